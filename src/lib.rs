@@ -35,24 +35,25 @@ pub mod cli;
 mod device;
 mod engine;
 mod error;
-#[cfg(fuzzing)]
-pub mod fuzzing;
-#[cfg(all(test, not(fuzzing)))]
-mod fuzzing;
 mod layout;
+mod lock;
 #[cfg(all(feature = "mount", target_os = "linux"))]
 mod mount;
-#[cfg(test)]
-mod proof;
+mod progress;
 mod take;
+#[cfg(any(test, fuzzing))]
+mod testing;
 
 pub use device::Device;
-pub use engine::interleaved::Interleaved;
-pub use engine::object::{Object, ObjectState};
-pub use engine::options::Options;
-pub use engine::reader::Reader;
-pub use engine::volume::Volume;
-pub use engine::writer::Writer;
+pub use engine::volume::handle::Volume;
+pub use engine::volume::options::Options;
+pub use engine::volume::read::interleaved::Interleaved;
+pub use engine::volume::read::object::{Object, ObjectState};
+pub use engine::volume::read::reader::Reader;
+pub use engine::volume::write::writer::Writer;
 pub use error::{Error, Result};
 pub use layout::geometry::Geometry;
 pub use layout::header::Version;
+pub use progress::{NoProgress, Progress};
+#[cfg(fuzzing)]
+pub use testing::fuzzing;

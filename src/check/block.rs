@@ -3,12 +3,13 @@
 use std::ops::Range;
 
 use super::code::Code;
-use crate::engine::chain::{Chain, Link};
-use crate::engine::disk::Disk;
-use crate::engine::seal::{SealedBlock, slice_len};
-use crate::engine::survey::{Depth, Flaw, Survey};
-use crate::engine::walker::{Step, Stop};
-use crate::engine::window::Window;
+use crate::engine::blocks::chain::Flaw;
+use crate::engine::blocks::chain::{Chain, Link};
+use crate::engine::blocks::disk::Disk;
+use crate::engine::blocks::seal::{SealedBlock, slice_len};
+use crate::engine::blocks::survey::{Depth, Survey};
+use crate::engine::blocks::walker::{Step, Stop};
+use crate::engine::blocks::window::Window;
 use crate::layout::chunk::{Counts, SEEK, TAG_LEN};
 use crate::layout::footer;
 use crate::layout::geometry::Geometry;

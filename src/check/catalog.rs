@@ -6,20 +6,20 @@ use super::Plan;
 use super::code::Code;
 use super::problem::{Findings, counted};
 use super::repair::Fix;
+use crate::engine::blocks::window::Window;
 use crate::engine::catalog::log::Log;
-use crate::engine::catalog::page;
-use crate::engine::shared::Shared;
-use crate::engine::window::Window;
+use crate::engine::volume::card::Card;
+use crate::layout::catalog::page_len;
 use crate::layout::{SECTOR, is_erased};
 
-pub fn inspect(shared: &Shared, plan: Plan, found: &mut Findings) {
-    let Some(log) = shared.state().log.clone() else { return };
+pub fn inspect(card: &Card, plan: Plan, found: &mut Findings) {
+    let Some(log) = card.ledger().log.clone() else { return };
     let block_of = |pair| log.blocks.get(log.place(pair, 0).index()).copied().flatten();
     let mut is_safe_to_write = true;
-    if let Some((pairs, holds_pages)) = (!plan.quick).then(|| unerased(shared, &log)).flatten() {
+    if let Some((pairs, holds_pages)) = (!plan.quick).then(|| unerased(card, &log)).flatten() {
         found.report(Code::CatalogTail, block_of(pairs.start), "");
         is_safe_to_write = plan.force || !holds_pages;
-        let pair_len = 2 * page::len(&shared.geometry) as u64;
+        let pair_len = 2 * page_len(&card.geometry) as u64;
         let starts = pairs.filter_map(|pair| log.offset(pair, 0));
         if is_safe_to_write {
             found.fix(Fix::Erase(starts.map(|start| start..start + pair_len).collect()));
@@ -34,34 +34,34 @@ pub fn inspect(shared: &Shared, plan: Plan, found: &mut Findings) {
     if log.needs_rewriting() {
         found.report(Code::CatalogBlocks, log.strays.first().copied(), "");
     }
-    let is_tidy = shared.is_tidy() || shared.is_too_new() || shared.disk.has_other_writer();
+    let is_tidy = card.is_tidy() || card.is_too_new() || card.disk.has_other_writer();
     if !is_tidy {
         found.report(Code::UnfinishedChange, None, "");
     }
     let mut lost = log.bad_pages.iter().filter(|bad| bad.copies == [true; 2]);
-    is_safe_to_write &= plan.force || !lost.any(|bad| is_written_in_full(shared, &log, bad.pair));
+    is_safe_to_write &= plan.force || !lost.any(|bad| is_written_in_full(card, &log, bad.pair));
     if is_safe_to_write && (log.needs_rewriting() || !log.bad_pages.is_empty() || !is_tidy) {
         found.fix(Fix::Catalog);
     }
 }
 
 /// Then no power cut spoiled the pair, and most of its bytes may still be a packed file's.
-fn is_written_in_full(shared: &Shared, log: &Log, pair: u32) -> bool {
-    let read = |at| shared.disk.read_vec(at, page::len(&shared.geometry)).ok();
+fn is_written_in_full(card: &Card, log: &Log, pair: u32) -> bool {
+    let read = |at| card.disk.read_vec(at, page_len(&card.geometry)).ok();
     let mut pages = (0..2).filter_map(|copy| read(log.offset(pair, copy)?));
     pages.any(|page| !page.chunks(SECTOR).any(is_erased))
 }
 
 /// The pairs after the log's end that span all that is not erased, and whether any is whole.
-fn unerased(shared: &Shared, log: &Log) -> Option<(Range<u32>, bool)> {
-    let (disk, pair_len) = (&shared.disk, 2 * page::len(&shared.geometry));
+fn unerased(card: &Card, log: &Log) -> Option<(Range<u32>, bool)> {
+    let (disk, pair_len) = (&card.disk, 2 * page_len(&card.geometry));
     let (mut window, mut found) = (Window::new(disk.clone()), None);
     for pair in log.end..log.room() {
         let Some(at) = log.offset(pair, 0) else { continue };
         if disk.next_data(at) >= at + pair_len as u64 {
             continue;
         }
-        let limit = at.next_multiple_of(shared.geometry.block_size.into());
+        let limit = at.next_multiple_of(card.geometry.block_size.into());
         let bytes = window.get(at, pair_len, limit);
         if !bytes.is_some_and(|bytes| bytes[..pair_len].chunks(SECTOR).all(is_erased)) {
             let (pairs, holds_pages) = found.get_or_insert((pair..pair, false));

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::problem::{Damage, counted};
 use crate::Object;
 use crate::audio::{PcmFormat, Recording};
-use crate::engine::chain::Chain;
-use crate::engine::cursor::{Cursor, Fetched};
+use crate::engine::blocks::chain::Chain;
+use crate::engine::blocks::cursor::{Cursor, Fetched};
 use crate::take::{Take, span_in_time};
 
 /// Past this many ranges, further damage widens a stream's last one.
@@ -24,8 +24,8 @@ pub fn ranges(
     links: impl Iterator<Item = usize>,
     pcm: Option<PcmFormat>,
 ) -> Vec<Damage> {
-    let shared = &object.shared;
-    let mut cursor = Cursor::new(&shared.disk, shared.geometry, chain.clone(), true);
+    let card = &object.card;
+    let mut cursor = Cursor::new(&card.disk, card.geometry, chain.clone(), true);
     let mut found = Vec::new();
     for link in links {
         cursor.enter(link);

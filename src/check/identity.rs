@@ -6,14 +6,14 @@ use std::sync::Arc;
 
 use super::code::Code;
 use crate::Object;
+use crate::engine::blocks::chain::Chain;
+use crate::engine::blocks::resolve::{Candidate, Resolver};
+use crate::engine::blocks::survey::{Depth, Survey};
+use crate::engine::blocks::table::Use;
+use crate::engine::blocks::walker::Stop;
+use crate::engine::blocks::window::Window;
 use crate::engine::catalog::entry::{Content, Notes};
-use crate::engine::chain::Chain;
-use crate::engine::resolve::{Candidate, Resolver};
-use crate::engine::shared::Shared;
-use crate::engine::survey::{Depth, Survey};
-use crate::engine::table::Use;
-use crate::engine::walker::Stop;
-use crate::engine::window::Window;
+use crate::engine::volume::card::Card;
 use crate::layout::chunk::TAG_LEN;
 use crate::layout::header::Header;
 
@@ -23,8 +23,8 @@ const MAX_TWINS: usize = 4;
 const FLASH_PAGE: u32 = 4096;
 
 /// The blocks under the chain's ID that are neither in it nor known to be another's.
-pub fn stale_blocks(shared: &Shared, chain: &Chain) -> Vec<u16> {
-    let state = shared.state();
+pub fn stale_blocks(card: &Card, chain: &Chain) -> Vec<u16> {
+    let state = card.ledger();
     let own: HashSet<u16> = chain.links.iter().map(|link| link.block).collect();
     let later = state.table.under(chain.first().header.id, 1).map(|(_, block)| block);
     let is_claimed = |block: &u16| {
@@ -42,17 +42,12 @@ pub enum Sequel {
 }
 
 /// `has_strangers`: some block's header is damaged or unreadable.
-pub fn sequel(
-    shared: &Shared,
-    chain: &Chain,
-    stale: &[u16],
-    has_strangers: bool,
-) -> Option<Sequel> {
-    let (Shared { disk, geometry, .. }, last) = (shared, chain.last());
+pub fn sequel(card: &Card, chain: &Chain, stale: &[u16], has_strangers: bool) -> Option<Sequel> {
+    let (Card { disk, geometry, .. }, last) = (card, chain.last());
     let index = last.header.index.checked_add(1).filter(|_| !chain.closed)?;
     let survey = Survey::of(&mut Window::new(disk.clone()), geometry, last, Depth::Quick);
     let (is_full, wanted) = (survey.stop == Stop::Full, Header { index, ..last.header });
-    let table = &shared.state().table;
+    let table = &card.ledger().table;
     let before = |block: u16| table.slot(block)?.before.as_deref();
 
     // Among takes written in pieces of one size, any block with the index fits. So the ID must be near.
@@ -87,8 +82,8 @@ pub fn sequel(
 
 /// What is wrong with the object's ID, and its blocks if they can safely take another.
 pub fn clash(object: &Object, chain: &Chain) -> Option<(Code, Option<Arc<Chain>>)> {
-    let (shared, first, id) = (&object.shared, chain.first().block, chain.first().header.id);
-    let state = shared.state();
+    let (card, first, id) = (&object.card, chain.first().block, chain.first().header.id);
+    let state = card.ledger();
     let is_twin = |block: &u16| {
         let is_rescued = state.by_block.get(block).is_some_and(|it| state.rescued.contains_key(it));
         *block != first && !state.hidden.contains(block) && !is_rescued
@@ -102,24 +97,24 @@ pub fn clash(object: &Object, chain: &Chain) -> Option<(Code, Option<Arc<Chain>>
     };
     let is_crowded = twins.len() == MAX_TWINS;
     let is_clear = |own: &Chain| !own.ambiguous && !own.is_damaged() && (own.closed || !is_crowded);
-    let own = alone(shared, first, !is_crowded).filter(is_clear);
+    let own = alone(card, first, !is_crowded).filter(is_clear);
     let movable = own.filter(|own| {
         let others: Vec<Chain> =
-            twins.iter().filter_map(|&twin| alone(shared, twin, !is_crowded)).collect();
+            twins.iter().filter_map(|&twin| alone(card, twin, !is_crowded)).collect();
         let blocks: HashSet<u16> = own.links.iter().map(|link| link.block).collect();
         let shares = others.iter().flat_map(|it| &it.links).any(|it| blocks.contains(&it.block));
         // The catalog knows an object by its ID, and a longer object costs more to move.
         let rank = |it: &Chain| {
-            (is_described(shared, it.first().block), it.links.len(), Reverse(it.first().block))
+            (is_described(card, it.first().block), it.links.len(), Reverse(it.first().block))
         };
         let yields = id == 0 || others.iter().any(|other| rank(other) > rank(own));
-        !shares && yields && !is_described(shared, first)
+        !shares && yields && !is_described(card, first)
     });
     Some((code, movable.map(Arc::new)))
 }
 
-fn is_described(shared: &Shared, first: u16) -> bool {
-    let state = shared.state();
+fn is_described(card: &Card, first: u16) -> bool {
+    let state = card.ledger();
     state.by_block.get(&first).and_then(|serial| state.index.get(*serial)).is_some_and(|entry| {
         entry.name.is_some()
             || entry.notes != Notes::default()
@@ -128,17 +123,16 @@ fn is_described(shared: &Shared, first: u16) -> bool {
 }
 
 /// The chain from a first block, as if its ID had no other.
-fn alone(shared: &Shared, first: u16, with_later_blocks: bool) -> Option<Chain> {
-    let state = shared.state();
+fn alone(card: &Card, first: u16, with_later_blocks: bool) -> Option<Chain> {
+    let state = card.ledger();
     let header = state.table.header(first).filter(|header| header.index == 0)?;
     let candidates = match with_later_blocks {
         true => Candidate::gather(&state.table, first, header),
         false => vec![Candidate::of(&state.table, first)?],
     };
     drop(state);
-    let mut window = Window::new(shared.disk.clone());
+    let mut window = Window::new(card.disk.clone());
     Some(
-        Resolver::new(&mut window, &shared.geometry, header, &candidates, Depth::Exact)
-            .resolve(None),
+        Resolver::new(&mut window, &card.geometry, header, &candidates, Depth::Exact).resolve(None),
     )
 }

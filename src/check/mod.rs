@@ -61,20 +61,20 @@ pub fn run(
     plan: Plan,
     progress: &mut dyn FnMut(u64, u64) -> Result<()>,
 ) -> Result<Report> {
-    let shared = &volume.shared;
-    if plan.seal && shared.is_plain() {
+    let card = &volume.card;
+    if plan.seal && card.is_plain() {
         return Err(Error::Plain);
     }
     let plan = Plan { quick: plan.quick && !plan.seal, ..plan };
     let mut run = Run::new(volume, plan, progress);
-    let (stamp_before, was_busy) = (shared.disk.stamp(), shared.disk.has_other_writer());
+    let (stamp_before, was_busy) = (card.disk.stamp(), card.disk.has_other_writer());
     let mut found = run.inspect(None)?;
     let mut report = Report { objects: run.objects, ..Report::default() };
     let has_changed =
-        || was_busy || shared.disk.has_other_writer() || shared.disk.stamp() != stamp_before;
-    if !shared.disk.is_writable() && !found.problems.is_empty() && has_changed() {
+        || was_busy || card.disk.has_other_writer() || card.disk.stamp() != stamp_before;
+    if !card.disk.is_writable() && !found.problems.is_empty() && has_changed() {
         // The table is older than the blocks, so a take that has just ended looks interrupted.
-        shared.reload();
+        card.reload();
         let doubted = found.problems.iter().map(|problem| problem.subject).collect();
         found = run.inspect(Some(&doubted))?;
     }
@@ -97,7 +97,7 @@ pub fn run(
         repaired.chain(found.problems).partition(|problem| problem.code.row().is_note);
 
     if plan.seal {
-        repair::check_permitted(shared, plan.force)?;
+        repair::check_permitted(card, plan.force)?;
 
         report.sealed = seal::seal_all(volume, &unsound, &mut || run.advance(1))?;
     }

@@ -11,11 +11,11 @@ use super::identity::{self, Sequel, stale_blocks};
 use super::pass::{Tally, absent_blocks};
 use super::problem::{Damage, Findings, Problem, Subject, counted};
 use super::repair::{Fix, empty_blocks, has_room_to_end, is_risky_to_close};
-use crate::engine::chain::Chain;
+use crate::engine::blocks::chain::Chain;
+use crate::engine::blocks::survey::{Depth, Survey};
+use crate::engine::blocks::window::Window;
 use crate::engine::detect::Basis;
-use crate::engine::object::Body;
-use crate::engine::survey::{Depth, Survey};
-use crate::engine::window::Window;
+use crate::engine::volume::read::object::Body;
 use crate::error::{Error, Result};
 use crate::layout::header::Version;
 use crate::take::Take;
@@ -41,8 +41,7 @@ pub fn inspect(
         Body::Packed(_) if plan.quick => Ok(()),
         Body::Packed(_) => inspector.packed(),
         Body::Blocks(chain, stamp) => inspector.blocks(chain.clone(), advance).and_then(|()| {
-            let is_gone =
-                !inspector.found.problems.is_empty() && !stamp.still_holds(&object.shared);
+            let is_gone = !inspector.found.problems.is_empty() && !stamp.still_holds(&object.card);
             if is_gone { Err(Error::Removed) } else { Ok(()) }
         }),
     };
@@ -100,8 +99,8 @@ impl Inspector {
     }
 
     fn blocks(&mut self, mut chain: Arc<Chain>, advance: Advance) -> Result<()> {
-        let shared = self.object.shared.clone();
-        let absent = absent_blocks(&shared, &chain, self.object.entry.as_ref().map(|it| it.serial));
+        let card = self.object.card.clone();
+        let absent = absent_blocks(&card, &chain, self.object.entry.as_ref().map(|it| it.serial));
         let mut tally = Tally::default();
         if !self.plan.quick {
             (chain, tally) = self.read(chain, &absent, advance)?;
@@ -109,7 +108,7 @@ impl Inspector {
                 *own = chain.clone();
             }
         }
-        tally.add_faults(&shared, &chain, &absent);
+        tally.add_faults(&card, &chain, &absent);
         self.report_blocks(&chain, &tally);
         self.judge(&chain, tally);
         Ok(())
@@ -122,8 +121,8 @@ impl Inspector {
         absent: &HashSet<u16>,
         advance: Advance,
     ) -> Result<(Arc<Chain>, Tally)> {
-        let shared = &self.object.shared;
-        let tally = Tally::read(shared, &chain, absent, advance)?;
+        let card = &self.object.card;
+        let tally = Tally::read(card, &chain, absent, advance)?;
         let is_off = tally.surprising || chain.ambiguous || !chain.faults.is_empty();
         if chain.seal.is_some() || !is_off {
             return Ok((chain, tally));
@@ -132,13 +131,13 @@ impl Inspector {
         let exact = match smoothest.flatten().and_then(|take| take.object.chain().cloned()) {
             Some(best) => best,
             None => Arc::new(
-                shared.resolve(chain.first().block, Depth::Exact, None).ok_or(Error::Removed)?,
+                card.resolve(chain.first().block, Depth::Exact, None).ok_or(Error::Removed)?,
             ),
         };
         if (&exact.links, exact.totals) == (&chain.links, chain.totals) {
             return Ok((exact, tally));
         }
-        Tally::read(shared, &exact, absent, advance).map(|tally| (exact, tally))
+        Tally::read(card, &exact, absent, advance).map(|tally| (exact, tally))
     }
 
     fn report_blocks(&mut self, chain: &Arc<Chain>, tally: &Tally) {
@@ -162,17 +161,17 @@ impl Inspector {
     }
 
     fn judge(&mut self, chain: &Arc<Chain>, tally: Tally) {
-        let (shared, force) = (self.object.shared.clone(), self.plan.force);
+        let (card, force) = (self.object.card.clone(), self.plan.force);
         let (first, is_sealed) = (Some(chain.first().block), chain.seal.is_some());
         let unreadable = tally.links.get(&Code::UnreadableSector).and_then(|it| it.last().copied());
         let clash = identity::clash(&self.object, chain);
         // The blocks beyond a gap are the object's own.
         let knows_its_blocks = clash.is_none() && !chain.is_unfilled();
-        let stale = if knows_its_blocks { stale_blocks(&shared, chain) } else { Vec::new() };
+        let stale = if knows_its_blocks { stale_blocks(&card, chain) } else { Vec::new() };
         let mut may_change = is_sealed || clash.is_none();
         let is_doubted = clash.is_some() || chain.ambiguous;
         let sequel =
-            identity::sequel(&shared, chain, &stale, self.has_strangers).filter(|_| !is_doubted);
+            identity::sequel(&card, chain, &stale, self.has_strangers).filter(|_| !is_doubted);
         if let Some(Sequel::Mislabelled(block, header)) = sequel {
             self.report(Code::DamagedHeader, Some(block), "it fits as this take's next block");
             self.found
@@ -204,7 +203,7 @@ impl Inspector {
             self.fix(Fix::Retire(stale.clone()));
         }
         // A footer's place follows from the block size.
-        may_change &= shared.basis != Basis::Guess || chain.first().header.version == Version::One;
+        may_change &= card.basis != Basis::Guess || chain.first().header.version == Version::One;
         if may_change && !tally.mendable.is_empty() {
             self.fix(Fix::Mend(chain.clone(), tally.mendable));
         }
@@ -216,23 +215,22 @@ impl Inspector {
     }
 
     fn unfinished(&mut self, chain: &Arc<Chain>, may_close: bool) {
-        let (shared, last) = (self.object.shared.clone(), chain.last());
+        let (card, last) = (self.object.card.clone(), chain.last());
         let depth = if self.plan.quick { Depth::Quick } else { Depth::Exact };
-        let survey =
-            Survey::of(&mut Window::new(shared.disk.clone()), &shared.geometry, last, depth);
+        let survey = Survey::of(&mut Window::new(card.disk.clone()), &card.geometry, last, depth);
         if survey.broken {
             return;
         }
         let (block, safe) =
             (Some(last.block), damage::what_is_safe(&self.object, chain, self.plan.pcm));
-        let has_room = has_room_to_end(&shared.geometry, last, &survey);
-        if !has_room && !self.plan.force && empty_blocks(&shared) == 0 {
+        let has_room = has_room_to_end(&card.geometry, last, &survey);
+        if !has_room && !self.plan.force && empty_blocks(&card) == 0 {
             return self.report(Code::LeftOpen, block, &safe);
         }
         self.report(Code::Interrupted, block, &safe);
         if survey.torn > 0 {
             let mut detail = format!("{} too many", counted(survey.torn.into(), "byte"));
-            if !self.plan.force && is_risky_to_close(&shared.geometry, last, &survey) {
+            if !self.plan.force && is_risky_to_close(&card.geometry, last, &survey) {
                 detail += "; a power cut could spoil this repair, so it needs `--force`";
             }
             self.report(Code::TornChunk, block, &detail);

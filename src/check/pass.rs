@@ -8,13 +8,13 @@ use std::thread;
 
 use super::block::{Verdict, examine, header_code, is_cut};
 use super::code::Code;
-use crate::engine::chain::{Chain, Fault};
-use crate::engine::lock;
-use crate::engine::shared::Shared;
-use crate::engine::survey::Flaw;
-use crate::engine::window::Window;
+use crate::engine::blocks::chain::Flaw;
+use crate::engine::blocks::chain::{Chain, Fault};
+use crate::engine::blocks::window::Window;
+use crate::engine::volume::card::Card;
 use crate::error::{Error, Result};
 use crate::layout::header::Version;
+use crate::lock::lock;
 
 const BYTES_WORTH_A_THREAD: u64 = 16 << 20;
 
@@ -30,7 +30,7 @@ pub struct Tally {
 impl Tally {
     /// Reads every block but those that are `absent`. `advance` is called with the blocks done.
     pub fn read(
-        shared: &Shared,
+        card: &Card,
         chain: &Chain,
         absent: &HashSet<u16>,
         advance: &mut dyn FnMut(usize) -> Result<()>,
@@ -38,12 +38,12 @@ impl Tally {
         let (next, tally, count) =
             (AtomicUsize::new(0), Mutex::new(Self::default()), chain.links.len());
         let work = |advance: &mut dyn FnMut(usize) -> Result<()>| {
-            let mut window = Window::new(shared.disk.clone());
+            let mut window = Window::new(card.disk.clone());
             let numbers = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
             for number in numbers.take_while(|&number| number < count) {
                 advance(number).inspect_err(|_| next.store(count, Relaxed))?;
                 if !absent.contains(&chain.links[number].block) {
-                    let verdict = examine(&mut window, &shared.geometry, chain, number);
+                    let verdict = examine(&mut window, &card.geometry, chain, number);
                     lock(&tally).add_verdict(number, &verdict);
                 }
             }
@@ -77,7 +77,7 @@ impl Tally {
     }
 
     /// Adds what the resolver or the catalog found.
-    pub fn add_faults(&mut self, shared: &Shared, chain: &Chain, absent: &HashSet<u16>) {
+    pub fn add_faults(&mut self, card: &Card, chain: &Chain, absent: &HashSet<u16>) {
         let mut faults: BTreeMap<u16, Vec<&Fault>> = BTreeMap::new();
         chain.faults.iter().for_each(|(block, it)| faults.entry(*block).or_default().push(it));
         for (number, link) in chain.links.iter().enumerate() {
@@ -98,7 +98,7 @@ impl Tally {
                 self.add(code, number);
             }
             let needs_all = link.header.version == Version::Two || !chain.closed;
-            if needs_all && is_cut(&shared.disk, &shared.geometry, link) {
+            if needs_all && is_cut(&card.disk, &card.geometry, link) {
                 self.add(Code::ImageCutShort, number);
             }
         }
@@ -106,11 +106,11 @@ impl Tally {
 }
 
 /// The blocks of a sealed object that the image lacks, or that another object has taken.
-pub fn absent_blocks(shared: &Shared, chain: &Chain, serial: Option<u64>) -> HashSet<u16> {
+pub fn absent_blocks(card: &Card, chain: &Chain, serial: Option<u64>) -> HashSet<u16> {
     let Some(serial) = serial.filter(|_| chain.seal.is_some() && !chain.faults.is_empty()) else {
         return HashSet::new();
     };
-    let state = shared.state();
+    let state = card.ledger();
     let rescued: HashSet<&u16> = state.rescued.get(&serial).into_iter().flatten().collect();
     let is_absent = |(block, fault): &&(u16, Fault)| {
         *fault == Fault::Cut || (*fault == Fault::Header && !rescued.contains(block))

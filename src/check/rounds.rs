@@ -6,7 +6,7 @@ use super::problem::{Findings, Problem, Subject};
 use super::repair::{self, Fix};
 use super::{Code, Plan, object};
 use crate::Volume;
-use crate::engine::state::Key;
+use crate::engine::volume::ledger::Key;
 use crate::error::Result;
 
 pub struct Run<'a> {
@@ -25,7 +25,7 @@ impl<'a> Run<'a> {
         plan: Plan,
         progress: &'a mut dyn FnMut(u64, u64) -> Result<()>,
     ) -> Self {
-        let state = volume.shared.state();
+        let state = volume.card.ledger();
         let used = state.table.blocks().len() - state.table.free() as usize;
         Self { volume, plan, progress, done: 0, total: used << u8::from(plan.seal), objects: 0 }
     }
@@ -42,12 +42,12 @@ impl<'a> Run<'a> {
 
     /// Checks the volume itself, and all of its objects or `only` some.
     pub fn inspect(&mut self, only: Option<&HashSet<Subject>>) -> Result<Findings> {
-        let shared = &self.volume.shared;
-        let mut found = Findings::of_volume(shared, self.plan);
+        let card = &self.volume.card;
+        let mut found = Findings::of_volume(card, self.plan);
         let is_stranger =
             |it: &Problem| matches!(it.code, Code::DamagedHeader | Code::UnreadableSector);
         let has_strangers = found.problems.iter().any(is_stranger);
-        let state = shared.state();
+        let state = card.ledger();
         let subject = |key: Key| match key {
             Key::Block(block) => Subject::FirstBlock(block),
             Key::Entry(serial) => (state.index.get(serial).and_then(|entry| entry.anchor()))
@@ -56,7 +56,7 @@ impl<'a> Run<'a> {
         let mut keys = state.keys();
         keys.retain(|&key| only.is_none_or(|only| only.contains(&subject(key))));
         drop(state);
-        for object in keys.into_iter().filter_map(|key| shared.object(key)) {
+        for object in keys.into_iter().filter_map(|key| card.object(key)) {
             let own = object::inspect(&object, self.plan, has_strangers, &mut |done| {
                 self.tell(self.done + done)
             })?;
@@ -75,7 +75,7 @@ impl<'a> Run<'a> {
         let (volume, fixes) = (self.volume, found.fixes.iter().map(|(_, fix)| fix));
         let restores_headers = fixes.clone().any(|fix| is_header(&fix));
         let fixes = fixes.filter(|fix| is_header(fix) == restores_headers);
-        repair::apply(&volume.shared, fixes, self.plan.force, &mut || self.advance(0))?;
+        repair::apply(&volume.card, fixes, self.plan.force, &mut || self.advance(0))?;
         let depends_on_others = |problem: &&Problem| {
             matches!(problem.code, Code::DuplicateFirstBlock | Code::IdZero | Code::LeftOpen)
         };

@@ -3,13 +3,13 @@
 use std::collections::HashSet;
 
 use super::problem::Subject;
-use crate::engine::chain::Chain;
-use crate::engine::scan::head_of;
-use crate::engine::seal::{Seal, Sealer};
-use crate::engine::shared::Shared;
-use crate::engine::survey::{Depth, Survey};
-use crate::engine::walker::Stop;
-use crate::engine::window::Window;
+use crate::engine::blocks::chain::Chain;
+use crate::engine::blocks::scan::head_of;
+use crate::engine::blocks::seal::{Seal, Sealer};
+use crate::engine::blocks::survey::{Depth, Survey};
+use crate::engine::blocks::walker::Stop;
+use crate::engine::blocks::window::Window;
+use crate::engine::volume::card::Card;
 use crate::error::Result;
 use crate::layout::SECTOR;
 use crate::layout::chunk::TAG_LEN;
@@ -33,27 +33,27 @@ pub fn seal_all(
     });
     for object in wanted {
         let Some(chain) = object.chain() else { continue };
-        let Some(seal) = seal_of(&volume.shared, chain, advance)? else { continue };
+        let Some(seal) = seal_of(&volume.card, chain, advance)? else { continue };
         (blocks, count) = (blocks + chain.links.len(), count + 1);
         batch.push((object, seal));
         if blocks >= BLOCKS_IN_A_COMMIT {
-            volume.session()?.seal(std::mem::take(&mut batch))?;
+            volume.transaction()?.seal(std::mem::take(&mut batch))?;
             blocks = 0;
         }
     }
     if !batch.is_empty() {
-        volume.session()?.seal(batch)?;
+        volume.transaction()?.seal(batch)?;
     }
     Ok(count)
 }
 
 /// `None` if the chunks are not what the chain says.
 fn seal_of(
-    shared: &Shared,
+    card: &Card,
     chain: &Chain,
     advance: &mut dyn FnMut() -> Result<()>,
 ) -> Result<Option<Seal>> {
-    let Shared { disk, geometry, .. } = shared;
+    let Card { disk, geometry, .. } = card;
     let (mut sealer, mut window) = (Sealer::new(geometry), Window::new(disk.clone()));
     for (number, link) in chain.links.iter().enumerate() {
         advance()?;

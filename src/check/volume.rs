@@ -6,25 +6,26 @@ use super::code::Code;
 use super::problem::{Findings, Problem, Subject, counted};
 use super::repair::Fix;
 use super::{Plan, catalog, dropped};
+use crate::engine::blocks::table::Use;
 use crate::engine::catalog::page::{self, Place};
 use crate::engine::detect::Basis;
-use crate::engine::shared::Shared;
-use crate::engine::table::Use;
+use crate::engine::volume::card::Card;
+use crate::layout::catalog::page_len;
 use crate::layout::footer::{self, FOOTER_LEN};
 use crate::layout::header::{Header, MAGIC_LEN, Mark, Version};
 use crate::layout::label::Label;
 use crate::layout::{SECTOR, array};
 
 impl Findings {
-    pub(super) fn of_volume(shared: &Shared, plan: Plan) -> Self {
+    pub(super) fn of_volume(card: &Card, plan: Plan) -> Self {
         let mut found = Self::default();
-        found.medium(shared);
-        found.label(shared, plan);
-        found.free_blocks(shared, plan);
+        found.medium(card);
+        found.label(card, plan);
+        found.free_blocks(card, plan);
         // Another process's commit looks like a torn one until it is done.
-        if shared.disk.is_writable() || !shared.disk.has_other_writer() {
-            catalog::inspect(shared, plan, &mut found);
-            dropped::inspect(shared, &mut found);
+        if card.disk.is_writable() || !card.disk.has_other_writer() {
+            catalog::inspect(card, plan, &mut found);
+            dropped::inspect(card, &mut found);
         }
         found
     }
@@ -43,26 +44,26 @@ impl Findings {
         }
     }
 
-    fn medium(&mut self, shared: &Shared) {
+    fn medium(&mut self, card: &Card) {
         for (code, is_table) in [(Code::ForeignFileSystem, false), (Code::PartitionTable, true)] {
-            if let Some(it) = shared.foreign.iter().find(|it| it.is_partition_table == is_table) {
+            if let Some(it) = card.foreign.iter().find(|it| it.is_partition_table == is_table) {
                 self.report(code, None, it.name);
             }
         }
-        if shared.is_too_new() {
+        if card.is_too_new() {
             self.report(Code::NewerCatalog, None, "");
         }
-        if shared.basis == Basis::Guess {
+        if card.basis == Basis::Guess {
             self.report(
                 Code::GeometryGuessed,
                 None,
-                &format!("{} bytes", shared.geometry.block_size),
+                &format!("{} bytes", card.geometry.block_size),
             );
         }
-        let (Some(label), size) = (&shared.label, shared.disk.size()) else { return };
-        let (stated, found) = (label.geometry, shared.geometry);
+        let (Some(label), size) = (&card.label, card.disk.size()) else { return };
+        let (stated, found) = (label.geometry, card.geometry);
         let stated_size = u64::from(stated.blocks) * u64::from(stated.block_size);
-        if stated != found && shared.basis != Basis::Flags {
+        if stated != found && card.basis != Basis::Flags {
             let detail = format!(
                 "{} blocks of {} bytes in {} sub-blocks",
                 found.blocks, found.block_size, found.sub_blocks
@@ -77,21 +78,21 @@ impl Findings {
         }
     }
 
-    fn label(&mut self, shared: &Shared, plan: Plan) {
-        let Some(sector) = label_sector(shared).filter(|it| Label::decode(it).is_none()) else {
+    fn label(&mut self, card: &Card, plan: Plan) {
+        let Some(sector) = label_sector(card).filter(|it| Label::decode(it).is_none()) else {
             return;
         };
         self.report(Code::DamagedLabel, Some(0), "");
-        match &shared.label {
+        match &card.label {
             Some(copy) => self.fix(Fix::Label(copy.encode())),
             None if plan.force => self.fix(Fix::Label(vec![0; sector.len() / 2])),
             None => {}
         }
     }
 
-    fn free_blocks(&mut self, shared: &Shared, plan: Plan) {
+    fn free_blocks(&mut self, card: &Card, plan: Plan) {
         let (mut unreadable, mut spoiled, mut zero, mut orphans) = (vec![], vec![], vec![], vec![]);
-        let state = shared.state();
+        let state = card.ledger();
         let rescued: HashSet<&u16> = state.rescued.values().flatten().collect();
         for block in state.table.blocks().filter(|block| !rescued.contains(block)) {
             match state.table.slot(block).map(|slot| slot.mark) {
@@ -108,7 +109,7 @@ impl Findings {
         self.report_blocks(Code::IdZero, &zero);
         self.report_blocks(Code::Orphans, &orphans);
         for block in spoiled {
-            if let Some(header) = likely_header(shared, block, plan.force) {
+            if let Some(header) = likely_header(card, block, plan.force) {
                 self.fix(Fix::Header(block, header));
             }
         }
@@ -119,12 +120,12 @@ impl Findings {
 }
 
 /// The first sector, if it holds a label or what is left of one.
-pub fn label_sector(shared: &Shared) -> Option<Vec<u8>> {
-    let mut sector = shared.disk.read_vec(0, SECTOR).ok()?;
+pub fn label_sector(card: &Card) -> Option<Vec<u8>> {
+    let mut sector = card.disk.read_vec(0, SECTOR).ok()?;
     let found = sector.clone();
     let magic = Label {
-        geometry: shared.geometry,
-        version: shared.version,
+        geometry: card.geometry,
+        version: card.version,
         plain: false,
         name: String::new(),
         too_new: false,
@@ -136,9 +137,9 @@ pub fn label_sector(shared: &Shared) -> Option<Vec<u8>> {
 }
 
 /// The header of a block whose magic is one byte off. Only a catalog page can prove it.
-fn likely_header(shared: &Shared, block: u16, unproven: bool) -> Option<Header> {
-    let Shared { disk, geometry, .. } = shared;
-    let mut page = disk.read_vec(geometry.start_of(block), page::len(geometry)).ok()?;
+fn likely_header(card: &Card, block: u16, unproven: bool) -> Option<Header> {
+    let Card { disk, geometry, .. } = card;
+    let mut page = disk.read_vec(geometry.start_of(block), page_len(geometry)).ok()?;
     let tail = disk.read_vec(geometry.range_of(block).end - u64::from(FOOTER_LEN), SECTOR).ok()?;
     let is_two = page[MAGIC_LEN - 1] == b'2' || footer::decode(&tail).is_some();
     let number = |at| array(&page, at).map(u16::from_le_bytes);

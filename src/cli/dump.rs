@@ -11,9 +11,9 @@ use super::kit::global::Global;
 use super::kit::json;
 use super::kit::text::count;
 use crate::Version;
-use crate::engine::shared::Shared;
-use crate::engine::walker::{Step, Stop, Walker};
-use crate::engine::window::Window;
+use crate::engine::blocks::walker::{Step, Stop, Walker};
+use crate::engine::blocks::window::Window;
+use crate::engine::volume::card::Card;
 use crate::layout::chunk::{Counts, MAX_SEEK_LEN, Opening, TAG_LEN};
 use crate::layout::footer::{self, FOOTER_LEN};
 use crate::layout::header::{HEADER_LEN, Header, Mark};
@@ -70,8 +70,8 @@ impl Chunk {
 
 pub fn run(args: &Args, global: &Global) -> Outcome {
     let volume = global.open(&args.image)?;
-    let (shared, blocks) = (&*volume.shared, volume.geometry().blocks);
-    if args.block >= blocks || shared.geometry.start_of(args.block as u16) >= shared.disk.size() {
+    let (card, blocks) = (&*volume.card, volume.geometry().blocks);
+    if args.block >= blocks || card.geometry.start_of(args.block as u16) >= card.disk.size() {
         let failure = Failure::new(
             status::NOT_FOUND,
             format!("{} has no block {}", args.image.display(), args.block),
@@ -80,8 +80,8 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
             .hint(format!("it has {}, counted from 0", count(blocks, "block")))
             .into());
     }
-    let start = shared.geometry.start_of(args.block as u16);
-    let sector = shared.disk.read_vec(start, SECTOR)?;
+    let start = card.geometry.start_of(args.block as u16);
+    let sector = card.disk.read_vec(start, SECTOR)?;
     let (mark, label) = (Mark::decode(&sector), Label::decode(&sector));
     let kind = match mark {
         Mark::Header(_) => "object",
@@ -90,8 +90,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
         Mark::Blank => "blank",
         Mark::Unrecognised | Mark::Unreadable => "unrecognised",
     };
-    let chunks =
-        mark.origin().into_iter().flat_map(|header| chunks(shared, start, header, &sector));
+    let chunks = mark.origin().into_iter().flat_map(|header| chunks(card, start, header, &sector));
     let mut out = BufWriter::new(io::stdout().lock());
     if global.json {
         let header = mark
@@ -106,7 +105,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
         json::write_array(&mut out, chunks.map(|chunk| json::encode(&chunk)))?;
         writeln!(out, "}}")?;
     } else {
-        write!(out, "block {}, at byte {}: ", args.block, start + shared.disk.skip())?;
+        write!(out, "block {}, at byte {}: ", args.block, start + card.disk.skip())?;
         match (mark.origin(), label) {
             (Some(Header { version, id, index }), _) => {
                 let retired = if kind == "retired" { ", retired" } else { "" };
@@ -134,19 +133,19 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
 }
 
 fn chunks<'a>(
-    shared: &'a Shared,
+    card: &'a Card,
     start: u64,
     header: Header,
     sector: &[u8],
 ) -> impl Iterator<Item = Chunk> + 'a {
     let (opening, shape) =
-        (Opening::decode(sector, header.index), shared.geometry.shape(header.version));
+        (Opening::decode(sector, header.index), card.geometry.shape(header.version));
     let read = move |at: u32, len: u32| {
-        shared.disk.read_vec(start + u64::from(at), len as usize).unwrap_or_default()
+        card.disk.read_vec(start + u64::from(at), len as usize).unwrap_or_default()
     };
     let (mut window, mut walker) = (
-        Window::new(shared.disk.clone()),
-        Some(Walker::new(&shared.disk, start, shape, opening.first_chunk)),
+        Window::new(card.disk.clone()),
+        Some(Walker::new(&card.disk, start, shape, opening.first_chunk)),
     );
     let walk = std::iter::from_fn(move || {
         let walking = walker.as_mut()?;

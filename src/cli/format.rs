@@ -12,7 +12,7 @@ use super::kit::values::parse_size;
 use super::kit::{json, progress, signals};
 use super::{info, ls, put};
 use crate::device::sys::parent_of_partition;
-use crate::engine::formatter::Formatter;
+use crate::engine::volume::format::formatter::Formatter;
 use crate::layout::geometry::{MAX_BLOCKS, USUAL_BLOCK_SIZE};
 use crate::{Error, Options, Version};
 

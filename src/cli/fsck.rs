@@ -95,9 +95,9 @@ fn open(medium: Medium, options: &Options, args: &Args, global: &Global) -> Resu
         })
     };
     let volume = open(false)?;
-    let foreign = &volume.shared.foreign;
+    let foreign = &volume.card.foreign;
     match foreign.iter().find(|it| !it.is_partition_table) {
-        Some(it) if volume.shared.state().keys().is_empty() => {
+        Some(it) if volume.card.ledger().keys().is_empty() => {
             Err(Error::NotAfs(it.name.into()).into())
         }
         Some(_) if !args.force => Ok(volume),

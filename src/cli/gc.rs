@@ -37,8 +37,8 @@ pub struct Args {
 
 pub fn run(args: &Args, global: &Global) -> Outcome {
     let volume = global.open_writable(&args.image, args.force)?;
-    let (shared, block_size) = (&volume.shared, u64::from(volume.geometry().block_size));
-    let orphans = if args.keep_orphans { 0 } else { shared.state().table.orphans().count() };
+    let (card, block_size) = (&volume.card, u64::from(volume.geometry().block_size));
+    let orphans = if args.keep_orphans { 0 } else { card.ledger().table.orphans().count() };
     if orphans > 0 {
         agree(
             args,
@@ -51,14 +51,14 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
         )?;
     }
     signals::watch();
-    let mut session = volume.session()?;
+    let mut transaction = volume.transaction()?;
     let (emptied, cleared, compacted) =
         progress::while_waiting(global, "collecting", || -> Result<_> {
             // Orphans go first: removing an object can turn its stale blocks into orphans, unasked.
-            let cleared = if orphans > 0 { session.clear_orphans()? } else { 0 };
-            let emptied = if args.empty_trash { session.empty_trash()? } else { 0 };
-            let may_compact = !args.keep_orphans || !shared.compaction_takes_an_orphan();
-            Ok((emptied, cleared, may_compact && session.compact()?))
+            let cleared = if orphans > 0 { transaction.clear_orphans()? } else { 0 };
+            let emptied = if args.empty_trash { transaction.empty_trash()? } else { 0 };
+            let may_compact = !args.keep_orphans || !card.compaction_takes_an_orphan();
+            Ok((emptied, cleared, may_compact && transaction.compact()?))
         })?;
     let mut erased = 0;
     if args.erase {
@@ -67,12 +67,12 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
             "erasing",
             Some(u64::from(volume.geometry().blocks) * block_size),
         );
-        erased = session.erase_free(&mut |block| {
+        erased = transaction.erase_free(&mut |block| {
             bar.set_position(u64::from(block) * block_size);
             signals::check()
         })?;
     }
-    let free = shared.state().table.free();
+    let free = card.ledger().table.free();
     if global.json {
         json::print(
             &json!({"compacted": compacted, "emptied": emptied, "orphans_cleared": cleared, "blocks_erased": erased, "free_blocks": free}),

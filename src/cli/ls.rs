@@ -14,7 +14,7 @@ use super::kit::{ahead, json, lookup};
 use crate::audio::PcmFormat;
 use crate::engine::catalog::entry::Standing;
 use crate::engine::catalog::names;
-use crate::engine::state::Key;
+use crate::engine::volume::ledger::Key;
 use crate::{Object, ObjectState, Volume};
 
 /// Lists objects, oldest first where that is known
@@ -126,8 +126,8 @@ pub fn list(volume: &Volume, args: &Args, global: &Global) -> Result<Option<Show
             && args.tags.iter().all(|tag| has_tag(object, tag))
     };
     let rows = Rows::new(volume, args.pcm);
-    let row = |key: Key| volume.shared.object(key).filter(is_wanted).map(|object| rows.row(object));
-    let mut keys = volume.shared.state().keys();
+    let row = |key: Key| volume.card.object(key).filter(is_wanted).map(|object| rows.row(object));
+    let mut keys = volume.card.ledger().keys();
     // Rows are made again for printing: holding them all would cost more memory than that does time.
     match args.sort {
         Order::Age => {}

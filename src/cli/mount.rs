@@ -49,7 +49,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
         false => global.open(&args.image)?,
     };
     let had_catalog = keeps_catalog(&volume);
-    if writes && volume.shared.is_plain() {
+    if writes && volume.card.is_plain() {
         global.note(
             "this volume is plain and keeps no names: files can be read and removed, and `afsctl \
              put` adds them",

@@ -32,7 +32,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     let volume = global.open_writable(&args.image, args.force)?;
     let (had_catalog, target) = (keeps_catalog(&volume), lookup::as_name(&args.name));
     let goes_inside = args.name.ends_with('/')
-        || (!target.is_empty() && volume.shared.state().index.is_folder(target));
+        || (!target.is_empty() && volume.card.ledger().index.is_folder(target));
     let new_name = |old: &str| match (old.rsplit('/').next().filter(|_| goes_inside), target) {
         (Some(last), "") => last.into(),
         (Some(last), folder) => format!("{folder}/{last}"),
@@ -41,12 +41,12 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     let (id, name) = if lookup::is_folder(&volume, &args.object) {
         let from = lookup::as_name(&args.object);
         let to = new_name(from);
-        volume.session()?.move_folder(from, &to, false)?;
+        volume.transaction()?.move_folder(from, &to, false)?;
         (None, to)
     } else {
         let object = lookup::find(&volume, &args.image, &args.object)?;
         let to = new_name(object.name().unwrap_or(&lookup::handle(&object)));
-        volume.session()?.rename(&object, &to, args.replacing.if_taken())?;
+        volume.transaction()?.rename(&object, &to, args.replacing.if_taken())?;
         (object.id(), to)
     };
     global.announce_catalog(&volume, had_catalog);

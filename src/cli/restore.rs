@@ -10,7 +10,7 @@ use super::kit::values::as_id;
 use super::kit::{json, lookup};
 use crate::Volume;
 use crate::engine::catalog::entry::Standing;
-use crate::engine::state::Key;
+use crate::engine::volume::ledger::Key;
 
 /// Brings an object back from the trash, or makes an older version current
 ///
@@ -55,9 +55,9 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
         }
         keys.push(object.key());
     }
-    let objects = || keys.iter().filter_map(|&key| volume.shared.object(key));
-    let mut session = volume.session()?;
-    objects().try_for_each(|object| session.restore(&object))?;
+    let objects = || keys.iter().filter_map(|&key| volume.card.object(key));
+    let mut transaction = volume.transaction()?;
+    objects().try_for_each(|object| transaction.restore(&object))?;
     if global.json {
         let rows = Rows::new(&volume, None);
         json::print_array(objects().map(|object| rows.row(object)))?;
@@ -67,7 +67,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
 
 /// What a bare name brings back: the latest in the trash, or the latest version of a file that is gone.
 fn discarded(volume: &Volume, name: &str) -> Vec<Key> {
-    let index = &volume.shared.state().index;
+    let index = &volume.card.ledger().index;
     let latest = |standing| index.versions(name).rfind(|entry| entry.standing == standing);
     let own = latest(Standing::Trash)
         .or_else(|| latest(Standing::Version).filter(|_| index.current(name).is_none()));

@@ -12,7 +12,7 @@ use super::kit::terminal::confirm;
 use super::kit::text::{count, quoted_path};
 use super::kit::{json, lookup, progress};
 use crate::engine::catalog::entry::Standing;
-use crate::engine::state::Key;
+use crate::engine::volume::ledger::Key;
 use crate::{Error, Volume};
 
 /// Removes objects, and frees their blocks at once
@@ -45,7 +45,7 @@ pub struct Args {
 
 pub fn run(args: &Args, global: &Global) -> Outcome {
     let volume = global.open_writable(&args.image, args.force)?;
-    let (shared, had_catalog) = (&volume.shared, keeps_catalog(&volume));
+    let (card, had_catalog) = (&volume.card, keeps_catalog(&volume));
     let (keys, folders) = choose(args, &volume)?;
     let question =
         format!("Remove all {} from {}?", count(keys.len(), "object"), args.image.display());
@@ -57,19 +57,19 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     {
         return Err(Failure::new(status::REFUSED, "nothing was removed").into());
     }
-    let (free, mut names) = (shared.state().table.free(), BTreeSet::new());
-    let mut objects = keys.iter().filter_map(|&key| shared.object(key)).inspect(|object| {
+    let (free, mut names) = (card.ledger().table.free(), BTreeSet::new());
+    let mut objects = keys.iter().filter_map(|&key| card.object(key)).inspect(|object| {
         names.extend(object.name().filter(|_| !args.all).map(String::from));
     });
     progress::while_waiting(global, "removing", || {
-        let mut session = volume.session()?;
+        let mut transaction = volume.transaction()?;
         if args.trash {
-            session.trash(&mut objects)?
+            transaction.trash(&mut objects)?
         } else {
-            session.remove(&mut objects, args.secure)?
+            transaction.remove(&mut objects, args.secure)?
         }
-        folders.iter().try_for_each(|folder| session.remove_folders(folder))?;
-        if args.secure && !folders.is_empty() { session.compact().map(drop) } else { Ok(()) }
+        folders.iter().try_for_each(|folder| transaction.remove_folders(folder))?;
+        if args.secure && !folders.is_empty() { transaction.compact().map(drop) } else { Ok(()) }
     })
     .map_err(|error| match error {
         Error::NoSpace { needed, .. } if args.secure => no_room_to_forget(args, needed).into(),
@@ -77,7 +77,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     })?;
     global.announce_catalog(&volume, had_catalog);
 
-    let state = shared.state();
+    let state = card.ledger();
     let kept = names
         .iter()
         .flat_map(|name| state.index.versions(name))
@@ -114,7 +114,7 @@ fn choose<'a>(args: &'a Args, volume: &Volume) -> Result<(BTreeSet<Key>, Vec<&'a
     if args.all && args.trash {
         return Ok((volume.objects().map(|object| object.key()).collect(), vec![""]));
     } else if args.all {
-        return Ok((volume.shared.state().keys().into_iter().collect(), vec![""]));
+        return Ok((volume.card.ledger().keys().into_iter().collect(), vec![""]));
     }
     let (mut keys, mut folders) = (BTreeSet::new(), Vec::new());
     for typed in &args.objects {
@@ -122,7 +122,7 @@ fn choose<'a>(args: &'a Args, volume: &Volume) -> Result<(BTreeSet<Key>, Vec<&'a
         if !lookup::is_folder(volume, typed) {
             keys.insert(lookup::find(volume, &args.image, typed)?.key());
         } else if args.recursive {
-            let state = volume.shared.state();
+            let state = volume.card.ledger();
             let files = state
                 .index
                 .within(name)

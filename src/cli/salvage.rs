@@ -70,7 +70,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     let volume = progress::while_waiting(global, "reading the block table", || {
         Volume::open(&args.image, &options)
     })?;
-    if volume.shared.disk.has_other_writer() {
+    if volume.card.disk.has_other_writer() {
         global.warn(
             "another process is writing to the card, and may reuse blocks while they are copied",
         );

@@ -11,7 +11,7 @@ use super::kit::values::{parse_size, parse_stream};
 use super::kit::{json, lookup, table};
 use crate::ObjectState;
 use crate::audio::{PcmFormat, Time};
-use crate::engine::object::Location;
+use crate::engine::volume::read::object::Location;
 use crate::take::Take;
 
 /// Says where a byte or a moment of an object lies on the card

@@ -58,7 +58,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
             lookup::check_stream(&object, args.stream)?;
         }
         let had_catalog = keeps_catalog(&volume);
-        volume.session()?.change_notes(&object, |notes| {
+        volume.transaction()?.change_notes(&object, |notes| {
             for (key, value) in &args.remove {
                 if !notes.tags.remove(key, value.as_deref())
                     && !args.tags.iter().any(|(added, _)| added == key)
@@ -72,7 +72,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
             args.tags.iter().try_for_each(|(key, value)| notes.tags.add(key, value))
         })?;
         global.announce_catalog(&volume, had_catalog);
-        object = volume.shared.object(object.key()).ok_or(Error::Removed)?;
+        object = volume.card.object(object.key()).ok_or(Error::Removed)?;
     }
     if global.json {
         json::print(&tags_of(&object))?;

@@ -5,9 +5,6 @@ mod buffer;
 mod image;
 mod locks;
 mod mapped;
-#[cfg(any(test, fuzzing))]
-#[cfg_attr(fuzzing, allow(dead_code))]
-pub(crate) mod simulated;
 pub(crate) mod sys;
 
 use std::fs::{self, File};

@@ -11,8 +11,8 @@ use super::view::{Found, further_streams, split};
 use crate::Object;
 use crate::engine::catalog::entry::Notes;
 use crate::engine::catalog::names::{self, MAX_NAME_LEN, MAX_PART_LEN};
-use crate::engine::commit::IfTaken;
-use crate::engine::session::Session;
+use crate::engine::volume::change::transaction::Transaction;
+use crate::engine::volume::write::batch::IfTaken;
 use crate::error::{Error, Result};
 
 impl Tree {
@@ -33,15 +33,15 @@ impl Tree {
     }
 
     pub fn check_keeps_names(&self) -> io::Result<()> {
-        let shared = &self.view.volume.shared;
-        shared.check_writable()?;
-        if shared.is_plain() { Err(Error::Plain.into()) } else { Ok(()) }
+        let card = &self.view.volume.card;
+        card.check_writable()?;
+        if card.is_plain() { Err(Error::Plain.into()) } else { Ok(()) }
     }
 
     pub fn make_folder(&mut self, parent: u64, name: &OsStr, mode: u16) -> io::Result<()> {
         let path = self.nameable(parent, name)?;
-        self.change(|session| {
-            session.change_folder(&path, |notes| {
+        self.change(|transaction| {
+            transaction.change_folder(&path, |notes| {
                 notes.mode = Some(mode);
                 Ok(())
             })
@@ -51,7 +51,7 @@ impl Tree {
     pub fn remove_folder(&mut self, parent: u64, name: &OsStr) -> io::Result<()> {
         let path = self.changeable(parent, name)?;
         self.check_empty(&path)?;
-        self.change(|session| session.remove_folders(&path))?;
+        self.change(|transaction| transaction.remove_folders(&path))?;
         self.nodes.detach(&path);
         self.keep_folder_of(&path);
         Ok(())
@@ -75,11 +75,11 @@ impl Tree {
             match self.view.find(&from).ok_or(Errno::NOENT)? {
                 Found::Folder(_) => {
                     self.check_empty(&to)?;
-                    self.change(|session| session.move_folder(&from, &to, true))?;
+                    self.change(|transaction| transaction.move_folder(&from, &to, true))?;
                 }
                 Found::File(object, 0) => {
                     self.make_replaceable(&to)?;
-                    self.change(|session| session.rename(&object, &to, IfTaken::Replace))?;
+                    self.change(|transaction| transaction.rename(&object, &to, IfTaken::Replace))?;
                 }
                 _ => return Err(Errno::PERM.into()),
             }
@@ -107,7 +107,9 @@ impl Tree {
                 Ok(())
             };
             match self.find(inode)?.0 {
-                Found::Folder(_) => self.change(|session| session.change_folder(&path, store))?,
+                Found::Folder(_) => {
+                    self.change(|transaction| transaction.change_folder(&path, store))?
+                }
                 Found::File(object, 0) => self.change(|it| it.change_notes(&object, store))?,
                 Found::File(..) => return Err(Errno::PERM.into()),
                 Found::TagFolder | Found::Link(_) => return Err(Errno::ROFS.into()),
@@ -122,7 +124,9 @@ impl Tree {
     /// Only a name is replaced atomically, so an object that is shown by its ID gets that as one.
     pub fn make_replaceable(&mut self, path: &str) -> io::Result<()> {
         match self.removable(path)?.filter(|object| object.name().is_none()) {
-            Some(object) => self.change(|session| session.rename(&object, path, IfTaken::Refuse)),
+            Some(object) => {
+                self.change(|transaction| transaction.rename(&object, path, IfTaken::Refuse))
+            }
             None => Ok(()),
         }
     }
@@ -141,11 +145,11 @@ impl Tree {
 
     fn remove_committed(&mut self, path: &str) -> io::Result<()> {
         let Some(object) = self.removable(path)? else { return Ok(()) };
-        self.change(|session| session.remove(&mut std::iter::once(object), false))
+        self.change(|transaction| transaction.remove(&mut std::iter::once(object), false))
     }
 
     fn check_empty(&self, folder: &str) -> io::Result<()> {
-        let holds_committed = self.view.volume.shared.state().index.holds_anything(folder);
+        let holds_committed = self.view.volume.card.ledger().index.holds_anything(folder);
         let is_empty = !holds_committed && self.unborn_in(folder).is_empty();
         if is_empty { Ok(()) } else { Err(Errno::NOTEMPTY.into()) }
     }
@@ -153,14 +157,14 @@ impl Tree {
     /// A folder that was only a part of names must outlast the last of them.
     fn keep_folder_of(&mut self, path: &str) {
         let folder = split(path).0;
-        if !folder.is_empty() && !self.view.volume.shared.state().index.is_folder(folder) {
+        if !folder.is_empty() && !self.view.volume.card.ledger().index.is_folder(folder) {
             // The removal has happened, so it is not failed for want of an empty folder.
-            let _ = self.change(|session| session.change_folder(folder, |_| Ok(())));
+            let _ = self.change(|transaction| transaction.change_folder(folder, |_| Ok(())));
         }
     }
 
-    fn change(&mut self, work: impl FnOnce(&mut Session) -> Result<()>) -> io::Result<()> {
+    fn change(&mut self, work: impl FnOnce(&mut Transaction) -> Result<()>) -> io::Result<()> {
         self.view.tags = None;
-        Ok(work(&mut self.view.volume.session()?)?)
+        Ok(work(&mut self.view.volume.transaction()?)?)
     }
 }

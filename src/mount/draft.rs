@@ -9,12 +9,12 @@ use rustix::io::Errno;
 use super::overlay::Overlay;
 use super::stored::{Stored, read_at};
 use crate::audio::Recording;
+use crate::engine::blocks::chain::Chain;
+use crate::engine::blocks::chunker::fewest_blocks;
 use crate::engine::catalog::entry::{MAX_PACKED_LEN, Sound};
-use crate::engine::chain::Chain;
-use crate::engine::commit::{Batch, Description, Staged};
-use crate::engine::lock;
-use crate::engine::packer::fewest_blocks;
-use crate::engine::patch::Patcher;
+use crate::engine::volume::write::batch::{Batch, Description, Staged};
+use crate::engine::volume::write::patch::Patcher;
+use crate::lock::lock;
 use crate::take::sound_of;
 use crate::{Reader, Volume, Writer};
 
@@ -45,8 +45,8 @@ impl Workshop {
 
     /// Refuses early a file that the free blocks, with `claimed` bytes of its own, cannot hold.
     pub fn check_room(&self, size: u64, claimed: Option<u64>) -> io::Result<()> {
-        let shared = &self.volume.shared;
-        let blocks = |bytes| fewest_blocks(&shared.geometry, shared.version, bytes);
+        let card = &self.volume.card;
+        let blocks = |bytes| fewest_blocks(&card.geometry, card.version, bytes);
         let room =
             u64::from(self.volume.available_blocks()) + claimed.map_or(0, |it| blocks(it) + 1);
         if self.packs(size) || blocks(size) <= room { Ok(()) } else { Err(Errno::NOSPC.into()) }
@@ -164,7 +164,7 @@ impl Draft {
 
     /// Hands a finished draft over to be committed.
     pub fn take_batch(&mut self, mut description: Description) -> io::Result<Batch> {
-        let mut batch = Batch::new(&self.workshop.volume.shared);
+        let mut batch = Batch::new(&self.workshop.volume.card);
         if self.workshop.packs(self.size) {
             let mut bytes = vec![0; self.size as usize];
             self.read(0, &mut bytes)?;
@@ -224,15 +224,15 @@ impl Draft {
     }
 
     fn stage(&mut self, staged: Staged) -> io::Result<()> {
-        let shared = &self.workshop.volume.shared;
-        let chain = Chain::sealed(staged.seal().ok_or(Errno::IO)?, &shared.geometry, None);
-        self.below = Below::Staged(staged, shared.read_chain(Arc::new(chain), 0));
+        let card = &self.workshop.volume.card;
+        let chain = Chain::sealed(staged.seal().ok_or(Errno::IO)?, &card.geometry, None);
+        self.below = Below::Staged(staged, card.read_chain(Arc::new(chain), 0));
         Ok(())
     }
 
     fn patch(&mut self, staged: Staged) -> io::Result<Staged> {
-        let shared = self.workshop.volume.shared.clone();
-        let (mut patcher, mut done) = (Patcher::new(&shared, staged)?, 0);
+        let card = self.workshop.volume.card.clone();
+        let (mut patcher, mut done) = (Patcher::new(&card, staged)?, 0);
         while let Some(range) = self.overlay.first_in(done..self.size) {
             done = range.end;
             self.for_each_step(range, |_, offset, bytes| Ok(patcher.write(offset, bytes)?))?;

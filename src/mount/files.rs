@@ -18,8 +18,8 @@ use super::tree::Tree;
 use super::view::{Found, View};
 use super::{Settings, Warn};
 use crate::engine::catalog::entry::Notes;
-use crate::engine::commit::{Description, IfTaken};
-use crate::engine::lock;
+use crate::engine::volume::write::batch::{Description, IfTaken};
+use crate::lock::lock;
 use crate::{Error, ObjectState, Volume};
 
 /// A process, as the kernel numbers its table of descriptors. `None` could be any.
@@ -78,7 +78,7 @@ impl Files {
     pub fn create(&self, parent: u64, name: &OsStr, mode: u16) -> io::Result<(u64, Status, u64)> {
         let mut tree = self.tree();
         let path = tree.nameable(parent, name)?;
-        self.volume.shared.check_allocatable()?;
+        self.volume.card.check_allocatable()?;
         self.workshop.check_room(0, None)?;
         if tree.nodes.is_unborn(&path) || tree.view.find(&path).is_some() {
             return Err(Errno::EXIST.into());
@@ -90,7 +90,7 @@ impl Files {
             writers: [(number, None)].into(),
             ..File::default()
         }));
-        let modified = Some(self.volume.shared.now());
+        let modified = Some(self.volume.card.now());
         let notes = Notes { mode: Some(mode), modified, ..Notes::default() };
         let status = Status::new(FileType::RegularFile, 0, notes);
         let open = Open { file: file.clone(), handles: 1, status, is_changed: true };
@@ -262,7 +262,7 @@ impl Files {
         file.authors.extend(author);
         if let Some(open) = self.tree().nodes.open(inode) {
             (open.status.size, open.is_changed) = (size, true);
-            open.status.notes.modified = Some(self.volume.shared.now());
+            open.status.notes.modified = Some(self.volume.card.now());
         }
         Ok(())
     }
@@ -290,7 +290,7 @@ impl Files {
         let notes = tree.status(inode)?.notes;
         let description = Description { name: Some(path), if_taken: IfTaken::Replace, notes };
         let keys = draft.take_batch(description)?.commit()?;
-        let object = keys.first().and_then(|&key| self.volume.shared.object(key));
+        let object = keys.first().and_then(|&key| self.volume.card.object(key));
         let object = object.ok_or(Error::Removed)?;
         file.committed = Some(Arc::new(Stored::new(&object, 0, None, &self.readers)?));
         (file.draft, file.authors) = (None, HashSet::new());

@@ -17,7 +17,7 @@ use super::view::{Found, Listing};
 use super::{nodes, xattr};
 use crate::engine::catalog::names::MAX_PART_LEN;
 use crate::engine::catalog::tags::Tags;
-use crate::engine::lock;
+use crate::lock::lock;
 
 /// What a listing gives for an inode that nobody has looked up.
 const UNKNOWN_INODE: INodeNo = INodeNo(0xffff_ffff);
@@ -115,7 +115,7 @@ impl Filesystem for Server {
         let resize = |size| self.files.truncate(inode.0, handle.map(|it| it.0), size);
         let modified = modified.filter(|_| size.is_none()).map(|time| match time {
             TimeOrNow::SpecificTime(time) => to_stored(time),
-            TimeOrNow::Now => self.files.volume.shared.now(),
+            TimeOrNow::Now => self.files.volume.card.now(),
         });
         let changed = size.map_or(Ok(()), resize).and_then(|()| {
             self.files.tree().change_notes(inode.0, |notes| {

@@ -41,7 +41,7 @@ impl Mount {
         if !folder.is_dir() {
             return Err(failed(io::ErrorKind::NotADirectory.into()));
         }
-        let config = config(source, volume.shared.disk.is_writable());
+        let config = config(source, volume.card.disk.is_writable());
         let files = Arc::new(Files::new(volume, settings, warn));
         let session = Session::new(Server::new(files.clone()), &folder, &config);
         let mut session = session.map_err(|error| failed(with_remedy(error)))?;

@@ -7,7 +7,7 @@ use rustix::process::{getegid, geteuid};
 
 use crate::engine::catalog::entry::Notes;
 use crate::engine::catalog::entry::as_time;
-use crate::engine::state::Key;
+use crate::engine::volume::ledger::Key;
 
 /// The largest transfer that Linux makes through FUSE.
 pub const TRANSFER: u32 = 1 << 20;

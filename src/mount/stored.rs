@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
 use crate::audio::{AudioError, Export, PcmFormat, Selection};
-use crate::engine::lock;
+use crate::lock::lock;
 use crate::take::Take;
 use crate::{Object, Reader};
 

@@ -11,7 +11,7 @@ use super::view::{Found, Listing, View, split};
 use crate::engine::catalog::entry::Standing;
 use crate::engine::catalog::index::Index;
 use crate::engine::catalog::names::{self, MAX_PART_LEN};
-use crate::engine::state::Key;
+use crate::engine::volume::ledger::Key;
 
 pub const NAME: &str = ".tags";
 
@@ -75,7 +75,7 @@ impl View {
                 let names = view.links(tags, &parts[..2]).keys();
                 return names.map(|name| (name.as_str().into(), FileType::Symlink)).collect();
             }
-            let index = &view.volume.shared.state().index;
+            let index = &view.volume.card.ledger().index;
             let name_in = |&(hashes, serial): &Row| {
                 let own = index.get(serial)?.notes.tags.iter();
                 let mut names = own.map(|(key, value)| escape([key, value][level]));
@@ -89,7 +89,7 @@ impl View {
 
     fn with_tags<T>(&mut self, work: impl FnOnce(&mut Self, &mut TagView) -> T) -> T {
         let mut tags =
-            self.tags.take().unwrap_or_else(|| TagView::of(&self.volume.shared.state().index));
+            self.tags.take().unwrap_or_else(|| TagView::of(&self.volume.card.ledger().index));
         let result = work(self, &mut tags);
         self.tags = Some(tags);
         result
@@ -103,12 +103,12 @@ impl View {
         }
         let (mut links, mut counts) = (BTreeMap::new(), HashMap::new());
         for &(_, serial) in tags.under(parts) {
-            let target = match self.volume.shared.object(Key::Entry(serial)) {
+            let target = match self.volume.card.object(Key::Entry(serial)) {
                 Some(object) => Some(self.path_of(&object, 0)),
                 None => self
                     .volume
-                    .shared
-                    .state()
+                    .card
+                    .ledger()
                     .index
                     .get(serial)
                     .and_then(|folder| folder.name.as_deref().map(String::from)),

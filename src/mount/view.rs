@@ -10,7 +10,7 @@ use super::stored::as_wav;
 use super::tag_view::{self, TagView};
 use crate::engine::catalog::entry::{Notes, Standing};
 use crate::engine::catalog::names;
-use crate::engine::state::Key;
+use crate::engine::volume::ledger::Key;
 use crate::{Object, Volume};
 
 /// Reading the table again is dear, so other writers are looked for only this often.
@@ -42,7 +42,7 @@ impl View {
     }
 
     pub fn is_writable(&self) -> bool {
-        self.volume.shared.disk.is_writable()
+        self.volume.card.disk.is_writable()
     }
 
     /// Takes in what other processes have written.
@@ -50,7 +50,7 @@ impl View {
         if self.is_writable() || self.refreshed.is_some_and(|it| it.elapsed() < REFRESH_INTERVAL) {
             return;
         }
-        let disk = &self.volume.shared.disk;
+        let disk = &self.volume.card.disk;
         // A stamp is coarse, so one that is taken beside a writer may hide its next write.
         let stamp = (!disk.has_other_writer()).then(|| disk.stamp()).flatten();
         if stamp.is_none() || stamp != self.stamp {
@@ -64,7 +64,7 @@ impl View {
         if let Some(parts) = self.within_tags(path) {
             return self.find_tagged(&parts);
         }
-        let state = self.volume.shared.state();
+        let state = self.volume.card.ledger();
         if path.is_empty() || state.index.is_folder(path) {
             let notes = state.index.current(path).map(|entry| entry.notes.clone());
             return Some(Found::Folder(notes.unwrap_or_default()));
@@ -84,7 +84,7 @@ impl View {
         }
         let depth = if folder.is_empty() { 0 } else { folder.split('/').count() };
         let (mut listing, mut files, mut seen) = (Listing::new(), Vec::new(), HashSet::new());
-        let state = self.volume.shared.state();
+        let state = self.volume.card.ledger();
         for entry in state.index.within(folder).filter(|it| it.standing == Standing::Current) {
             let mut parts = entry.name.iter().flat_map(|name| name.split('/')).skip(depth);
             let Some(part) = parts.next() else { continue };
@@ -106,7 +106,7 @@ impl View {
         }
         drop(state);
         for key in files {
-            let Some(object) = self.volume.shared.object(key) else { continue };
+            let Some(object) = self.volume.card.object(key) else { continue };
             for stream in [0].into_iter().chain(further_streams(&object)) {
                 listing
                     .push((split(&self.path_of(&object, stream)).1.into(), FileType::RegularFile));
@@ -123,7 +123,7 @@ impl View {
         let mut path = match (object.name(), object.chain().map(|chain| chain.first())) {
             (None, Some(first)) => {
                 let id = first.header.id;
-                let has_twin = self.volume.shared.state().key_of_id(id) != Some(object.key());
+                let has_twin = self.volume.card.ledger().key_of_id(id) != Some(object.key());
                 self.free(if has_twin {
                     format!("{id}.block{}", first.block)
                 } else {
@@ -158,7 +158,7 @@ impl View {
     }
 
     fn is_real(&self, path: &str) -> bool {
-        let index = &self.volume.shared.state().index;
+        let index = &self.volume.card.ledger().index;
         index.current(path).is_some() || index.is_folder(path)
     }
 
@@ -180,19 +180,17 @@ impl View {
 
     fn object_named(&self, path: &str) -> Option<Object> {
         self.volume.by_name(path).ok().or_else(|| {
-            let (bare, shared) = (path.trim_end_matches('~'), &self.volume.shared);
+            let (bare, card) = (path.trim_end_matches('~'), &self.volume.card);
             let key = match bare.split_once(".block") {
                 Some((_, block)) => {
-                    let (block, state) = (block.parse().ok()?, shared.state());
-                    let is_first = u32::from(block) < shared.geometry.blocks
+                    let (block, state) = (block.parse().ok()?, card.ledger());
+                    let is_first = u32::from(block) < card.geometry.blocks
                         && state.table.header(block).is_some_and(|header| header.index == 0);
                     is_first.then(|| state.key_of_block(block))
                 }
-                None => shared.state().key_of_id(bare.parse().ok()?),
+                None => card.ledger().key_of_id(bare.parse().ok()?),
             };
-            shared
-                .object(key?)
-                .filter(|it| it.name().is_none() && it.standing() == Standing::Current)
+            card.object(key?).filter(|it| it.name().is_none() && it.standing() == Standing::Current)
         })
     }
 }

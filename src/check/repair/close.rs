@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use super::{mend, spare, tag};
-use crate::engine::chain::{Chain, Link};
+use crate::engine::blocks::chain::{Chain, Link};
+use crate::engine::blocks::survey::{Depth, Survey};
+use crate::engine::blocks::walker::Extent;
+use crate::engine::blocks::window::Window;
 use crate::engine::detect::Basis;
-use crate::engine::shared::Shared;
-use crate::engine::survey::{Depth, Survey};
-use crate::engine::walker::Extent;
-use crate::engine::window::Window;
+use crate::engine::volume::card::Card;
 use crate::error::Result;
 use crate::layout::chunk::{Counts, END_CHUNK, TAG_LEN};
 use crate::layout::geometry::{Geometry, Shape};
@@ -45,20 +45,20 @@ fn ending(shape: Shape, survey: &Survey) -> Option<(u32, Vec<u8>)> {
 }
 
 /// Does nothing where it cannot be done safely, unless `force` accepts the loss or the risk.
-pub fn close(shared: &Shared, chain: &Chain, force: bool) -> Result<()> {
-    let (Shared { disk, geometry, .. }, last) = (shared, chain.last());
+pub fn close(card: &Card, chain: &Chain, force: bool) -> Result<()> {
+    let (Card { disk, geometry, .. }, last) = (card, chain.last());
     let survey = Survey::of(&mut Window::new(disk.clone()), geometry, last, Depth::Exact);
     let (start, shape) = (geometry.start_of(last.block), geometry.shape(last.header.version));
     if let Some(chunk) = survey.last.filter(|chunk| (1..chunk.len).contains(&survey.torn))
-        && !shorten(shared, last, chunk, chunk.len - survey.torn, force)?
+        && !shorten(card, last, chunk, chunk.len - survey.torn, force)?
     {
         return Ok(());
     }
     let at_hand = match ending(shape, &survey) {
         Some(ending) => Some(ending),
-        None if end_in_new_block(shared, last, &survey, force)? => None,
-        None => match survey.last.filter(|_| force && shared.basis != Basis::Guess) {
-            Some(chunk) => Some((trim(shared, last, chunk)?, END_CHUNK.to_vec())),
+        None if end_in_new_block(card, last, &survey, force)? => None,
+        None => match survey.last.filter(|_| force && card.basis != Basis::Guess) {
+            Some(chunk) => Some((trim(card, last, chunk)?, END_CHUNK.to_vec())),
             None => None,
         },
     };
@@ -67,27 +67,27 @@ pub fn close(shared: &Shared, chain: &Chain, force: bool) -> Result<()> {
         chunks.resize((at as usize + chunks.len()).next_multiple_of(SECTOR) - at as usize, 0xff);
     }
     tag::append(disk, start + u64::from(at), &chunks)?;
-    mend(shared, &Chain::of_links(vec![last.clone()], chain.totals), 0)
+    mend(card, &Chain::of_links(vec![last.clone()], chain.totals), 0)
 }
 
-fn shorten(shared: &Shared, last: &Link, chunk: Extent, len: u32, force: bool) -> Result<bool> {
-    let room = shared.geometry.shape(last.header.version).region_end(chunk.at) - chunk.at;
+fn shorten(card: &Card, last: &Link, chunk: Extent, len: u32, force: bool) -> Result<bool> {
+    let room = card.geometry.shape(last.header.version).region_end(chunk.at) - chunk.at;
     let Some(steps) = tag::steps_down(chunk, len, room).or(force.then(|| vec![len])) else {
         return Ok(false);
     };
-    tag::shorten(&shared.disk, shared.geometry.start_of(last.block), chunk, &steps).map(|()| true)
+    tag::shorten(&card.disk, card.geometry.start_of(last.block), chunk, &steps).map(|()| true)
 }
 
 /// Adds a block that holds only the end chunk, if one is free.
-fn end_in_new_block(shared: &Shared, last: &Link, survey: &Survey, force: bool) -> Result<bool> {
-    let Shared { disk, geometry, .. } = shared;
-    let Some(index) = last.header.index.checked_add(1).filter(|_| shared.basis != Basis::Guess)
+fn end_in_new_block(card: &Card, last: &Link, survey: &Survey, force: bool) -> Result<bool> {
+    let Card { disk, geometry, .. } = card;
+    let Some(index) = last.header.index.checked_add(1).filter(|_| card.basis != Basis::Guess)
     else {
         return Ok(false);
     };
-    let Some(&[block]) = spare::take(shared, 1, force).as_deref() else { return Ok(false) };
+    let Some(&[block]) = spare::take(card, 1, force).as_deref() else { return Ok(false) };
     let (start, shape) = (geometry.start_of(block), geometry.shape(last.header.version));
-    if shared.state().table.slot(block).is_some_and(|slot| slot.mark != Mark::Blank) {
+    if card.ledger().table.slot(block).is_some_and(|slot| slot.mark != Mark::Blank) {
         // Salvage must not take a half-erased orphan for a whole one.
         tag::append(disk, start, &[0; HEADER_LEN as usize])?;
     }
@@ -107,18 +107,18 @@ fn end_in_new_block(shared: &Shared, last: &Link, survey: &Survey, force: bool) 
 }
 
 /// Gives up the last bytes of a full block, and says where the end chunk then fits.
-fn trim(shared: &Shared, last: &Link, mut chunk: Extent) -> Result<u32> {
-    let shape = shared.geometry.shape(last.header.version);
+fn trim(card: &Card, last: &Link, mut chunk: Extent) -> Result<u32> {
+    let shape = card.geometry.shape(last.header.version);
     if chunk.at + shape.room_for_end() >= shape.limit {
         return Ok(chunk.at - TAG_LEN);
     }
     // Readers skip a block's last four bytes whatever they are, but five only if they are erased.
     for room in TAG_LEN..=shape.room_for_end() {
         let len = chunk.len.min(shape.limit - room - chunk.at);
-        shorten(shared, last, chunk, len, true)?;
+        shorten(card, last, chunk, len, true)?;
         chunk.len = len;
-        let tail = shared.geometry.start_of(last.block) + u64::from(shape.limit - TAG_LEN);
-        tag::append(&shared.disk, tail, &[0; TAG_LEN as usize])?;
+        let tail = card.geometry.start_of(last.block) + u64::from(shape.limit - TAG_LEN);
+        tag::append(&card.disk, tail, &[0; TAG_LEN as usize])?;
     }
     Ok(chunk.at + chunk.len)
 }

@@ -4,23 +4,23 @@
 //! orphans until the one write that changes the first header.
 
 use super::{retire, spare};
-use crate::engine::chain::Chain;
+use crate::engine::blocks::chain::Chain;
 use crate::engine::detect::Basis;
-use crate::engine::shared::Shared;
+use crate::engine::volume::card::Card;
 use crate::error::Result;
 use crate::layout::header::{HEADER_LEN, Header};
 
 const STEP: u64 = 1 << 20;
 
 /// Does nothing unless there are enough empty blocks.
-pub fn renumber(shared: &Shared, chain: &Chain) -> Result<()> {
-    let (Shared { disk, geometry, .. }, later) = (shared, &chain.links[1..]);
-    if !later.is_empty() && shared.basis == Basis::Guess {
+pub fn renumber(card: &Card, chain: &Chain) -> Result<()> {
+    let (Card { disk, geometry, .. }, later) = (card, &chain.links[1..]);
+    if !later.is_empty() && card.basis == Basis::Guess {
         return Ok(());
     }
-    let Ok(id) = shared.state().draw_id() else { return Ok(()) };
-    let Some(copies) = spare::take(shared, later.len(), false) else { return Ok(()) };
-    shared.state().table.reserve_id(id);
+    let Ok(id) = card.ledger().draw_id() else { return Ok(()) };
+    let Some(copies) = spare::take(card, later.len(), false) else { return Ok(()) };
+    card.ledger().table.reserve_id(id);
 
     let size = u64::from(geometry.block_size);
     for (link, &copy) in later.iter().zip(&copies) {
@@ -40,5 +40,5 @@ pub fn renumber(shared: &Shared, chain: &Chain) -> Result<()> {
     disk.flush()?;
     name(chain.first().block, chain.first().header)?;
     disk.flush()?;
-    retire(shared, &later.iter().map(|link| link.block).collect::<Vec<_>>())
+    retire(card, &later.iter().map(|link| link.block).collect::<Vec<_>>())
 }

@@ -1,7 +1,7 @@
 //! Changes a chunk's tag, which may straddle two sectors that are not written together.
 
-use crate::engine::disk::Disk;
-use crate::engine::walker::Extent;
+use crate::engine::blocks::disk::Disk;
+use crate::engine::blocks::walker::Extent;
 use crate::error::Result;
 use crate::layout::SECTOR;
 use crate::layout::chunk::{TAG_LEN, Tag};

@@ -7,14 +7,15 @@ use std::sync::Arc;
 use super::{Kind, Piece, Visit};
 use crate::audio::{JOIN_BYTES, PcmFormat, join_cost};
 use crate::check::dropped::headless;
+use crate::engine::blocks::chain::{Chain, Link};
+use crate::engine::blocks::survey::{Depth, Survey};
+use crate::engine::blocks::table::Use;
+use crate::engine::blocks::walker::Stop;
+use crate::engine::blocks::window::Window;
 use crate::engine::catalog::page::{self, Place};
-use crate::engine::chain::{Chain, Link};
-use crate::engine::shared::Shared;
-use crate::engine::survey::{Depth, Survey};
-use crate::engine::table::Use;
-use crate::engine::walker::Stop;
-use crate::engine::window::Window;
+use crate::engine::volume::card::Card;
 use crate::error::Result;
+use crate::layout::catalog::page_len;
 use crate::layout::header::Mark;
 use crate::layout::totals::{Digest, Totals};
 
@@ -25,13 +26,13 @@ const MAX_COMPARED: usize = 32;
 type Joint = (u8, u32, Digest);
 
 pub fn pieces(
-    shared: &Arc<Shared>,
+    card: &Arc<Card>,
     claimed: &HashSet<u16>,
     pcm: Option<PcmFormat>,
     visit: Visit,
 ) -> Result<()> {
     let (mut links, mut placeless) = (Vec::new(), Vec::new());
-    let state = shared.state();
+    let state = card.ledger();
     let is_loose = |block: &u16| {
         let is_unreadable = state.table.slot(*block).is_some_and(|it| it.mark == Mark::Unreadable);
         !claimed.contains(block)
@@ -46,31 +47,29 @@ pub fn pieces(
         }
     }
     drop(state);
-    links.retain(|link| !is_of_a_catalog(shared, link));
+    links.retain(|link| !is_of_a_catalog(card, link));
     links.sort_by_key(|link| (link.header.id, link.header.index, link.block));
     for of_id in links.chunk_by(|one, other| one.header.id == other.header.id) {
-        let is_live = shared.state().table.at_index(of_id[0].header.id, 0).next().is_some();
-        link_up(shared, of_id, if is_live { Kind::Stale } else { Kind::Deleted }, pcm, visit)?;
+        let is_live = card.ledger().table.at_index(of_id[0].header.id, 0).next().is_some();
+        link_up(card, of_id, if is_live { Kind::Stale } else { Kind::Deleted }, pcm, visit)?;
     }
-    let mut headless = headless(shared);
+    let mut headless = headless(card);
     headless.sort_by_key(|seal| seal.first().block);
     headless.dedup_by_key(|seal| seal.first().block);
     for seal in headless {
-        visit(Piece::stray(shared, Some(seal.id), seal.first().block, 0..seal.first().used))?;
+        visit(Piece::stray(card, Some(seal.id), seal.first().block, 0..seal.first().used))?;
     }
-    let whole = 0..shared.geometry.block_size;
-    placeless
-        .into_iter()
-        .try_for_each(|(at, id)| visit(Piece::stray(shared, id, at, whole.clone())))
+    let whole = 0..card.geometry.block_size;
+    placeless.into_iter().try_for_each(|(at, id)| visit(Piece::stray(card, id, at, whole.clone())))
 }
 
-fn is_of_a_catalog(shared: &Shared, link: &Link) -> bool {
-    let Shared { disk, geometry, .. } = shared;
+fn is_of_a_catalog(card: &Card, link: &Link) -> bool {
+    let Card { disk, geometry, .. } = card;
     let pair = u32::from(link.header.index).saturating_mul(page::pairs_per_block(geometry));
     (0..2).any(|copy| {
         let place = Place { geometry, pair, copy };
         let at = geometry.start_of(link.block) + place.offset_in_block();
-        let page = disk.read_vec(at, page::len(geometry));
+        let page = disk.read_vec(at, page_len(geometry));
         page.is_ok_and(|page| place.decode(link.header.id, &page).is_some())
     })
 }
@@ -87,15 +86,15 @@ struct Walked<'a> {
 
 /// Each block is walked once, and goes into one piece. `links` are in the order of their indexes.
 fn link_up(
-    shared: &Arc<Shared>,
+    card: &Arc<Card>,
     links: &[Link],
     kind: Kind,
     pcm: Option<PcmFormat>,
     visit: Visit,
 ) -> Result<()> {
-    let mut window = Window::new(shared.disk.clone());
+    let mut window = Window::new(card.disk.clone());
     let walk = |link| {
-        let survey = Survey::of(&mut window, &shared.geometry, link, Depth::Exact);
+        let survey = Survey::of(&mut window, &card.geometry, link, Depth::Exact);
         let (after, kept) = (*link.before + survey.here, *link.before + survey.kept());
         Walked { link, after, kept, is_last: survey.stop == Stop::End }
     };
@@ -115,7 +114,7 @@ fn link_up(
         let is_guess = ending.len() > 1 || starting.len() > 1;
         let pairs =
             match pcm.filter(|_| is_guess && ending.len().max(starting.len()) <= MAX_COMPARED) {
-                Some(format) => smoothest_pairs(shared, &format, &blocks, ending, starting),
+                Some(format) => smoothest_pairs(card, &format, &blocks, ending, starting),
                 None => ending.iter().copied().zip(starting.iter().copied()).collect(),
             };
         for (one, other) in pairs {
@@ -130,7 +129,7 @@ fn link_up(
             run.push(links[last].clone());
         }
         let chain = Arc::new(Chain::of_links(run, blocks[last].kept));
-        visit(Piece { guessed, ..Piece::of_chain(shared, kind, chain) })?;
+        visit(Piece { guessed, ..Piece::of_chain(card, kind, chain) })?;
     }
     Ok(())
 }
@@ -138,7 +137,7 @@ fn link_up(
 /// Pairs the blocks at a joint by the waveform of stream 0. The best join is made first, so that a
 /// take whose next block is gone does not get another take's.
 fn smoothest_pairs(
-    shared: &Arc<Shared>,
+    card: &Arc<Card>,
     format: &PcmFormat,
     blocks: &[Walked],
     ending: &[usize],
@@ -149,7 +148,7 @@ fn smoothest_pairs(
     let read = |number: usize, from: u64, to: u64| {
         let (Walked { link, after, .. }, mut bytes) = (&blocks[number], Vec::new());
         let chain = Arc::new(Chain::of_links(vec![(*link).clone()], *after));
-        let (mut reader, from) = (shared.read_chain(chain, 0), from.max(link.before[0]));
+        let (mut reader, from) = (card.read_chain(chain, 0), from.max(link.before[0]));
         let read = reader
             .seek(SeekFrom::Start(from))
             .and_then(|_| reader.take(to.saturating_sub(from)).read_to_end(&mut bytes));

@@ -7,8 +7,8 @@ mod piece;
 pub use self::piece::{Kind, Part, Piece};
 use crate::Volume;
 use crate::audio::PcmFormat;
-use crate::engine::scan::Tail;
-use crate::engine::table::Use;
+use crate::engine::blocks::scan::Tail;
+use crate::engine::blocks::table::Use;
 use crate::error::Result;
 
 pub type Visit<'a> = &'a mut dyn FnMut(Piece) -> Result<()>;
@@ -20,12 +20,12 @@ pub fn for_each_piece(volume: &Volume, pcm: Option<PcmFormat>, visit: Visit) -> 
     for object in volume.all_objects() {
         of_object::pieces(&object, &mut claims, visit)?;
     }
-    loose::pieces(&volume.shared, &claims.blocks, pcm, visit)
+    loose::pieces(&volume.card, &claims.blocks, pcm, visit)
 }
 
 /// From the table alone: the blocks that salvage could copy out, and roughly their bytes.
 pub fn salvageable(volume: &Volume) -> (usize, u64) {
-    let state = volume.shared.state();
+    let state = volume.card.ledger();
     let (table, size) = (&state.table, u64::from(state.geometry.block_size));
     let bytes = |block: u16| {
         let slot = table.slot(block)?;

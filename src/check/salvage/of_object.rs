@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use super::{Kind, Piece, Visit};
 use crate::check::pass::absent_blocks;
-use crate::engine::chain::{Chain, Link};
-use crate::engine::shared::Shared;
-use crate::engine::survey::{Depth, Survey};
-use crate::engine::walker::Stop;
-use crate::engine::window::Window;
+use crate::engine::blocks::chain::{Chain, Link};
+use crate::engine::blocks::survey::{Depth, Survey};
+use crate::engine::blocks::walker::Stop;
+use crate::engine::blocks::window::Window;
+use crate::engine::volume::card::Card;
 use crate::error::{Error, Result};
 use crate::layout::SECTOR;
 use crate::layout::chunk::TAG_LEN;
@@ -27,16 +27,16 @@ pub struct Claims {
 }
 
 pub fn pieces(object: &Object, claims: &mut Claims, visit: Visit) -> Result<()> {
-    let shared = &object.shared;
+    let card = &object.card;
     let Claims { blocks: claimed, offered } = claims;
     let Some(quick) = object.chain() else { return Ok(()) };
     let (first, id) = (quick.first().block, quick.first().header.id);
     if object.state() == ObjectState::Recording {
-        claimed.extend(shared.state().table.under(id, 0).map(|(_, block)| block));
+        claimed.extend(card.ledger().table.under(id, 0).map(|(_, block)| block));
         return Ok(());
     }
     let is_plain = object.state() == ObjectState::Complete || quick.seal.is_some();
-    let exact = (!is_plain).then(|| shared.resolve(first, Depth::Exact, None)).flatten();
+    let exact = (!is_plain).then(|| card.resolve(first, Depth::Exact, None)).flatten();
     let chain = exact.map_or(quick.clone(), Arc::new);
     let has_own_end = !claimed.contains(&chain.last().block);
     let beyond = sealed_beyond_the_gap(object, &chain);
@@ -47,35 +47,35 @@ pub fn pieces(object: &Object, claims: &mut Claims, visit: Visit) -> Result<()> 
         if chain.first().block != first && !offered.insert(chain.first().block) {
             return Ok(());
         }
-        visit(Piece { owner: Some(object.clone()), ..Piece::of_chain(shared, kind, chain) })
+        visit(Piece { owner: Some(object.clone()), ..Piece::of_chain(card, kind, chain) })
     };
     if chain.is_damaged() {
-        segments(shared, &chain)
+        segments(card, &chain)
             .into_iter()
             .chain(beyond)
             .try_for_each(|it| offer(Kind::Damaged, it))?;
     } else if chain.ambiguous {
-        for (number, choices) in (1..).zip(readings(shared, first).unwrap_or_default()) {
-            let reading = resolve_with(shared, first, &choices).ok_or(Error::Removed)?.0;
+        for (number, choices) in (1..).zip(readings(card, first).unwrap_or_default()) {
+            let reading = resolve_with(card, first, &choices).ok_or(Error::Removed)?.0;
             claimed.extend(reading.links.iter().map(|link| link.block));
             offer(Kind::Reading(number), Arc::new(reading))?;
         }
     }
     let strays =
-        (chain.seal.is_none() && has_own_end).then(|| stray_bytes(shared, chain.last())).flatten();
+        (chain.seal.is_none() && has_own_end).then(|| stray_bytes(card, chain.last())).flatten();
     strays.map_or(Ok(()), visit)
 }
 
 /// The chain cut at its holes.
-fn segments(shared: &Shared, chain: &Arc<Chain>) -> Vec<Arc<Chain>> {
+fn segments(card: &Card, chain: &Arc<Chain>) -> Vec<Arc<Chain>> {
     let follows = |one: &Link, next: &Link| one.header.index + 1 == next.header.index;
-    let mut window = Window::new(shared.disk.clone());
+    let mut window = Window::new(card.disk.clone());
     let segment = |links: &[Link]| {
         if links.len() == chain.links.len() {
             return chain.clone();
         }
         let last = &links[links.len() - 1];
-        let survey = Survey::of(&mut window, &shared.geometry, last, Depth::Exact);
+        let survey = Survey::of(&mut window, &card.geometry, last, Depth::Exact);
         Arc::new(Chain::of_links(links.to_vec(), *last.before + survey.kept()))
     };
     chain.links.chunk_by(follows).map(segment).collect()
@@ -84,8 +84,8 @@ fn segments(shared: &Shared, chain: &Arc<Chain>) -> Vec<Arc<Chain>> {
 /// The runs of blocks that the image holds of a seal, after its chain has stopped.
 fn sealed_beyond_the_gap(object: &Object, chain: &Chain) -> Vec<Arc<Chain>> {
     let Some(seal) = chain.seal.as_ref().filter(|_| chain.is_unfilled()) else { return Vec::new() };
-    let whole = Chain::sealed(seal, &object.shared.geometry, None);
-    let absent = absent_blocks(&object.shared, chain, object.entry.as_ref().map(|it| it.serial));
+    let whole = Chain::sealed(seal, &object.card.geometry, None);
+    let absent = absent_blocks(&object.card, chain, object.entry.as_ref().map(|it| it.serial));
     let is_held = |link: &usize| !absent.contains(&whole.links[*link].block);
     let held: Vec<usize> = (chain.links.len()..whole.links.len()).filter(is_held).collect();
     let runs = held.chunk_by(|link, next| link + 1 == *next);
@@ -93,10 +93,10 @@ fn sealed_beyond_the_gap(object: &Object, chain: &Chain) -> Vec<Arc<Chain>> {
 }
 
 /// The choices that lead to each reading, if they are few.
-fn readings(shared: &Shared, first: u16) -> Option<Vec<Vec<usize>>> {
+fn readings(card: &Card, first: u16) -> Option<Vec<Vec<usize>>> {
     let (mut all, mut choices) = (Vec::new(), Vec::new());
     while all.len() < MAX_READINGS {
-        let (_, options) = resolve_with(shared, first, &choices)?;
+        let (_, options) = resolve_with(card, first, &choices)?;
         // Each fork adds at least one reading.
         if options.len() >= MAX_READINGS {
             break;
@@ -113,19 +113,19 @@ fn readings(shared: &Shared, first: u16) -> Option<Vec<Vec<usize>>> {
 }
 
 /// The chain for these choices, and how many options each fork had.
-fn resolve_with(shared: &Shared, first: u16, choices: &[usize]) -> Option<(Chain, Vec<usize>)> {
+fn resolve_with(card: &Card, first: u16, choices: &[usize]) -> Option<(Chain, Vec<usize>)> {
     let mut options = Vec::new();
     let mut choose = |_: &Link, links: &[Link]| {
         options.push(links.len());
         choices.get(options.len() - 1).copied().unwrap_or_default()
     };
-    let chain = shared.resolve(first, Depth::Exact, Some(&mut choose))?;
+    let chain = card.resolve(first, Depth::Exact, Some(&mut choose))?;
     Some((chain, options))
 }
 
 /// What follows the last chunk that can be read, if it is not all erased.
-fn stray_bytes(shared: &Arc<Shared>, last: &Link) -> Option<Piece> {
-    let Shared { disk, geometry, .. } = &**shared;
+fn stray_bytes(card: &Arc<Card>, last: &Link) -> Option<Piece> {
+    let Card { disk, geometry, .. } = &**card;
     let mut window = Window::new(disk.clone());
     let survey = Survey::of(&mut window, geometry, last, Depth::Exact);
     let from = survey.at + if survey.stop == Stop::End { TAG_LEN } else { 0 };
@@ -146,5 +146,5 @@ fn stray_bytes(shared: &Arc<Shared>, last: &Link) -> Option<Piece> {
             at = (disk.next_data(start + u64::from(at)) - start).min(limit.into()) as u32;
         }
     }
-    content.map(|range| Piece::stray(shared, Some(last.header.id), last.block, range))
+    content.map(|range| Piece::stray(card, Some(last.header.id), last.block, range))
 }

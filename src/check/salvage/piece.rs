@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use crate::audio::{Export, PcmFormat, Recording, Selection};
 use crate::check::damage::recording_of;
-use crate::engine::chain::Chain;
-use crate::engine::shared::Shared;
+use crate::engine::blocks::chain::Chain;
+use crate::engine::volume::card::Card;
 use crate::layout::SECTOR;
 use crate::take::span_in_time;
 use crate::{Object, Reader};
@@ -49,7 +49,7 @@ pub struct Piece {
     pub guessed: bool,
     /// The object that it is part of, which may know its format.
     pub(super) owner: Option<Object>,
-    pub(super) shared: Arc<Shared>,
+    pub(super) card: Arc<Card>,
     pub(super) source: Source,
 }
 
@@ -72,11 +72,11 @@ pub struct Part {
 enum Content {
     Bytes(Reader),
     Wav(Reader, Box<Export>),
-    Raw(Arc<Shared>),
+    Raw(Arc<Card>),
 }
 
 impl Piece {
-    pub(super) fn of_chain(shared: &Arc<Shared>, kind: Kind, chain: Arc<Chain>) -> Self {
+    pub(super) fn of_chain(card: &Arc<Card>, kind: Kind, chain: Arc<Chain>) -> Self {
         Self {
             kind,
             id: Some(chain.first().header.id),
@@ -84,16 +84,16 @@ impl Piece {
             blocks: chain.links.len(),
             guessed: false,
             owner: None,
-            shared: shared.clone(),
+            card: card.clone(),
             source: Source::Chain(chain),
         }
     }
 
-    pub(super) fn stray(shared: &Arc<Shared>, id: Option<u16>, block: u16, at: Range<u32>) -> Self {
-        let start = shared.geometry.start_of(block);
+    pub(super) fn stray(card: &Arc<Card>, id: Option<u16>, block: u16, at: Range<u32>) -> Self {
+        let start = card.geometry.start_of(block);
         let source = Source::Raw(start + u64::from(at.start)..start + u64::from(at.end));
-        let (kind, shared) = (Kind::Stray, shared.clone());
-        Self { kind, id, block, blocks: 1, guessed: false, owner: None, shared, source }
+        let (kind, card) = (Kind::Stray, card.clone());
+        Self { kind, id, block, blocks: 1, guessed: false, owner: None, card, source }
     }
 
     /// Differs for each part on a card, and holds no text from it.
@@ -110,9 +110,9 @@ impl Piece {
         let chain = match &self.source {
             Source::Chain(chain) => chain,
             Source::Raw(range) => {
-                let skip = self.shared.disk.skip();
+                let skip = self.card.disk.skip();
                 let (range, content) =
-                    (range.start + skip..range.end + skip, Content::Raw(self.shared.clone()));
+                    (range.start + skip..range.end + skip, Content::Raw(self.card.clone()));
                 return Box::new([Part { stream: None, range, time: None, content }].into_iter());
             }
         };
@@ -128,7 +128,7 @@ impl Piece {
         range: Range<u64>,
         pcm: Option<PcmFormat>,
     ) -> Part {
-        let mut reader = self.shared.read_chain(chain.clone(), stream);
+        let mut reader = self.card.read_chain(chain.clone(), stream);
         reader.tolerate_damage(0);
         let own = (range.start == 0).then(|| Recording::probe(&mut reader, range.end).ok());
         let own = own.flatten();
@@ -166,7 +166,7 @@ impl Part {
     pub fn write_to(&mut self, out: &mut dyn Write) -> io::Result<u64> {
         let Range { start, end } = self.range;
         let reader = match &mut self.content {
-            Content::Raw(shared) => return copy_raw(shared, start..end, out),
+            Content::Raw(card) => return copy_raw(card, start..end, out),
             Content::Wav(reader, export) => {
                 export.write_to(reader, out).map_err(|error| match error {
                     crate::audio::AudioError::Io(error) => error,
@@ -186,8 +186,8 @@ impl Part {
     }
 }
 
-fn copy_raw(shared: &Shared, range: Range<u64>, out: &mut dyn Write) -> io::Result<u64> {
-    let (disk, mut lost) = (&shared.disk, 0);
+fn copy_raw(card: &Card, range: Range<u64>, out: &mut dyn Write) -> io::Result<u64> {
+    let (disk, mut lost) = (&card.disk, 0);
     for at in range.clone().step_by(STEP) {
         let mut bytes = vec![0; (range.end - at).min(STEP as u64) as usize];
         if disk.read(at - disk.skip(), &mut bytes).is_err() {

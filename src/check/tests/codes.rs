@@ -3,9 +3,9 @@
 use super::*;
 use crate::check::code::TABLE;
 use crate::engine::catalog::entry::{Content, Entry, Standing};
-use crate::engine::catalog::page;
 use crate::engine::catalog::record::Record;
-use crate::engine::commit::{Batch, Description};
+use crate::engine::volume::write::batch::{Batch, Description};
+use crate::layout::catalog::page_len;
 use crate::{Error, ObjectState};
 use Code::*;
 
@@ -199,9 +199,9 @@ fn the_catalog_and_the_label_are_restored() {
         let card = Card::of(Version::One, Geometry::new(1 << 20, Some(4), 16).unwrap(), 0);
         Volume::format_device(card.device.clone(), &card.options()).unwrap();
         let (id, _) = card.put("take", b"sound");
-        let log = card.open().shared.state().log.clone().unwrap();
+        let log = card.open().card.ledger().log.clone().unwrap();
         let pairs = log.end as usize + if code == CatalogTail { 40 } else { 0 };
-        spoil(&card, log.first_block(), pairs * 2 * page::len(&log.geometry));
+        spoil(&card, log.first_block(), pairs * 2 * page_len(&log.geometry));
         card.finds(&[code]);
         card.repairs(REPAIR);
         assert_eq!(card.open().by_name("take").unwrap().id(), Some(id), "{code:?}");
@@ -242,7 +242,7 @@ fn sealing_covers_sound_objects_only() {
 }
 
 fn append(card: &Card, record: Record) {
-    card.open().session().unwrap().record(vec![vec![record]], false).unwrap();
+    card.open().transaction().unwrap().record(vec![vec![record]], false).unwrap();
 }
 
 #[test]
@@ -266,14 +266,14 @@ fn an_unfinished_change_is_finished() {
     append(&card, Record::Naming(serial, None, Standing::Doomed));
     card.finds(&[UnfinishedChange]);
     card.repairs_under_cuts(REPAIR, |card| assert_eq!(card.read(kept), b"sound"));
-    assert!(blocks.iter().all(|&block| card.open().shared.state().table.header(block).is_none()));
+    assert!(blocks.iter().all(|&block| card.open().card.ledger().table.header(block).is_none()));
 }
 
 #[test]
 fn a_packed_file_that_differs_from_its_checksum_is_reported() {
     let card = Card::formatted(Version::One, 16);
     let (volume, name) = (card.open(), Some("note".into()));
-    let mut batch = Batch::new(&volume.shared);
+    let mut batch = Batch::new(&volume.card);
     batch.add_packed(Description { name, ..Description::default() }, b"wind").unwrap();
     batch.commit().unwrap();
     // The pages have checksums of their own, so the bytes must be wrong before they are written.

@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::check::salvage::for_each_piece;
-use crate::engine::seal::SealedBlock;
+use crate::engine::blocks::seal::SealedBlock;
 
 #[test]
 fn every_flipped_bit_is_reported_and_never_read_as_right() {

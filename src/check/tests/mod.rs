@@ -12,9 +12,9 @@ use std::io::{Read, Write};
 use std::sync::Arc;
 
 use super::{Code, Plan, Report, run};
-use crate::device::simulated::{Contents, SimulatedCard, after_power_cut};
-use crate::engine::firmware::{Card as _, Firmware, Take};
 use crate::layout::geometry::Geometry;
+use crate::testing::firmware::{Card as _, Firmware, Take};
+use crate::testing::simulated::{Contents, SimulatedCard, after_power_cut};
 use crate::{Options, Version, Volume};
 
 const BLOCK: usize = 16 << 10;

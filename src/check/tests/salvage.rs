@@ -86,12 +86,12 @@ fn an_old_catalog_is_not_salvaged() {
     let long_name = "n".repeat(200);
     for number in 0..60 {
         volume
-            .session()
+            .transaction()
             .unwrap()
             .change_folder(&format!("{long_name}{number}"), |_| Ok(()))
             .unwrap();
     }
-    let log = volume.shared.state().log.clone().unwrap();
+    let log = volume.card.ledger().log.clone().unwrap();
     card.delete(log.identity.id);
     assert!(log.blocks.len() > 1 && salvage(&card, "").is_empty());
 }

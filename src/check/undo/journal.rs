@@ -10,10 +10,10 @@ use super::checksum_at;
 use super::format::{Fingerprint, MAX_RECORD_LEN, Record};
 use crate::Volume;
 use crate::device::{Device, Medium};
-use crate::engine::disk::Disk;
-use crate::engine::lock;
+use crate::engine::blocks::disk::Disk;
 use crate::error::{Error, Result};
 use crate::layout::SECTOR;
+use crate::lock::lock;
 
 pub struct Journal {
     device: Arc<dyn Device>,
@@ -38,7 +38,7 @@ impl Journal {
 
     /// Creates the file, which must not exist.
     pub fn begin(&self, path: &Path, volume: &Volume) -> Result<()> {
-        let (geometry, skip) = (volume.geometry(), volume.shared.disk.skip());
+        let (geometry, skip) = (volume.geometry(), volume.card.disk.skip());
         let head = |block| checksum_at(&self.disk, skip + geometry.start_of(block as u16));
         let heads = (0..geometry.blocks).map(head).collect();
         let fingerprint =
@@ -57,9 +57,9 @@ impl Journal {
     /// Saves the sector where the catalog's next commit would land, so that an undo notices one.
     /// Call it again after the last write.
     pub fn watch_catalog(&self, volume: &Volume) -> Result<()> {
-        let log = volume.shared.state().log.clone();
+        let log = volume.card.ledger().log.clone();
         let next = log.and_then(|log| log.offset(log.end, 0)).unwrap_or_default();
-        let at = volume.shared.disk.skip() + next;
+        let at = volume.card.disk.skip() + next;
         let Ok(first_byte) = self.disk.read_vec(at, 1) else { return Ok(()) };
         self.save(at, &first_byte).map_err(|error| Error::io("write the undo file", error))
     }

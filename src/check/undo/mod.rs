@@ -6,7 +6,7 @@ mod replay;
 
 pub use self::journal::Journal;
 pub use self::replay::undo;
-use crate::engine::disk::Disk;
+use crate::engine::blocks::disk::Disk;
 use crate::layout::SECTOR;
 
 /// The CRC-32 of the sector at `offset`, or 0 if it cannot be read.

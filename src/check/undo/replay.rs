@@ -6,7 +6,7 @@ use std::io::{Read, Seek, SeekFrom};
 use super::checksum_at;
 use super::format::{Fingerprint, Record, damaged, unreadable};
 use crate::device::Medium;
-use crate::engine::disk::Disk;
+use crate::engine::blocks::disk::Disk;
 use crate::error::{Error, Result};
 use crate::layout::SECTOR;
 

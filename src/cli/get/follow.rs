@@ -8,10 +8,10 @@ use anyhow::Result;
 
 use crate::cli::kit::outlet::Outlet;
 use crate::cli::kit::signals;
-use crate::engine::state::Key;
-use crate::engine::survey::{Depth, Survey};
-use crate::engine::walker::Stop;
-use crate::engine::window::Window;
+use crate::engine::blocks::survey::{Depth, Survey};
+use crate::engine::blocks::walker::Stop;
+use crate::engine::blocks::window::Window;
+use crate::engine::volume::ledger::Key;
 use crate::{Error, Object, ObjectState, Reader};
 
 const POLL: Duration = Duration::from_millis(100);
@@ -43,22 +43,22 @@ pub fn keep_up(
 fn look_again(object: &Object) -> Result<Object> {
     let first = object.chain().map(|chain| chain.first().clone()).ok_or(Error::Removed)?;
     let find = || {
-        object.shared.object(Key::Block(first.block)).filter(|it| it.id() == Some(first.header.id))
+        object.card.object(Key::Block(first.block)).filter(|it| it.id() == Some(first.header.id))
     };
     let grown =
         find().filter(|now| now.state() == ObjectState::Recording && !is_at_a_block_end(now));
     Ok(grown
         .or_else(|| {
-            object.shared.reload();
+            object.card.reload();
             find()
         })
         .ok_or(Error::Removed)?)
 }
 
 fn is_at_a_block_end(object: &Object) -> bool {
-    let shared = &object.shared;
+    let card = &object.card;
     let survey = |link| {
-        Survey::of(&mut Window::new(shared.disk.clone()), &shared.geometry, link, Depth::Growing)
+        Survey::of(&mut Window::new(card.disk.clone()), &card.geometry, link, Depth::Growing)
     };
     object.chain().is_none_or(|chain| survey(chain.last()).stop != Stop::Erased)
 }

@@ -15,7 +15,7 @@ use crate::cli::kit::global::Global;
 use crate::cli::kit::text::{count, size};
 use crate::cli::kit::{json, lookup, progress, signals};
 use crate::engine::catalog::entry::{Entry, Standing};
-use crate::engine::state::Key;
+use crate::engine::volume::ledger::Key;
 use crate::{Object, Volume};
 
 /// `folder` is `""` for everything.
@@ -36,7 +36,7 @@ pub fn copy(
     let (keys, folders) = contents(volume, folder);
     let objects = || {
         keys.iter()
-            .filter_map(|&key| volume.shared.object(key))
+            .filter_map(|&key| volume.card.object(key))
             .filter(|it| it.standing() == Standing::Current)
     };
     let bar = progress::bytes(
@@ -93,7 +93,7 @@ pub fn copy(
 }
 
 fn contents(volume: &Volume, folder: &str) -> (Vec<Key>, Vec<Arc<Entry>>) {
-    let state = volume.shared.state();
+    let state = volume.card.ledger();
     let entries =
         || state.index.named(folder).filter(|it| it.is_folder()).chain(state.index.within(folder));
     let folders = entries().filter(|entry| entry.is_folder()).cloned().collect();
@@ -123,7 +123,7 @@ fn distinguish(
         forms.into_iter().filter(|name| Some(name.as_str()) != object.name())
     };
     let is_taken = |name: String| {
-        let index = &object.shared.state().index;
+        let index = &object.card.ledger().index;
         made_up.contains(&name) || index.current(&name).is_some() || index.is_folder(&name)
     };
     let unique = match object.key() {

@@ -4,7 +4,7 @@ use std::io;
 
 use crate::Volume;
 use crate::cli::kit::terminal::{say, wants_colour};
-use crate::engine::table::Use;
+use crate::engine::blocks::table::Use;
 use crate::layout::header::Mark;
 
 const CELLS_PER_LINE: usize = 64;
@@ -60,7 +60,7 @@ pub fn print(volume: &Volume) -> io::Result<()> {
 }
 
 fn kinds(volume: &Volume) -> Vec<Kind> {
-    let state = volume.shared.state();
+    let state = volume.card.ledger();
     let mut kinds: Vec<Kind> = state
         .table
         .blocks()
@@ -73,7 +73,7 @@ fn kinds(volume: &Volume) -> Vec<Kind> {
             {
                 Kind::Unreadable
             }
-            Use::Withheld if block == 0 && volume.shared.label.is_some() => Kind::Label,
+            Use::Withheld if block == 0 && volume.card.label.is_some() => Kind::Label,
             Use::Withheld => Kind::Reserved,
         })
         .collect();

@@ -41,12 +41,12 @@ struct Catalog {
 
 impl Summary {
     pub fn of(volume: &Volume) -> Self {
-        let (shared, geometry) = (&volume.shared, volume.geometry());
-        let discarded = shared.discarded();
+        let (card, geometry) = (&volume.card, volume.geometry());
+        let discarded = card.discarded();
         let discarded_blocks =
-            discarded.iter().filter_map(|&key| shared.object(key)).map(|it| it.blocks()).sum();
+            discarded.iter().filter_map(|&key| card.object(key)).map(|it| it.blocks()).sum();
         let (salvageable_blocks, salvageable_bytes) = crate::check::salvageable(volume);
-        let state = shared.state();
+        let state = card.ledger();
         let catalog = state.log.as_ref().map(|log| Catalog {
             id: log.identity.id,
             blocks: state.log_blocks(),
@@ -61,21 +61,21 @@ impl Summary {
             free_blocks: state.table.free(),
             objects: state.keys().len() - discarded.len(),
             available_blocks: state.available(),
-            geometry_from: match shared.basis {
+            geometry_from: match card.basis {
                 Basis::Flags => "flags",
                 Basis::Label => "label",
                 Basis::Blocks => "blocks",
                 Basis::Guess => "guess",
                 Basis::Default => "default",
             },
-            format_version: shared.version.number(),
-            plain: shared.is_plain(),
+            format_version: card.version.number(),
+            plain: card.is_plain(),
             catalog,
             discarded_objects: discarded.len(),
             discarded_blocks,
             salvageable_blocks,
             salvageable_bytes,
-            also_holds: shared.foreign.iter().map(|foreign| foreign.name).collect(),
+            also_holds: card.foreign.iter().map(|foreign| foreign.name).collect(),
         }
     }
 

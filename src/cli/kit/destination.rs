@@ -228,9 +228,9 @@ impl Destination {
         let mut whole = std::mem::take(&mut self.whole);
         let cannot = |draft: &Draft| format!("cannot write {}", draft.path().display());
         // Many files are flushed sooner by one flush of their file system, a few by their own.
-        let shared =
+        let card =
             whole.first().filter(|_| whole.len() > 16).map(|first| rustix::fs::syncfs(&first.file));
-        for draft in whole.iter().filter(|_| shared != Some(Ok(()))) {
+        for draft in whole.iter().filter(|_| card != Some(Ok(()))) {
             draft.file.sync_all().with_context(|| cannot(draft))?;
         }
         let renamed: Vec<Result<()>> = whole

@@ -57,8 +57,8 @@ impl Global {
         let volume = super::progress::while_waiting(self, "reading the block table", || {
             Volume::open(image, &options)
         })?;
-        if let Some(foreign) = volume.shared.foreign.iter().find(|it| !it.is_partition_table) {
-            if volume.shared.state().keys().is_empty() {
+        if let Some(foreign) = volume.card.foreign.iter().find(|it| !it.is_partition_table) {
+            if volume.card.ledger().keys().is_empty() {
                 return Err(Error::NotAfs(foreign.name.into()).into());
             }
             self.warn(&format!(
@@ -67,13 +67,13 @@ impl Global {
                 foreign.name
             ));
         }
-        if volume.shared.basis == Basis::Guess {
+        if volume.card.basis == Basis::Guess {
             let guess = size(volume.geometry().block_size.into());
             self.note(&format!(
                 "the blocks do not show their size, so {guess} is a guess; `--block-size` names it"
             ));
         }
-        if volume.shared.is_too_new() {
+        if volume.card.is_too_new() {
             self.warn("a newer afsctl wrote this volume, so some names and files may not show");
         }
         Ok(volume)
@@ -83,13 +83,13 @@ impl Global {
     pub fn open_writable(&self, image: &Path, force: bool) -> Result<Volume> {
         let options = Options { writable: true, force, ..self.options()? };
         let volume = self.queue(image, &options, |options| Volume::open(image, options))?;
-        if volume.shared.foreign.iter().any(|foreign| foreign.name.contains("WAV")) {
+        if volume.card.foreign.iter().any(|foreign| foreign.name.contains("WAV")) {
             let message = format!("{} is a WAV file, not a card", image.display());
             return Err(Failure::new(status::REFUSED, message)
                 .advise("the image comes first, and then the files")
                 .into());
         }
-        volume.shared.check_writable()?;
+        volume.card.check_writable()?;
         Ok(volume)
     }
 
@@ -114,7 +114,7 @@ impl Global {
 
     /// Says that the device will list the catalog, if a command has just added one to its card.
     pub fn announce_catalog(&self, volume: &Volume, had_one: bool) {
-        let id = volume.shared.state().log.as_ref().map(|log| log.identity.id);
+        let id = volume.card.ledger().log.as_ref().map(|log| log.identity.id);
         if let Some(id) = id.filter(|_| !had_one) {
             self.warn(&format!(
                 "added a catalog for names, tags and checksums: the device will now list one more \
@@ -142,5 +142,5 @@ impl Global {
 
 /// Whether the volume has a catalog, or gets one without being asked.
 pub fn keeps_catalog(volume: &Volume) -> bool {
-    volume.shared.state().keeps_catalog
+    volume.card.ledger().keeps_catalog
 }

@@ -62,7 +62,7 @@ pub struct Rows {
 
 impl Rows {
     pub fn new(volume: &Volume, pcm: Option<PcmFormat>) -> Self {
-        Self { later_versions: volume.shared.state().index.later_versions().collect(), pcm }
+        Self { later_versions: volume.card.ledger().index.later_versions().collect(), pcm }
     }
 
     pub fn row(&self, object: Object) -> Row {

@@ -9,7 +9,7 @@ use super::text::{quoted, quoted_path};
 use super::values::as_id;
 use crate::engine::catalog::entry::Standing;
 use crate::engine::catalog::names;
-use crate::engine::state::Key;
+use crate::engine::volume::ledger::Key;
 use crate::{Error, Object, Volume};
 
 /// A name as typed, less the `./` that tells it from an ID and the slash that ends a folder.
@@ -39,7 +39,7 @@ pub fn handle(object: &Object) -> String {
 pub fn is_folder(volume: &Volume, typed: &str) -> bool {
     as_id(typed).is_none()
         && !as_name(typed).is_empty()
-        && volume.shared.state().index.is_folder(as_name(typed))
+        && volume.card.ledger().index.is_folder(as_name(typed))
 }
 
 pub fn find(volume: &Volume, image: &Path, typed: &str) -> Result<Object> {
@@ -62,13 +62,13 @@ pub fn find(volume: &Volume, image: &Path, typed: &str) -> Result<Object> {
 fn version(volume: &Volume, typed: &str) -> Option<Object> {
     let (name, number) = typed.rsplit_once('@')?;
     let serial = volume
-        .shared
-        .state()
+        .card
+        .ledger()
         .index
         .versions(name)
         .nth(number.parse::<usize>().ok()?.checked_sub(1)?)?
         .serial;
-    volume.shared.object(Key::Entry(serial))
+    volume.card.object(Key::Entry(serial))
 }
 
 /// The stream to read. Stream 0 of an empty object exists, and has no bytes.
@@ -84,7 +84,7 @@ pub fn check_stream(object: &Object, stream: u8) -> Result<()> {
 }
 
 fn not_found(volume: &Volume, image: &Path, typed: &str) -> Failure {
-    let (name, card, state) = (as_name(typed), quoted_path(image), volume.shared.state());
+    let (name, card, state) = (as_name(typed), quoted_path(image), volume.card.ledger());
     let unversioned = name.rsplit_once('@').map_or(name, |(name, _)| name);
     let versions = state.index.versions(unversioned).count();
     let hint = if state.index.is_folder(name) && !name.is_empty() {

@@ -11,7 +11,7 @@ use rustix::fs::{FallocateFlags, OFlags};
 use super::signals;
 use crate::Error;
 use crate::device::{AlignedBuffer, DIRECT_ALIGNMENT};
-use crate::engine::outflow::Outflow;
+use crate::engine::blocks::write_behind::WriteBehind;
 
 const SMALL_BUFFER: usize = 128 << 10;
 const BULK_BUFFER: usize = 4 << 20;
@@ -23,7 +23,7 @@ pub struct Outlet {
     buffer: AlignedBuffer,
     filled: usize,
     sent: u64,
-    outflow: Option<Outflow>,
+    write_behind: Option<WriteBehind>,
     bar: ProgressBar,
 }
 
@@ -35,7 +35,7 @@ impl Outlet {
             buffer: AlignedBuffer::new(SMALL_BUFFER)?,
             filled: 0,
             sent: 0,
-            outflow: None,
+            write_behind: None,
             bar: bar.clone(),
         })
     }
@@ -53,7 +53,7 @@ impl Outlet {
             };
             outlet.buffer =
                 AlignedBuffer::bulk(BULK_BUFFER / files.div_ceil(2).next_power_of_two())?;
-            outlet.outflow = Some(Outflow::start(write)?);
+            outlet.write_behind = Some(WriteBehind::start(write)?);
         }
         Ok(outlet)
     }
@@ -71,8 +71,8 @@ impl Outlet {
     /// Returns how many bytes were written.
     pub fn finish(mut self) -> io::Result<u64> {
         self.send()?;
-        if let Some(outflow) = &mut self.outflow {
-            while outflow.reclaim(0)?.is_some() {}
+        if let Some(write_behind) = &mut self.write_behind {
+            while write_behind.reclaim(0)?.is_some() {}
             self.file.set_len(self.sent)?;
         }
         Ok(self.sent)
@@ -86,11 +86,11 @@ impl Outlet {
     fn send(&mut self) -> io::Result<()> {
         signals::check()?;
         let len = std::mem::take(&mut self.filled);
-        if let Some(outflow) = &mut self.outflow {
-            let fresh = outflow
-                .reclaim(Outflow::DEPTH - 1)?
+        if let Some(write_behind) = &mut self.write_behind {
+            let fresh = write_behind
+                .reclaim(WriteBehind::DEPTH - 1)?
                 .map_or_else(|| AlignedBuffer::bulk(self.buffer.len()), Ok)?;
-            outflow.send(self.sent, std::mem::replace(&mut self.buffer, fresh), len);
+            write_behind.send(self.sent, std::mem::replace(&mut self.buffer, fresh), len);
         } else {
             self.file.write_all(&self.buffer[..len])?;
         }
@@ -121,6 +121,6 @@ impl Write for Outlet {
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        if self.outflow.is_none() { self.send() } else { Ok(()) }
+        if self.write_behind.is_none() { self.send() } else { Ok(()) }
     }
 }

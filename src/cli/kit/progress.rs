@@ -9,7 +9,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle, WeakProgressBar};
 
 use super::global::Global;
 use super::text::harmless;
-use crate::engine::lock;
+use crate::lock::lock;
 
 const LONGEST_TITLE: usize = 24;
 

@@ -11,13 +11,13 @@ use crate::take::sound_of;
 
 /// With `SOURCE_DATE_EPOCH`, nothing is kept that differs between two checkouts of the same files.
 pub fn note_file(notes: &mut Notes, metadata: &Metadata, volume: &Volume) {
-    let now = volume.shared.now();
+    let now = volume.card.now();
     if !metadata.is_file() && !metadata.is_dir() {
         notes.modified = Some(now);
         return;
     }
     let (modified, is_reproducible) =
-        ((metadata.mtime(), metadata.mtime_nsec() as u32), volume.shared.options.epoch.is_some());
+        ((metadata.mtime(), metadata.mtime_nsec() as u32), volume.card.options.epoch.is_some());
     notes.modified = Some(if is_reproducible { modified.min(now) } else { modified });
     notes.mode = Some(metadata.mode() as u16 & 0o7777);
     notes.owner = (!is_reproducible).then(|| (metadata.uid(), metadata.gid()));

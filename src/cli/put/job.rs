@@ -14,11 +14,11 @@ use crate::cli::kit::failure::{Failure, engine_error, status};
 use crate::cli::kit::global::{Global, keeps_catalog};
 use crate::cli::kit::text::count;
 use crate::cli::kit::{lookup, progress, signals};
+use crate::engine::blocks::chunker::fewest_blocks;
 use crate::engine::catalog::entry::{MAX_PACKED_LEN, Notes};
 use crate::engine::catalog::names;
-use crate::engine::commit::{Description, IfTaken, check_among_themselves};
-use crate::engine::packer::fewest_blocks;
-use crate::engine::state::Key;
+use crate::engine::volume::ledger::Key;
+use crate::engine::volume::write::batch::{Description, IfTaken, check_among_themselves};
 use crate::{Error, Volume};
 
 /// What to store, checked as far as it can be before anything is written.
@@ -54,7 +54,7 @@ impl<'a> Job<'a> {
 
     pub(super) fn new(args: &'a Args, volume: &Volume, global: &Global) -> Result<Self> {
         let asks = args.name.is_some() || !args.tags.is_empty() || args.pack;
-        if volume.shared.is_plain() && (asks || args.append || args.replacing.replace) {
+        if volume.card.is_plain() && (asks || args.append || args.replacing.replace) {
             return Err(Error::Plain.into());
         }
         let is_described = asks || keeps_catalog(volume);
@@ -72,7 +72,7 @@ impl<'a> Job<'a> {
         let job = Self { args, image: &args.image, sources: finder.found, is_described };
         job.check_flags(name.is_some())?;
         if !is_described
-            && !volume.shared.is_plain()
+            && !volume.card.is_plain()
             && (args.recursive || args.pcm.is_some() || args.replacing.replace)
         {
             global.note(
@@ -152,7 +152,7 @@ impl<'a> Job<'a> {
         self.files().try_for_each(|source| {
             anyhow::Ok(volume.check_description(&self.description(source)?)?)
         })?;
-        volume.shared.check_allocatable()?;
+        volume.card.check_allocatable()?;
 
         let sizes = || {
             self.files()
@@ -162,7 +162,7 @@ impl<'a> Job<'a> {
             if self.args.pack && len <= MAX_PACKED_LEN as u64 {
                 0
             } else {
-                fewest_blocks(&volume.geometry(), volume.shared.version, len)
+                fewest_blocks(&volume.geometry(), volume.card.version, len)
             }
         };
         let needed: u64 = if is_one_object {
@@ -172,7 +172,7 @@ impl<'a> Job<'a> {
         };
         let total: Option<u64> = sizes().sum();
         // What an earlier crash left to be freed may make the difference.
-        volume.shared.reclaim()?;
+        volume.card.reclaim()?;
         if needed > volume.available_blocks().into() && !self.args.strip_header {
             return Err(space::no_room(volume, image, &what, Some(needed)).into());
         }

@@ -15,7 +15,7 @@ use crate::cli::kit::global::Global;
 use crate::cli::kit::terminal::say;
 use crate::cli::kit::text::size;
 use crate::cli::kit::{progress, signals};
-use crate::engine::live::{self, Ending, Recorder};
+use crate::engine::volume::write::live::{self, Ending, Recorder};
 use crate::{Error, Object, Volume};
 
 pub fn record(job: Job, volume: &Volume, global: &Global) -> Outcome {
@@ -26,7 +26,7 @@ pub fn record(job: Job, volume: &Volume, global: &Global) -> Outcome {
     signals::watch();
     let mut bytes =
         job.samples(&mut input, 0, &mut description.notes).context("cannot record the input")?;
-    let mut recorder = match Recorder::start(&volume.shared, job.args.id, description) {
+    let mut recorder = match Recorder::start(&volume.card, job.args.id, description) {
         Err(Error::NoSpace { .. }) => {
             return Err(space::no_room(volume, job.image, "a recording", Some(1)).into());
         }
@@ -80,8 +80,8 @@ pub fn record(job: Job, volume: &Volume, global: &Global) -> Outcome {
 
 fn describe(volume: &Volume, object: &Object) -> crate::Result<()> {
     let mut reader = object.reader(0)?;
-    let described = volume.session()?.change_notes(object, |notes| {
-        notes.modified = Some(volume.shared.now());
+    let described = volume.transaction()?.change_notes(object, |notes| {
+        notes.modified = Some(volume.card.now());
         note_contents(notes, object.name(), &mut reader, object.totals()[0]);
         Ok(())
     });

@@ -21,8 +21,8 @@ use super::kit::values::{parse_id, parse_stream_file, parse_tag};
 use super::kit::{json, lookup};
 use crate::Volume;
 use crate::audio::PcmFormat;
-use crate::engine::commit::IfTaken;
-use crate::engine::state::Key;
+use crate::engine::volume::ledger::Key;
+use crate::engine::volume::write::batch::IfTaken;
 pub use job::Job;
 
 /// Stores files, byte for byte, and prints the ID of each
@@ -117,7 +117,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
 }
 
 fn print(volume: &Volume, keys: &[Key], global: &Global) -> io::Result<()> {
-    let objects = keys.iter().filter_map(|&key| volume.shared.object(key));
+    let objects = keys.iter().filter_map(|&key| volume.card.object(key));
     if global.json {
         let rows = Rows::new(volume, None);
         return json::print_array(objects.map(|object| rows.row(object)));

@@ -24,8 +24,8 @@ pub fn no_room(volume: &Volume, image: &Path, what: &str, needed: Option<u64>) -
 }
 
 pub fn remedy(volume: &Volume, image: &Path) -> String {
-    let (card, discarded) = (quoted_path(image), volume.shared.discarded());
-    let objects = || discarded.iter().filter_map(|&key| volume.shared.object(key));
+    let (card, discarded) = (quoted_path(image), volume.card.discarded());
+    let objects = || discarded.iter().filter_map(|&key| volume.card.object(key));
     let (blocks, bytes): (usize, u64) =
         (objects().map(|it| it.blocks()).sum(), objects().map(|it| it.totals().sum()).sum());
     match (discarded.len(), blocks) {

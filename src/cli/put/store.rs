@@ -14,11 +14,11 @@ use super::sources::{Kind, Source};
 use crate::cli::kit::failure::{Failure, status};
 use crate::cli::kit::global::Global;
 use crate::cli::kit::{lookup, progress, signals};
+use crate::engine::blocks::chain::Chain;
+use crate::engine::blocks::seal::Seal;
 use crate::engine::catalog::entry::MAX_PACKED_LEN;
-use crate::engine::chain::Chain;
-use crate::engine::commit::{Batch, Description};
-use crate::engine::seal::Seal;
-use crate::engine::state::Key;
+use crate::engine::volume::ledger::Key;
+use crate::engine::volume::write::batch::{Batch, Description};
 use crate::{Error, ObjectState, Reader, Volume, Writer};
 
 const COPY_LEN: usize = 256 << 10;
@@ -37,7 +37,7 @@ struct Store<'a> {
 
 pub fn all(mut job: Job, volume: &Volume, global: &Global, bar: ProgressBar) -> Result<Vec<Key>> {
     let sources = std::mem::take(&mut job.sources);
-    let batch = Batch::new(&volume.shared);
+    let batch = Batch::new(&volume.card);
     let mut store = Store {
         job: &job,
         volume,
@@ -63,7 +63,7 @@ pub fn all(mut job: Job, volume: &Volume, global: &Global, bar: ProgressBar) -> 
     if job.args.verify {
         forget_the_cache(volume)?;
         let mut packed =
-            keys.iter().filter_map(|&key| volume.shared.object(key)).filter(|it| it.id().is_none());
+            keys.iter().filter_map(|&key| volume.card.object(key)).filter(|it| it.id().is_none());
         packed.try_for_each(|file| read_back(file.reader(0)?, &ProgressBar::hidden()))?;
     }
     Ok(keys)
@@ -125,7 +125,7 @@ impl Store<'_> {
     /// Takes a little of each stream in turn, so that all of them are in the first block.
     fn add_streams(&mut self, sources: &[Source]) -> Result<()> {
         let mut description = self.job.description(&sources[0])?;
-        description.notes.modified = Some(self.volume.shared.now());
+        description.notes.modified = Some(self.volume.card.now());
         let mut inputs = sources
             .iter()
             .map(|source| Input::open(&source.path, None))
@@ -192,7 +192,7 @@ impl Store<'_> {
 
     /// `file` holds the same bytes as stream 0, and spares reading the header back from the card.
     fn stage(&mut self, writer: Writer, file: Option<&File>) -> Result<()> {
-        let (shared, mut staged) = (&self.volume.shared, writer.finish()?);
+        let (card, mut staged) = (&self.volume.card, writer.finish()?);
         let seal = staged.seal().cloned().ok_or(Error::Removed)?;
         let (entry, totals) = (staged.entry_mut(), seal.totals());
         match file {
@@ -202,7 +202,7 @@ impl Store<'_> {
             }
             None => {
                 let mut stored =
-                    shared.read_chain(Arc::new(Chain::sealed(&seal, &shared.geometry, None)), 0);
+                    card.read_chain(Arc::new(Chain::sealed(&seal, &card.geometry, None)), 0);
                 note_contents(&mut entry.notes, entry.name.as_deref(), &mut stored, totals[0]);
             }
         }
@@ -223,14 +223,14 @@ impl Store<'_> {
             return Ok(());
         }
         self.bar.finish_and_clear();
-        let (shared, total) =
-            (&self.volume.shared, self.unverified.iter().map(|seal| seal.totals().sum()).sum());
+        let (card, total) =
+            (&self.volume.card, self.unverified.iter().map(|seal| seal.totals().sum()).sum());
         self.bar = progress::bytes(self.global, "verifying", Some(total));
         forget_the_cache(self.volume)?;
         for seal in &self.unverified {
-            let chain = Arc::new(Chain::sealed(seal, &shared.geometry, None));
+            let chain = Arc::new(Chain::sealed(seal, &card.geometry, None));
             seal.totals().streams().try_for_each(|(stream, _)| {
-                read_back(shared.read_chain(chain.clone(), stream), &self.bar)
+                read_back(card.read_chain(chain.clone(), stream), &self.bar)
             })?;
         }
         Ok(())
@@ -238,8 +238,8 @@ impl Store<'_> {
 }
 
 fn forget_the_cache(volume: &Volume) -> Result<()> {
-    volume.shared.disk.flush()?;
-    volume.shared.disk.host().into_iter().for_each(|host| host.drop_cache());
+    volume.card.disk.flush()?;
+    volume.card.disk.host().into_iter().for_each(|host| host.drop_cache());
     Ok(())
 }
 

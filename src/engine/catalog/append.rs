@@ -3,7 +3,7 @@
 use super::log::{Log, PAIRS_BETWEEN_FLUSHES};
 use super::page::{self, Payload};
 use super::record::{self, Frame, PackedSource};
-use crate::engine::disk::Disk;
+use crate::engine::blocks::disk::Disk;
 use crate::error::{Error, Result};
 use crate::layout::header::MAGIC_LEN;
 

@@ -8,7 +8,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 use serde::{Deserialize, Serialize};
 
 use super::tags::Tags;
-use crate::engine::seal::Seal;
+use crate::engine::blocks::seal::Seal;
 
 pub const MAX_PACKED_LEN: usize = 64 << 10;
 

@@ -249,12 +249,11 @@ impl Index {
     /// The entries that share their name with a later current one. A crash leaves them current.
     pub fn overtaken(&self) -> Vec<Arc<Entry>> {
         let pairs = self.names.iter().zip(self.names.iter().skip(1));
-        let shared: BTreeSet<_> = pairs
+        let card: BTreeSet<_> = pairs
             .filter(|(one, next)| one.0 == next.0)
             .flat_map(|(one, next)| [one, next])
             .collect();
-        let entries =
-            shared.into_iter().filter_map(|(key, serial)| Some((key, self.get(*serial)?)));
+        let entries = card.into_iter().filter_map(|(key, serial)| Some((key, self.get(*serial)?)));
         let mut current = entries.filter(|(_, it)| it.standing == Standing::Current).peekable();
         let mut overtaken = Vec::new();
         while let Some((key, entry)) = current.next() {

@@ -2,9 +2,10 @@
 
 use super::page::{self, Identity, Payload, Place};
 use super::record::{self, MAX_FRAME_LEN, Record};
-use crate::engine::disk::Disk;
-use crate::engine::table::{Table, Use};
-use crate::engine::window::Window;
+use crate::engine::blocks::disk::Disk;
+use crate::engine::blocks::table::{Table, Use};
+use crate::engine::blocks::window::Window;
+use crate::layout::catalog::page_len;
 use crate::layout::geometry::Geometry;
 use crate::layout::is_erased;
 
@@ -52,7 +53,7 @@ impl Log {
         for copy in 0..2 {
             let place = Place { geometry, pair: 0, copy };
             let page = disk
-                .read_vec(geometry.start_of(block) + place.offset_in_block(), page::len(geometry));
+                .read_vec(geometry.start_of(block) + place.offset_in_block(), page_len(geometry));
             let page = page.unwrap_or_default();
             if let Some((identity, _)) = place.decode(id, &page) {
                 return Found::Log(Self::new(*geometry, identity, vec![Some(block)]));
@@ -66,7 +67,7 @@ impl Log {
     pub fn find_by_copy(disk: &Disk, geometry: &Geometry, block: u16) -> Option<Self> {
         let place = Place { geometry, pair: 0, copy: 1 };
         let at = geometry.start_of(block) + place.offset_in_block();
-        let page = disk.read_vec(at, page::len(geometry)).ok()?;
+        let page = disk.read_vec(at, page_len(geometry)).ok()?;
         let (identity, _) = place.decode(place.owner(&page)?, &page)?;
         Some(Self::new(*geometry, identity, vec![Some(block)]))
     }
@@ -103,7 +104,7 @@ impl Log {
     /// The payload of a pair, from whichever copy is whole.
     pub fn payload(&self, disk: &Disk, pair: u32) -> Option<Payload> {
         (0..2).find_map(|copy| {
-            let page = disk.read_vec(self.offset(pair, copy)?, page::len(&self.geometry)).ok()?;
+            let page = disk.read_vec(self.offset(pair, copy)?, page_len(&self.geometry)).ok()?;
             self.decode(pair, copy, &page)
         })
     }
@@ -131,7 +132,7 @@ impl Log {
         table: &Table,
         mut apply: impl FnMut(Vec<Record>),
     ) {
-        let (page_len, capacity) = (page::len(&self.geometry), page::capacity(&self.geometry));
+        let (page_len, capacity) = (page_len(&self.geometry), page::capacity(&self.geometry));
         let (mut frames, mut gap, mut probes) = (Frames::default(), Vec::new(), 2);
         for pair in 0..u32::from(u16::MAX) * page::pairs_per_block(&self.geometry).min(1 << 16) {
             if pair == self.room() && !self.add_block(window.disk(), table, &mut probes) {
@@ -176,7 +177,7 @@ impl Log {
         let has_page = |block: &u16, copy| {
             let at = self.geometry.start_of(*block) + self.place(pair, copy).offset_in_block();
             let page =
-                (disk.next_data(at) <= at).then(|| disk.read_vec(at, page::len(&self.geometry)));
+                (disk.next_data(at) <= at).then(|| disk.read_vec(at, page_len(&self.geometry)));
             page.is_some_and(|page| page.is_ok_and(|page| self.decode(pair, copy, &page).is_some()))
         };
         let mut block =

@@ -3,11 +3,9 @@
 
 pub mod append;
 pub mod entry;
-pub mod identify;
 pub mod index;
 pub mod log;
 pub mod names;
 pub mod page;
 pub mod record;
 pub mod tags;
-mod witness;

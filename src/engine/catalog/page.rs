@@ -1,12 +1,12 @@
 //! A page of the catalog's log: one data chunk, with its own place and checksum. No I/O.
 
 use crate::layout::array;
+use crate::layout::catalog::{STREAM, page_len};
 use crate::layout::chunk::{Counts, TAG_LEN, Tag};
 use crate::layout::geometry::Geometry;
-use crate::layout::header::{HEADER_LEN, Header, Version};
+use crate::layout::header::{Header, Version};
 use crate::layout::totals::Totals;
 
-const STREAM: u8 = 15;
 const MAGIC: &[u8; 8] = b"afsctlog";
 const VERSION: u16 = 1;
 /// A block's header, an offset chunk for one stream, and the page's tag.
@@ -14,22 +14,14 @@ const LONGEST_PREFIX: usize = 24;
 const FIELDS_LEN: usize = 26;
 const CHECKSUM_LEN: usize = 4;
 
-pub fn len(geometry: &Geometry) -> usize {
-    if geometry.block_size >= 16 << 10 { 4096 } else { 512 }
-}
-
 /// The payload of a full page.
 pub fn capacity(geometry: &Geometry) -> usize {
-    len(geometry) - LONGEST_PREFIX - FIELDS_LEN - CHECKSUM_LEN
+    page_len(geometry) - LONGEST_PREFIX - FIELDS_LEN - CHECKSUM_LEN
 }
 
 /// Each page is followed by its copy.
 pub fn pairs_per_block(geometry: &Geometry) -> u32 {
-    geometry.block_size / (2 * len(geometry) as u32)
-}
-
-pub fn first_tag(geometry: &Geometry) -> Tag {
-    Tag::data(STREAM, len(geometry) as u32 - HEADER_LEN - TAG_LEN)
+    geometry.block_size / (2 * page_len(geometry) as u32)
 }
 
 /// What tells one log from any other.
@@ -63,7 +55,7 @@ impl Place<'_> {
 
     pub fn offset_in_block(self) -> u64 {
         let page = (self.pair % pairs_per_block(self.geometry)) as usize * 2 + self.copy;
-        (page * len(self.geometry)) as u64
+        (page * page_len(self.geometry)) as u64
     }
 
     /// Where the payload starts in the page.
@@ -73,7 +65,7 @@ impl Place<'_> {
 
     /// What AFS wants before the page's own bytes.
     fn prefix(self, id: u16) -> Vec<u8> {
-        let (page_len, index) = (len(self.geometry) as u64, self.index() as u64);
+        let (page_len, index) = (page_len(self.geometry) as u64, self.index() as u64);
         let mut prefix = Vec::with_capacity(page_len as usize);
         if self.offset_in_block() == 0 {
             prefix.extend(Header { version: Version::One, id, index: index as u16 }.encode());
@@ -100,7 +92,7 @@ impl Place<'_> {
             [identity.generation, identity.nonce, self.pair].map(u32::to_le_bytes).as_flattened(),
         );
         page.extend(&payload.bytes);
-        page.resize(len(self.geometry) - CHECKSUM_LEN, 0);
+        page.resize(page_len(self.geometry) - CHECKSUM_LEN, 0);
         page.extend(checksum(identity.id, &page));
         page
     }
@@ -108,7 +100,7 @@ impl Place<'_> {
     /// The page's log and payload, if it is whole and belongs in this place of object `id`.
     pub fn decode(self, id: u16, page: &[u8]) -> Option<(Identity, Payload)> {
         let (covered, stored) =
-            page.get(..len(self.geometry))?.split_last_chunk::<CHECKSUM_LEN>()?;
+            page.get(..page_len(self.geometry))?.split_last_chunk::<CHECKSUM_LEN>()?;
         let fields = covered.strip_prefix(self.prefix(id).as_slice())?.strip_prefix(MAGIC)?;
         let short = |at| array(fields, at).map(u16::from_le_bytes);
         let long = |at| array(fields, at).map(u32::from_le_bytes);

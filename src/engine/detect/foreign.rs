@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
+use super::findings::Findings;
 use super::measure::Measured;
 use super::probe::Start;
-use super::survey::Survey;
-use crate::engine::disk::Disk;
+use crate::engine::blocks::disk::Disk;
 use crate::layout::header::Mark;
 use crate::layout::signature::{self, Signature};
 use crate::layout::{SECTOR, is_erased};
@@ -29,7 +29,7 @@ pub fn beside_blocks(disk: &Arc<Disk>, head: &[u8], block_size: u64) -> Vec<Sign
 }
 
 /// What to call a medium that has content, but no header and no known signature.
-pub fn unknown(head: &[u8], survey: &Survey) -> Option<Signature> {
-    let has_content = survey.saw_content || !head.chunks(SECTOR).all(is_erased);
-    (has_content && !survey.saw_blocks()).then_some(UNKNOWN)
+pub fn unknown(head: &[u8], findings: &Findings) -> Option<Signature> {
+    let has_content = findings.saw_content || !head.chunks(SECTOR).all(is_erased);
+    (has_content && !findings.saw_blocks()).then_some(UNKNOWN)
 }

@@ -1,10 +1,10 @@
 //! From the measured blocks to a block size: by proof if there is one, or else by their places.
 
 use super::Basis;
+use super::findings::Findings;
 use super::measure::Measured;
 use super::probe::{self, SECTOR_LEN, Start};
-use super::survey::Survey;
-use crate::engine::walker::Stop;
+use crate::engine::blocks::walker::Stop;
 use crate::layout::geometry::{MAX_BLOCK_SIZE, MIN_BLOCK_SIZE, covering_block_size};
 use crate::layout::is_erased;
 
@@ -17,7 +17,7 @@ pub struct Size {
     pub basis: Basis,
 }
 
-impl Survey {
+impl Findings {
     /// `None` if the blocks fit no grid.
     pub(super) fn block_size(&self) -> Option<Size> {
         if let Some((_, bytes)) = self.proof(false) {

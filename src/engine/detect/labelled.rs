@@ -3,14 +3,14 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use super::findings::Findings;
 use super::grid::SubBlocks;
 use super::infer::Size;
 use super::measure::Measured;
 use super::probe::{self, SECTOR_LEN, Start};
-use super::survey::Survey;
 use super::{Basis, Hints};
-use crate::engine::disk::Disk;
-use crate::engine::walker::Stop;
+use crate::engine::blocks::disk::Disk;
+use crate::engine::blocks::walker::Stop;
 use crate::error::{Error, Result};
 use crate::layout::geometry::{Geometry, MAX_BLOCKS};
 use crate::layout::header::{Mark, Version};
@@ -34,9 +34,9 @@ pub fn block_size(disk: &Arc<Disk>, stated: Geometry) -> Result<Size> {
     let smaller = probe::usual_sizes().flat_map(|usual| [usual, 3 * usual]);
     let inside: BTreeSet<u64> = smaller.filter(|&at| at < size).collect();
     if let Some(start) = inside.into_iter().find_map(|at| with_header(disk, at)) {
-        let mut survey = Survey::new(disk);
-        survey.explore(start.at);
-        return survey.run().block_size().map(overruled).ok_or(Error::UnknownGeometry);
+        let mut findings = Findings::new(disk);
+        findings.explore(start.at);
+        return findings.run().block_size().map(overruled).ok_or(Error::UnknownGeometry);
     }
     // Firmware with larger blocks starts at its own block 1.
     let larger = probe::usual_sizes().filter(|&at| at > size && at <= 64 << 20);
@@ -51,11 +51,11 @@ pub fn block_size(disk: &Arc<Disk>, stated: Geometry) -> Result<Size> {
         if block.size == Some(size) || (block.size.is_none() && !is_too_long) {
             continue;
         }
-        let mut survey = Survey::new(disk);
-        survey.explore(block.start.at);
+        let mut findings = Findings::new(disk);
+        findings.explore(block.start.at);
         // One spoiled number must not unseat the label.
         let is_borne_out = |found: &Size| found.basis == Basis::Blocks || block.firm > size;
-        if let Some(found) = survey.run().block_size().filter(is_borne_out) {
+        if let Some(found) = findings.run().block_size().filter(is_borne_out) {
             return Ok(overruled(found));
         }
         if block.stop == Stop::End && block.reach > size {

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::probe::{self, SECTOR_LEN, Start};
-use crate::engine::disk::Disk;
-use crate::engine::walker::{Step, Stop, Walker};
-use crate::engine::window::Window;
+use crate::engine::blocks::disk::Disk;
+use crate::engine::blocks::walker::{Step, Stop, Walker};
+use crate::engine::blocks::window::Window;
 use crate::layout::chunk::{Counts, TAG_LEN};
 use crate::layout::footer::{self, FOOTER_LEN};
 use crate::layout::geometry::{MAX_BLOCK_SIZE, MAX_V2_BLOCK_SIZE, MIN_BLOCK_SIZE, Shape};

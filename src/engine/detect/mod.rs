@@ -1,23 +1,23 @@
 //! Finds a medium's geometry from the flags, the label or the blocks, and what else it holds.
 
+mod findings;
 mod foreign;
 mod grid;
 mod infer;
 mod labelled;
 mod measure;
 pub(super) mod probe;
-mod survey;
 mod sweep;
 #[cfg(test)]
 pub(super) mod tests;
 
 use std::sync::Arc;
 
+use self::findings::Findings;
 use self::grid::Completed;
 use self::infer::Size;
-use self::survey::Survey;
-use super::disk::Disk;
-use super::scan::Scan;
+use super::blocks::disk::Disk;
+use super::blocks::scan::Scan;
 use crate::error::{Error, Result};
 use crate::layout::geometry::{Geometry, covering_block_size};
 use crate::layout::label::Label;
@@ -61,17 +61,17 @@ pub fn detect(disk: &Arc<Disk>, hints: Hints, force: bool) -> Result<Detected> {
     }
     let head = probe::read_leniently(disk, 0, SPAN);
     let label = Label::decode(&head);
-    let mut survey = Survey::new(disk);
+    let mut findings = Findings::new(disk);
     let found = match (hints.block_size, &label) {
         (Some(bytes), _) => Some(Size { bytes, basis: Basis::Flags }),
         (None, Some(label)) => Some(labelled::block_size(disk, label.geometry)?),
-        (None, None) => survey.run().block_size(),
+        (None, None) => findings.run().block_size(),
     };
     let size = match found {
         Some(size) => size,
         // Blocks that fit no grid, inside another file system, are a file of that system.
         None if !signature::find(&head).is_empty() => {
-            survey = Survey::new(disk);
+            findings = Findings::new(disk);
             Size { bytes: covering_block_size(disk.size()).into(), basis: Basis::Default }
         }
         None => return Err(Error::UnknownGeometry),
@@ -94,8 +94,8 @@ pub fn detect(disk: &Arc<Disk>, hints: Hints, force: bool) -> Result<Detected> {
     let mut foreign = foreign::beside_blocks(disk, &head, size.bytes);
     if is_blank {
         if foreign.is_empty() {
-            let survey = if basis == Basis::Flags { survey.run() } else { &survey };
-            foreign.extend(foreign::unknown(&head, survey));
+            let findings = if basis == Basis::Flags { findings.run() } else { &findings };
+            foreign.extend(foreign::unknown(&head, findings));
         }
         if let Some(first) = foreign.first().filter(|_| !force) {
             return Err(Error::NotAfs(first.name.into()));

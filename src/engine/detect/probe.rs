@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::engine::disk::Disk;
+use crate::engine::blocks::disk::Disk;
 use crate::layout::chunk::{Counts, Opening, Tag};
 use crate::layout::footer::{self, FOOTER_LEN};
 use crate::layout::geometry::MAX_BLOCKS;

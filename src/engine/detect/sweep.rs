@@ -1,7 +1,7 @@
 //! The order in which a medium is probed: the likeliest places first, and a bounded number in all.
 
+use super::findings::Findings;
 use super::probe::{self, SECTOR_LEN};
-use super::survey::Survey;
 use crate::layout::geometry::{MAX_BLOCKS, covering_block_size};
 use crate::layout::{SECTOR, is_erased};
 
@@ -17,7 +17,7 @@ const RUN_OPENING: u64 = 4 << 10;
 /// How many places a larger block size gets to overrule a proof.
 const RIVAL_BLOCKS: u64 = 2;
 
-impl Survey {
+impl Findings {
     pub fn run(&mut self) -> &Self {
         self.explore(0);
         self.sweep_front();

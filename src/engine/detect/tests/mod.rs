@@ -9,13 +9,13 @@ use std::sync::Arc;
 
 use super::{Basis, Detected, Hints, detect};
 use crate::device::Medium;
-use crate::device::simulated::{Contents, SimulatedCard};
-use crate::engine::disk::Disk;
-use crate::engine::firmware::{Card, Firmware, Take};
+use crate::engine::blocks::disk::Disk;
 use crate::error::{Error, Result};
 use crate::layout::geometry::Geometry;
 use crate::layout::header::Version::{self, One, Two};
 use crate::layout::label::Label;
+use crate::testing::firmware::{Card, Firmware, Take};
+use crate::testing::simulated::{Contents, SimulatedCard};
 
 pub const KIB: u64 = 1 << 10;
 pub const MIB: u64 = 1 << 20;

@@ -1,0 +1,204 @@
+//! A place in a chain: the runs of data from there on, and whether their bytes can be trusted.
+
+use std::collections::HashSet;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::chain::Chain;
+use super::disk::Disk;
+use super::seal::slice_len;
+use super::survey::{Depth, Survey};
+use super::walker::{Step, Stop, Walker};
+use super::window::Window;
+use crate::layout::geometry::Geometry;
+
+/// A data chunk's bytes, and their place in their stream.
+#[derive(Clone, Copy, Debug)]
+pub struct Run {
+    pub stream: u8,
+    pub position: u64,
+    /// Within the block.
+    pub at: u32,
+    pub len: u32,
+}
+
+pub enum Fetched<'a> {
+    Good(&'a [u8]),
+    /// The best reading, which a checksum or the block's structure contradicts.
+    Suspect(&'a [u8]),
+    /// This many bytes cannot be read.
+    Unreadable(usize),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum SliceCheck {
+    /// Holds for as long as the window has had this many loads.
+    Good(u64),
+    Bad,
+    /// A sector of the slice is unreadable, so the rest stands as if it had no checksum.
+    Unverifiable,
+}
+
+pub struct Cursor {
+    pub window: Window,
+    pub chain: Arc<Chain>,
+    pub link: usize,
+    geometry: Geometry,
+    verifying: bool,
+    disputed: HashSet<u16>,
+    walker: Walker,
+    /// The walk began at a seek chunk. It yields nothing before this byte, where the next one must
+    /// confirm it or send the walk back to the block's start.
+    confirmed_at: u32,
+    slice: Option<(Range<u32>, SliceCheck)>,
+    /// Whether the block's tags add up to what was sealed, once a checksum has failed.
+    tags_add_up: Option<bool>,
+    /// A tag came from a bad slice, so the walk may be giving right bytes a wrong position.
+    astray: bool,
+}
+
+impl Cursor {
+    pub fn new(disk: &Arc<Disk>, geometry: Geometry, chain: Arc<Chain>, verifying: bool) -> Self {
+        Self {
+            window: Window::new(disk.clone()),
+            link: 0,
+            verifying: verifying && chain.seal.is_some(),
+            disputed: chain.disputed().collect(),
+            walker: chain.first().walker(disk, &geometry),
+            geometry,
+            chain,
+            confirmed_at: 0,
+            slice: None,
+            tags_add_up: None,
+            astray: false,
+        }
+    }
+
+    pub fn enter(&mut self, link: usize) {
+        self.walker = self.chain.links[link].walker(self.window.disk(), &self.geometry);
+        (self.link, self.confirmed_at, self.astray) = (link, 0, false);
+        (self.slice, self.tags_add_up) = (None, None);
+    }
+
+    /// Moves to a chunk boundary at or before a position, by binary search.
+    pub fn approach(&mut self, stream: u8, position: u64) {
+        self.enter(self.chain.link_of(stream, position));
+        let within = position.saturating_sub(self.chain.links[self.link].before[stream]);
+        if within > 0 && self.walker.jump(self.window.disk(), |counts| counts[stream] <= within) {
+            self.confirmed_at = self.walker.at + self.walker.shape.region;
+        }
+    }
+
+    /// Whether the walk through this block came to the totals that the next link starts from.
+    pub fn arrived(&self) -> bool {
+        *self.chain.links[self.link].before + self.walker.here == *self.chain.after(self.link)
+    }
+
+    /// The next run in this block, going on past damage where the block allows it.
+    #[inline]
+    pub fn next_run(&mut self) -> Option<Run> {
+        loop {
+            let tag_at = self.walker.at;
+            let tag_is_bad = self.verifying && (self.is_bad(tag_at) || self.is_bad(tag_at + 3));
+            if tag_is_bad && !self.tags_add_up() {
+                self.astray = true;
+            }
+            match self.walker.step(&mut self.window) {
+                Step::Data(extent) => {
+                    let stream = extent.stream;
+                    let end = self.chain.links[self.link].before[stream] + self.walker.here[stream];
+                    let position = end - u64::from(extent.len);
+                    // A torn or overlong chunk gives only what the chain grants it.
+                    let granted =
+                        self.chain.after(self.link)[stream].min(end).saturating_sub(position);
+                    if granted > 0 && extent.at > self.confirmed_at {
+                        return Some(Run { stream, position, at: extent.at, len: granted as u32 });
+                    }
+                }
+                Step::Seek { right: true, .. } => self.astray &= tag_is_bad,
+                Step::Seek { at, .. } if at == self.confirmed_at => self.enter(self.link),
+                Step::Seek { .. } => {}
+                Step::Stop(Stop::End | Stop::Full | Stop::Cut) => return None,
+                Step::Stop(_) if self.arrived() || !self.walker.resume(&mut self.window) => {
+                    return None;
+                }
+                Step::Stop(_) => {}
+            }
+        }
+    }
+
+    /// Between one and `len` bytes from `at` of this block.
+    #[inline]
+    pub fn fetch(&mut self, at: u32, mut len: usize) -> Fetched<'_> {
+        let mut suspect = self.astray;
+        if self.verifying {
+            suspect |= self.is_bad(at);
+            len = self.slice.as_ref().map_or(len, |(slice, _)| len.min((slice.end - at) as usize));
+        } else if !self.disputed.is_empty() {
+            suspect = self.disputed.contains(&self.chain.links[self.link].block);
+        }
+        let (start, sector) =
+            (self.walker.start + u64::from(at), self.window.disk().sector() as u64);
+        let limit = self.limit();
+        match self.window.get(start, 1, limit) {
+            Some(bytes) if suspect => Fetched::Suspect(&bytes[..len.min(bytes.len())]),
+            Some(bytes) => Fetched::Good(&bytes[..len.min(bytes.len())]),
+            None => Fetched::Unreadable(len.min((sector - start % sector) as usize)),
+        }
+    }
+
+    fn limit(&self) -> u64 {
+        let used = self.chain.seal.as_ref().map(|seal| seal.blocks[self.link].used);
+        self.walker.start + u64::from(used.unwrap_or(self.walker.shape.limit))
+    }
+
+    /// Verifies the slice that holds `at`, and leaves it in the window.
+    #[inline]
+    fn is_bad(&mut self, at: u32) -> bool {
+        match &self.slice {
+            Some((slice, SliceCheck::Good(loads)))
+                if slice.contains(&at) && *loads == self.window.loads() =>
+            {
+                false
+            }
+            Some((slice, SliceCheck::Bad)) if slice.contains(&at) => true,
+            Some((slice, SliceCheck::Unverifiable)) if slice.contains(&at) => false,
+            _ => self.verify(at),
+        }
+    }
+
+    fn verify(&mut self, at: u32) -> bool {
+        let limit = self.limit();
+        let Some(sealed) = self.chain.seal.as_ref().map(|seal| &seal.blocks[self.link]) else {
+            return false;
+        };
+        if at >= sealed.used {
+            // Nothing was written here, so only a walk that went astray finds data.
+            self.slice = None;
+            return self.astray;
+        }
+        let number = (at / slice_len(&self.geometry)) as usize;
+        let slice = sealed.slice(&self.geometry, number);
+        let check =
+            match self.window.get(self.walker.start + u64::from(slice.start), slice.len(), limit) {
+                None => SliceCheck::Unverifiable,
+                Some(bytes)
+                    if crc32fast::hash(&bytes[..slice.len()]) != sealed.checksums[number] =>
+                {
+                    SliceCheck::Bad
+                }
+                Some(_) => SliceCheck::Good(self.window.loads()),
+            };
+        self.slice = Some((slice, check));
+        check == SliceCheck::Bad
+    }
+
+    fn tags_add_up(&mut self) -> bool {
+        *self.tags_add_up.get_or_insert_with(|| {
+            let link = &self.chain.links[self.link];
+            let mut window = Window::new(self.window.disk().clone());
+            let survey = Survey::of(&mut window, &self.geometry, link, Depth::Exact);
+            !survey.loses_data() && *link.before + survey.here == *self.chain.after(self.link)
+        })
+    }
+}

@@ -1,0 +1,19 @@
+//! Plain AFS, with no catalog.
+//!
+//! A `disk` gives any range of the medium, and a `window` keeps some of it in memory. `scan` reads
+//! each block's ends into the `table`. The `walker` steps over a block's chunks, and a `survey` sums
+//! up a walk. `resolve` picks the blocks of an object, as a `chain`, which a `cursor` reads and
+//! verifies against its `seal`. For writing, the `chunker` lays data out, and `write_behind` sends it.
+
+pub mod chain;
+pub mod chunker;
+pub mod cursor;
+pub mod disk;
+pub mod resolve;
+pub mod scan;
+pub mod seal;
+pub mod survey;
+pub mod table;
+pub mod walker;
+pub mod window;
+pub mod write_behind;

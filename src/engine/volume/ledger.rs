@@ -1,0 +1,194 @@
+//! What is known of a volume, in memory. Its lock is never held during I/O.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use crate::engine::blocks::table::Table;
+use crate::engine::catalog::entry::{Entry, Standing};
+use crate::engine::catalog::index::Index;
+use crate::engine::catalog::log::Log;
+use crate::engine::catalog::page;
+use crate::engine::catalog::record::Record;
+use crate::error::{Error, Result};
+use crate::layout::geometry::Geometry;
+
+/// A smaller volume cannot spare blocks for compacting its catalog.
+const FEWEST_BLOCKS_WITH_RESERVE: u32 = 8;
+
+/// Names one object among those that are listed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Key {
+    /// By its entry's serial.
+    Entry(u64),
+    /// By its first block, if it has no entry.
+    Block(u16),
+}
+
+/// What memory has settled and the card does not show yet. The next write does it first.
+#[derive(Default)]
+pub struct Backlog {
+    pub doomed: Vec<Arc<Entry>>,
+    /// The blocks of each catalog that a later one has replaced, first block first.
+    pub old_logs: Vec<Vec<u16>>,
+    pub records: Vec<Record>,
+}
+
+pub struct Ledger {
+    pub geometry: Geometry,
+    pub table: Table,
+    pub index: Index,
+    pub log: Option<Arc<Log>>,
+    /// The serial of the entry for each first block.
+    pub by_block: HashMap<u16, u64>,
+    /// Blocks with index 0 that do not start a user's object.
+    pub hidden: HashSet<u16>,
+    /// By serial, the blocks that are pinned because only the catalog knows whose they are.
+    pub rescued: HashMap<u64, Vec<u16>>,
+    /// IDs that only the catalog still knows.
+    pub lost_ids: HashSet<u16>,
+    /// The entries whose objects were not there when the card was read.
+    pub dropped: Vec<Arc<Entry>>,
+    /// The ID and first block of each of those that had checksums.
+    pub dropped_seals: HashSet<(u16, u16)>,
+    pub backlog: Backlog,
+    /// Whether some object has no entry yet.
+    pub has_unlisted: bool,
+    /// Whether the volume has a catalog, or gets one unasked.
+    pub keeps_catalog: bool,
+    pub recording: HashSet<u16>,
+    /// How many readers each first block has.
+    pub readers: HashMap<u16, i32>,
+    pub dice: fastrand::Rng,
+}
+
+impl Ledger {
+    pub fn new(geometry: Geometry, table: Table) -> Self {
+        Self {
+            geometry,
+            table,
+            index: Index::new(geometry),
+            log: None,
+            by_block: HashMap::new(),
+            hidden: HashSet::new(),
+            rescued: HashMap::new(),
+            lost_ids: HashSet::new(),
+            dropped: Vec::new(),
+            dropped_seals: HashSet::new(),
+            backlog: Backlog::default(),
+            has_unlisted: false,
+            keeps_catalog: false,
+            recording: HashSet::new(),
+            readers: HashMap::new(),
+            dice: fastrand::Rng::new(),
+        }
+    }
+
+    /// The first blocks of the objects that have no entry.
+    pub fn unlisted(&self) -> impl Iterator<Item = u16> + '_ {
+        self.table
+            .first_blocks()
+            .filter(|block| !self.by_block.contains_key(block) && !self.hidden.contains(block))
+    }
+
+    /// Every object and packed file, oldest first. Those without an entry came after the last commit.
+    pub fn keys(&self) -> Vec<Key> {
+        let files = self.index.entries().filter(|entry| !entry.is_folder());
+        files.map(|entry| Key::Entry(entry.serial)).chain(self.unlisted().map(Key::Block)).collect()
+    }
+
+    pub fn key_of_block(&self, block: u16) -> Key {
+        self.by_block.get(&block).map_or(Key::Block(block), |&serial| Key::Entry(serial))
+    }
+
+    pub fn key_of_id(&self, id: u16) -> Option<Key> {
+        let has_id = |entry: &&Arc<Entry>| entry.anchor().is_some_and(|(own, _)| own == id);
+        let is_its_own = |key: &Key| match key {
+            Key::Entry(serial) => self.index.get(*serial).filter(has_id).is_some(),
+            Key::Block(block) => !self.hidden.contains(block),
+        };
+        let lost = || self.lost_ids.contains(&id).then(|| self.index.entries().find(has_id))?;
+        let found =
+            self.table.at_index(id, 0).map(|block| self.key_of_block(block)).find(is_its_own);
+        found.or_else(|| lost().map(|entry| Key::Entry(entry.serial)))
+    }
+
+    /// Applies a record, keeping the tie between blocks and entries.
+    pub fn apply(&mut self, record: Record) {
+        self.tie(&record);
+        self.index.apply(record);
+    }
+
+    pub fn tie(&mut self, record: &Record) {
+        match record {
+            Record::Entry(entry) => {
+                self.by_block.extend(entry.anchor().map(|(_, block)| (block, entry.serial)))
+            }
+            Record::Remove(serial) => {
+                let block = self.index.get(*serial).and_then(|entry| entry.anchor()).map(|it| it.1);
+                if let Some(block) = block.filter(|block| self.by_block.get(block) == Some(serial))
+                {
+                    self.by_block.remove(&block);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// Applies a record now, and leaves writing it to the next change.
+    pub fn owe(&mut self, record: Record) {
+        self.apply(record.clone());
+        self.backlog.records.push(record);
+    }
+
+    /// Takes an entry out of sight, and leaves freeing its blocks to the next change.
+    pub fn doom(&mut self, serial: u64) {
+        if let Some(entry) = self.index.get(serial).cloned() {
+            self.hidden.extend(entry.anchor().map(|(_, block)| block));
+            self.backlog.doomed.push(entry);
+            self.owe(Record::Remove(serial));
+        }
+    }
+
+    /// Makes a current entry an older version.
+    pub fn demote(&mut self, entry: &Entry) {
+        self.owe(Record::Naming(entry.serial, entry.name.clone(), Standing::Version));
+    }
+
+    pub fn draw_id(&mut self) -> Result<u16> {
+        let mut ids = std::iter::from_fn(|| self.table.draw_id(&mut self.dice)).take(64);
+        ids.find(|id| !self.lost_ids.contains(id)).ok_or(Error::NoSpace { needed: 1, free: 0 })
+    }
+
+    /// With a catalog to remember the place, allocation moves on around the card.
+    pub fn allocate(&mut self, avoid: impl Fn(u16) -> bool) -> Option<u16> {
+        if !self.keeps_catalog {
+            self.table.cursor = 0;
+        }
+        self.table.allocate(avoid)
+    }
+
+    /// The blocks that a log of this many bytes takes.
+    pub fn log_blocks_for(&self, bytes: u64) -> u32 {
+        let per_block = page::capacity(&self.geometry) as u64
+            * u64::from(page::pairs_per_block(&self.geometry));
+        bytes.div_ceil(per_block).clamp(1, u16::MAX.into()) as u32
+    }
+
+    pub fn log_blocks(&self) -> u32 {
+        self.log.as_ref().map_or(0, |log| log.blocks.iter().flatten().count() as u32)
+    }
+
+    /// The free blocks that let a log of `own` blocks be compacted into `needed`, again and again.
+    pub fn reserve_for(&self, needed: u32, own: u32) -> u32 {
+        let spare = if self.geometry.blocks < FEWEST_BLOCKS_WITH_RESERVE { 0 } else { needed };
+        spare + needed.saturating_sub(own)
+    }
+
+    /// The free blocks that users' objects may take.
+    pub fn available(&self) -> u32 {
+        let needed = self.keeps_catalog.then(|| self.log_blocks_for(self.index.live_bytes()));
+        self.table
+            .free()
+            .saturating_sub(needed.map_or(0, |needed| self.reserve_for(needed, self.log_blocks())))
+    }
+}

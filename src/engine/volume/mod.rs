@@ -1,0 +1,18 @@
+//! An open volume: where the blocks and the catalog meet.
+//!
+//! `load` builds the `ledger`, which is all that memory knows, and ties each entry to its object by
+//! `identify` and `witness`. The `card` holds the ledger, the disk and the geometry for every handle.
+//! `read`, `change` and `write` work on a card, `format` makes one, and `handle` is the public
+//! `Volume` over them all.
+
+pub mod card;
+pub mod change;
+pub mod format;
+pub mod handle;
+pub mod identify;
+pub mod ledger;
+mod load;
+pub mod options;
+pub mod read;
+mod witness;
+pub mod write;

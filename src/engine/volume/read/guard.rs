@@ -1,0 +1,97 @@
+//! How a reader finds out, after reading, that what it read was still its object's.
+//!
+//! Removal clears the first header before any block is reused. So if that header is unchanged after
+//! a read, the read saw the object.
+
+use std::io;
+use std::sync::Arc;
+
+use crate::device::Flag;
+use crate::engine::blocks::cursor::Cursor;
+use crate::engine::blocks::scan::Slot;
+use crate::engine::blocks::survey::Depth;
+use crate::engine::blocks::window::Window;
+use crate::engine::volume::card::Card;
+use crate::error::{Error, Result};
+use crate::layout::header::Mark;
+
+/// A first block as the table had it when its object was looked up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Stamp {
+    pub block: u16,
+    pub mark: Mark,
+    /// `None` while the first sector is still being filled.
+    pub head: Option<u32>,
+    pub epoch: u32,
+}
+
+impl Stamp {
+    pub fn still_holds(&self, card: &Card) -> bool {
+        if card.disk.is_writable() {
+            // The one writer's table is ahead of the card.
+            return card.ledger().table.epoch(self.block) == self.epoch;
+        }
+        let now = Slot::read(&card.disk, &card.geometry, self.block);
+        let unchanged = now.mark == self.mark && self.head.is_none_or(|head| head == now.head);
+        unchanged || now.mark == Mark::Unreadable
+    }
+}
+
+pub struct Guard {
+    card: Arc<Card>,
+    /// `None` for blocks that are held, and so cannot be reused.
+    stamp: Option<Stamp>,
+    confirmed_loads: Option<u64>,
+}
+
+impl Guard {
+    pub fn new(card: &Arc<Card>, stamp: Option<Stamp>) -> Self {
+        let guard = Self { card: card.clone(), stamp, confirmed_loads: None };
+        guard.announce(1);
+        guard
+    }
+
+    /// Asks writers in other processes not to start a new object in the same block, where it could
+    /// be taken for this one.
+    fn announce(&self, change: i32) {
+        let Some(Stamp { block, .. }) = self.stamp.filter(|_| !self.card.disk.is_writable()) else {
+            return;
+        };
+        let mut ledger = self.card.ledger();
+        let readers = ledger.readers.entry(block).or_default();
+        *readers += change;
+        self.card.disk.set_flag(Flag::Reading(block), *readers > 0);
+        ledger.readers.retain(|_, readers| *readers > 0);
+    }
+
+    pub fn confirm(&mut self, window: &Window) -> Result<()> {
+        if window.has_faulted() {
+            return Err(Error::io("read", io::Error::other("the image shrank or failed")));
+        }
+        if self.confirmed_loads == Some(window.loads()) && !window.is_shared() {
+            return Ok(());
+        }
+        if self.stamp.is_some_and(|stamp| !stamp.still_holds(&self.card)) {
+            return Err(Error::Removed);
+        }
+        self.confirmed_loads = Some(window.loads());
+        Ok(())
+    }
+
+    pub fn exact_cursor(&mut self) -> Result<Cursor> {
+        let chain = self.stamp.and_then(|stamp| self.card.resolve(stamp.block, Depth::Exact, None));
+        self.confirmed_loads = None;
+        Ok(Cursor::new(
+            &self.card.disk,
+            self.card.geometry,
+            Arc::new(chain.ok_or(Error::Removed)?),
+            true,
+        ))
+    }
+}
+
+impl Drop for Guard {
+    fn drop(&mut self) {
+        self.announce(-1);
+    }
+}

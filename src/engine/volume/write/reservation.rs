@@ -1,0 +1,75 @@
+//! The ID and blocks of an object that is being written. Dropping a claim gives them back.
+
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
+use crate::device::Flag;
+use crate::engine::blocks::scan::Slot;
+use crate::engine::volume::card::Card;
+use crate::error::{Error, Result};
+
+pub struct Reservation {
+    pub card: Arc<Card>,
+    pub id: u16,
+    pub blocks: SmallVec<[u16; 8]>,
+    /// How many of the blocks were written to.
+    pub touched: usize,
+}
+
+impl Reservation {
+    pub fn new(card: &Arc<Card>, wanted: Option<u16>) -> Result<Self> {
+        card.check_allocatable()?;
+        let ledger = &mut *card.ledger();
+        let id = match wanted {
+            Some(0) => return Err(Error::Invalid("an object's ID runs from 1 to 65535".into())),
+            Some(id) if ledger.table.is_id_taken(id) || ledger.lost_ids.contains(&id) => {
+                return Err(Error::Taken(format!("ID {id}")));
+            }
+            Some(id) => id,
+            None => ledger.draw_id()?,
+        };
+        ledger.table.reserve_id(id);
+        Ok(Self { card: card.clone(), id, blocks: SmallVec::new(), touched: 0 })
+    }
+
+    /// Takes one more block, leaving those that the catalog needs in order to be compacted.
+    pub fn extend(&mut self) -> Result<u16> {
+        let mut ledger = self.card.ledger();
+        let held = self.blocks.len() as u64;
+        let is_being_read =
+            |block| held == 0 && self.card.disk.is_raised_elsewhere(Flag::Reading(block));
+        let block = (ledger.available() > 0).then(|| ledger.allocate(is_being_read)).flatten();
+        let block = block.ok_or(Error::NoSpace { needed: held + 1, free: held })?;
+        self.blocks.push(block);
+        Ok(block)
+    }
+
+    /// The object exists now, so its blocks need no pin and no clearing.
+    pub fn fulfil(&mut self) {
+        self.touched = 0;
+    }
+
+    fn clear_headers(&self) -> Result<()> {
+        for &block in self.blocks[..self.touched].iter().skip(1) {
+            self.card.clear_header(block)?;
+        }
+        // The table is about to call these blocks blank, and a commit relies on that.
+        if self.touched > 0 { self.card.disk.flush() } else { Ok(()) }
+    }
+}
+
+impl Drop for Reservation {
+    fn drop(&mut self) {
+        // If this fails the blocks stay behind as orphans, and nothing more is written anyway.
+        let _ = self.clear_headers();
+        let mut ledger = self.card.ledger();
+        for (number, &block) in self.blocks.iter().enumerate() {
+            if number < self.touched {
+                ledger.table.set(block, Slot::default());
+            }
+            ledger.table.unpin(block);
+        }
+        ledger.table.release_id(self.id);
+    }
+}

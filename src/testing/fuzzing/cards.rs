@@ -1,0 +1,98 @@
+//! Small sound cards for the targets to damage.
+
+use std::io::Write;
+use std::sync::{Arc, LazyLock};
+
+use super::wav::short_takes;
+use crate::engine::volume::write::batch::{Batch, Description, IfTaken};
+use crate::layout::geometry::Geometry;
+use crate::testing::firmware::{Firmware, Take};
+use crate::testing::simulated::{Contents, SimulatedCard};
+use crate::{Options, Version, Volume};
+
+pub const BLOCK: usize = 2048;
+pub const BLOCKS: usize = 32;
+
+/// Written by a recorder, and by us with a catalog; each in version 1 and then version 2.
+pub static RECORDED: LazyLock<[Contents; 2]> =
+    LazyLock::new(|| [recorded(Version::One, 0xff), recorded(Version::Two, 0)]);
+pub static CATALOGUED: LazyLock<[Contents; 2]> =
+    LazyLock::new(|| [Version::One, Version::Two].map(catalogued));
+
+pub fn geometry() -> Geometry {
+    Geometry::new(BLOCK as u64, Some(4), BLOCKS as u64).unwrap()
+}
+
+/// Writable, and with the geometry given.
+pub fn options() -> Options {
+    let (block_size, sub_blocks) = (Some(BLOCK as u64), Some(geometry().sub_blocks));
+    Options { block_size, sub_blocks, ..detecting() }
+}
+
+pub fn detecting() -> Options {
+    Options { epoch: Some(0), ..Options::writable() }
+}
+
+pub fn blank(erased: u8) -> Contents {
+    Contents::blank((BLOCK * BLOCKS) as u64, erased)
+}
+
+pub fn noise(seed: u64, len: usize) -> Vec<u8> {
+    let mut bytes = vec![0; len];
+    fastrand::Rng::with_seed(seed).fill(&mut bytes);
+    bytes
+}
+
+pub fn several_streams(id: u16, writes: u64) -> Take {
+    let write = |seed| ([0, 3, 15][seed as usize % 3], noise(seed, 1 + seed as usize * 37 % 200));
+    Take { id, writes: (0..writes).map(write).collect(), ..Take::default() }
+}
+
+/// A WAV file, several streams, an interrupted take, and a take that shares its ID with orphans.
+fn recorded(version: Version, erased: u8) -> Contents {
+    let (firmware, mut card) = (Firmware { geometry: geometry(), version, erased }, blank(erased));
+    let takes = [
+        Take::new(1, &short_takes()[0], 700),
+        several_streams(2, 50),
+        Take::new(3, &noise(3, 4500), 300).open(),
+        Take::new(4, &noise(4, 7000), 256),
+    ];
+    for take in takes {
+        firmware.record(&mut card, &take).unwrap();
+    }
+    firmware.delete(&mut card, 4);
+    firmware.record(&mut card, &Take::new(4, &noise(5, 5000), 256)).unwrap();
+    card
+}
+
+/// Sealed and witnessed objects, packed files, a folder, tags, an older version and trash.
+fn catalogued(version: Version) -> Contents {
+    let card = SimulatedCard::new(blank(0), 512);
+    let options = Options { version, label: "Harbour".into(), ..options() };
+    drop(Volume::format_device(card.clone(), &options).unwrap());
+    let firmware = Firmware { geometry: geometry(), version, erased: 0 };
+    let take = Take::new(9, &noise(9, 2500), 500).in_blocks([1, 2]);
+    firmware.record(&mut card.state().contents, &take).unwrap();
+
+    let volume = Volume::open_device(card.clone(), &options).unwrap();
+    let described = |name: &str| {
+        let (name, if_taken) = (Some(Arc::from(name)), IfTaken::Keep);
+        let mut description = Description { name, if_taken, ..Description::default() };
+        description.notes.tags.add("scene", "12").unwrap();
+        description.notes.set_pcm(0, Some("s16le:8000:1"));
+        description
+    };
+    let mut batch = Batch::new(&volume.card);
+    batch.add_folder(described("day"));
+    batch.add_packed(described("day/notes"), b"wind in take 3").unwrap();
+    batch.add_packed(described("day/long"), &noise(7, 600)).unwrap();
+    batch.commit().unwrap();
+    for (name, bytes) in [("raw", noise(6, 90)), ("raw", noise(8, 4500)), ("binned", noise(1, 9))] {
+        let mut writer = volume.writer(None, described(name)).unwrap();
+        writer.write_all(&bytes).unwrap();
+        writer.commit().unwrap();
+    }
+    volume.transaction().unwrap().trash(&mut volume.by_name("binned").into_iter()).unwrap();
+    volume.transaction().unwrap().move_folder("day", "night", false).unwrap();
+    card.state().contents.clone()
+}

@@ -1,0 +1,84 @@
+//! Any records, in pages with right checksums, as the newest log of a catalogued card.
+
+use std::sync::Arc;
+
+use super::cards::{self, BLOCKS, CATALOGUED};
+use super::exercise;
+use super::input::Input;
+use crate::check::Plan;
+use crate::engine::catalog::entry::{Notes, Standing};
+use crate::engine::catalog::page::{self, Identity, Payload, Place};
+use crate::engine::catalog::record::{self, LENGTH_LEN, Record};
+use crate::testing::firmware::Card;
+use crate::testing::simulated::SimulatedCard;
+
+const LOG_BLOCKS: usize = 4;
+
+/// After the flags come records, each a kind, a 16-bit length and a body.
+pub fn run(bytes: &[u8]) {
+    let mut input = Input(bytes);
+    let [second, is_raw, force, seal, ..] = input.flags();
+    let (mut log, mut continued) = (vec![0; LENGTH_LEN], u16::MAX);
+    if is_raw {
+        continued = input.short();
+        log = input.take(usize::MAX).to_vec();
+    } else {
+        while !input.0.is_empty() {
+            let (kind, len) = (input.byte(), input.short());
+            let body = input.take(len.into());
+            log.extend([&[kind], &(body.len() as u32).to_le_bytes()[..], body].concat());
+        }
+        let len = (log.len() - LENGTH_LEN) as u32;
+        log[..LENGTH_LEN].copy_from_slice(&len.to_le_bytes());
+    }
+
+    let (mut contents, geometry) = (CATALOGUED[usize::from(second)].clone(), &cards::geometry());
+    let identity = Identity { id: 77, generation: 1000, nonce: 0 };
+    let pairs = 0..LOG_BLOCKS as u32 * page::pairs_per_block(geometry);
+    for (pair, bytes) in pairs.zip(log.chunks(page::capacity(geometry))) {
+        let continued = if pair == 0 { 0 } else { continued.min(bytes.len() as u16) };
+        for place in [0, 1].map(|copy| Place { geometry, pair, copy }) {
+            let start = geometry.start_of((BLOCKS - LOG_BLOCKS + place.index()) as u16);
+            let page = place.encode(identity, &Payload { continued, bytes: bytes.to_vec() });
+            contents.store(start + place.offset_in_block(), &page);
+        }
+    }
+    let (card, options) = (SimulatedCard::new(contents.clone(), 512), cards::options());
+    let before = exercise::read(&card, &options).expect("no catalog keeps a card from opening");
+    exercise::repair(&card, &options, Plan { force, seal, ..Plan::default() }, &before);
+    exercise::write(&SimulatedCard::new(contents, 512), &options);
+}
+
+pub fn seeds() -> Vec<Vec<u8>> {
+    let changes = [
+        Record::Cursor(3),
+        Record::Naming(3, Some(Arc::from("a/b")), Standing::Doomed),
+        Record::Notes(4, Box::new(Notes { modified: Some((1, 2)), ..Notes::default() })),
+        Record::Remove(5),
+        Record::MoveFolder("night".into(), "dawn".into()),
+        Record::Unknown(9, vec![1, 2]),
+    ];
+    let mut seeds = Vec::new();
+    for (flags, contents) in (0..).zip(CATALOGUED.iter()) {
+        let card = SimulatedCard::new(contents.clone(), 512);
+        let card = exercise::open(&card, &cards::options()).unwrap().card;
+        let state = card.ledger();
+        for change in &changes {
+            let mut frame: Vec<_> = state.index.snapshot().flatten().collect();
+            frame.push(change.clone());
+            let filler = &mut |packed: &crate::engine::catalog::entry::Packed| {
+                Ok(b"wind in take 3".iter().copied().cycle().take(packed.len as usize).collect())
+            };
+            let bytes = record::encode(&mut frame, 0, filler).unwrap();
+            seeds.push([&[flags | 2, 0xff, 0xff], &bytes[..]].concat());
+            let (mut seed, mut records) = (vec![flags], Input(&bytes[LENGTH_LEN..]));
+            while !records.0.is_empty() {
+                let [kind, low, high, _, _] = records.array();
+                seed.extend([kind, low, high]);
+                seed.extend(records.take(u16::from_le_bytes([low, high]).into()));
+            }
+            seeds.push(seed);
+        }
+    }
+    seeds
+}

@@ -1,0 +1,52 @@
+//! A sound card and a list of harms to do to it. Raw bytes would lose their grid at every insertion.
+
+use super::cards::{self, BLOCK, BLOCKS, CATALOGUED, RECORDED};
+use super::exercise;
+use super::input::Input;
+use crate::check::Plan;
+use crate::layout::SECTOR;
+use crate::testing::firmware::Card;
+use crate::testing::simulated::{CardState, SimulatedCard};
+
+pub fn run(bytes: &[u8]) {
+    let mut input = Input(bytes);
+    let [catalogued, second, detects, force, seal, quick, large_sectors, is_cut] = input.flags();
+    let mut contents =
+        if catalogued { &CATALOGUED } else { &RECORDED }[usize::from(second)].clone();
+    let (sector, size) = (if large_sectors { 4096 } else { SECTOR }, usize::from(input.short()));
+    if is_cut {
+        contents.size = (size / sector * sector) as u64;
+    }
+    let card = SimulatedCard::new(contents, sector);
+    while !input.0.is_empty() {
+        harm(&mut card.state(), &mut input);
+    }
+    let options = if detects { cards::detecting() } else { cards::options() };
+    let Some(before) = exercise::read(&card, &options) else { return };
+    let damaged = SimulatedCard::new(card.state().contents.clone(), sector);
+    exercise::repair(&card, &options, Plan { force, seal, quick, ..Plan::default() }, &before);
+    exercise::write(&damaged, &options);
+}
+
+fn harm(card: &mut CardState, input: &mut Input) {
+    let (kind, block, within) = (input.byte(), usize::from(input.byte()), input.byte());
+    let (start, within) = ((block % BLOCKS * BLOCK) as u64, u64::from(within));
+    let sector = start + (block / BLOCKS * SECTOR % BLOCK) as u64;
+    let (len, contents) = (usize::from(kind >> 3) + 1, &mut card.contents);
+    match kind & 7 {
+        0 => contents.store(start + within % 32, input.take(len)),
+        1 => contents.store(sector + within, input.take(len)),
+        2 => contents.store(sector + SECTOR as u64 - 1 - within, input.take(len)),
+        3 => contents.store(sector, &vec![within as u8; (len % 4 + 1) * SECTOR]),
+        4 => contents.store(start, &contents.load(within % BLOCKS as u64 * BLOCK as u64, BLOCK)),
+        5 => contents.store(sector, &contents.load(within / 2 * SECTOR as u64, SECTOR)),
+        6 => drop(card.faults.bad_sectors.insert(sector)),
+        _ => contents
+            .store(sector + within, &[contents.load(sector + within, 1)[0] ^ 1 << (len % 8)]),
+    }
+}
+
+pub fn seeds() -> Vec<Vec<u8>> {
+    let sound = (0..8).map(|flags| vec![flags, 0, 0]);
+    sound.chain((0..40).map(|seed| cards::noise(seed, 6 + seed as usize))).collect()
+}

@@ -1,0 +1,100 @@
+//! Live recording on a card that stalls, fills up, or is changed meanwhile.
+
+use std::io::{self, Read};
+use std::sync::mpsc::{Sender, channel};
+use std::thread;
+use std::time::Duration;
+
+use fastrand::Rng;
+
+use super::promise::assert_recovers;
+use super::rig::{KIB, Kind, MIB, Rig, get, named, noise, put};
+use super::view::View;
+use crate::engine::volume::write::batch::{Description, IfTaken};
+use crate::engine::volume::write::live::{Ending, Recorder, record};
+use crate::layout::is_erased;
+use crate::testing::firmware::Card;
+use crate::{Error, ObjectState};
+
+/// Only a test that has already failed waits this long.
+const GIVE_UP: Duration = Duration::from_secs(120);
+
+/// Says when it has given its last byte.
+struct Source<'a>(&'a [u8], Sender<()>);
+
+impl Read for Source<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let len = self.0.read(buffer)?;
+        if len == 0 {
+            self.1.send(()).unwrap();
+        }
+        Ok(len)
+    }
+}
+
+#[test]
+fn the_source_is_not_held_up_by_a_stall_of_two_seconds() {
+    let bytes = noise(&mut Rng::with_seed(1), 2 * 32 * 3 * 96_000);
+    let (rig, volume) = Rig::formatted(Kind::new(4 * MIB, 256, 16));
+    let mut recorder = Recorder::start(&volume.card, None, named("take")).unwrap();
+    let (sender, all_taken) = channel();
+    thread::scope(|scope| {
+        let stall = rig.card.state();
+        scope.spawn(|| {
+            record(&mut recorder, &mut Source(&bytes, sender), &|| {}, &mut |_| {}).unwrap()
+        });
+        let taken = all_taken.recv_timeout(GIVE_UP);
+        drop(stall);
+        taken.expect("the source was blocked");
+    });
+    assert!(get(&recorder.close().unwrap(), 0).unwrap() == bytes);
+}
+
+#[test]
+fn the_next_block_is_erased_before_it_is_needed() {
+    let (rig, volume) =
+        Rig::formatted(Kind { is_used: true, plain: true, ..Kind::new(16 * KIB, 4, 12) });
+    let mut recorder = Recorder::start(&volume.card, None, Description::default()).unwrap();
+    recorder.append(&[1; 20 * KIB]).unwrap();
+    // Dropping waits for the eraser, and writes nothing.
+    drop(recorder);
+    let erased =
+        (1..12).filter(|block| is_erased(&rig.contents().load(block * 16 * 1024, 16 * KIB)));
+    assert_eq!(Vec::from_iter(erased), [3]);
+}
+
+#[test]
+fn a_full_card_keeps_what_fitted() {
+    for number in 0..16 {
+        let (rig, volume) = Rig::formatted(Kind::new(16 * KIB, 4, 12).varied(number));
+        let (bytes, room) =
+            (noise(&mut Rng::with_seed(1), 200 * KIB), volume.available_blocks() as usize);
+        let (mut recorder, mut durable) =
+            (Recorder::start(&volume.card, None, named("take")).unwrap(), 0);
+        let ending =
+            record(&mut recorder, &mut &bytes[..], &|| {}, &mut |it| durable = it as usize);
+        assert!(matches!(ending, Ok(Ending::CardFull)) && durable > room * (16 * KIB - 300));
+        recorder.close().unwrap();
+        assert!(get(&rig.open().by_name("take").unwrap(), 0).unwrap() == bytes[..durable]);
+        View::of(&volume).assert_firmware_agrees(&rig, &volume);
+    }
+}
+
+#[test]
+fn a_take_outlasts_changes_that_are_made_while_it_grows() {
+    let (rig, volume) = Rig::formatted(Kind::new(16 * KIB, 4, 24));
+    put(&volume, Some("day/take"), b"older").unwrap();
+    let replacing = Description { if_taken: IfTaken::Replace, ..named("day/take") };
+    let mut recorder = Recorder::start(&volume.card, None, replacing).unwrap();
+    recorder.append(b"first").unwrap();
+    let take = volume.by_name("day/take").unwrap();
+    assert_eq!((take.state(), get(&take, 0).unwrap()), (ObjectState::Recording, b"first".into()));
+    assert!(matches!(volume.replace("day/take"), Err(Error::Busy)));
+    assert!(matches!(volume.remove(&take), Err(Error::Busy)));
+    volume.transaction().unwrap().move_folder("day", "night", false).unwrap();
+    volume.transaction().unwrap().compact().unwrap();
+    recorder.append(&[1; 30 * KIB]).unwrap();
+    assert_eq!(recorder.close().unwrap().name(), Some("night/take"));
+    assert_eq!(volume.all_objects().count(), 1);
+    assert_recovers(&rig, &rig.open(), &View::of(&volume));
+}

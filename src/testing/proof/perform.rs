@@ -1,0 +1,136 @@
+//! Does an operation to a real volume.
+
+use super::operation::{NewFile, Operation};
+use super::rig::{Rig, fsck, get};
+use super::view::View;
+use crate::engine::volume::write::batch::{Batch, Description};
+use crate::engine::volume::write::live::Recorder;
+use crate::{Object, Result, Volume};
+
+/// What is known of an operation, even one that failed.
+#[derive(Default)]
+pub struct Outcome {
+    /// Of the new objects.
+    pub ids: Vec<u16>,
+    /// For each `append`: how many writes and flushes the card had had, and the bytes now promised.
+    pub acknowledged: Vec<(usize, usize)>,
+}
+
+pub struct Performer<'a> {
+    pub rig: &'a Rig,
+    pub volume: &'a mut Volume,
+    pub view: &'a View,
+    pub outcome: Outcome,
+}
+
+impl Performer<'_> {
+    pub fn perform(&mut self, operation: &Operation) -> Result<()> {
+        let (volume, firmware) = (self.volume.clone(), self.rig.kind.firmware());
+        let transaction = || volume.transaction();
+        let only = |place: &usize| self.object(*place).map(std::iter::once);
+        match operation {
+            Operation::Put(files) => self.stage(files)?.commit().map(drop),
+            Operation::Abandon(file) => self.stage(std::slice::from_ref(file)).map(drop),
+            Operation::Live(file) => self.record(file),
+            Operation::MakeFolder(name) => transaction()?.change_folder(name, |_| Ok(())),
+            Operation::RemoveFolders(name) => transaction()?.remove_folders(name),
+            Operation::MoveFolder(from, to) => transaction()?.move_folder(from, to, false),
+            Operation::Rename(place, name, if_taken) => {
+                transaction()?.rename(&self.object(*place)?, name, *if_taken)
+            }
+            Operation::Tag(place, value) => transaction()?
+                .change_notes(&self.object(*place)?, |notes| notes.tags.add("key", value)),
+            Operation::Trash(place) => transaction()?.trash(&mut only(place)?),
+            Operation::Restore(place) => transaction()?.restore(&self.object(*place)?),
+            Operation::Remove(place) => transaction()?.remove(&mut only(place)?, false),
+            Operation::RemoveSecurely(place) => transaction()?.remove(&mut only(place)?, true),
+            Operation::EmptyTrash => transaction()?.empty_trash().map(drop),
+            Operation::Compact => transaction()?.compact().map(drop),
+            Operation::Collect => {
+                transaction()?.clear_orphans()?;
+                transaction()?.erase_free(&mut |_| Ok(())).map(drop)
+            }
+            Operation::Seal => fsck(&volume, true, true).map(drop),
+            Operation::Reopen => self.behind_our_back(|_| {}),
+            Operation::DeviceRecords(take) => {
+                let blocks = firmware.record(&mut self.rig.card.state().contents, take);
+                self.outcome.ids.extend(blocks.map(|_| take.id));
+                self.behind_our_back(|_| {})
+            }
+            Operation::DeviceDeletes(place) => {
+                let id = self.view.files[*place].id.unwrap();
+                self.behind_our_back(|rig| {
+                    assert!(firmware.delete(&mut rig.card.state().contents, id))
+                })
+            }
+            Operation::DeviceDeletesCatalog => {
+                let id = volume.card.ledger().log.as_ref().unwrap().identity.id;
+                self.behind_our_back(|rig| {
+                    assert!(firmware.delete(&mut rig.card.state().contents, id))
+                })
+            }
+        }
+    }
+
+    fn behind_our_back(&mut self, change: impl FnOnce(&Rig)) -> Result<()> {
+        change(self.rig);
+        *self.volume = self.rig.open();
+        Ok(())
+    }
+
+    fn object(&self, place: usize) -> Result<Object> {
+        let file = &self.view.files[place];
+        let is_it =
+            |it: &Object| it.id().is_none() && get(it, 0).ok().as_ref() == file.streams.get(&0);
+        match file.id {
+            Some(id) => self.volume.by_id(id),
+            None => self.volume.all_objects().find(is_it).ok_or(crate::Error::Removed),
+        }
+    }
+
+    /// The writers take turns, so that their blocks are mixed on the card.
+    fn stage(&mut self, files: &[NewFile]) -> Result<Batch> {
+        let (mut batch, mut writers) = (Batch::new(&self.volume.card), Vec::new());
+        for file in files {
+            writers.push(
+                (!file.is_packed).then(|| self.volume.writer(None, describe(file))).transpose()?,
+            );
+        }
+        self.outcome.ids.extend(writers.iter().flatten().map(|writer| writer.id()));
+        for turn in 0..files.iter().map(|file| file.writes.len()).max().unwrap_or(0) {
+            for (file, writer) in files.iter().zip(&mut writers) {
+                if let Some(((stream, bytes), writer)) = file.writes.get(turn).zip(writer.as_mut())
+                {
+                    writer.write_stream(*stream, bytes)?;
+                }
+            }
+        }
+        for (file, writer) in files.iter().zip(writers) {
+            match writer {
+                Some(writer) => batch.add(writer.finish()?),
+                None => batch.add_packed(describe(file), &file.writes[0].1)?,
+            }
+        }
+        Ok(batch)
+    }
+
+    fn record(&mut self, file: &NewFile) -> Result<()> {
+        let mut recorder = Recorder::start(&self.volume.card, None, describe(file))?;
+        self.outcome.ids.push(recorder.id());
+        let mut promised = 0;
+        for (_, bytes) in &file.writes {
+            promised += recorder.append(bytes)?;
+            let events = self.rig.card.state().history.as_ref().map_or(0, Vec::len);
+            self.outcome.acknowledged.push((events, promised));
+        }
+        recorder.close().map(drop)
+    }
+}
+
+fn describe(file: &NewFile) -> Description {
+    Description {
+        name: file.name.as_deref().map(Into::into),
+        if_taken: file.if_taken,
+        ..Description::default()
+    }
+}
