@@ -44,6 +44,23 @@ pub enum Error {
     /// The medium is write-protected, or the volume was opened for reading.
     #[error("the medium is read-only")]
     ReadOnly,
+    /// The card was pulled out, or its image was cut short. Every later call fails the same way.
+    #[error("the card is gone: it was pulled out, or has stopped answering")]
+    Gone,
+    /// The medium is there, but not one block's header can be read.
+    #[error("none of the card's blocks can be read")]
+    Unreadable,
+    /// What was read back differs from what was written. The text says where.
+    #[error("the card did not give back what was written: {0}")]
+    NotKept(String),
+    /// The card holds less than it claims.
+    #[error("the card claims to hold {claimed} bytes, but keeps only {real}")]
+    Counterfeit {
+        /// The size that the card reports, in bytes.
+        claimed: u64,
+        /// How many bytes from its start keep what is written.
+        real: u64,
+    },
     /// Another process is writing, and waiting was not asked for.
     #[error("another process is writing to the volume")]
     Busy,

@@ -18,6 +18,7 @@ pub struct BlockDevice {
     size: u64,
     sector_size: usize,
     sysfs: PathBuf,
+    path: PathBuf,
 }
 
 impl BlockDevice {
@@ -33,6 +34,7 @@ impl BlockDevice {
                 size: direct.seek(SeekFrom::End(0))?,
                 sector_size: rustix::fs::ioctl_blksszget(&direct)? as usize,
                 sysfs: sys::sysfs_folder(&direct.metadata()?),
+                path: path.into(),
                 direct,
                 locks,
             })
@@ -84,6 +86,10 @@ impl Device for BlockDevice {
 }
 
 impl Host for BlockDevice {
+    fn path(&self) -> &Path {
+        &self.path
+    }
+
     fn locks(&self) -> &Locks {
         &self.locks
     }
@@ -95,6 +101,10 @@ impl Host for BlockDevice {
 
     fn discard(&self, range: Range<u64>) {
         sys::discard(&self.direct, range);
+    }
+
+    fn reread_partition_table(&self) {
+        sys::reread_partition_table(&self.direct);
     }
 
     fn allocation_unit(&self) -> Option<u64> {

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io;
 use std::ops::Range;
 use std::os::unix::fs::{FileExt, MetadataExt};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::{PoisonError, RwLock};
 
 use rustix::fs::Advice;
@@ -24,6 +24,7 @@ pub struct Image {
     /// Linux loses coherence if a cached page is dirtied while a direct write passes under it.
     direct_writes: RwLock<()>,
     size: u64,
+    path: PathBuf,
 }
 
 impl Image {
@@ -42,7 +43,14 @@ impl Image {
         };
         let bulk = reopen(false, 0).ok_or_else(|| failed(io::Error::other("it was replaced")))?;
         let direct = writing.then(|| reopen(true, libc::O_DIRECT)).flatten();
-        Ok(Self { locks, bulk, direct, direct_writes: RwLock::new(()), size: metadata.len() })
+        Ok(Self {
+            locks,
+            bulk,
+            direct,
+            direct_writes: RwLock::new(()),
+            size: metadata.len(),
+            path: path.into(),
+        })
     }
 }
 
@@ -93,6 +101,10 @@ impl Device for Image {
 }
 
 impl Host for Image {
+    fn path(&self) -> &Path {
+        &self.path
+    }
+
     fn locks(&self) -> &Locks {
         &self.locks
     }

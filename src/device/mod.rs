@@ -5,6 +5,7 @@ mod buffer;
 mod image;
 mod locks;
 mod mapped;
+mod pulse;
 pub(crate) mod sys;
 
 use std::fs::{self, File};
@@ -17,6 +18,7 @@ use std::sync::Arc;
 pub(crate) use buffer::{AlignedBuffer, DIRECT_ALIGNMENT};
 pub(crate) use locks::{Flag, Locks};
 pub(crate) use mapped::Mapped;
+pub(crate) use pulse::Pulse;
 
 use crate::error::{Error, Result};
 
@@ -39,6 +41,8 @@ pub trait Device: Send + Sync {
 
 /// What the operating system offers beyond reading and writing.
 pub(crate) trait Host: Send + Sync {
+    /// The path that the medium was opened with.
+    fn path(&self) -> &Path;
     fn locks(&self) -> &Locks;
     /// A value that changes when anyone writes.
     fn stamp(&self) -> Option<u128>;
@@ -56,6 +60,8 @@ pub(crate) trait Host: Send + Sync {
     fn allocation_unit(&self) -> Option<u64> {
         None
     }
+    /// Has the system forget the partitions of a table that was erased.
+    fn reread_partition_table(&self) {}
 }
 
 /// A device, with its host's services if it has any.

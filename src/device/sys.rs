@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::io;
 use std::ops::Range;
-use std::os::fd::AsRawFd;
+use std::os::fd::{AsFd, AsRawFd};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
@@ -40,6 +40,60 @@ pub fn discard(device: &File, range: Range<u64>) {
     let span: [u64; 2] = [range.start, range.end - range.start];
     // SAFETY: a system call. BLKDISCARD reads two u64, which outlive the call.
     unsafe { libc::ioctl(device.as_raw_fd(), BLKDISCARD, span.as_ptr()) };
+}
+
+/// Whether an error says that the medium itself is no longer there.
+pub fn means_gone(error: &io::Error) -> bool {
+    let codes = [libc::ENOMEDIUM, libc::ENODEV, libc::ENXIO, libc::ENOTCONN];
+    error.raw_os_error().is_some_and(|code| codes.contains(&code))
+}
+
+pub fn standard_output() -> io::Result<File> {
+    let file = File::from(io::stdout().as_fd().try_clone_to_owned()?);
+    // A larger pipe saves switching between the two ends, where this is a pipe at all.
+    let _ = rustix::pipe::fcntl_setpipe_size(&file, 1 << 20);
+    Ok(file)
+}
+
+/// Has the kernel forget the partitions of a device whose table was erased.
+pub fn reread_partition_table(device: &File) {
+    const BLKRRPART: libc::Ioctl = libc::_IO(0x12, 95);
+    const BLKPG: libc::Ioctl = libc::_IO(0x12, 105);
+    const DELETE_PARTITION: libc::c_int = 2;
+
+    #[repr(C)]
+    struct Partition {
+        start: i64,
+        len: i64,
+        number: libc::c_int,
+        names: [u8; 128],
+    }
+
+    #[repr(C)]
+    struct Request {
+        operation: libc::c_int,
+        flags: libc::c_int,
+        len: libc::c_int,
+        partition: *const Partition,
+    }
+
+    // SAFETY: a system call that takes no argument.
+    unsafe { libc::ioctl(device.as_raw_fd(), BLKRRPART) };
+    // A device that is never scanned refuses that, and may still have had partitions added.
+    let entries = device.metadata().and_then(|device| fs::read_dir(sysfs_folder(&device)));
+    for entry in entries.into_iter().flatten().flatten() {
+        let text = fs::read_to_string(entry.path().join("partition")).unwrap_or_default();
+        let Ok(number) = text.trim().parse() else { continue };
+        let partition = Partition { start: 0, len: 0, number, names: [0; 128] };
+        let request = Request {
+            operation: DELETE_PARTITION,
+            flags: 0,
+            len: size_of::<Partition>() as libc::c_int,
+            partition: &raw const partition,
+        };
+        // SAFETY: a system call. BLKPG reads the request and its partition, which outlive the call.
+        unsafe { libc::ioctl(device.as_raw_fd(), BLKPG, &raw const request) };
+    }
 }
 
 pub fn punch_hole(file: &File, range: Range<u64>) -> io::Result<()> {

@@ -176,6 +176,22 @@ fn judge_engine(error: &Error, image: &Path) -> (u8, Option<String>) {
             "check that this is the right card, and unmount it and its partitions".into(),
         ),
         Error::ReadOnly => (status::FAILED, "check the lock switch on the card's side".into()),
+        Error::Gone => {
+            (status::FAILED, "put the card back, or try another reader, and run this again".into())
+        }
+        Error::Unreadable => (
+            status::FAILED,
+            "do not format it: put the card in again, or try another reader".into(),
+        ),
+        Error::NotKept(_) => (
+            status::FAILED,
+            "it may be failing or counterfeit, so do not trust it with a recording; `afsctl \
+             format --test` finds its real size"
+                .into(),
+        ),
+        Error::Counterfeit { .. } => {
+            (status::REFUSED, "do not trust this card with a recording".into())
+        }
         Error::Busy => (status::BUSY, "try again when it has finished".into()),
         Error::Damaged(_) => (status::DAMAGED, format!("`afsctl fsck {card}` says what is wrong")),
         Error::Taken(what) if what.starts_with("ID") => (

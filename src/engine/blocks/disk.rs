@@ -1,12 +1,14 @@
-//! A medium as the engine uses it: any range, from block 0 on, and no write after a failed one.
+//! A medium as the engine uses it: any range, from block 0 on, no write after a failed one, and
+//! nothing at all once the card is gone.
 
 use std::io;
 use std::ops::Range;
+use std::path::Path;
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
-use crate::device::{AlignedBuffer, Flag, Host, Mapped, Medium};
+use crate::device::{AlignedBuffer, Flag, Host, Mapped, Medium, Pulse};
 use crate::error::{Error, Result};
 use crate::layout::{SECTOR, is_erased};
 use crate::lock::lock;
@@ -21,12 +23,21 @@ pub struct Disk {
     failed: AtomicBool,
     unflushed: AtomicBool,
     reads: AtomicU64,
+    pulse: Pulse,
     /// Two partial writes to one sector must not overlap, nor a flush overtake another.
     partial_write: Mutex<()>,
     flushing: Mutex<()>,
 }
 
 impl Disk {
+    pub fn read_only(medium: Medium, skip: u64) -> Self {
+        Self::new(medium, skip, false)
+    }
+
+    pub fn writable(medium: Medium, skip: u64) -> Self {
+        Self { writable: true, ..Self::read_only(medium, skip) }
+    }
+
     pub fn new(medium: Medium, skip: u64, writable: bool) -> Self {
         Self {
             medium,
@@ -35,6 +46,7 @@ impl Disk {
             failed: AtomicBool::new(false),
             unflushed: AtomicBool::new(false),
             reads: AtomicU64::new(0),
+            pulse: Pulse::default(),
             partial_write: Mutex::new(()),
             flushing: Mutex::new(()),
         }
@@ -66,6 +78,17 @@ impl Disk {
         self.medium.host.as_deref()
     }
 
+    /// The path that the medium was opened with, unless it is the caller's own device.
+    pub fn path(&self) -> Option<&Path> {
+        Some(self.host()?.path())
+    }
+
+    /// Fails once the card is gone. It costs no read, so whoever takes a failed read for a bad
+    /// sector asks this before going on.
+    pub fn check_present(&self) -> Result<()> {
+        if self.pulse.has_stopped() { Err(Error::Gone) } else { Ok(()) }
+    }
+
     /// A value that changes when anyone writes.
     pub fn stamp(&self) -> Option<u128> {
         self.host()?.stamp()
@@ -81,6 +104,14 @@ impl Disk {
         }
     }
 
+    pub fn raise(&self, flag: Flag) {
+        self.set_flag(flag, true);
+    }
+
+    pub fn lower(&self, flag: Flag) {
+        self.set_flag(flag, false);
+    }
+
     pub fn is_raised_elsewhere(&self, flag: Flag) -> bool {
         self.host().is_some_and(|host| host.locks().is_raised_elsewhere(flag))
     }
@@ -91,6 +122,7 @@ impl Disk {
     }
 
     pub fn map(&self, range: Range<u64>) -> Option<Mapped> {
+        self.check_present().ok()?;
         let mapped = self.host()?.map(range.start + self.skip..range.end + self.skip)?;
         self.reads.fetch_add(1, SeqCst);
         Some(mapped)
@@ -105,16 +137,14 @@ impl Disk {
             return Ok(());
         }
         self.reads.fetch_add(1, SeqCst);
-        let device = &self.medium.device;
-        let (start, len, within) = self.whole_sectors(offset, buffer.len());
-        let read = if len == buffer.len() {
-            device.read_at(start, buffer)
-        } else {
-            let mut sectors = vec![0; len];
-            let read = device.read_at(start, &mut sectors);
-            read.map(|()| buffer.copy_from_slice(&sectors[within..within + there]))
-        };
-        read.map_err(|error| Error::io(format!("read at byte {start}"), error))
+        let Sectors { start, len, within } = self.sectors_around(offset, buffer.len());
+        if len == buffer.len() {
+            return self.read_sectors(start, buffer);
+        }
+        let mut sectors = vec![0; len];
+        self.read_sectors(start, &mut sectors)?;
+        buffer.copy_from_slice(&sectors[within..within + there]);
+        Ok(())
     }
 
     pub fn read_vec(&self, offset: u64, len: usize) -> Result<Vec<u8>> {
@@ -131,16 +161,15 @@ impl Disk {
             return Ok(());
         }
         let device = &self.medium.device;
-        let (start, len, within) = self.whole_sectors(offset, bytes.len());
+        let Sectors { start, len, within } = self.sectors_around(offset, bytes.len());
         let written = if len == bytes.len() {
             device.write_at(start, bytes)
         } else {
             let _alone = lock(&self.partial_write);
-            let (mut sectors, unit) = (vec![0; len], device.sector_size());
-            let mut keep = |at: usize| {
-                let read = device.read_at(start + at as u64, &mut sectors[at..at + unit]);
-                read.map_err(|error| Error::io(format!("read at byte {start}"), error))
-            };
+            let unit = device.sector_size();
+            let mut sectors = vec![0; len];
+            let mut keep =
+                |at: usize| self.read_sectors(start + at as u64, &mut sectors[at..at + unit]);
             if within > 0 {
                 keep(0)?;
             }
@@ -175,13 +204,11 @@ impl Disk {
                 return Ok(());
             }
             let part = &mut buffer[..(end - at).min(ERASE_STEP) as usize];
-            let readable = self.read(at, part).is_ok();
-            if !readable || !is_erased(part) {
-                // Zeros that are already there need no second write.
-                let last = part.iter().rposition(|&byte| byte != 0).filter(|_| readable);
-                let len =
-                    last.map_or(part.len(), |last| (last + 1).next_multiple_of(self.sector()));
-                let len = len.min(part.len());
+            let len = match self.read(at, part) {
+                Ok(()) => self.len_to_erase(part),
+                Err(_) => part.len(),
+            };
+            if len > 0 {
                 part.fill(0);
                 self.write(at, &part[..len])?;
             }
@@ -206,7 +233,9 @@ impl Disk {
     pub fn discard(&self, range: Range<u64>) -> Result<()> {
         self.check_writable()?;
         let end = range.end.min(self.size());
-        if let Some(host) = self.host().filter(|_| self.next_data(range.start) < end) {
+        if let Some(host) = self.host()
+            && self.next_data(range.start) < end
+        {
             host.discard(range.start + self.skip..end + self.skip);
             self.unflushed.store(true, SeqCst);
         }
@@ -222,25 +251,63 @@ impl Disk {
         if !self.writable {
             return Err(Error::ReadOnly);
         }
+        self.check_present()?;
         if self.failed.load(SeqCst) {
             return Err(Error::io("write", io::Error::other("an earlier write failed")));
         }
         Ok(())
     }
 
+    /// Zeros that are already at the end of `bytes` need no second write.
+    fn len_to_erase(&self, bytes: &[u8]) -> usize {
+        if is_erased(bytes) {
+            return 0;
+        }
+        let used = bytes.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
+        used.next_multiple_of(self.sector()).min(bytes.len())
+    }
+
+    fn read_sectors(&self, start: u64, sectors: &mut [u8]) -> Result<()> {
+        self.check_present()?;
+        match self.medium.device.read_at(start, sectors) {
+            Ok(()) => {
+                self.pulse.note_readable(&self.medium, start..start + sectors.len() as u64);
+                Ok(())
+            }
+            Err(error) => Err(self.diagnose(format!("read at byte {start}"), error)),
+        }
+    }
+
+    fn diagnose(&self, action: String, error: io::Error) -> Error {
+        self.pulse.take_after(&error, &self.medium);
+        if self.pulse.has_stopped() { Error::Gone } else { Error::io(action, error) }
+    }
+
     fn settle(&self, outcome: io::Result<()>, action: impl FnOnce() -> String) -> Result<()> {
         outcome.map_err(|error| {
             self.give_up();
-            Error::io(action(), error)
+            self.diagnose(action(), error)
         })
     }
 
-    /// The sectors around a range: their start on the device, their length, and its place in them.
-    fn whole_sectors(&self, offset: u64, len: usize) -> (u64, usize, usize) {
-        let (unit, offset) = (self.medium.device.sector_size().max(1), offset + self.skip);
-        let within = (offset % unit as u64) as usize;
-        (offset - within as u64, (within + len).next_multiple_of(unit), within)
+    fn sectors_around(&self, offset: u64, len: usize) -> Sectors {
+        let unit = self.medium.device.sector_size().max(1);
+        let on_device = offset + self.skip;
+        let within = (on_device % unit as u64) as usize;
+        Sectors {
+            start: on_device - within as u64,
+            len: (within + len).next_multiple_of(unit),
+            within,
+        }
     }
+}
+
+/// The whole sectors of the device that hold a range.
+struct Sectors {
+    start: u64,
+    len: usize,
+    /// Where the range starts in them.
+    within: usize,
 }
 
 pub fn out_of_memory(error: io::Error) -> Error {

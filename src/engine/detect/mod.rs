@@ -56,6 +56,13 @@ pub struct Detected {
 
 /// With `force`, a medium that holds only something else is taken for an empty volume.
 pub fn detect(disk: &Arc<Disk>, hints: Hints, force: bool) -> Result<Detected> {
+    let detected = examine(disk, hints, force);
+    // What the probes made of a card that went away under them means nothing.
+    disk.check_present()?;
+    detected
+}
+
+fn examine(disk: &Arc<Disk>, hints: Hints, force: bool) -> Result<Detected> {
     if let Some(size) = hints.block_size {
         Geometry::new(size, hints.sub_blocks, 0)?;
     }
