@@ -2,6 +2,7 @@
 
 use std::io;
 use std::ops::Range;
+use std::path::{Path, PathBuf};
 
 /// A result whose error is [`Error`].
 pub type Result<T> = std::result::Result<T, Error>;
@@ -82,12 +83,64 @@ pub enum Error {
     /// A newer release wrote the label or catalog, so this one only reads.
     #[error("a newer afsctl wrote this volume, so this one will not change it")]
     TooNew,
+    /// A file or folder on the host cannot be written or read.
+    #[error("cannot {action} {}", path.display())]
+    Host {
+        /// What was being done to it, such as "write".
+        action: &'static str,
+        /// The file or folder.
+        path: PathBuf,
+        /// The system's reason.
+        source: io::Error,
+    },
+    /// Something on the host is where an output was to go. It was left as it is.
+    #[error("{} {obstacle}", path.display())]
+    InTheWay {
+        /// Where the output was to go.
+        path: PathBuf,
+        /// What is there.
+        obstacle: Obstacle,
+    },
     /// The caller asked for the operation to stop.
     #[error("cancelled")]
     Cancelled,
 }
 
+/// What keeps an output from its place.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Obstacle {
+    /// A file that was not compared with the output.
+    #[error("exists")]
+    File,
+    /// A file with the very bytes of the output.
+    #[error("exists, and has the same content")]
+    SameFile,
+    /// A file with other bytes.
+    #[error("exists, and its content differs")]
+    OtherFile,
+    /// A folder, where a file was to go.
+    #[error("exists, and is a folder")]
+    Folder,
+    /// A file or a symlink, where a folder was to go.
+    #[error("is a file or a symlink, not a folder")]
+    NotAFolder,
+    /// The image or device that is being read.
+    #[error("is the image itself")]
+    TheImage,
+    /// A folder that is kept on the card that is being read.
+    #[error("is on the card itself, so a copy there would save nothing")]
+    OnTheCard,
+    /// Another block device.
+    #[error("is a block device, and the copy would destroy what it holds")]
+    BlockDevice,
+}
+
 impl Error {
+    pub(crate) fn host(action: &'static str, path: &Path, source: io::Error) -> Self {
+        source.downcast().unwrap_or_else(|source| Self::Host { action, path: path.into(), source })
+    }
+
     pub(crate) fn io(action: impl Into<String>, source: io::Error) -> Self {
         // An error of ours that travelled through `Read` or `Write` comes back as itself.
         source.downcast().unwrap_or_else(|source| Self::Io { action: action.into(), source })
@@ -97,7 +150,7 @@ impl Error {
 impl From<Error> for io::Error {
     fn from(error: Error) -> Self {
         let kind = match &error {
-            Error::Io { source, .. } => source.kind(),
+            Error::Io { source, .. } | Error::Host { source, .. } => source.kind(),
             Error::NotFound(_) | Error::Removed => io::ErrorKind::NotFound,
             Error::NoSpace { .. } => io::ErrorKind::StorageFull,
             Error::Damaged(_) => io::ErrorKind::InvalidData,

@@ -35,6 +35,7 @@ pub mod cli;
 mod device;
 mod engine;
 mod error;
+pub mod host;
 mod layout;
 mod lock;
 #[cfg(all(feature = "mount", target_os = "linux"))]
@@ -51,7 +52,7 @@ pub use engine::volume::read::interleaved::Interleaved;
 pub use engine::volume::read::object::{Object, ObjectState};
 pub use engine::volume::read::reader::Reader;
 pub use engine::volume::write::writer::Writer;
-pub use error::{Error, Result};
+pub use error::{Error, Obstacle, Result};
 pub use layout::geometry::Geometry;
 pub use layout::header::Version;
 pub use progress::{NoProgress, Progress};

@@ -5,9 +5,9 @@ use std::path::Path;
 
 use super::terminal::{self, Tone};
 use super::text::quoted_path;
-use crate::Error;
 use crate::audio::AudioError;
 use crate::device::sys::parent_of_partition;
+use crate::{Error, Obstacle};
 
 /// A command's exit status, or why it could not finish.
 pub type Outcome = anyhow::Result<u8>;
@@ -72,8 +72,10 @@ pub fn report(error: &anyhow::Error, image: &Path) -> u8 {
     let (status, hint) =
         error.chain().find_map(|cause| judge(cause, image)).unwrap_or((status::FAILED, None));
     let hint = hint.or_else(|| error.chain().find_map(io_error).and_then(hint_at_a_path));
-    let is_bare =
-        error.chain().next().and_then(engine_error).is_some() && status != status::CANCELLED;
+    let is_about_the_card = |error: &Error| {
+        !matches!(error, Error::Cancelled | Error::Host { .. } | Error::InTheWay { .. })
+    };
+    let is_bare = error.chain().next().and_then(engine_error).is_some_and(is_about_the_card);
     let place = if is_bare { format!("{}: ", image.display()) } else { String::new() };
     terminal::tell(Tone::Error, &format!("{place}{error:#}"));
     hint.iter().for_each(|hint| terminal::tell(Tone::Hint, hint));
@@ -210,7 +212,30 @@ fn judge_engine(error: &Error, image: &Path) -> (u8, Option<String>) {
         Error::TooNew => {
             (status::REFUSED, "upgrade afsctl; this one can still list and get".into())
         }
+        Error::Host { source, .. } => return (status::FAILED, hint_at_a_path(source)),
+        Error::InTheWay { obstacle, .. } => judge_obstacle(*obstacle, &card),
         Error::Cancelled => return (status::CANCELLED, None),
     };
     (status, Some(hint))
+}
+
+fn judge_obstacle(obstacle: Obstacle, card: &str) -> (u8, String) {
+    match obstacle {
+        Obstacle::SameFile => (status::FAILED, "`--force` writes it again".into()),
+        Obstacle::OtherFile => (
+            status::FAILED,
+            format!(
+                "`afsctl offload {card} DIR` keeps both, and `-o` chooses another place; `--force` \
+                 destroys the file that is there"
+            ),
+        ),
+        Obstacle::File => {
+            (status::FAILED, "`-o` chooses another place, and `--force` overwrites it".into())
+        }
+        Obstacle::Folder | Obstacle::NotAFolder => {
+            (status::FAILED, "move it away, or choose another output".into())
+        }
+        Obstacle::OnTheCard => (status::REFUSED, "choose a folder on another drive".into()),
+        _ => (status::REFUSED, "choose another output with `-o`".into()),
+    }
 }

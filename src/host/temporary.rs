@@ -1,0 +1,51 @@
+//! A file under a hidden name, which goes away unless it is given its own.
+
+use std::ffi::OsStr;
+use std::fs::File;
+use std::io;
+
+use super::folder::Folder;
+
+#[derive(Debug)]
+pub struct Temporary {
+    folder: Folder,
+    name: String,
+    is_renamed: bool,
+}
+
+impl Temporary {
+    pub fn create(folder: &Folder) -> io::Result<(Self, File)> {
+        let name = format!(".afsctl-{:016x}.part", fastrand::u64(..));
+        let file = folder.directory().create_file(name.as_ref())?;
+        Ok((Self { folder: folder.clone(), name, is_renamed: false }, file))
+    }
+
+    pub fn folder(&self) -> &Folder {
+        &self.folder
+    }
+
+    pub fn open(&self) -> io::Result<File> {
+        self.folder.directory().open_file(self.name.as_ref())
+    }
+
+    /// Fails with `AlreadyExists` if the name is taken.
+    pub fn rename_new(&mut self, to: &Folder, name: &OsStr) -> io::Result<()> {
+        self.folder.directory().rename_new(self.name.as_ref(), to.directory(), name)?;
+        self.is_renamed = true;
+        Ok(())
+    }
+
+    pub fn rename_over(&mut self, to: &Folder, name: &OsStr) -> io::Result<()> {
+        self.folder.directory().rename(self.name.as_ref(), to.directory(), name)?;
+        self.is_renamed = true;
+        Ok(())
+    }
+}
+
+impl Drop for Temporary {
+    fn drop(&mut self) {
+        if !self.is_renamed {
+            let _ = self.folder.directory().remove_file(self.name.as_ref());
+        }
+    }
+}
