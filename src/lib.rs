@@ -29,7 +29,7 @@
 #![cfg_attr(not(feature = "mount"), allow(dead_code))]
 
 mod audio;
-mod check;
+pub mod check;
 #[doc(hidden)]
 pub mod cli;
 mod device;

@@ -4,11 +4,14 @@ use serde::{Serialize, Serializer};
 
 macro_rules! codes {
     ($($class:ident $code:ident $name:literal $meaning:literal $remedy:literal)*) => {
-        /// A kind of problem or note. Scripts rely on the names.
+        /// A kind of problem or note.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-        pub enum Code { $($code),* }
+        #[non_exhaustive]
+        pub enum Code {
+            $(#[doc = concat!("`", $name, "`: ", $meaning, ".")] $code),*
+        }
 
-        pub const TABLE: &[Row] = &[$(Row {
+        pub(super) const TABLE: &[Row] = &[$(Row {
             is_note: matches!(Class::$class, Class::Note),
             name: $name,
             meaning: $meaning,
@@ -22,8 +25,7 @@ enum Class {
     Note,
 }
 
-pub struct Row {
-    /// It needs no action, and leaves the exit status alone.
+pub(super) struct Row {
     pub is_note: bool,
     pub name: &'static str,
     pub meaning: &'static str,
@@ -31,7 +33,7 @@ pub struct Row {
 }
 
 codes! {
-    Problem Interrupted "interrupted" "the recording was never closed"
+    Problem Interrupted "interrupted" "the recording was never closed, as after a flat battery"
         "`--repair` closes it"
     Problem TornChunk "torn-chunk" "the last chunk promises more than reached the card"
         "`--repair` shortens it, so that a recorder plays no erased bytes"
@@ -104,13 +106,29 @@ codes! {
 }
 
 impl Code {
-    pub fn row(self) -> &'static Row {
-        &TABLE[self as usize]
+    /// Its name in JSON and in the manual, such as `torn-chunk`. Scripts rely on it.
+    pub fn name(self) -> &'static str {
+        TABLE[self as usize].name
+    }
+
+    /// What it means, in a few words.
+    pub fn meaning(self) -> &'static str {
+        TABLE[self as usize].meaning
+    }
+
+    /// What to do about it, in terms of the `afsctl` command.
+    pub fn remedy(self) -> &'static str {
+        TABLE[self as usize].remedy
+    }
+
+    /// Whether it needs no action.
+    pub fn is_note(self) -> bool {
+        TABLE[self as usize].is_note
     }
 }
 
 impl Serialize for Code {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_str(self.row().name)
+        serializer.serialize_str(self.name())
     }
 }

@@ -1,51 +1,56 @@
-//! One finding, and the repair that goes with it.
+//! One finding.
 
 use std::sync::Arc;
 
 use serde::Serialize;
 
 use super::code::Code;
-use super::repair::Fix;
 use crate::Object;
 
 /// A problem or a note. An object has at most one of each code.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Problem {
+    /// Its kind.
     pub code: Code,
+    /// The ID of the object that has it.
     pub object: Option<u16>,
-    /// From the card, and so untrusted.
+    /// That object's name. It comes from the card, and so is not to be trusted.
     pub name: Option<Arc<str>>,
     /// The first block that shows it.
     pub block: Option<u16>,
+    /// What is wrong, in words.
     pub message: String,
+    /// Whether it was repaired, and a second check did not find it.
     pub repaired: bool,
     /// The first ranges of the object that are lost or in doubt.
     pub damage: Vec<Damage>,
+    /// The same object's problem that this is a detail of, and that is repaired together with it.
+    pub part_of: Option<Code>,
     #[serde(skip)]
     pub(super) subject: Subject,
 }
 
+/// A range of a stream that is lost or in doubt.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
 pub struct Damage {
+    /// The stream's number.
     pub stream: u8,
+    /// Its first byte.
     pub start: u64,
+    /// The byte after its last.
     pub end: u64,
+    /// The same in time, such as `0:01.2 to 0:03.4`, if the stream is audio.
     pub time: Option<String>,
 }
 
 /// What a problem is about, in terms that a repair does not change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Subject {
+pub(super) enum Subject {
     Volume,
     FirstBlock(u16),
     Packed(u64),
-}
-
-#[derive(Default)]
-pub struct Findings {
-    pub problems: Vec<Problem>,
-    /// In the order in which they must be made.
-    pub fixes: Vec<(Subject, Fix)>,
 }
 
 impl Subject {
@@ -65,9 +70,10 @@ impl Problem {
             object: None,
             name: None,
             block,
-            message: format!("{}{separator}{detail}", code.row().meaning),
+            message: format!("{}{separator}{detail}", code.meaning()),
             repaired: false,
             damage: Vec::new(),
+            part_of: None,
             subject: Subject::Volume,
         }
     }
@@ -75,7 +81,7 @@ impl Problem {
     pub(super) fn of_object(object: &Object, code: Code, block: Option<u16>, detail: &str) -> Self {
         Self {
             object: object.id(),
-            name: object.entry.as_ref().and_then(|entry| entry.name.clone()),
+            name: object.name().map(Arc::from),
             subject: Subject::of(object),
             ..Self::of_volume(code, block, detail)
         }
@@ -83,6 +89,6 @@ impl Problem {
 }
 
 /// `1 block` or `2 blocks`.
-pub fn counted(count: u64, noun: &str) -> String {
+pub(super) fn counted(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

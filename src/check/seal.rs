@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::problem::Subject;
-use crate::engine::blocks::chain::Chain;
+use crate::engine::blocks::chain::{Chain, Link};
 use crate::engine::blocks::scan::head_of;
 use crate::engine::blocks::seal::{Seal, Sealer};
 use crate::engine::blocks::survey::{Depth, Survey};
@@ -13,50 +13,54 @@ use crate::engine::volume::card::Card;
 use crate::error::Result;
 use crate::layout::SECTOR;
 use crate::layout::chunk::TAG_LEN;
-use crate::{ObjectState, Volume};
+use crate::{Object, ObjectState, Progress, Volume};
 
 const STEP: u32 = 1 << 20;
 /// Keeps the seals that wait in memory few.
 const BLOCKS_IN_A_COMMIT: usize = 4096;
 
-/// Seals every complete object but the `unsound`, and says how many. `advance` is told of each block.
+/// Seals every complete object but the `unsound`, and says how many.
 pub fn seal_all(
     volume: &Volume,
     unsound: &HashSet<Subject>,
-    advance: &mut dyn FnMut() -> Result<()>,
+    progress: &dyn Progress,
 ) -> Result<usize> {
-    let (mut batch, mut blocks, mut count) = (Vec::new(), 0, 0);
-    let wanted = volume.all_objects().filter(|object| {
+    let is_wanted = |object: &Object| {
         !object.has_checksums()
             && object.state() == ObjectState::Complete
             && !unsound.contains(&Subject::of(object))
-    });
+    };
+    let wanted: Vec<Object> = volume.all_objects().filter(is_wanted).collect();
+    let blocks: usize = wanted.iter().map(Object::blocks).sum();
+    progress.begin("sealing", Some(blocks as u64 * u64::from(volume.geometry().block_size)));
+
+    let mut batch = Vec::new();
+    let mut waiting_blocks = 0;
+    let mut sealed = 0;
     for object in wanted {
         let Some(chain) = object.chain() else { continue };
-        let Some(seal) = seal_of(&volume.card, chain, advance)? else { continue };
-        (blocks, count) = (blocks + chain.links.len(), count + 1);
+        let Some(seal) = seal_of(&volume.card, chain, progress)? else { continue };
+        waiting_blocks += chain.links.len();
+        sealed += 1;
         batch.push((object, seal));
-        if blocks >= BLOCKS_IN_A_COMMIT {
+        if waiting_blocks >= BLOCKS_IN_A_COMMIT {
             volume.transaction()?.seal(std::mem::take(&mut batch))?;
-            blocks = 0;
+            waiting_blocks = 0;
         }
     }
     if !batch.is_empty() {
         volume.transaction()?.seal(batch)?;
     }
-    Ok(count)
+    Ok(sealed)
 }
 
 /// `None` if the chunks are not what the chain says.
-fn seal_of(
-    card: &Card,
-    chain: &Chain,
-    advance: &mut dyn FnMut() -> Result<()>,
-) -> Result<Option<Seal>> {
+fn seal_of(card: &Card, chain: &Chain, progress: &dyn Progress) -> Result<Option<Seal>> {
     let Card { disk, geometry, .. } = card;
-    let (mut sealer, mut window) = (Sealer::new(geometry), Window::new(disk.clone()));
+    let mut sealer = Sealer::new(geometry);
+    let mut window = Window::new(disk.clone());
     for (number, link) in chain.links.iter().enumerate() {
-        advance()?;
+        progress.report(geometry.block_size.into())?;
         let survey = Survey::of(&mut window, geometry, link, Depth::Exact);
         if !survey.flaws.is_empty() || *link.before + survey.here != *chain.after(number) {
             return Ok(None);
@@ -72,7 +76,7 @@ fn seal_of(
         }
         sealer.end_block(link.block, chain.after(number));
     }
-    let (first, header) = (chain.first().block, chain.first().header);
+    let Link { block: first, header, .. } = *chain.first();
     let head = head_of(&disk.read_vec(geometry.start_of(first), SECTOR)?);
     Ok(Some(sealer.finish(header.id, header.version, head)))
 }

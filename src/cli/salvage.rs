@@ -15,8 +15,8 @@ use super::kit::table::{self, cell, number};
 use super::kit::text::{count, size};
 use super::kit::{json, progress, signals};
 use crate::audio::PcmFormat;
-use crate::check::salvage::{Part, Piece, for_each_piece};
-use crate::{Error, Volume};
+use crate::check::{Part, Piece, for_each_piece};
+use crate::{NoProgress, Volume};
 
 /// Copies out deleted, stale and damaged pieces
 ///
@@ -83,15 +83,14 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
         bar: progress::bytes(global, "salvaging", None),
         saved: Vec::new(),
     };
-    let mut copied = Ok(());
-    let found = for_each_piece(&volume, args.pcm, &mut |piece| {
-        copied = piece.parts(args.pcm).try_for_each(|part| copier.save(&piece, part));
-        if copied.is_ok() { signals::check() } else { Err(Error::Cancelled) }
+    let copied = for_each_piece(&volume, args.pcm, &NoProgress, |piece| {
+        signals::check()?;
+        piece.parts().into_iter().try_for_each(|part| copier.save(&piece, part))
     });
     // What is whole is kept, whatever became of the rest.
     let finished = copier.destination.finish();
     copier.bar.finish_and_clear();
-    copied.and(found.map_err(Into::into)).and(finished)?;
+    copied.and(finished)?;
 
     let saved = copier.saved;
     if global.json {

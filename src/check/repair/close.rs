@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{mend, spare, tag};
+use super::indexes::mend;
+use super::{spare, tag};
+use crate::check::plan::Plan;
 use crate::engine::blocks::chain::{Chain, Link};
 use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::walker::Extent;
@@ -23,7 +25,7 @@ pub fn has_room_to_end(geometry: &Geometry, last: &Link, survey: &Survey) -> boo
 /// Whether the torn tag can only be shortened by a write that a power cut could split.
 pub fn is_risky_to_close(geometry: &Geometry, last: &Link, survey: &Survey) -> bool {
     let shape = geometry.shape(last.header.version);
-    survey.last.filter(|chunk| (1..chunk.len).contains(&survey.torn)).is_some_and(|chunk| {
+    partly_torn(survey).is_some_and(|chunk| {
         let room = shape.region_end(chunk.at) - chunk.at;
         tag::steps_down(chunk, chunk.len - survey.torn, room).is_none()
     })
@@ -44,57 +46,66 @@ fn ending(shape: Shape, survey: &Survey) -> Option<(u32, Vec<u8>)> {
     (region_end < shape.limit).then_some((region_end, chunks))
 }
 
-/// Does nothing where it cannot be done safely, unless `force` accepts the loss or the risk.
-pub fn close(card: &Card, chain: &Chain, force: bool) -> Result<()> {
-    let (Card { disk, geometry, .. }, last) = (card, chain.last());
+/// Does nothing where it cannot be done safely, unless the plan accepts the loss or the risk.
+pub fn close(card: &Card, chain: &Chain, plan: Plan) -> Result<()> {
+    let Card { disk, geometry, .. } = card;
+    let last = chain.last();
     let survey = Survey::of(&mut Window::new(disk.clone()), geometry, last, Depth::Exact);
-    let (start, shape) = (geometry.start_of(last.block), geometry.shape(last.header.version));
-    if let Some(chunk) = survey.last.filter(|chunk| (1..chunk.len).contains(&survey.torn))
-        && !shorten(card, last, chunk, chunk.len - survey.torn, force)?
-    {
+    let shape = geometry.shape(last.header.version);
+    if !plan.force && is_risky_to_close(geometry, last, &survey) {
         return Ok(());
     }
-    let at_hand = match ending(shape, &survey) {
-        Some(ending) => Some(ending),
-        None if end_in_new_block(card, last, &survey, force)? => None,
-        None => match survey.last.filter(|_| force && card.basis != Basis::Guess) {
-            Some(chunk) => Some((trim(card, last, chunk)?, END_CHUNK.to_vec())),
-            None => None,
-        },
+    if let Some(chunk) = partly_torn(&survey) {
+        shorten(card, last, chunk, chunk.len - survey.torn)?;
+    }
+    let (at, mut chunks) = if let Some(ending) = ending(shape, &survey) {
+        ending
+    } else if card.basis == Basis::Guess {
+        return Ok(());
+    } else if let Some(index) = last.header.index.checked_add(1)
+        && let Some(block) = spare::take_one(card, plan)
+    {
+        let before = Arc::new(*last.before + survey.kept());
+        let next = Link { block, header: Header { index, ..last.header }, before };
+        return end_in_new_block(card, last, &survey, &next);
+    } else if plan.force
+        && let Some(chunk) = survey.last
+    {
+        (trim(card, last, chunk)?, END_CHUNK.to_vec())
+    } else {
+        return Ok(());
     };
-    let Some((at, mut chunks)) = at_hand else { return Ok(()) };
     if shape.version == Version::One && survey.stray_end.is_none() {
         chunks.resize((at as usize + chunks.len()).next_multiple_of(SECTOR) - at as usize, 0xff);
     }
-    tag::append(disk, start + u64::from(at), &chunks)?;
+    tag::append(disk, geometry.start_of(last.block) + u64::from(at), &chunks)?;
     mend(card, &Chain::of_links(vec![last.clone()], chain.totals), 0)
 }
 
-fn shorten(card: &Card, last: &Link, chunk: Extent, len: u32, force: bool) -> Result<bool> {
-    let room = card.geometry.shape(last.header.version).region_end(chunk.at) - chunk.at;
-    let Some(steps) = tag::steps_down(chunk, len, room).or(force.then(|| vec![len])) else {
-        return Ok(false);
-    };
-    tag::shorten(&card.disk, card.geometry.start_of(last.block), chunk, &steps).map(|()| true)
+/// The last chunk, if some of it reached the card and some did not.
+fn partly_torn(survey: &Survey) -> Option<Extent> {
+    survey.last.filter(|chunk| (1..chunk.len).contains(&survey.torn))
 }
 
-/// Adds a block that holds only the end chunk, if one is free.
-fn end_in_new_block(card: &Card, last: &Link, survey: &Survey, force: bool) -> Result<bool> {
+/// Takes the safe steps if there are any, and else the one write that a power cut could split.
+fn shorten(card: &Card, last: &Link, chunk: Extent, len: u32) -> Result<()> {
+    let room = card.geometry.shape(last.header.version).region_end(chunk.at) - chunk.at;
+    let steps = tag::steps_down(chunk, len, room).unwrap_or(vec![len]);
+    tag::shorten(&card.disk, card.geometry.start_of(last.block), chunk, &steps)
+}
+
+/// Makes `next` a block that holds only the end chunk.
+fn end_in_new_block(card: &Card, last: &Link, survey: &Survey, next: &Link) -> Result<()> {
     let Card { disk, geometry, .. } = card;
-    let Some(index) = last.header.index.checked_add(1).filter(|_| card.basis != Basis::Guess)
-    else {
-        return Ok(false);
-    };
-    let Some(&[block]) = spare::take(card, 1, force).as_deref() else { return Ok(false) };
-    let (start, shape) = (geometry.start_of(block), geometry.shape(last.header.version));
+    let block = next.block;
+    let start = geometry.start_of(block);
+    let shape = geometry.shape(last.header.version);
     if card.ledger().table.slot(block).is_some_and(|slot| slot.mark != Mark::Blank) {
         // Salvage must not take a half-erased orphan for a whole one.
         tag::append(disk, start, &[0; HEADER_LEN as usize])?;
     }
     disk.erase(geometry.range_of(block))?;
-    let before = Arc::new(*last.before + survey.kept());
-    let link = Link { block, header: Header { index, ..last.header }, before };
-    let mut sector = [&link.opening()[..], &END_CHUNK].concat();
+    let mut sector = [&next.opening()[..], &END_CHUNK].concat();
     if shape.version == Version::Two {
         for (block, here) in [(last.block, survey.kept()), (block, Totals::default())] {
             disk.write(geometry.start_of(block) + u64::from(shape.limit), &footer::encode(&here))?;
@@ -103,7 +114,7 @@ fn end_in_new_block(card: &Card, last: &Link, survey: &Survey, force: bool) -> R
         sector.resize(SECTOR, 0xff);
     }
     disk.flush()?;
-    tag::append(disk, start, &sector).map(|()| true)
+    tag::append(disk, start, &sector)
 }
 
 /// Gives up the last bytes of a full block, and says where the end chunk then fits.
@@ -115,7 +126,7 @@ fn trim(card: &Card, last: &Link, mut chunk: Extent) -> Result<u32> {
     // Readers skip a block's last four bytes whatever they are, but five only if they are erased.
     for room in TAG_LEN..=shape.room_for_end() {
         let len = chunk.len.min(shape.limit - room - chunk.at);
-        shorten(card, last, chunk, len, true)?;
+        shorten(card, last, chunk, len)?;
         chunk.len = len;
         let tail = card.geometry.start_of(last.block) + u64::from(shape.limit - TAG_LEN);
         tag::append(&card.disk, tail, &[0; TAG_LEN as usize])?;

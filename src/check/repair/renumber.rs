@@ -3,7 +3,8 @@
 //! Headers cannot all change at once. So the later blocks are copied under the new ID, where they are
 //! orphans until the one write that changes the first header.
 
-use super::{retire, spare};
+use super::indexes::retire;
+use super::spare;
 use crate::engine::blocks::chain::Chain;
 use crate::engine::detect::Basis;
 use crate::engine::volume::card::Card;
@@ -14,12 +15,13 @@ const STEP: u64 = 1 << 20;
 
 /// Does nothing unless there are enough empty blocks.
 pub fn renumber(card: &Card, chain: &Chain) -> Result<()> {
-    let (Card { disk, geometry, .. }, later) = (card, &chain.links[1..]);
+    let Card { disk, geometry, .. } = card;
+    let later = &chain.links[1..];
     if !later.is_empty() && card.basis == Basis::Guess {
         return Ok(());
     }
     let Ok(id) = card.ledger().draw_id() else { return Ok(()) };
-    let Some(copies) = spare::take(card, later.len(), false) else { return Ok(()) };
+    let Some(copies) = spare::take_empty(card, later.len()) else { return Ok(()) };
     card.ledger().table.reserve_id(id);
 
     let size = u64::from(geometry.block_size);

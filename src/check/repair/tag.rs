@@ -39,7 +39,8 @@ pub fn append(disk: &Disk, mut at: u64, mut bytes: &[u8]) -> Result<()> {
         let (part, rest) = bytes.split_at(bytes.len().min(SECTOR - at as usize % SECTOR));
         disk.write(at, part)?;
         disk.flush()?;
-        (at, bytes) = (at + part.len() as u64, rest);
+        at += part.len() as u64;
+        bytes = rest;
     }
     Ok(())
 }

@@ -4,9 +4,10 @@ use std::collections::{HashMap, HashSet};
 use std::io::{Read, Seek, SeekFrom};
 use std::sync::Arc;
 
-use super::{Kind, Piece, Visit};
+use super::piece::{Piece, PieceKind, Visit};
+use crate::Progress;
 use crate::audio::{JOIN_BYTES, PcmFormat, join_cost};
-use crate::check::dropped::headless;
+use crate::check::find::dropped::headless;
 use crate::engine::blocks::chain::{Chain, Link};
 use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::table::Use;
@@ -29,6 +30,7 @@ pub fn pieces(
     card: &Arc<Card>,
     claimed: &HashSet<u16>,
     pcm: Option<PcmFormat>,
+    progress: &dyn Progress,
     visit: Visit,
 ) -> Result<()> {
     let (mut links, mut placeless) = (Vec::new(), Vec::new());
@@ -50,8 +52,15 @@ pub fn pieces(
     links.retain(|link| !is_of_a_catalog(card, link));
     links.sort_by_key(|link| (link.header.id, link.header.index, link.block));
     for of_id in links.chunk_by(|one, other| one.header.id == other.header.id) {
+        progress.report(0)?;
         let is_live = card.ledger().table.at_index(of_id[0].header.id, 0).next().is_some();
-        link_up(card, of_id, if is_live { Kind::Stale } else { Kind::Deleted }, pcm, visit)?;
+        link_up(
+            card,
+            of_id,
+            if is_live { PieceKind::Stale } else { PieceKind::Deleted },
+            pcm,
+            visit,
+        )?;
     }
     let mut headless = headless(card);
     headless.sort_by_key(|seal| seal.first().block);
@@ -88,7 +97,7 @@ struct Walked<'a> {
 fn link_up(
     card: &Arc<Card>,
     links: &[Link],
-    kind: Kind,
+    kind: PieceKind,
     pcm: Option<PcmFormat>,
     visit: Visit,
 ) -> Result<()> {

@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::{Kind, Piece, Visit};
-use crate::check::pass::absent_blocks;
+use super::piece::{Piece, PieceKind, Visit};
+use crate::check::find::pass::absent_blocks;
 use crate::engine::blocks::chain::{Chain, Link};
 use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::walker::Stop;
@@ -53,12 +53,12 @@ pub fn pieces(object: &Object, claims: &mut Claims, visit: Visit) -> Result<()> 
         segments(card, &chain)
             .into_iter()
             .chain(beyond)
-            .try_for_each(|it| offer(Kind::Damaged, it))?;
+            .try_for_each(|it| offer(PieceKind::Damaged, it))?;
     } else if chain.ambiguous {
         for (number, choices) in (1..).zip(readings(card, first).unwrap_or_default()) {
             let reading = resolve_with(card, first, &choices).ok_or(Error::Removed)?.0;
             claimed.extend(reading.links.iter().map(|link| link.block));
-            offer(Kind::Reading(number), Arc::new(reading))?;
+            offer(PieceKind::Reading(number), Arc::new(reading))?;
         }
     }
     let strays =
@@ -85,7 +85,7 @@ fn segments(card: &Card, chain: &Arc<Chain>) -> Vec<Arc<Chain>> {
 fn sealed_beyond_the_gap(object: &Object, chain: &Chain) -> Vec<Arc<Chain>> {
     let Some(seal) = chain.seal.as_ref().filter(|_| chain.is_unfilled()) else { return Vec::new() };
     let whole = Chain::sealed(seal, &object.card.geometry, None);
-    let absent = absent_blocks(&object.card, chain, object.entry.as_ref().map(|it| it.serial));
+    let absent = absent_blocks(object, chain);
     let is_held = |link: &usize| !absent.contains(&whole.links[*link].block);
     let held: Vec<usize> = (chain.links.len()..whole.links.len()).filter(is_held).collect();
     let runs = held.chunk_by(|link, next| link + 1 == *next);

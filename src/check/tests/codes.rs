@@ -220,7 +220,7 @@ fn another_file_system_stops_a_repair_and_a_partition_table_does_not() {
 
     card.poke(0, 0, b"\xeb\x76\x90EXFAT   ");
     assert_eq!(notes(&card), [ForeignFileSystem]);
-    let refused = run(&card.open(), REPAIR, &mut |_, _| Ok(()));
+    let refused = run(&card.open(), REPAIR, &NoProgress);
     assert!(matches!(refused, Err(Error::WouldDestroy(_))));
     card.repairs(FORCE);
 }
@@ -253,7 +253,7 @@ fn a_newer_catalog_is_a_note_and_stops_a_repair() {
     card.record(Take::new(7, &noise(1, 3000), 508).open().in_blocks([9]));
     assert_eq!(notes(&card), [NewerCatalog]);
     let before = card.bytes();
-    assert!(matches!(run(&card.open(), FORCE, &mut |_, _| Ok(())), Err(Error::TooNew)));
+    assert!(matches!(run(&card.open(), FORCE, &NoProgress), Err(Error::TooNew)));
     assert!(card.bytes() == before);
 }
 

@@ -1,7 +1,7 @@
 //! Random damage, and what checking costs.
 
 use super::*;
-use crate::check::salvage::for_each_piece;
+use crate::check::for_each_piece;
 use crate::engine::blocks::seal::SealedBlock;
 
 #[test]
@@ -52,10 +52,16 @@ fn a_repair_of_random_damage_settles() {
             card.poke(block, at[dice.usize(..2)], &vec![dice.u8(..); dice.usize(1..8)]);
         }
         let mut names = BTreeSet::new();
-        for_each_piece(&card.open(), None, &mut |piece| {
-            assert!(piece.parts(None).all(|it| names.insert(piece.file_name(&it))), "seed {seed}");
-            piece.parts(None).for_each(|mut it| assert!(it.write_to(&mut std::io::sink()).is_ok()));
-            Ok(())
+        for_each_piece(&card.open(), None, &NoProgress, |piece| {
+            assert!(
+                piece.parts().into_iter().all(|it| names.insert(piece.file_name(&it))),
+                "seed {seed}"
+            );
+            piece
+                .parts()
+                .into_iter()
+                .for_each(|mut it| assert!(it.write_to(&mut std::io::sink()).is_ok()));
+            crate::Result::Ok(())
         })
         .unwrap();
         let plan = Plan { force: dice.bool(), ..REPAIR };
@@ -76,7 +82,7 @@ fn a_full_check_reads_each_byte_once_and_a_quick_one_few() {
         let stored = 2 * source.len() as u64;
         for (quick, wanted) in [(false, stored..stored * 11 / 10), (true, 0..stored / 20)] {
             let (volume, before) = (card.open(), card.device.state().counts.bytes_read);
-            let report = run(&volume, Plan { quick, ..CHECK }, &mut |_, _| Ok(())).unwrap();
+            let report = run(&volume, Plan { quick, ..CHECK }, &NoProgress).unwrap();
             let read = card.device.state().counts.bytes_read - before;
             assert!(report.problems.is_empty() && wanted.contains(&read), "{read} of {stored}");
         }
@@ -94,7 +100,7 @@ fn crowded_cards_stay_linear() {
             let images = card.firmware.blocks_of(&Take::new(7, &noise(1, 300), 1));
             (0..blocks).for_each(|block| card.poke(block, 0, &images[index_of(block, blocks)]));
             card.run(FORCE);
-            for_each_piece(&card.open(), None, &mut |_| Ok(())).unwrap();
+            for_each_piece(&card.open(), None, &NoProgress, |_| crate::Result::Ok(())).unwrap();
             card.device.state().counts.reads
         };
         assert!(reads(2000) <= 5 * reads(500));

@@ -1,7 +1,7 @@
 //! Telling a damaged object from another take that has its ID and its first block.
 
 use super::*;
-use crate::check::salvage::{Kind, for_each_piece};
+use crate::check::{PieceKind, for_each_piece};
 
 const SEAL: Plan = Plan { seal: true, ..CHECK };
 
@@ -43,10 +43,10 @@ fn an_erased_first_sector_is_told_and_the_rest_is_salvaged() {
     let note = &card.finds(&[]).notes[0];
     assert_eq!((note.code, note.object), (Code::DroppedEntry, Some(id)));
     let mut bytes = Vec::new();
-    for_each_piece(&card.open(), None, &mut |piece| {
-        assert_eq!(piece.kind, Kind::Stray);
-        assert_eq!(piece.parts(None).next().unwrap().write_to(&mut bytes).unwrap(), 0);
-        Ok(())
+    for_each_piece(&card.open(), None, &NoProgress, |piece| {
+        assert_eq!(piece.kind, PieceKind::Stray);
+        assert_eq!(piece.parts().into_iter().next().unwrap().write_to(&mut bytes).unwrap(), 0);
+        crate::Result::Ok(())
     })
     .unwrap();
     assert!(bytes[512..9012] == source[500..]);

@@ -15,7 +15,7 @@ use super::{Code, Plan, Report, run};
 use crate::layout::geometry::Geometry;
 use crate::testing::firmware::{Card as _, Firmware, Take};
 use crate::testing::simulated::{Contents, SimulatedCard, after_power_cut};
-use crate::{Options, Version, Volume};
+use crate::{NoProgress, Options, Version, Volume};
 
 const BLOCK: usize = 16 << 10;
 const VERSIONS: [Version; 2] = [Version::One, Version::Two];
@@ -112,7 +112,7 @@ impl Card {
     }
 
     fn run(&self, plan: Plan) -> Report {
-        run(&self.open(), plan, &mut |_, _| Ok(())).unwrap()
+        run(&self.open(), plan, &NoProgress).unwrap()
     }
 
     /// Checks that exactly these problems are found, with no write.

@@ -3,20 +3,20 @@
 use std::ops::Range;
 
 use super::*;
-use crate::check::salvage::{Kind, for_each_piece};
-use crate::check::salvageable;
+use crate::check::Overview;
+use crate::check::{PieceKind, for_each_piece};
 
-type Found = (Kind, Range<usize>, Vec<u8>);
+type Found = (PieceKind, Range<usize>, Vec<u8>);
 
 fn salvage(card: &Card, pcm: &str) -> Vec<Found> {
     let mut found = Vec::new();
-    for_each_piece(&card.open(), pcm.parse().ok(), &mut |piece| {
-        for mut part in piece.parts(pcm.parse().ok()) {
+    for_each_piece(&card.open(), pcm.parse().ok(), &NoProgress, |piece| {
+        for mut part in piece.parts() {
             let mut bytes = Vec::new();
             part.write_to(&mut bytes).unwrap();
             found.push((piece.kind, part.range.start as usize..part.range.end as usize, bytes));
         }
-        Ok(())
+        crate::Result::Ok(())
     })
     .unwrap();
     found
@@ -29,8 +29,8 @@ fn a_deleted_take_comes_out_from_its_second_block_on() {
         card.record(Take::new(7, &source, 1001).in_blocks([6, 2, 5, 1, 3]));
         assert!(salvage(&card, "").is_empty());
         card.delete(7);
-        assert_eq!(salvageable(&card.open()).0, 4);
-        let [(Kind::Deleted, range, bytes)] = &salvage(&card, "")[..] else { panic!() };
+        assert_eq!(Overview::of(&card.open()).salvageable_blocks, 4);
+        let [(PieceKind::Deleted, range, bytes)] = &salvage(&card, "")[..] else { panic!() };
         assert!(range.start < BLOCK && *bytes == source[range.start..]);
 
         let [(_, range, wav)] = &salvage(&card, "s24le:48000:2")[..] else { panic!() };
@@ -46,7 +46,7 @@ fn stale_blocks_come_out_before_and_after_a_repair() {
     card.delete(7);
     card.record(Take::new(7, &noise(2, BLOCK), 900));
     let found = salvage(&card, "");
-    let [(Kind::Stale, range, bytes)] = &found[..] else { panic!() };
+    let [(PieceKind::Stale, range, bytes)] = &found[..] else { panic!() };
     assert!(*bytes == old[range.start..]);
     card.repairs(REPAIR);
     assert!(salvage(&card, "") == found);
@@ -61,7 +61,10 @@ fn few_readings_come_out_whole_and_many_as_pieces() {
         card.delete(7);
         card.record(Take::new(7, &sources[1], 1000));
         let found = salvage(&card, "");
-        assert_eq!(found.iter().filter(|it| matches!(it.0, Kind::Reading(_))).count(), readings);
+        assert_eq!(
+            found.iter().filter(|it| matches!(it.0, PieceKind::Reading(_))).count(),
+            readings
+        );
         assert!(found.iter().any(|(_, range, bytes)| *bytes == sources[1][range.start..]));
     }
 }
@@ -75,7 +78,7 @@ fn the_parts_around_a_hole_and_stray_bytes_come_out() {
     let [before, after, stray] = &salvage(&card, "")[..] else { panic!() };
     assert!(before.2 == source[before.1.clone()] && after.1.start > BLOCK);
     assert!(after.2[..BLOCK] == source[after.1.start..][..BLOCK]);
-    assert!(stray.0 == Kind::Stray && stray.2 == card.bytes()[stray.1.clone()]);
+    assert!(stray.0 == PieceKind::Stray && stray.2 == card.bytes()[stray.1.clone()]);
 }
 
 #[test]
@@ -125,6 +128,6 @@ fn a_block_whose_first_sector_is_unreadable_comes_out_as_it_lies() {
     card.record(Take::new(7, &noise(1, 3 * BLOCK), 1000));
     card.device.state().faults.bad_sectors.insert(BLOCK as u64);
     let found = salvage(&card, "");
-    let (_, range, bytes) = found.iter().find(|it| it.0 == Kind::Stray).unwrap();
+    let (_, range, bytes) = found.iter().find(|it| it.0 == PieceKind::Stray).unwrap();
     assert!(*range == (BLOCK..2 * BLOCK) && bytes[512..] == card.bytes()[BLOCK + 512..2 * BLOCK]);
 }

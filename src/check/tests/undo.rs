@@ -3,7 +3,7 @@
 use std::io::Cursor;
 
 use super::*;
-use crate::check::undo::{Journal, undo};
+use crate::check::undo::{journal::Journal, replay::replay};
 use crate::device::Medium;
 
 fn spoiled() -> Card {
@@ -22,13 +22,13 @@ fn journalled_repair(card: &Card) -> (Vec<u8>, bool) {
     let volume = Volume::on(medium, &card.options()).unwrap();
     journal.begin(&path, &volume).unwrap();
     assert!(journal.begin(&path, &volume).is_err());
-    let ended = run(&volume, REPAIR, &mut |_, _| Ok(())).is_ok();
+    let ended = run(&volume, REPAIR, &NoProgress).is_ok();
     journal.watch_catalog(&volume).unwrap();
     (std::fs::read(path).unwrap(), ended)
 }
 
 fn take_back(card: &Card, file: &[u8]) -> crate::Result<usize> {
-    undo(Medium::bare(card.device.clone()), &mut Cursor::new(file))
+    replay(Medium::bare(card.device.clone()), &mut Cursor::new(file), &NoProgress)
 }
 
 #[test]

@@ -1,13 +1,12 @@
 //! A device that durably saves the old sectors before it passes a write on.
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
-use super::checksum_at;
-use super::format::{Fingerprint, MAX_RECORD_LEN, Record};
+use super::file::{Fingerprint, MAX_RECORD_LEN, Record, checksum_at};
 use crate::Volume;
 use crate::device::{Device, Medium};
 use crate::engine::blocks::disk::Disk;
@@ -19,7 +18,7 @@ pub struct Journal {
     device: Arc<dyn Device>,
     /// The same device, for reads of any alignment.
     disk: Disk,
-    file: Mutex<Option<File>>,
+    file: Mutex<Option<(File, PathBuf)>>,
     has_written: AtomicBool,
 }
 
@@ -38,7 +37,8 @@ impl Journal {
 
     /// Creates the file, which must not exist.
     pub fn begin(&self, path: &Path, volume: &Volume) -> Result<()> {
-        let (geometry, skip) = (volume.geometry(), volume.card.disk.skip());
+        let geometry = volume.geometry();
+        let skip = volume.card.disk.skip();
         let head = |block| checksum_at(&self.disk, skip + geometry.start_of(block as u16));
         let heads = (0..geometry.blocks).map(head).collect();
         let fingerprint =
@@ -50,7 +50,8 @@ impl Journal {
             let folder = path.parent().filter(|it| *it != Path::new("")).unwrap_or(Path::new("."));
             File::open(folder)?.sync_all().map(|()| file)
         };
-        *lock(&self.file) = Some(create().map_err(|it| Error::io("create the undo file", it))?);
+        let file = create().map_err(|error| Error::io("create the undo file", error))?;
+        *lock(&self.file) = Some((file, path.into()));
         self.watch_catalog(volume)
     }
 
@@ -68,15 +69,27 @@ impl Journal {
         self.has_written.load(Ordering::Relaxed)
     }
 
+    /// Best effort. Every later write is refused.
+    pub fn remove_file(&self) {
+        if let Some((file, path)) = lock(&self.file).take() {
+            drop(file);
+            let _ = fs::remove_file(path);
+        }
+    }
+
     fn save(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
         let mut file = lock(&self.file);
-        let file = file.as_mut().ok_or_else(|| io::Error::other("the undo file is not open"))?;
-        let (sector, end) = (SECTOR as u64, offset + bytes.len() as u64);
+        let (file, _) =
+            file.as_mut().ok_or_else(|| io::Error::other("the undo file is not open"))?;
+        let sector = SECTOR as u64;
+        let end = offset + bytes.len() as u64;
         let last = end.next_multiple_of(sector).min(self.size());
         for start in (offset - offset % sector..last).step_by(MAX_RECORD_LEN) {
             let stop = last.min(start + MAX_RECORD_LEN as u64);
             let old = self.disk.read_vec(start, (stop - start) as usize)?;
-            let (mut new, from, to) = (old.clone(), start.max(offset), stop.min(end));
+            let mut new = old.clone();
+            let from = start.max(offset);
+            let to = stop.min(end);
             new[(from - start) as usize..(to - start) as usize]
                 .copy_from_slice(&bytes[(from - offset) as usize..(to - offset) as usize]);
             let new = new.chunks(SECTOR).map(crc32fast::hash).collect();

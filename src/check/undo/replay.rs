@@ -1,14 +1,16 @@
 //! Puts saved sectors back, last first, once all of the file is known to fit the card.
 
 use std::collections::HashMap;
-use std::io::{Read, Seek, SeekFrom};
+use std::fs::File;
+use std::io::{BufReader, Read, Seek, SeekFrom};
+use std::path::Path;
 
-use super::checksum_at;
-use super::format::{Fingerprint, Record, damaged, unreadable};
-use crate::device::Medium;
+use super::file::{Fingerprint, Record, checksum_at, damaged, unreadable};
+use crate::device::{Access, Medium};
 use crate::engine::blocks::disk::Disk;
 use crate::error::{Error, Result};
 use crate::layout::SECTOR;
+use crate::{Options, Progress};
 
 /// A set of sectors, at a bit for each.
 #[derive(Default, PartialEq)]
@@ -31,13 +33,42 @@ impl Sectors {
     }
 }
 
-/// Says how many writes were taken back. It can be run again after a power cut.
-pub fn undo(medium: Medium, file: &mut (impl Read + Seek)) -> Result<usize> {
+/// Takes back the repair that wrote `undo_file`, and says how many writes that were.
+///
+/// It writes nothing, and fails with [`Error::Invalid`], if the file is damaged, is for another card,
+/// or the card has changed since. After a power cut or a cancellation it can be run again.
+pub fn undo(
+    image: impl AsRef<Path>,
+    options: &Options,
+    undo_file: impl AsRef<Path>,
+    progress: &dyn Progress,
+) -> Result<usize> {
+    let medium = open_alone(image.as_ref(), options)?;
+    let file = File::open(undo_file).map_err(unreadable)?;
+    replay(medium, &mut BufReader::new(file), progress)
+}
+
+/// Opens a card for writing, and keeps the system from probing it while it is half changed.
+pub fn open_alone(image: &Path, options: &Options) -> Result<Medium> {
+    let medium = Medium::open(image, Access::Write { wait: !options.no_wait })?;
+    if let Some(host) = &medium.host {
+        host.locks().exclude_probes();
+    }
+    Ok(medium)
+}
+
+pub fn replay(
+    medium: Medium,
+    file: &mut (impl Read + Seek),
+    progress: &dyn Progress,
+) -> Result<usize> {
+    progress.begin("undoing", None);
     let disk = Disk::new(medium, 0, true);
     let mut undone = 0;
     for place in verify(&disk, file)?.into_iter().rev() {
         file.seek(SeekFrom::Start(place)).map_err(unreadable)?;
         let Record { offset, old, .. } = Record::read(file)?.ok_or_else(damaged)?;
+        progress.report(old.len() as u64)?;
         if disk.read_vec(offset, old.len())? != old {
             disk.write(offset, &old)?;
             disk.flush()?;
@@ -56,7 +87,9 @@ fn verify(disk: &Disk, file: &mut (impl Read + Seek)) -> Result<Vec<u64>> {
     if size != disk.size() || skip > size {
         return Err(misfit());
     }
-    let (mut saved, mut known, mut places) = (Sectors::default(), Sectors::default(), Vec::new());
+    let mut saved = Sectors::default();
+    let mut known = Sectors::default();
+    let mut places = Vec::new();
     loop {
         let place = file.stream_position().map_err(unreadable)?;
         let Some(Record { offset, old, new }) = Record::read(file)? else { break };

@@ -10,8 +10,9 @@ use super::kit::failure::{Outcome, status};
 use super::kit::global::Global;
 use super::kit::{json, lookup};
 use crate::audio::PcmFormat;
+use crate::check::{Overview, block_map};
 
-pub use volume::Summary;
+pub use crate::check::Overview as Summary;
 
 /// Shows geometry, space and a picture of the blocks; or one object in full
 #[derive(clap::Args)]
@@ -36,10 +37,10 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
                 object::Details::of(&volume, lookup::find(&volume, &args.image, typed)?, args.pcm);
             if global.json { json::print(&details)? } else { details.print()? }
         }
-        None if global.json => json::print(&Summary::of(&volume))?,
+        None if global.json => json::print(&Overview::of(&volume))?,
         None => {
-            Summary::of(&volume).print()?;
-            picture::print(&volume)?;
+            volume::print(&Overview::of(&volume))?;
+            picture::print(&block_map(&volume))?;
         }
     }
     Ok(status::DONE)

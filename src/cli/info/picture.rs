@@ -2,83 +2,68 @@
 
 use std::io;
 
-use crate::Volume;
+use crate::check::BlockUse;
 use crate::cli::kit::terminal::{say, wants_colour};
-use crate::engine::blocks::table::Use;
-use crate::layout::header::Mark;
+use crate::cli::kit::text::count;
 
 const CELLS_PER_LINE: usize = 64;
 const MOST_LINES: usize = 16;
+/// Fewer free blocks than this are drawn in full.
+const SHORTEST_SKIPPED_END: usize = 2 * CELLS_PER_LINE;
 
-/// A cell that stands for several blocks shows the last of these that any of them is.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Kind {
-    Free,
-    Reserved,
-    Orphan,
-    Object,
-    Catalog,
-    Label,
-    Unreadable,
+struct Look {
+    of: BlockUse,
+    symbol: char,
+    /// As an ANSI code.
+    colour: u8,
+    name: &'static str,
 }
 
-impl Kind {
-    fn look(self) -> (char, u8, &'static str) {
-        match self {
-            Self::Free => ('·', 2, "free"),
-            Self::Reserved => ('-', 2, "unusable"),
-            Self::Orphan => ('░', 33, "orphan"),
-            Self::Object => ('█', 32, "object"),
-            Self::Catalog => ('C', 36, "catalog"),
-            Self::Label => ('L', 36, "label"),
-            Self::Unreadable => ('X', 31, "unreadable"),
-        }
-    }
+/// A cell that stands for several blocks shows the first of these that any of them is.
+const LOOKS: [Look; 8] = [
+    Look { of: BlockUse::Unreadable, symbol: 'X', colour: 31, name: "unreadable" },
+    Look { of: BlockUse::Object, symbol: '█', colour: 32, name: "object" },
+    Look { of: BlockUse::Catalog, symbol: 'C', colour: 36, name: "catalog" },
+    Look { of: BlockUse::Label, symbol: 'L', colour: 36, name: "label" },
+    Look { of: BlockUse::Stale, symbol: '▒', colour: 33, name: "stale" },
+    Look { of: BlockUse::Orphan, symbol: '░', colour: 33, name: "deleted" },
+    Look { of: BlockUse::Unusable, symbol: '-', colour: 2, name: "unusable" },
+    Look { of: BlockUse::Free, symbol: '·', colour: 2, name: "empty" },
+];
 
-    fn draw(self, colour: bool) -> String {
-        let (symbol, code, _) = self.look();
-        if colour { format!("\x1b[{code}m{symbol}\x1b[0m") } else { symbol.into() }
-    }
-}
-
-pub fn print(volume: &Volume) -> io::Result<()> {
-    let (kinds, colour) = (kinds(volume), wants_colour(&io::stdout()));
-    let per_cell = kinds.len().div_ceil(CELLS_PER_LINE * MOST_LINES).next_power_of_two();
-    let mut cells: Vec<Kind> =
-        kinds.chunks(per_cell).filter_map(|blocks| blocks.iter().max().copied()).collect();
+pub fn print(map: &[BlockUse]) -> io::Result<()> {
+    let is_coloured = wants_colour(&io::stdout());
+    let draw = |Look { symbol, colour, .. }: &Look| {
+        if is_coloured { format!("\x1b[{colour}m{symbol}\x1b[0m") } else { symbol.to_string() }
+    };
+    let drawn = &map[..worth_drawing(map)];
+    let per_cell = drawn.len().div_ceil(CELLS_PER_LINE * MOST_LINES).next_power_of_two();
     say!("")?;
-    for (number, line) in cells.chunks(CELLS_PER_LINE).enumerate() {
-        let drawn: String = line.iter().map(|kind| kind.draw(colour)).collect();
-        say!("{:>5}  {drawn}", number * CELLS_PER_LINE * per_cell)?;
+    for (number, line) in drawn.chunks(CELLS_PER_LINE * per_cell).enumerate() {
+        let look_of = |cell: &[BlockUse]| LOOKS.iter().find(|look| cell.contains(&look.of));
+        let cells: String = line.chunks(per_cell).filter_map(look_of).map(draw).collect();
+        say!("{:>5}  {cells}", number * CELLS_PER_LINE * per_cell)?;
     }
-    cells.sort_by(|one, other| other.cmp(one));
-    cells.dedup();
-    let legend: Vec<String> =
-        cells.iter().map(|kind| format!("{} {}", kind.draw(colour), kind.look().2)).collect();
-    let scale = if per_cell > 1 { format!("  ({per_cell} blocks each)") } else { String::new() };
-    say!("       {}{scale}", legend.join("  "))
+    if drawn.len() < map.len() {
+        say!("{:>5}  and {}", drawn.len(), count(map.len() - drawn.len(), "more empty block"))?;
+    }
+
+    say!("")?;
+    let counted = LOOKS.iter().map(|look| (look, map.iter().filter(|it| **it == look.of).count()));
+    let legend: Vec<String> = counted
+        .filter(|(_, blocks)| *blocks > 0)
+        .map(|(look, blocks)| format!("{} {blocks} {}", draw(look), look.name))
+        .collect();
+    legend.chunks(4).try_for_each(|line| say!("       {}", line.join("   ")))?;
+    if per_cell > 1 {
+        say!("       Each mark stands for {per_cell} blocks.")?;
+    }
+    Ok(())
 }
 
-fn kinds(volume: &Volume) -> Vec<Kind> {
-    let state = volume.card.ledger();
-    let mut kinds: Vec<Kind> = state
-        .table
-        .blocks()
-        .map(|block| match state.table.use_of(block) {
-            Use::Live => Kind::Object,
-            Use::Empty => Kind::Free,
-            Use::Orphan => Kind::Orphan,
-            Use::Withheld
-                if state.table.slot(block).is_some_and(|it| it.mark == Mark::Unreadable) =>
-            {
-                Kind::Unreadable
-            }
-            Use::Withheld if block == 0 && volume.card.label.is_some() => Kind::Label,
-            Use::Withheld => Kind::Reserved,
-        })
-        .collect();
-    state.rescued.values().flatten().for_each(|&block| kinds[usize::from(block)] = Kind::Object);
-    let catalog = state.log.iter().flat_map(|log| log.blocks.iter().flatten());
-    catalog.for_each(|&block| kinds[usize::from(block)] = Kind::Catalog);
-    kinds
+/// A large card is mostly an empty end, which would squeeze the takes into a mark or two.
+fn worth_drawing(map: &[BlockUse]) -> usize {
+    let used = map.iter().rposition(|it| *it != BlockUse::Free).map_or(1, |last| last + 1);
+    let whole_lines = used.next_multiple_of(CELLS_PER_LINE);
+    if whole_lines + SHORTEST_SKIPPED_END <= map.len() { whole_lines } else { map.len() }
 }

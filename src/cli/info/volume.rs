@@ -1,139 +1,89 @@
-//! A volume's geometry and space.
+//! A volume's geometry and space, in words.
 
 use std::io;
 
-use serde::Serialize;
-
-use crate::Volume;
+use crate::check::{GeometrySource, Overview};
 use crate::cli::kit::table;
 use crate::cli::kit::text::{count, size};
-use crate::engine::detect::Basis;
 
-#[derive(Serialize)]
-pub struct Summary {
-    label: Option<String>,
-    block_size: u32,
-    sub_blocks: u32,
-    blocks: u32,
-    free_blocks: u32,
-    objects: usize,
-    /// The free blocks, less those kept for compacting the catalog.
-    available_blocks: u32,
-    geometry_from: &'static str,
-    format_version: u8,
-    plain: bool,
-    catalog: Option<Catalog>,
-    /// The trash and the older versions.
-    discarded_objects: usize,
-    discarded_blocks: usize,
-    salvageable_blocks: usize,
-    salvageable_bytes: u64,
-    also_holds: Vec<&'static str>,
+pub fn print(overview: &Overview) -> io::Result<()> {
+    let space = |blocks: u64| {
+        format!("{} in {}", size(blocks * u64::from(overview.block_size)), count(blocks, "block"))
+    };
+    let mut fields = Vec::new();
+    fields.extend(overview.label.clone().map(|label| ("Label", label)));
+    fields.push(("Size", space(overview.blocks.into())));
+    if overview.skip > 0 {
+        fields.push(("Starts at", format!("byte {} of the medium", overview.skip)));
+    }
+    fields.push(("Block", block(overview)));
+    fields.push(("Format", versions(overview)));
+    fields.push(("Objects", overview.objects.to_string()));
+    fields.push(("Free", space(overview.free_blocks.into()) + &remarks_on_free(overview)));
+    let catalog = match &overview.catalog {
+        Some(catalog) => format!("object {}, {}", catalog.id, space(catalog.blocks.into())),
+        None if overview.plain => "never: the volume is plain".into(),
+        None => "none".into(),
+    };
+    fields.push(("Catalog", catalog));
+    if overview.discarded_objects > 0 {
+        let files = count(overview.discarded_objects, "file");
+        let taken = space(overview.discarded_blocks as u64);
+        fields.push(("Trash, versions", format!("{files}, {taken}")));
+    }
+    if overview.salvageable_blocks > 0 {
+        fields.push(("Salvageable", salvageable(overview)));
+    }
+    if overview.unreadable_blocks > 0 {
+        let blocks = count(overview.unreadable_blocks, "block");
+        fields.push(("Unreadable", format!("{blocks}, which may hold more objects")));
+    }
+    if !overview.also_holds.is_empty() {
+        fields.push(("Also holds", overview.also_holds.join(", ")));
+    }
+    table::print_fields(fields.into_iter().map(|(name, value)| (name, Some(value))))
 }
 
-#[derive(Serialize)]
-struct Catalog {
-    id: u16,
-    blocks: u32,
-    entries: usize,
-    generation: u32,
+fn block(overview: &Overview) -> String {
+    let source = match overview.geometry_from {
+        GeometrySource::Flags => "from the flags",
+        GeometrySource::Label => "from the label",
+        GeometrySource::Blocks => "from the blocks",
+        GeometrySource::Default => "the default",
+        _ => "a guess",
+    };
+    let sub_blocks = count(overview.sub_blocks, "sub-block");
+    format!("{}, {sub_blocks} ({source})", size(overview.block_size.into()))
 }
 
-impl Summary {
-    pub fn of(volume: &Volume) -> Self {
-        let (card, geometry) = (&volume.card, volume.geometry());
-        let discarded = card.discarded();
-        let discarded_blocks =
-            discarded.iter().filter_map(|&key| card.object(key)).map(|it| it.blocks()).sum();
-        let (salvageable_blocks, salvageable_bytes) = crate::check::salvageable(volume);
-        let state = card.ledger();
-        let catalog = state.log.as_ref().map(|log| Catalog {
-            id: log.identity.id,
-            blocks: state.log_blocks(),
-            entries: state.index.len(),
-            generation: log.identity.generation,
-        });
-        Self {
-            label: volume.label().map(String::from),
-            block_size: geometry.block_size,
-            sub_blocks: geometry.sub_blocks,
-            blocks: geometry.blocks,
-            free_blocks: state.table.free(),
-            objects: state.keys().len() - discarded.len(),
-            available_blocks: state.available(),
-            geometry_from: match card.basis {
-                Basis::Flags => "flags",
-                Basis::Label => "label",
-                Basis::Blocks => "blocks",
-                Basis::Guess => "guess",
-                Basis::Default => "default",
-            },
-            format_version: card.version.number(),
-            plain: card.is_plain(),
-            catalog,
-            discarded_objects: discarded.len(),
-            discarded_blocks,
-            salvageable_blocks,
-            salvageable_bytes,
-            also_holds: card.foreign.iter().map(|foreign| foreign.name).collect(),
-        }
+/// What the card holds comes first. What afsctl would add is told only where it differs.
+fn versions(overview: &Overview) -> String {
+    let own = overview.format_version;
+    match overview.object_versions[..] {
+        [] => format!("AFS version {own}"),
+        [only] if only == own => format!("AFS version {own}"),
+        [only] => format!("AFS version {only}; `put` adds objects in version {own}"),
+        _ => format!("AFS versions 1 and 2; `put` adds objects in version {own}"),
     }
+}
 
-    pub fn print(&self) -> io::Result<()> {
-        let space = |blocks: u64| {
-            format!("{} in {}", size(blocks * u64::from(self.block_size)), count(blocks, "block"))
-        };
-        let basis = match self.geometry_from {
-            "guess" => "a guess".into(),
-            "default" => "the default".into(),
-            source => format!("from the {source}"),
-        };
-        let kept = self.free_blocks - self.available_blocks;
-        let kept = if kept > 0 {
-            format!(", of which the catalog reserves {kept}")
-        } else {
-            String::new()
-        };
-        let catalog = match &self.catalog {
-            Some(it) => format!("object {}, {}", it.id, space(it.blocks.into())),
-            None => if self.plain { "never: the volume is plain" } else { "none" }.into(),
-        };
-        table::print_fields([
-            ("Label", self.label.clone()),
-            ("Size", Some(space(self.blocks.into()))),
-            (
-                "Block",
-                Some(format!(
-                    "{}, {} ({basis})",
-                    size(self.block_size.into()),
-                    count(self.sub_blocks, "sub-block")
-                )),
-            ),
-            ("Writes", Some(format!("AFS version {}", self.format_version))),
-            ("Objects", Some(self.objects.to_string())),
-            ("Free", Some(space(self.free_blocks.into()) + &kept)),
-            ("Catalog", Some(catalog)),
-            (
-                "Trash, versions",
-                (self.discarded_objects > 0).then(|| {
-                    format!(
-                        "{}, {}",
-                        count(self.discarded_objects, "file"),
-                        space(self.discarded_blocks as u64)
-                    )
-                }),
-            ),
-            (
-                "Salvageable",
-                (self.salvageable_blocks > 0).then(|| {
-                    format!(
-                        "about {} in {}",
-                        size(self.salvageable_bytes),
-                        count(self.salvageable_blocks, "block")
-                    )
-                }),
-            ),
-            ("Also holds", (!self.also_holds.is_empty()).then(|| self.also_holds.join(", "))),
-        ])
+fn remarks_on_free(overview: &Overview) -> String {
+    let mut remarks = Vec::new();
+    if overview.orphan_blocks > 0 {
+        remarks.push(format!("{} with deleted takes", overview.orphan_blocks));
     }
+    let reserved = overview.free_blocks.saturating_sub(overview.available_blocks);
+    if reserved > 0 {
+        remarks.push(format!("{reserved} reserved for the catalog"));
+    }
+    if remarks.is_empty() { String::new() } else { format!(" ({})", remarks.join(", ")) }
+}
+
+/// In the words of the picture's legend.
+fn salvageable(overview: &Overview) -> String {
+    let stale = overview.salvageable_blocks - overview.orphan_blocks;
+    let kinds = [(overview.orphan_blocks, "deleted block"), (stale, "stale block")];
+    let kinds = kinds.into_iter().filter(|(blocks, _)| *blocks > 0);
+    let kinds: Vec<String> = kinds.map(|(blocks, noun)| count(blocks, noun)).collect();
+    format!("about {} in {}", size(overview.salvageable_bytes), kinds.join(" and "))
 }

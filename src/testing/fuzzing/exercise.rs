@@ -1,13 +1,14 @@
 //! Everything that a user can do with a card, and what must hold whatever is on it.
 
-use std::io::{Read, Seek, SeekFrom, Write};
+use std::io::{ErrorKind, Read, Seek, SeekFrom, Write};
 use std::sync::Arc;
 
-use super::cards::noise;
-use crate::check::{self, Plan, salvage};
+use super::cards::{BLOCKS, noise};
+use crate::check::{self, Block, Overview, Plan};
 use crate::engine::blocks::survey::Depth;
+use crate::testing::firmware::Card as _;
 use crate::testing::simulated::SimulatedCard;
-use crate::{Object, ObjectState, Options, Reader, Volume, take};
+use crate::{Error, NoProgress, Object, ObjectState, Options, Reader, Volume, take};
 
 /// As much of a stream as is read, so that a run stays short.
 const ENOUGH: usize = 1 << 17;
@@ -21,30 +22,52 @@ pub fn open(card: &Arc<SimulatedCard>, options: &Options) -> Option<Volume> {
 
 /// Lists, reads, checks and salvages, none of which may write.
 pub fn read(card: &Arc<SimulatedCard>, options: &Options) -> Option<Vec<Whole>> {
-    let (volume, writes) = (open(card, options)?, card.state().counts.writes);
+    let volume = open(card, options)?;
+    let writes = card.state().counts.writes;
     for object in volume.all_objects() {
-        look_around(&object);
+        look_around(card, &object);
     }
     for quick in [true, false] {
-        let _ = check::run(&volume, Plan { quick, ..Plan::default() }, &mut |_, _| Ok(()));
+        let checked = check::run(&volume, Plan { quick, ..Plan::default() }, &NoProgress);
+        checked.expect("no card keeps a check from running");
     }
-    check::salvageable(&volume);
-    let mut room = vec![0; ENOUGH];
-    let _ = salvage::for_each_piece(&volume, "s16le:48000:2".parse().ok(), &mut |piece| {
-        for mut part in piece.parts("s24le:8000:2".parse().ok()) {
-            let _ = part.write_to(&mut &mut room[..]);
+    Overview::of(&volume);
+    for number in 0..volume.geometry().blocks.min(BLOCKS as u32) {
+        if let Ok(block) = Block::read(&volume, number) {
+            assert!(block.chunks().map(|it| it.offset).is_sorted(), "chunks out of order");
         }
-        Ok(())
-    });
+    }
+    let mut room = vec![0; ENOUGH];
+    let salvaged =
+        check::for_each_piece(&volume, "s24le:8000:2".parse().ok(), &NoProgress, |piece| {
+            for mut part in piece.parts() {
+                let written = part.write_to(&mut &mut room[..]);
+                assert!(
+                    written.is_ok() || written.is_err_and(|it| it.kind() == ErrorKind::WriteZero)
+                );
+            }
+            crate::Result::Ok(())
+        });
+    salvaged.expect("no card keeps salvage from running");
     assert_eq!(card.state().counts.writes, writes, "reading wrote");
     Some(wholes(&volume))
 }
 
-/// Repairs, and unless that is forced finds everything in `before` again.
+/// Repairs. Unless that is forced, everything in `before` is there afterwards, also if it failed.
 pub fn repair(card: &Arc<SimulatedCard>, options: &Options, plan: Plan, before: &[Whole]) {
     let Some(volume) = open(card, options) else { return };
-    let repaired = check::run(&volume, Plan { repair: true, ..plan }, &mut |_, _| Ok(()));
-    if repaired.is_ok() && !plan.force {
+    if let Err(error) = check::run(&volume, Plan { repair: true, ..plan }, &NoProgress) {
+        let has_a_reason = match error {
+            Error::Io { .. } => !card.state().faults.bad_sectors.is_empty(),
+            Error::WouldDestroy(_) | Error::TooNew => true,
+            // Sealing needs a catalog, and room for it.
+            Error::Plain | Error::NoSpace { .. } | Error::UnknownGeometry => plan.seal,
+            _ => false,
+        };
+        assert!(has_a_reason, "the repair failed: {error:?}");
+        volume.card.reload();
+    }
+    if !plan.force {
         assert_kept(&volume, before);
     }
 }
@@ -52,7 +75,8 @@ pub fn repair(card: &Arc<SimulatedCard>, options: &Options, plan: Plan, before: 
 /// Stores a file, renames another and compacts the catalog, none of which may cost any object.
 pub fn write(card: &Arc<SimulatedCard>, options: &Options) {
     let Some(volume) = open(card, options) else { return };
-    let (mut before, bytes) = (wholes(&volume), noise(0, 2500));
+    let mut before = wholes(&volume);
+    let bytes = noise(0, 2500);
     let put = || -> std::io::Result<()> {
         let mut writer = volume.create(Some("new/file"))?;
         writer.write_all(&bytes)?;
@@ -66,7 +90,8 @@ pub fn write(card: &Arc<SimulatedCard>, options: &Options) {
     }
     let _ = volume.transaction().and_then(|mut transaction| transaction.compact());
     let geometry = volume.geometry();
-    let (block_size, sub_blocks) = (Some(geometry.block_size.into()), Some(geometry.sub_blocks));
+    let block_size = Some(geometry.block_size.into());
+    let sub_blocks = Some(geometry.sub_blocks);
     let same = Options { block_size, sub_blocks, ..options.clone() };
     let volume = open(card, &same).expect("a card that was written to opens");
     assert_kept(&volume, &before);
@@ -107,21 +132,42 @@ fn all_of(reader: Reader, size: u64) -> Option<Vec<u8>> {
     (bytes.len() as u64 == size).then_some(bytes)
 }
 
-fn look_around(object: &Object) {
-    let (pcm, mut buffer) = ("s16le:8000:1".parse().ok(), [0; 600]);
+fn look_around(card: &SimulatedCard, object: &Object) {
     object.tags().for_each(drop);
     take::summary(object, None);
-    let _ = take::Take::open(object, 0, pcm);
+    let _ = take::Take::open(object, 0, "s16le:8000:1".parse().ok());
     if let Ok(mut all) = object.interleaved() {
-        while let Ok(Some(_)) = all.read(&mut buffer) {}
+        while let Ok(Some(_)) = all.read(&mut [0; 600]) {}
     }
     for (stream, size) in object.streams() {
-        let Ok(mut reader) = object.reader(stream) else { continue };
-        reader.tolerate_damage(0);
-        let _ = std::io::copy(&mut reader.by_ref().take(ENOUGH as u64), &mut std::io::sink());
+        let Ok(mut tolerant) = object.reader(stream) else { continue };
+        tolerant.tolerate_damage(0);
+        let copied = std::io::copy(&mut tolerant.take(ENOUGH as u64), &mut std::io::sink());
+        copied.expect("a tolerant reader goes on past all damage");
+        let whole = object.reader(stream).ok().and_then(|reader| all_of(reader, size));
         for position in [size - 1, size / 2, 0] {
-            let _ = reader.seek(SeekFrom::Start(position)).and_then(|_| reader.read(&mut buffer));
-            let _ = object.locate(stream, position);
+            seek(card, object, stream, position, whole.as_deref());
         }
+    }
+}
+
+/// A seek never panics. In a stream that reads `whole`, it finds the bytes that reading it gave.
+fn seek(card: &SimulatedCard, object: &Object, stream: u8, position: u64, whole: Option<&[u8]>) {
+    let Ok(mut reader) = object.reader(stream) else { return };
+    assert_eq!(reader.seek(SeekFrom::Start(position)).ok(), Some(position));
+    let mut bytes = Vec::new();
+    let read = reader.take(600).read_to_end(&mut bytes);
+    let located = object.locate(stream, position);
+    let Some(whole) = whole else { return };
+    let rest = &whole[position as usize..];
+    // A sound stream of a damaged object may be refused, but is never served wrong.
+    let is_sound = object.state() != ObjectState::Damaged;
+    assert!(read.is_ok() || !is_sound, "a seek failed in a stream that reads whole");
+    assert!(read.is_err() || bytes == rest[..rest.len().min(600)], "a seek gave other bytes");
+    // A packed file is located in the first copy of its page, which may be the bad one.
+    if object.id().is_some() && is_sound {
+        let location = located.expect("a byte that was read can be located");
+        let found = card.state().contents.load(location.image_offset, 1);
+        assert_eq!(found, rest[..1], "a byte was located in the wrong place");
     }
 }

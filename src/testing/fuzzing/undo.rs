@@ -4,8 +4,9 @@ use std::io::Cursor;
 
 use super::cards::{self, BLOCK, RECORDED};
 use super::input::Input;
-use crate::check::undo::format::{Fingerprint, Record};
-use crate::check::undo::undo;
+use crate::NoProgress;
+use crate::check::replay;
+use crate::check::undo_file::{Fingerprint, Record};
 use crate::device::Medium;
 use crate::layout::SECTOR;
 use crate::testing::firmware::Card;
@@ -16,8 +17,7 @@ pub fn run(bytes: &[u8]) {
     let [is_raw, large_sectors, ..] = input.flags();
     let file = if is_raw { input.0.to_vec() } else { file_of(input) };
     let card = SimulatedCard::new(RECORDED[0].clone(), if large_sectors { 4096 } else { SECTOR });
-    let replay = || undo(Medium::bare(card.clone()), &mut Cursor::new(&file));
-    let outcome = replay();
+    let outcome = replay(Medium::bare(card.clone()), &mut Cursor::new(&file), &NoProgress);
     let counts = card.state().counts;
     assert!(outcome.is_ok() || counts.writes == 0, "a refused undo file was partly applied");
     assert!(counts.bytes_written <= 1024 * file.len() as u64);

@@ -163,5 +163,5 @@ pub fn get(object: &Object, stream: u8) -> crate::Result<Vec<u8>> {
 }
 
 pub fn fsck(volume: &Volume, repair: bool, seal: bool) -> crate::Result<Report> {
-    check::run(volume, Plan { repair, seal, ..Plan::default() }, &mut |_, _| Ok(()))
+    check::run(volume, Plan { repair, seal, ..Plan::default() }, &crate::NoProgress)
 }

@@ -3,8 +3,7 @@
 use std::ops::Range;
 
 use super::code::Code;
-use crate::engine::blocks::chain::Flaw;
-use crate::engine::blocks::chain::{Chain, Link};
+use crate::engine::blocks::chain::{Chain, Flaw, Link};
 use crate::engine::blocks::disk::Disk;
 use crate::engine::blocks::seal::{SealedBlock, slice_len};
 use crate::engine::blocks::survey::{Depth, Survey};
@@ -20,16 +19,17 @@ use crate::layout::totals::Totals;
 const LARGEST_HELD: u32 = 16 << 20;
 
 /// Bytes that the block should have and does not.
-pub struct Patch {
+#[derive(Clone)]
+pub struct Correction {
     pub code: Code,
     pub at: u32,
     pub bytes: Vec<u8>,
 }
 
 #[derive(Default)]
-pub struct Verdict {
-    pub patches: Vec<Patch>,
-    /// The checksums, or else the other indexes, bear the patches out.
+pub struct Examination {
+    pub corrections: Vec<Correction>,
+    /// The checksums, or else the other indexes, bear the corrections out.
     pub proven: bool,
     pub unreadable: bool,
     pub mismatch: bool,
@@ -37,44 +37,51 @@ pub struct Verdict {
     pub surprising: bool,
 }
 
-pub struct Examiner<'a> {
+struct Examiner<'a> {
     window: &'a mut Window,
     geometry: &'a Geometry,
     chain: &'a Chain,
     number: usize,
     link: &'a Link,
     start: u64,
-    verdict: Verdict,
+    found: Examination,
 }
 
-pub fn examine(window: &mut Window, geometry: &Geometry, chain: &Chain, number: usize) -> Verdict {
+/// Examines the link with this number.
+pub fn examine(
+    window: &mut Window,
+    geometry: &Geometry,
+    chain: &Chain,
+    number: usize,
+) -> Examination {
     let link = &chain.links[number];
-    let (start, verdict) = (geometry.start_of(link.block), Verdict::default());
-    let mut examiner = Examiner { window, geometry, chain, number, link, start, verdict };
+    let start = geometry.start_of(link.block);
+    let found = Examination::default();
+    let mut examiner = Examiner { window, geometry, chain, number, link, start, found };
     match &chain.seal {
         Some(seal) => examiner.sealed(&seal.blocks[number]),
         None => examiner.unsealed(),
     }
-    examiner.verdict
+    examiner.found
 }
 
 impl Examiner<'_> {
     fn sealed(&mut self, sealed: &SealedBlock) {
         self.hold(sealed.used);
         self.compare_opening();
-        let mut agrees = self.checksums_agree(sealed, false);
-        if !agrees && !self.verdict.unreadable {
+        let mut agrees = self.checksums_agree(sealed, &[]);
+        if !agrees && !self.found.unreadable {
             self.compare_seek_chunks();
-            agrees = self.checksums_agree(sealed, true);
+            agrees = self.checksums_agree(sealed, &self.found.corrections.clone());
         }
         if !agrees {
-            self.verdict.patches.retain(|patch| patch.at == 0);
+            self.found.corrections.retain(|correction| correction.at == 0);
         }
-        self.verdict.mismatch = !agrees;
+        self.found.mismatch = !agrees;
         let mut here = sealed.after();
         self.link.before.streams().for_each(|(stream, bytes)| here[stream] -= bytes);
         self.compare_ending(sealed.used, &here);
-        self.verdict.proven = agrees && !self.verdict.unreadable;
+        self.found.proven = agrees && !self.found.unreadable;
     }
 
     fn unsealed(&mut self) {
@@ -83,15 +90,15 @@ impl Examiner<'_> {
             self.hold(self.geometry.block_size);
         }
         let survey = Survey::of(self.window, self.geometry, self.link, Depth::Exact);
-        let end = survey.at + if survey.stop == Stop::End { TAG_LEN } else { 0 };
+        let ends = survey.stop == Stop::End;
+        let end = survey.at + if ends { TAG_LEN } else { 0 };
         let step = slice_len(self.geometry);
         for from in (0..end).step_by(step as usize) {
             self.bytes(from..end.min(from + step), end);
         }
         let here = if is_last { survey.kept() } else { survey.here };
         let adds_up = *self.link.before + here == *self.chain.after(self.number);
-        let ends = survey.stop == Stop::End;
-        self.verdict.surprising =
+        self.found.surprising =
             !adds_up || !survey.flaws.is_empty() || ends != (is_last && self.chain.closed);
 
         self.compare_opening();
@@ -108,7 +115,7 @@ impl Examiner<'_> {
         // Several indexes that contradict the chunks more likely mean that a tag is wrong.
         let dissent = wrong_seeks + usize::from(survey.footer.is_some_and(|it| it != survey.here));
         let is_confirmed = next_agrees || survey.footer == Some(survey.here) || dissent <= 1;
-        self.verdict.proven = is_whole && is_confirmed && !self.verdict.unreadable;
+        self.found.proven = is_whole && is_confirmed && !self.found.unreadable;
     }
 
     fn hold(&mut self, len: u32) {
@@ -118,36 +125,25 @@ impl Examiner<'_> {
     }
 
     fn bytes(&mut self, range: Range<u32>, limit: u32) -> Option<&[u8]> {
-        let (at, limit) = (self.start + u64::from(range.start), self.start + u64::from(limit));
-        let bytes = self.window.get(at, range.len(), limit);
-        self.verdict.unreadable |= bytes.is_none();
+        let at = self.start + u64::from(range.start);
+        let bytes = self.window.get(at, range.len(), self.start + u64::from(limit));
+        self.found.unreadable |= bytes.is_none();
         bytes.map(|bytes| &bytes[..range.len()])
     }
 
     /// A slice that cannot be read is not held against the checksums.
-    fn checksums_agree(&mut self, sealed: &SealedBlock, patched: bool) -> bool {
-        let patches = std::mem::take(&mut self.verdict.patches);
-        let agrees = sealed.checksums.iter().enumerate().all(|(number, &wanted)| {
+    fn checksums_agree(&mut self, sealed: &SealedBlock, corrections: &[Correction]) -> bool {
+        sealed.checksums.iter().enumerate().all(|(number, &wanted)| {
             let slice = sealed.slice(self.geometry, number);
-            let Some(bytes) = self.bytes(slice.clone(), sealed.used) else { return true };
-            if !patched {
-                return crc32fast::hash(bytes) == wanted;
-            }
-            let mut bytes = bytes.to_vec();
-            let changes = patches.iter().flat_map(|patch| (patch.at..).zip(&patch.bytes));
-            for (at, &byte) in changes.filter(|(at, _)| slice.contains(at)) {
-                bytes[(at - slice.start) as usize] = byte;
-            }
-            crc32fast::hash(&bytes) == wanted
-        });
-        self.verdict.patches = patches;
-        agrees
+            let bytes = self.bytes(slice.clone(), sealed.used);
+            bytes.is_none_or(|bytes| corrected_checksum(bytes, slice, corrections) == wanted)
+        })
     }
 
     fn compare(&mut self, code: Code, at: u32, wanted: &[u8]) {
         let end = at + wanted.len() as u32;
         if self.bytes(at..end, end).is_some_and(|found| found != wanted) {
-            self.verdict.patches.push(Patch { code, at, bytes: wanted.to_vec() });
+            self.found.corrections.push(Correction { code, at, bytes: wanted.to_vec() });
         }
     }
 
@@ -173,30 +169,45 @@ impl Examiner<'_> {
 
     /// What version 2 wants after the chunks of a finished block.
     fn compare_ending(&mut self, end: u32, here: &Totals) {
-        let (disk, shape) = (self.window.disk().clone(), self.geometry.shape(Version::Two));
+        let disk = self.window.disk().clone();
         if self.link.header.version == Version::One || is_cut(&disk, self.geometry, self.link) {
             return;
         }
+        let shape = self.geometry.shape(Version::Two);
         let mut hole_ends = 0;
         for at in (end.next_multiple_of(shape.region)..shape.limit).step_by(shape.region as usize) {
-            let (kind_at, mut kind) = (at + TAG_LEN - 1, [0]);
+            let kind_at = at + TAG_LEN - 1;
             let place = self.start + u64::from(kind_at);
             if place >= hole_ends {
                 hole_ends = disk.next_data(place);
             }
-            if place >= hole_ends && disk.read(place, &mut kind).is_ok() && kind == [SEEK] {
-                let patch = Patch { code: Code::OldSeekChunk, at: kind_at, bytes: vec![0] };
-                self.verdict.patches.push(patch);
+            if place >= hole_ends && disk.read_vec(place, 1).is_ok_and(|kind| kind == [SEEK]) {
+                let cleared = Correction { code: Code::OldSeekChunk, at: kind_at, bytes: vec![0] };
+                self.found.corrections.push(cleared);
             }
         }
         self.compare(Code::WrongFooter, shape.limit, &footer::encode(here));
     }
 }
 
+/// The CRC-32 that the `bytes` of a block's `slice` would have once they are corrected.
+fn corrected_checksum(bytes: &[u8], slice: Range<u32>, corrections: &[Correction]) -> u32 {
+    if corrections.is_empty() {
+        return crc32fast::hash(bytes);
+    }
+    let mut bytes = bytes.to_vec();
+    let changes = corrections.iter().flat_map(|it| (it.at..).zip(&it.bytes));
+    for (at, &byte) in changes.filter(|(at, _)| slice.contains(at)) {
+        bytes[(at - slice.start) as usize] = byte;
+    }
+    crc32fast::hash(&bytes)
+}
+
 pub fn header_code(link: &Link) -> Code {
     if link.header.index == 0 { Code::LostObject } else { Code::DamagedHeader }
 }
 
+/// Whether the image ends before the block does.
 pub fn is_cut(disk: &Disk, geometry: &Geometry, link: &Link) -> bool {
     geometry.range_of(link.block).end > disk.size()
 }

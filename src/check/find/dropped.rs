@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use super::code::Code;
-use super::problem::{Findings, Problem};
+use super::findings::Findings;
+use crate::check::code::Code;
+use crate::check::problem::Problem;
 use crate::engine::blocks::seal::Seal;
 use crate::engine::blocks::table::Use;
 use crate::engine::catalog::entry::{Content, Entry, Standing};
@@ -45,7 +46,8 @@ fn seal_of(entry: &Entry) -> Option<&Arc<Seal>> {
 
 /// A recorder deletes by erasing the whole block, and `rm` by clearing eight bytes.
 fn is_headless(card: &Card, seal: &Seal) -> bool {
-    let (first, start) = (seal.first(), card.geometry.start_of(seal.first().block));
+    let first = seal.first();
+    let start = card.geometry.start_of(first.block);
     let is_blank = |at: u32| {
         let sector = card.disk.read_vec(start + u64::from(at - at % SECTOR as u32), SECTOR);
         sector.is_ok_and(|bytes| is_erased(&bytes))

@@ -1,9 +1,10 @@
-//! The bytes of an undo file, as docs/fsck.md specifies them. No I/O but reading the given source.
+//! The bytes of an undo file, as docs/fsck.md specifies them.
 
 use std::io::{self, Read};
 
 use crc32fast::hash;
 
+use crate::engine::blocks::disk::Disk;
 use crate::error::{Error, Result};
 use crate::layout::geometry::MAX_BLOCKS;
 use crate::layout::{SECTOR, array};
@@ -85,7 +86,8 @@ impl Record {
                 Err(damaged())
             };
         };
-        let (offset, len) = (long(fields, 0)?, number(fields, 8)? as usize);
+        let offset = long(fields, 0)?;
+        let len = number(fields, 8)? as usize;
         if !(1..=MAX_RECORD_LEN).contains(&len) || !offset.is_multiple_of(SECTOR as u64) {
             return Err(damaged());
         }
@@ -98,6 +100,11 @@ impl Record {
             None => Err(damaged()),
         }
     }
+}
+
+/// The CRC-32 of the sector at `offset`, or 0 if it cannot be read.
+pub fn checksum_at(disk: &Disk, offset: u64) -> u32 {
+    disk.read_vec(offset, SECTOR).map_or(0, |sector| hash(&sector))
 }
 
 pub fn unreadable(error: io::Error) -> Error {

@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use super::Plan;
-use super::code::Code;
-use super::problem::{Findings, counted};
-use super::repair::Fix;
+use super::findings::Findings;
+use crate::check::code::Code;
+use crate::check::plan::Plan;
+use crate::check::problem::counted;
+use crate::check::repair::Fix;
 use crate::engine::blocks::window::Window;
 use crate::engine::catalog::log::Log;
 use crate::engine::volume::card::Card;
@@ -16,7 +17,9 @@ pub fn inspect(card: &Card, plan: Plan, found: &mut Findings) {
     let Some(log) = card.ledger().log.clone() else { return };
     let block_of = |pair| log.blocks.get(log.place(pair, 0).index()).copied().flatten();
     let mut is_safe_to_write = true;
-    if let Some((pairs, holds_pages)) = (!plan.quick).then(|| unerased(card, &log)).flatten() {
+    if !plan.quick
+        && let Some((pairs, holds_pages)) = unerased(card, &log)
+    {
         found.report(Code::CatalogTail, block_of(pairs.start), "");
         is_safe_to_write = plan.force || !holds_pages;
         let pair_len = 2 * page_len(&card.geometry) as u64;
@@ -54,8 +57,10 @@ fn is_written_in_full(card: &Card, log: &Log, pair: u32) -> bool {
 
 /// The pairs after the log's end that span all that is not erased, and whether any is whole.
 fn unerased(card: &Card, log: &Log) -> Option<(Range<u32>, bool)> {
-    let (disk, pair_len) = (&card.disk, 2 * page_len(&card.geometry));
-    let (mut window, mut found) = (Window::new(disk.clone()), None);
+    let disk = &card.disk;
+    let pair_len = 2 * page_len(&card.geometry);
+    let mut window = Window::new(disk.clone());
+    let mut found = None;
     for pair in log.end..log.room() {
         let Some(at) = log.offset(pair, 0) else { continue };
         if disk.next_data(at) >= at + pair_len as u64 {

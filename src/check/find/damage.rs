@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::problem::{Damage, counted};
 use crate::Object;
 use crate::audio::{PcmFormat, Recording};
+use crate::check::problem::{Damage, counted};
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::cursor::{Cursor, Fetched};
 use crate::take::{Take, span_in_time};
@@ -14,7 +14,8 @@ const MAX_RANGES: usize = 64;
 const RANGES_IN_A_MESSAGE: usize = 3;
 
 pub fn recording_of(object: &Object, stream: u8, pcm: Option<PcmFormat>) -> Option<Recording> {
-    Take::open(object, stream, pcm.filter(|_| stream == 0)).ok().map(|take| take.recording)
+    let pcm = if stream == 0 { pcm } else { None };
+    Take::open(object, stream, pcm).ok().map(|take| take.recording)
 }
 
 /// The ranges in these links that a reader would refuse.
@@ -81,7 +82,9 @@ pub fn in_words(damage: &[Damage]) -> String {
     };
     let mut parts: Vec<String> = damage.iter().take(RANGES_IN_A_MESSAGE).map(describe).collect();
     let more = damage.len() - parts.len();
-    parts.extend((more > 0).then(|| format!("and {}", counted(more as u64, "more range"))));
+    if more > 0 {
+        parts.push(format!("and {}", counted(more as u64, "more range")));
+    }
     parts.join(", ")
 }
 

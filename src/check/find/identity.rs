@@ -4,9 +4,9 @@ use std::cmp::Reverse;
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::code::Code;
-use crate::Object;
-use crate::engine::blocks::chain::Chain;
+use super::findings::Setting;
+use crate::check::code::Code;
+use crate::engine::blocks::chain::{Chain, Link};
 use crate::engine::blocks::resolve::{Candidate, Resolver};
 use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::table::Use;
@@ -24,11 +24,15 @@ const FLASH_PAGE: u32 = 4096;
 
 /// The blocks under the chain's ID that are neither in it nor known to be another's.
 pub fn stale_blocks(card: &Card, chain: &Chain) -> Vec<u16> {
-    let state = card.ledger();
+    if chain.is_unfilled() {
+        // The blocks beyond the gap are its own.
+        return Vec::new();
+    }
+    let ledger = card.ledger();
     let own: HashSet<u16> = chain.links.iter().map(|link| link.block).collect();
-    let later = state.table.under(chain.first().header.id, 1).map(|(_, block)| block);
+    let later = ledger.table.under(chain.first().header.id, 1).map(|(_, block)| block);
     let is_claimed = |block: &u16| {
-        own.contains(block) || state.hidden.contains(block) || state.by_block.contains_key(block)
+        own.contains(block) || ledger.hidden.contains(block) || ledger.by_block.contains_key(block)
     };
     later.filter(|block| !is_claimed(block)).collect()
 }
@@ -41,8 +45,7 @@ pub enum Sequel {
     Mislabelled(u16, Header),
 }
 
-/// `has_strangers`: some block's header is damaged or unreadable.
-pub fn sequel(card: &Card, chain: &Chain, stale: &[u16], has_strangers: bool) -> Option<Sequel> {
+pub fn sequel(card: &Card, chain: &Chain, stale: &[u16], setting: Setting) -> Option<Sequel> {
     let (Card { disk, geometry, .. }, last) = (card, chain.last());
     let index = last.header.index.checked_add(1).filter(|_| !chain.closed)?;
     let survey = Survey::of(&mut Window::new(disk.clone()), geometry, last, Depth::Quick);
@@ -76,46 +79,65 @@ pub fn sequel(card: &Card, chain: &Chain, stale: &[u16], has_strangers: bool) ->
         }
         None => is_full,
     };
-    let lacks_a_link = is_full && has_strangers && !stale.is_empty();
+    let lacks_a_link = is_full && setting.has_strangers && !stale.is_empty();
     (lacks_a_link || stale.iter().any(follows)).then_some(Sequel::AmongTheStale)
 }
 
-/// What is wrong with the object's ID, and its blocks if they can safely take another.
-pub fn clash(object: &Object, chain: &Chain) -> Option<(Code, Option<Arc<Chain>>)> {
-    let (card, first, id) = (&object.card, chain.first().block, chain.first().header.id);
-    let state = card.ledger();
-    let is_twin = |block: &u16| {
-        let is_rescued = state.by_block.get(block).is_some_and(|it| state.rescued.contains_key(it));
-        *block != first && !state.hidden.contains(block) && !is_rescued
-    };
-    let twins: Vec<u16> = state.table.at_index(id, 0).filter(is_twin).take(MAX_TWINS).collect();
-    drop(state);
-    let code = match id {
+/// An ID that the object cannot keep, or cannot have to itself.
+pub struct Clash {
+    pub code: Code,
+    /// Its blocks, if they can safely take another ID.
+    pub movable: Option<Arc<Chain>>,
+}
+
+pub fn clash(card: &Card, chain: &Chain) -> Option<Clash> {
+    let twins = twins_of(card, chain.first());
+    let code = match chain.first().header.id {
         0 => Code::IdZero,
         _ if twins.is_empty() => return None,
         _ => Code::DuplicateFirstBlock,
     };
-    let is_crowded = twins.len() == MAX_TWINS;
-    let is_clear = |own: &Chain| !own.ambiguous && !own.is_damaged() && (own.closed || !is_crowded);
-    let own = alone(card, first, !is_crowded).filter(is_clear);
-    let movable = own.filter(|own| {
-        let others: Vec<Chain> =
-            twins.iter().filter_map(|&twin| alone(card, twin, !is_crowded)).collect();
-        let blocks: HashSet<u16> = own.links.iter().map(|link| link.block).collect();
-        let shares = others.iter().flat_map(|it| &it.links).any(|it| blocks.contains(&it.block));
-        // The catalog knows an object by its ID, and a longer object costs more to move.
-        let rank = |it: &Chain| {
-            (is_described(card, it.first().block), it.links.len(), Reverse(it.first().block))
-        };
-        let yields = id == 0 || others.iter().any(|other| rank(other) > rank(own));
-        !shares && yields && !is_described(card, first)
-    });
-    Some((code, movable.map(Arc::new)))
+    Some(Clash { code, movable: movable(card, chain.first(), &twins).map(Arc::new) })
+}
+
+/// The other first blocks with this ID, or some of them.
+fn twins_of(card: &Card, first: &Link) -> Vec<u16> {
+    let ledger = card.ledger();
+    let is_twin = |block: &u16| {
+        let serial = ledger.by_block.get(block);
+        let is_rescued = serial.is_some_and(|serial| ledger.rescued.contains_key(serial));
+        *block != first.block && !ledger.hidden.contains(block) && !is_rescued
+    };
+    ledger.table.at_index(first.header.id, 0).filter(is_twin).take(MAX_TWINS).collect()
+}
+
+fn movable(card: &Card, first: &Link, twins: &[u16]) -> Option<Chain> {
+    let reach = if twins.len() == MAX_TWINS { Reach::FirstBlock } else { Reach::AllBlocks };
+    let own = alone(card, first.block, reach)?;
+    let is_whole = own.closed || reach == Reach::AllBlocks;
+    if own.ambiguous || own.is_damaged() || !is_whole || is_described(card, first.block) {
+        return None;
+    }
+    let others: Vec<Chain> = twins.iter().filter_map(|&twin| alone(card, twin, reach)).collect();
+    let blocks: HashSet<u16> = own.links.iter().map(|link| link.block).collect();
+    let shares = others.iter().flat_map(|it| &it.links).any(|it| blocks.contains(&it.block));
+    // The catalog knows an object by its ID, and a longer object costs more to move.
+    let rank = |it: &Chain| {
+        (is_described(card, it.first().block), it.links.len(), Reverse(it.first().block))
+    };
+    let yields = first.header.id == 0 || others.iter().any(|other| rank(other) > rank(&own));
+    (yields && !shares).then_some(own)
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Reach {
+    FirstBlock,
+    AllBlocks,
 }
 
 fn is_described(card: &Card, first: u16) -> bool {
-    let state = card.ledger();
-    state.by_block.get(&first).and_then(|serial| state.index.get(*serial)).is_some_and(|entry| {
+    let ledger = card.ledger();
+    ledger.by_block.get(&first).and_then(|serial| ledger.index.get(*serial)).is_some_and(|entry| {
         entry.name.is_some()
             || entry.notes != Notes::default()
             || matches!(entry.content, Content::Sealed(_))
@@ -123,14 +145,14 @@ fn is_described(card: &Card, first: u16) -> bool {
 }
 
 /// The chain from a first block, as if its ID had no other.
-fn alone(card: &Card, first: u16, with_later_blocks: bool) -> Option<Chain> {
-    let state = card.ledger();
-    let header = state.table.header(first).filter(|header| header.index == 0)?;
-    let candidates = match with_later_blocks {
-        true => Candidate::gather(&state.table, first, header),
-        false => vec![Candidate::of(&state.table, first)?],
+fn alone(card: &Card, first: u16, reach: Reach) -> Option<Chain> {
+    let ledger = card.ledger();
+    let header = ledger.table.header(first).filter(|header| header.index == 0)?;
+    let candidates = match reach {
+        Reach::AllBlocks => Candidate::gather(&ledger.table, first, header),
+        Reach::FirstBlock => vec![Candidate::of(&ledger.table, first)?],
     };
-    drop(state);
+    drop(ledger);
     let mut window = Window::new(card.disk.clone());
     Some(
         Resolver::new(&mut window, &card.geometry, header, &candidates, Depth::Exact).resolve(None),

@@ -4,12 +4,13 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::sync::Mutex;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
-use std::thread;
+use std::{io, panic, thread};
 
-use super::block::{Verdict, examine, header_code, is_cut};
-use super::code::Code;
-use crate::engine::blocks::chain::Flaw;
-use crate::engine::blocks::chain::{Chain, Fault};
+use crate::Object;
+use crate::check::code::Code;
+use crate::check::examine::{Examination, examine, header_code, is_cut};
+use crate::check::odometer::Odometer;
+use crate::engine::blocks::chain::{Chain, Fault, Flaw};
 use crate::engine::blocks::window::Window;
 use crate::engine::volume::card::Card;
 use crate::error::{Error, Result};
@@ -28,52 +29,65 @@ pub struct Tally {
 }
 
 impl Tally {
-    /// Reads every block but those that are `absent`. `advance` is called with the blocks done.
+    /// Reads every block but those that are `absent`.
     pub fn read(
         card: &Card,
         chain: &Chain,
         absent: &HashSet<u16>,
-        advance: &mut dyn FnMut(usize) -> Result<()>,
+        odometer: &Odometer,
     ) -> Result<Self> {
-        let (next, tally, count) =
-            (AtomicUsize::new(0), Mutex::new(Self::default()), chain.links.len());
-        let work = |advance: &mut dyn FnMut(usize) -> Result<()>| {
+        let next = AtomicUsize::new(0);
+        let tally = Mutex::new(Self::default());
+        let work = || {
             let mut window = Window::new(card.disk.clone());
-            let numbers = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
-            for number in numbers.take_while(|&number| number < count) {
-                advance(number).inspect_err(|_| next.store(count, Relaxed))?;
-                if !absent.contains(&chain.links[number].block) {
-                    let verdict = examine(&mut window, &card.geometry, chain, number);
-                    lock(&tally).add_verdict(number, &verdict);
+            loop {
+                let number = next.fetch_add(1, Relaxed);
+                let Some(link) = chain.links.get(number) else { break };
+                odometer.block()?;
+                if !absent.contains(&link.block) {
+                    let examination = examine(&mut window, &card.geometry, chain, number);
+                    lock(&tally).add_examination(number, &examination);
                 }
             }
-            match window.has_faulted() {
-                true => Err(Error::io("read", std::io::Error::other("the image shrank or failed"))),
-                false => Ok(()),
+            if window.has_faulted() {
+                return Err(Error::io("read", io::Error::other("the image shrank or failed")));
             }
+            Ok(())
         };
-        thread::scope(|scope| {
-            let is_long = count > 1 && chain.totals.sum() >= BYTES_WORTH_A_THREAD;
-            let second = is_long.then(|| scope.spawn(|| work(&mut |_| Ok(()))));
-            work(advance)?;
-            second.map_or(Ok(()), |it| it.join().unwrap_or_else(|it| std::panic::resume_unwind(it)))
-        })?;
+        if chain.links.len() > 1 && chain.totals.sum() >= BYTES_WORTH_A_THREAD {
+            thread::scope(|scope| {
+                let second = scope.spawn(work);
+                work()?;
+                second.join().unwrap_or_else(|it| panic::resume_unwind(it))
+            })?;
+        } else {
+            work()?;
+        }
         Ok(std::mem::take(&mut lock(&tally)))
+    }
+
+    pub fn has(&self, code: Code) -> bool {
+        self.links.contains_key(&code)
     }
 
     fn add(&mut self, code: Code, number: usize) {
         self.links.entry(code).or_default().insert(number);
     }
 
-    fn add_verdict(&mut self, number: usize, verdict: &Verdict) {
-        let losses = [
-            verdict.unreadable.then_some(Code::UnreadableSector),
-            verdict.mismatch.then_some(Code::ChecksumMismatch),
-        ];
-        let codes = verdict.patches.iter().map(|patch| patch.code);
-        codes.chain(losses.into_iter().flatten()).for_each(|code| self.add(code, number));
-        self.mendable.extend((verdict.proven && !verdict.patches.is_empty()).then_some(number));
-        self.surprising |= verdict.surprising;
+    fn add_examination(&mut self, number: usize, found: &Examination) {
+        for correction in &found.corrections {
+            self.add(correction.code, number);
+        }
+        if found.unreadable {
+            self.add(Code::UnreadableSector, number);
+        }
+        if found.mismatch {
+            self.add(Code::ChecksumMismatch, number);
+        }
+        if found.proven && !found.corrections.is_empty() {
+            self.mendable.insert(number);
+        }
+        self.surprising |= found.surprising;
     }
 
     /// Adds what the resolver or the catalog found.
@@ -106,12 +120,13 @@ impl Tally {
 }
 
 /// The blocks of a sealed object that the image lacks, or that another object has taken.
-pub fn absent_blocks(card: &Card, chain: &Chain, serial: Option<u64>) -> HashSet<u16> {
-    let Some(serial) = serial.filter(|_| chain.seal.is_some() && !chain.faults.is_empty()) else {
+pub fn absent_blocks(object: &Object, chain: &Chain) -> HashSet<u16> {
+    let Some(entry) = &object.entry else { return HashSet::new() };
+    if chain.seal.is_none() || chain.faults.is_empty() {
         return HashSet::new();
-    };
-    let state = card.ledger();
-    let rescued: HashSet<&u16> = state.rescued.get(&serial).into_iter().flatten().collect();
+    }
+    let ledger = object.card.ledger();
+    let rescued: HashSet<&u16> = ledger.rescued.get(&entry.serial).into_iter().flatten().collect();
     let is_absent = |(block, fault): &&(u16, Fault)| {
         *fault == Fault::Cut || (*fault == Fault::Header && !rescued.contains(block))
     };

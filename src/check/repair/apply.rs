@@ -1,0 +1,83 @@
+//! The kinds of fix, and making them in order.
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::indexes::{mend, retire};
+use super::{catalog, close, renumber};
+use crate::Progress;
+use crate::check::label::label_sector;
+use crate::check::plan::Plan;
+use crate::engine::blocks::chain::Chain;
+use crate::engine::volume::card::Card;
+use crate::error::{Error, Result};
+use crate::layout::header::Header;
+
+pub enum Fix {
+    /// Takes blocks away from their ID, and leaves them salvageable.
+    Retire(Vec<u16>),
+    /// Rewrites the derivable parts of these links.
+    Mend(Arc<Chain>, BTreeSet<usize>),
+    Close(Arc<Chain>),
+    Renumber(Arc<Chain>),
+    Label(Vec<u8>),
+    /// Gives a block that looks free its header back.
+    Header(u16, Header),
+    Erase(Vec<Range<u64>>),
+    Catalog,
+}
+
+/// A partition table alone stops no repair, since none writes where a table lies.
+pub fn check_permitted(card: &Card, plan: Plan) -> Result<()> {
+    card.disk.check_writable()?;
+    match card.foreign.iter().find(|it| !it.is_partition_table) {
+        Some(foreign) if !plan.force => Err(Error::WouldDestroy(foreign.name.into())),
+        _ if card.is_too_new() => Err(Error::TooNew),
+        _ => Ok(()),
+    }
+}
+
+/// Makes the fixes and reloads the volume. It can be cancelled between two of them.
+pub fn apply(card: &Arc<Card>, fixes: &[&Fix], plan: Plan, progress: &dyn Progress) -> Result<()> {
+    check_permitted(card, plan)?;
+    progress.begin("repairing", None);
+    keep_label(card);
+    for fix in fixes {
+        progress.report(0).inspect_err(|_| card.reload())?;
+        make(card, fix, plan)?;
+        card.disk.flush()?;
+    }
+    card.reload();
+    if fixes.iter().any(|fix| matches!(fix, Fix::Catalog)) {
+        keep_label(card);
+        catalog::heal(card)?;
+        card.reload();
+        keep_label(card);
+        card.reclaim()?;
+        card.reload();
+    }
+    Ok(())
+}
+
+fn make(card: &Card, fix: &Fix, plan: Plan) -> Result<()> {
+    let Card { disk, geometry, .. } = card;
+    match fix {
+        Fix::Retire(blocks) => retire(card, blocks),
+        Fix::Mend(chain, links) => links.iter().try_for_each(|&link| mend(card, chain, link)),
+        Fix::Close(chain) => close::close(card, chain, plan),
+        Fix::Renumber(chain) => renumber::renumber(card, chain),
+        Fix::Label(bytes) => disk.write(0, bytes),
+        Fix::Header(block, header) => disk.write(geometry.start_of(*block), &header.encode()),
+        Fix::Erase(ranges) => ranges.iter().try_for_each(|range| disk.erase(range.clone())),
+        // It needs a table that shows all the other fixes.
+        Fix::Catalog => Ok(()),
+    }
+}
+
+/// The table takes the block of a damaged label for free.
+fn keep_label(card: &Card) {
+    if label_sector(card).is_some() {
+        card.ledger().table.pin(0);
+    }
+}

@@ -1,0 +1,123 @@
+//! A whole run: a check, repairs with a check after each round of them, and sealing.
+
+use std::collections::HashSet;
+
+use super::code::Code;
+use super::find::{self, Findings};
+use super::plan::Plan;
+use super::problem::{Problem, Subject};
+use super::repair::{self, Fix};
+use super::report::Report;
+use super::seal::seal_all;
+use crate::error::{Error, Result};
+use crate::{Progress, Volume};
+
+/// One repair can make way for another: a header, a new ID, then stale blocks, then room for an end chunk.
+const MAX_ROUNDS: usize = 5;
+
+/// Checks a volume, and writes only what the plan asks for and the findings need.
+///
+/// To repair or seal, the volume must be writable and have no [`Writer`](crate::Writer) open. Objects
+/// that were looked up before a repair must be looked up again.
+pub fn run(volume: &Volume, mut plan: Plan, progress: &dyn Progress) -> Result<Report> {
+    if plan.seal {
+        if volume.card.is_plain() {
+            return Err(Error::Plain);
+        }
+        plan.quick = false;
+    }
+    let run = Run { volume, plan, progress };
+    let mut found = run.first_check()?;
+    let objects = found.objects;
+    let mut earlier = Vec::new();
+    if plan.repair {
+        for _ in 0..MAX_ROUNDS {
+            if found.fixes.is_empty() {
+                break;
+            }
+            found = run.repair(found, &mut earlier)?;
+        }
+    }
+
+    let mut sealed = 0;
+    if plan.seal {
+        repair::check_permitted(&volume.card, plan)?;
+        let unsound = found.problems.iter().map(|problem| problem.subject).collect();
+        sealed = seal_all(volume, &unsound, progress)?;
+    }
+    let all = repaired(earlier, &found.problems).into_iter().chain(found.problems);
+    let (notes, problems) = all.partition(|problem| problem.code.is_note());
+    Ok(Report { problems, notes, objects, sealed })
+}
+
+/// Those of the `earlier` problems that are gone, each once.
+fn repaired(mut earlier: Vec<Problem>, left: &[Problem]) -> Vec<Problem> {
+    let mut known: HashSet<_> = left.iter().map(|it| (it.subject, it.code)).collect();
+    // An object that could not be closed has become a note, which is no success.
+    let left_open = left.iter().filter(|it| it.code == Code::LeftOpen);
+    known.extend(left_open.map(|it| (it.subject, Code::Interrupted)));
+    earlier.retain(|it| !it.code.is_note() && known.insert((it.subject, it.code)));
+    earlier.iter_mut().for_each(|problem| problem.repaired = true);
+    earlier
+}
+
+struct Run<'a> {
+    volume: &'a Volume,
+    plan: Plan,
+    progress: &'a dyn Progress,
+}
+
+impl Run<'_> {
+    fn first_check(&self) -> Result<Findings> {
+        let card = &self.volume.card;
+        let stamp = card.disk.stamp();
+        let was_busy = card.disk.has_other_writer();
+        let found = self.check(None)?;
+        if card.disk.is_writable() || found.problems.is_empty() {
+            return Ok(found);
+        }
+        if !was_busy && !card.disk.has_other_writer() && card.disk.stamp() == stamp {
+            return Ok(found);
+        }
+        // The table is older than the blocks, so a take that has just ended looks interrupted.
+        card.reload();
+        let doubted = found.problems.iter().map(|problem| problem.subject).collect();
+        Ok(Findings { objects: found.objects, ..self.check(Some(&doubted))? })
+    }
+
+    fn check(&self, only: Option<&HashSet<Subject>>) -> Result<Findings> {
+        find::problems(&self.volume.card, self.plan, only, self.progress)
+    }
+
+    /// Makes the fixes, and checks again what they bear on. What was known of that moves to `earlier`.
+    fn repair(&self, found: Findings, earlier: &mut Vec<Problem>) -> Result<Findings> {
+        // A block that has its header back can complete any object, or be one, so that comes first.
+        let fixes = found.fixes.iter().map(|(_, fix)| fix);
+        let (headers, others): (Vec<&Fix>, _) = fixes.partition(|it| matches!(it, Fix::Header(..)));
+        let due = if headers.is_empty() { &others } else { &headers };
+        repair::apply(&self.volume.card, due, self.plan, self.progress)?;
+        if !headers.is_empty() || found.has(Code::DamagedHeader) {
+            earlier.extend(found.problems);
+            return self.check(None);
+        }
+
+        let mut touched = HashSet::from([Subject::Volume]);
+        touched.extend(found.fixes.iter().map(|(subject, _)| *subject));
+        let waiting = found.problems.iter().filter(|problem| depends_on_others(problem.code));
+        touched.extend(waiting.map(|problem| problem.subject));
+        let mut now = self.check(Some(&touched))?;
+        for problem in found.problems {
+            if touched.contains(&problem.subject) {
+                earlier.push(problem);
+            } else {
+                now.problems.push(problem);
+            }
+        }
+        Ok(now)
+    }
+}
+
+/// Whether the repair of another object can end this problem.
+fn depends_on_others(code: Code) -> bool {
+    matches!(code, Code::DuplicateFirstBlock | Code::IdZero | Code::LeftOpen)
+}

@@ -1,0 +1,85 @@
+//! A report in words, with commands to paste.
+
+use std::collections::BTreeSet;
+use std::io;
+use std::path::Path;
+
+use crate::check::{Code, Plan, Problem, Report};
+use crate::cli::kit::global::Global;
+use crate::cli::kit::terminal::{fitted, say};
+use crate::cli::kit::text::{count, harmless, quoted_path};
+
+pub fn print(report: &Report, image: &Path, plan: Plan, global: &Global) -> io::Result<()> {
+    // To a user, one flat battery is one problem.
+    let problems: Vec<&Problem> =
+        report.problems.iter().filter(|it| it.part_of.is_none()).collect();
+    for problem in &problems {
+        say!("{}", line(if problem.repaired { "repaired" } else { "problem" }, problem))?;
+    }
+    if global.quiet {
+        return Ok(());
+    }
+    for note in &report.notes {
+        say!("{}", line("note", note))?;
+    }
+    let objects = count(report.objects, "object");
+    let sealed = if plan.seal { format!(", {} sealed", report.sealed) } else { String::new() };
+    say!("{}: {objects}{sealed}, {}", harmless(&image.to_string_lossy()), result(&problems, plan))?;
+
+    let left = problems.into_iter().filter(|problem| !problem.repaired);
+    let codes: BTreeSet<Code> = left.chain(&report.notes).map(|problem| problem.code).collect();
+    for code in codes {
+        global.hint(&format!("{}: {}", code.name(), to_paste(code.remedy(), image, plan, global)));
+    }
+    Ok(())
+}
+
+fn result(problems: &[&Problem], plan: Plan) -> String {
+    let repaired = problems.iter().filter(|problem| problem.repaired).count();
+    match problems.len() {
+        0 if plan.quick => "headers and tails are clean".into(),
+        0 => "clean".into(),
+        all if plan.repair => {
+            format!("{} repaired, {} left", count(repaired, "problem"), all - repaired)
+        }
+        all => count(all, "problem"),
+    }
+}
+
+fn line(word: &str, problem: &Problem) -> String {
+    let mut place = Vec::new();
+    match (problem.object, &problem.name) {
+        (Some(id), Some(name)) => place.push(format!("{name} (object {id})")),
+        (Some(id), None) => place.push(format!("object {id}")),
+        (None, Some(name)) => place.push(name.to_string()),
+        (None, None) => {}
+    }
+    place.extend(problem.block.map(|block| format!("block {block}")));
+    let place = if place.is_empty() { String::new() } else { place.join(", ") + ": " };
+    fitted(&harmless(&format!("{word}: {place}{} [{}]", problem.message, problem.code.name())))
+}
+
+/// Makes whole commands of those in a remedy, with the flags that this check needed.
+fn to_paste(remedy: &str, image: &Path, plan: Plan, global: &Global) -> String {
+    let mut card = quoted_path(image);
+    for (flag, value) in [
+        ("block-size", global.block_size),
+        ("sub-blocks", global.sub_blocks.map(u64::from)),
+        ("blocks", global.blocks),
+        ("skip", global.skip),
+    ] {
+        if let Some(value) = value {
+            card += &format!(" --{flag} {value}");
+        }
+    }
+    let pcm = plan.pcm.map(|format| format!(" --pcm {format}")).unwrap_or_default();
+    let complete = |words: &str| match words {
+        "--repair" | "--repair --force" => format!("afsctl fsck {card}{pcm} {words}"),
+        "afsctl salvage" => format!("afsctl salvage {card}{pcm} -o rescued"),
+        "afsctl clone" => format!("afsctl clone {card} copy.img"),
+        "afsctl get --all" => format!("afsctl get {card} --all -o copies"),
+        "afsctl gc" => format!("afsctl gc {card}"),
+        _ => words.to_owned(),
+    };
+    remedy.split('`').map(complete).collect::<Vec<_>>().join("`")
+}
