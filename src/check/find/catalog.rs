@@ -43,6 +43,9 @@ pub fn inspect(card: &Card, plan: Plan, found: &mut Findings) {
     }
     let mut lost = log.bad_pages.iter().filter(|bad| bad.copies == [true; 2]);
     is_safe_to_write &= plan.force || !lost.any(|bad| is_written_in_full(card, &log, bad.pair));
+    // What the image lacks of the catalog is still on the card, and has no place here.
+    let is_in_the_image = |block: &u16| card.geometry.range_of(*block).end <= card.disk.size();
+    is_safe_to_write &= log.blocks.iter().flatten().all(is_in_the_image);
     if is_safe_to_write && (log.needs_rewriting() || !log.bad_pages.is_empty() || !is_tidy) {
         found.fix(Fix::Catalog);
     }
