@@ -106,6 +106,22 @@ pub enum Error {
     Cancelled,
 }
 
+/// What has a name or an ID that was asked for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Holder {
+    /// A file has the name.
+    File,
+    /// A folder has the name.
+    Folder,
+    /// A file has the name of a folder that the new name needs.
+    FileInItsPath,
+    /// Another file of the same batch has the name.
+    NewFile,
+    /// Some block's header carries the ID.
+    Block,
+}
+
 /// What keeps an output from its place.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -139,6 +155,20 @@ pub enum Obstacle {
 impl Error {
     pub(crate) fn host(action: &'static str, path: &Path, source: io::Error) -> Self {
         source.downcast().unwrap_or_else(|source| Self::Host { action, path: path.into(), source })
+    }
+
+    pub(crate) fn name_taken(name: &str, holder: Holder) -> Self {
+        let by = match holder {
+            Holder::File | Holder::Block => "",
+            Holder::Folder => ", by a folder,",
+            Holder::FileInItsPath => ", by a file,",
+            Holder::NewFile => ", by another of the new files,",
+        };
+        Self::Taken(format!("the name {name}{by}"))
+    }
+
+    pub(crate) fn id_taken(id: u16) -> Self {
+        Self::Taken(format!("ID {id}"))
     }
 
     pub(crate) fn io(action: impl Into<String>, source: io::Error) -> Self {

@@ -7,9 +7,11 @@ use serde_json::json;
 
 use super::kit::failure::{Failure, Outcome, status};
 use super::kit::global::Global;
+use super::kit::progress::Meter;
 use super::kit::terminal::{confirm, say};
 use super::kit::text::{count, quoted_path, size};
-use super::kit::{json, progress, signals};
+use super::kit::{json, signals};
+use crate::{GcOptions, GcReport, Volume};
 
 /// Compacts the catalog and clears orphans
 ///
@@ -37,57 +39,30 @@ pub struct Args {
 
 pub fn run(args: &Args, global: &Global) -> Outcome {
     let volume = global.open_writable(&args.image, args.force)?;
-    let (card, block_size) = (&volume.card, u64::from(volume.geometry().block_size));
-    let orphans = if args.keep_orphans { 0 } else { card.ledger().table.orphans().count() };
-    if orphans > 0 {
+    let orphans = volume.orphaned_blocks();
+    if orphans > 0 && !args.keep_orphans {
         agree(
             args,
             global,
-            &format!(
-                "{} ({})",
-                count(orphans, "orphaned block"),
-                size(orphans as u64 * block_size)
-            ),
+            &format!("{} ({})", count(orphans, "orphaned block"), bytes(&volume, orphans)),
         )?;
     }
+    let mut options = GcOptions::default();
+    options.empty_trash = args.empty_trash;
+    options.erase = args.erase;
+    options.keep_orphans = args.keep_orphans;
     signals::watch();
-    let mut transaction = volume.transaction()?;
-    let (emptied, cleared, compacted) =
-        progress::while_waiting(global, "collecting", || -> Result<_> {
-            // Orphans go first: removing an object can turn its stale blocks into orphans, unasked.
-            let cleared = if orphans > 0 { transaction.clear_orphans()? } else { 0 };
-            let emptied = if args.empty_trash { transaction.empty_trash()? } else { 0 };
-            let may_compact = !args.keep_orphans || !card.compaction_takes_an_orphan();
-            Ok((emptied, cleared, may_compact && transaction.compact()?))
-        })?;
-    let mut erased = 0;
-    if args.erase {
-        let bar = progress::bytes(
-            global,
-            "erasing",
-            Some(u64::from(volume.geometry().blocks) * block_size),
-        );
-        erased = transaction.erase_free(&mut |block| {
-            bar.set_position(u64::from(block) * block_size);
-            signals::check()
-        })?;
-    }
-    let free = card.ledger().table.free();
+    let report = volume.gc(&options, &Meter::new(global))?;
     if global.json {
-        json::print(
-            &json!({"compacted": compacted, "emptied": emptied, "orphans_cleared": cleared, "blocks_erased": erased, "free_blocks": free}),
-        )?;
+        json::print(&json!({
+            "compacted": report.compacted,
+            "emptied": report.emptied,
+            "orphans_cleared": report.orphans_cleared,
+            "blocks_erased": report.blocks_erased,
+            "free_blocks": volume.free_blocks(),
+        }))?;
     } else if !global.quiet {
-        let done = [
-            (emptied > 0).then(|| {
-                format!("removed {} from the trash and the older versions", count(emptied, "file"))
-            }),
-            (cleared > 0).then(|| format!("cleared {}", count(cleared, "orphaned block"))),
-            compacted.then(|| "compacted the catalog".into()),
-            args.erase.then(|| format!("erased {}", count(erased, "free block"))),
-            Some(format!("{} free ({})", count(free, "block"), size(u64::from(free) * block_size))),
-        ];
-        done.into_iter().flatten().try_for_each(|line| say!("{line}"))?;
+        tell(args, &report, &volume)?;
     }
     Ok(status::DONE)
 }
@@ -103,4 +78,25 @@ fn agree(args: &Args, global: &Global, orphans: &str) -> Result<()> {
         quoted_path(&args.image)
     );
     Err(Failure::new(status::REFUSED, "nothing was changed").hint(hint).into())
+}
+
+fn tell(args: &Args, report: &GcReport, volume: &Volume) -> Result<()> {
+    if report.emptied > 0 {
+        say!("removed {} from the trash and the older versions", count(report.emptied, "file"))?;
+    }
+    if report.orphans_cleared > 0 {
+        say!("cleared {}", count(report.orphans_cleared, "orphaned block"))?;
+    }
+    if report.compacted {
+        say!("compacted the catalog")?;
+    }
+    if args.erase {
+        say!("erased {}", count(report.blocks_erased, "free block"))?;
+    }
+    let free = volume.free_blocks();
+    Ok(say!("{} free ({})", count(free, "block"), bytes(volume, free))?)
+}
+
+fn bytes(volume: &Volume, blocks: u32) -> String {
+    size(u64::from(blocks) * u64::from(volume.geometry().block_size))
 }

@@ -5,9 +5,10 @@ use std::path::PathBuf;
 use serde_json::json;
 
 use super::kit::failure::{Outcome, status};
-use super::kit::global::{Global, keeps_catalog};
+use super::kit::global::Global;
 use super::kit::{json, lookup};
 use super::put::Replacing;
+use crate::Volume;
 
 /// Names or renames an object or a folder, without touching its data
 #[derive(clap::Args)]
@@ -30,23 +31,16 @@ pub struct Args {
 
 pub fn run(args: &Args, global: &Global) -> Outcome {
     let volume = global.open_writable(&args.image, args.force)?;
-    let (had_catalog, target) = (keeps_catalog(&volume), lookup::as_name(&args.name));
-    let goes_inside = args.name.ends_with('/')
-        || (!target.is_empty() && volume.card.ledger().index.is_folder(target));
-    let new_name = |old: &str| match (old.rsplit('/').next().filter(|_| goes_inside), target) {
-        (Some(last), "") => last.into(),
-        (Some(last), folder) => format!("{folder}/{last}"),
-        (None, name) => name.into(),
-    };
+    let had_catalog = volume.keeps_catalog();
     let (id, name) = if lookup::is_folder(&volume, &args.object) {
         let from = lookup::as_name(&args.object);
-        let to = new_name(from);
-        volume.transaction()?.move_folder(from, &to, false)?;
+        let to = new_name(&volume, from, &args.name);
+        volume.move_folder(from, &to)?;
         (None, to)
     } else {
         let object = lookup::find(&volume, &args.image, &args.object)?;
-        let to = new_name(object.name().unwrap_or(&lookup::handle(&object)));
-        volume.transaction()?.rename(&object, &to, args.replacing.if_taken())?;
+        let to = new_name(&volume, object.name().unwrap_or(&lookup::handle(&object)), &args.name);
+        volume.rename_with(&object, &to, args.replacing.if_taken().into())?;
         (object.id(), to)
     };
     global.announce_catalog(&volume, had_catalog);
@@ -54,4 +48,14 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
         json::print(&json!({"id": id, "name": name}))?;
     }
     Ok(status::DONE)
+}
+
+/// As in mv(1), a folder takes the object in under the last part of its old name.
+fn new_name(volume: &Volume, old: &str, typed: &str) -> String {
+    let target = lookup::as_name(typed);
+    if !typed.ends_with('/') && !volume.is_folder(target) {
+        return target.into();
+    }
+    let last = old.rsplit('/').next().unwrap_or(old);
+    if target.is_empty() { last.into() } else { format!("{target}/{last}") }
 }

@@ -2,15 +2,14 @@
 
 use std::path::PathBuf;
 
+use anyhow::Result;
+
 use super::kit::failure::{Failure, Outcome, status};
 use super::kit::global::Global;
-use super::kit::listing::Rows;
+use super::kit::listing::Row;
 use super::kit::text::quoted_path;
-use super::kit::values::as_id;
 use super::kit::{json, lookup};
-use crate::Volume;
-use crate::engine::catalog::entry::Standing;
-use crate::engine::volume::ledger::Key;
+use crate::{Object, Reference, Standing, Volume};
 
 /// Brings an object back from the trash, or makes an older version current
 ///
@@ -31,48 +30,34 @@ pub struct Args {
 
 pub fn run(args: &Args, global: &Global) -> Outcome {
     let volume = global.open_writable(&args.image, args.force)?;
-    let mut keys = if as_id(&args.object).is_some() {
-        Vec::new()
-    } else {
-        discarded(&volume, lookup::as_name(&args.object))
-    };
-    if keys.is_empty() {
-        let object = lookup::find(&volume, &args.image, &args.object)?;
-        let names_a_version =
-            object.name().is_some_and(|name| name != lookup::as_name(&args.object))
-                && args.object.contains('@');
-        if object.standing() == Standing::Current && !names_a_version {
-            let failure = Failure::new(
-                status::NOT_FOUND,
-                format!("{} is not in the trash", lookup::title(&object)),
-            );
-            return Err(failure
-                .hint(format!(
-                    "`afsctl ls {} --all` shows the trash, and older versions as NAME@N",
-                    quoted_path(&args.image)
-                ))
-                .into());
-        }
-        keys.push(object.key());
+    let mut restored = Vec::new();
+    for object in choose(args, &volume)? {
+        restored.push(volume.restore(&object)?);
     }
-    let objects = || keys.iter().filter_map(|&key| volume.card.object(key));
-    let mut transaction = volume.transaction()?;
-    objects().try_for_each(|object| transaction.restore(&object))?;
     if global.json {
-        let rows = Rows::new(&volume, None);
-        json::print_array(objects().map(|object| rows.row(object)))?;
+        let objects = restored.iter().filter_map(|object| object.refreshed().ok());
+        json::print_array(objects.map(|object| Row::new(object, None)))?;
     }
     Ok(status::DONE)
 }
 
-/// What a bare name brings back: the latest in the trash, or the latest version of a file that is gone.
-fn discarded(volume: &Volume, name: &str) -> Vec<Key> {
-    let index = &volume.card.ledger().index;
-    let latest = |standing| index.versions(name).rfind(|entry| entry.standing == standing);
-    let own = latest(Standing::Trash)
-        .or_else(|| latest(Standing::Version).filter(|_| index.current(name).is_none()));
-    let inside = index
-        .within(name)
-        .filter(|entry| own.is_none() && !name.is_empty() && entry.standing == Standing::Trash);
-    own.into_iter().chain(inside).map(|entry| Key::Entry(entry.serial)).collect()
+fn choose(args: &Args, volume: &Volume) -> Result<Vec<Object>> {
+    if let Reference::Name(name) = Reference::parse(&args.object) {
+        let discarded = volume.restorable(name);
+        if !discarded.is_empty() {
+            return Ok(discarded.iter().collect());
+        }
+    }
+    let object = lookup::find(volume, &args.image, &args.object)?;
+    let names_a_version = args.object.contains('@')
+        && object.name().is_some_and(|name| name != lookup::as_name(&args.object));
+    if object.standing() != Standing::Current || names_a_version {
+        return Ok(vec![object]);
+    }
+    let message = format!("{} is not in the trash", lookup::title(&object));
+    let hint = format!(
+        "`afsctl ls {} --all` shows the trash, and older versions as NAME@N",
+        quoted_path(&args.image)
+    );
+    Err(Failure::new(status::NOT_FOUND, message).hint(hint).into())
 }

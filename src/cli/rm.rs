@@ -1,19 +1,16 @@
 //! `afsctl rm`
 
-use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use anyhow::Result;
 use serde_json::json;
 
 use super::kit::failure::{Failure, Outcome, status};
-use super::kit::global::{Global, keeps_catalog};
+use super::kit::global::Global;
 use super::kit::terminal::confirm;
 use super::kit::text::{count, quoted_path};
 use super::kit::{json, lookup, progress};
-use crate::engine::catalog::entry::Standing;
-use crate::engine::volume::ledger::Key;
-use crate::{Error, Volume};
+use crate::{Error, Filter, Removal, Scope, Target, Volume};
 
 /// Removes objects, and frees their blocks at once
 #[derive(clap::Args)]
@@ -45,58 +42,71 @@ pub struct Args {
 
 pub fn run(args: &Args, global: &Global) -> Outcome {
     let volume = global.open_writable(&args.image, args.force)?;
-    let (card, had_catalog) = (&volume.card, keeps_catalog(&volume));
-    let (keys, folders) = choose(args, &volume)?;
-    let question =
-        format!("Remove all {} from {}?", count(keys.len(), "object"), args.image.display());
-    if args.all
-        && !args.force
-        && !args.trash
-        && !keys.is_empty()
-        && confirm(&question) == Some(false)
-    {
-        return Err(Failure::new(status::REFUSED, "nothing was removed").into());
+    let had_catalog = volume.keeps_catalog();
+    let targets = choose(args, &volume)?;
+    if !args.force && !args.trash {
+        ask(args, &volume)?;
     }
-    let (free, mut names) = (card.ledger().table.free(), BTreeSet::new());
-    let mut objects = keys.iter().filter_map(|&key| card.object(key)).inspect(|object| {
-        names.extend(object.name().filter(|_| !args.all).map(String::from));
-    });
-    progress::while_waiting(global, "removing", || {
-        let mut transaction = volume.transaction()?;
-        if args.trash {
-            transaction.trash(&mut objects)?
-        } else {
-            transaction.remove(&mut objects, args.secure)?
+    let removal = if args.secure {
+        Removal::Secure
+    } else if args.trash {
+        Removal::Trash
+    } else {
+        Removal::Free
+    };
+    let remove = || volume.remove_many(&targets, removal);
+    let report = match progress::while_waiting(global, "removing", remove) {
+        Err(Error::NoSpace { needed, .. }) if args.secure => {
+            return Err(no_room_to_forget(args, needed).into());
         }
-        folders.iter().try_for_each(|folder| transaction.remove_folders(folder))?;
-        if args.secure && !folders.is_empty() { transaction.compact().map(drop) } else { Ok(()) }
-    })
-    .map_err(|error| match error {
-        Error::NoSpace { needed, .. } if args.secure => no_room_to_forget(args, needed).into(),
-        other => anyhow::Error::from(other),
-    })?;
+        removed => removed?,
+    };
     global.announce_catalog(&volume, had_catalog);
-
-    let state = card.ledger();
-    let kept = names
-        .iter()
-        .flat_map(|name| state.index.versions(name))
-        .filter(|it| it.standing != Standing::Current)
-        .count();
-    if kept > 0 && !args.trash {
+    if report.versions_left > 0 && !args.trash {
         let message = format!(
             "{} of what was removed stayed: `afsctl ls {} --all` shows them",
-            count(kept, "older version"),
+            count(report.versions_left, "older version"),
             quoted_path(&args.image)
         );
         if args.secure { global.warn(&message) } else { global.note(&message) }
     }
     if global.json {
-        json::print(
-            &json!({"removed": keys.len(), "freed_blocks": state.table.free().saturating_sub(free)}),
-        )?;
+        json::print(&json!({"removed": report.removed, "freed_blocks": report.freed_blocks}))?;
     }
     Ok(status::DONE)
+}
+
+/// Everything is looked up before anything is removed.
+fn choose(args: &Args, volume: &Volume) -> Result<Vec<Target>> {
+    if args.all {
+        return Ok(vec![Target::Everything]);
+    }
+    let target = |typed: &String| {
+        let name = lookup::as_name(typed);
+        if !lookup::is_folder(volume, typed) {
+            lookup::find(volume, &args.image, typed).map(Target::Object)
+        } else if args.recursive {
+            Ok(Target::Folder(name.into()))
+        } else {
+            let failure = Failure::usage(format!("{name} is a folder"));
+            Err(failure.advise("`-r` removes it, with the files in it").into())
+        }
+    };
+    args.objects.iter().map(target).collect()
+}
+
+/// Only a terminal is asked.
+fn ask(args: &Args, volume: &Volume) -> Result<()> {
+    if !args.all {
+        return Ok(());
+    }
+    let objects = volume.list(&Filter::new().scope(Scope::All)).len();
+    let question =
+        format!("Remove all {} from {}?", count(objects, "object"), args.image.display());
+    if objects > 0 && confirm(&question) == Some(false) {
+        return Err(Failure::new(status::REFUSED, "nothing was removed").into());
+    }
+    Ok(())
 }
 
 fn no_room_to_forget(args: &Args, needed: u64) -> Failure {
@@ -107,33 +117,4 @@ fn no_room_to_forget(args: &Args, needed: u64) -> Failure {
     );
     Failure::new(status::NO_SPACE, message)
         .advise("remove another object first, or leave out `--secure`")
-}
-
-/// Everything is looked up before anything is removed.
-fn choose<'a>(args: &'a Args, volume: &Volume) -> Result<(BTreeSet<Key>, Vec<&'a str>)> {
-    if args.all && args.trash {
-        return Ok((volume.objects().map(|object| object.key()).collect(), vec![""]));
-    } else if args.all {
-        return Ok((volume.card.ledger().keys().into_iter().collect(), vec![""]));
-    }
-    let (mut keys, mut folders) = (BTreeSet::new(), Vec::new());
-    for typed in &args.objects {
-        let name = lookup::as_name(typed);
-        if !lookup::is_folder(volume, typed) {
-            keys.insert(lookup::find(volume, &args.image, typed)?.key());
-        } else if args.recursive {
-            let state = volume.card.ledger();
-            let files = state
-                .index
-                .within(name)
-                .filter(|it| it.standing == Standing::Current && !it.is_folder());
-            keys.extend(files.map(|entry| Key::Entry(entry.serial)));
-            folders.push(name);
-        } else {
-            return Err(Failure::usage(format!("{name} is a folder"))
-                .advise("`-r` removes it, with the files in it")
-                .into());
-        }
-    }
-    Ok((keys, folders))
 }

@@ -3,13 +3,13 @@
 use std::path::PathBuf;
 
 use super::kit::failure::{Outcome, status};
-use super::kit::global::{Global, keeps_catalog};
+use super::kit::global::Global;
 use super::kit::listing::tags_of;
 use super::kit::terminal::say;
 use super::kit::text::harmless;
 use super::kit::values::{parse_stream, parse_tag, parse_tag_pattern};
 use super::kit::{json, lookup};
-use crate::Error;
+use crate::Edit;
 use crate::audio::PcmFormat;
 
 /// Shows or changes an object's tags
@@ -45,42 +45,54 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, global: &Global) -> Outcome {
-    let sets_format = args.pcm.is_some() || args.no_pcm;
-    let changes = sets_format || !args.tags.is_empty() || !args.remove.is_empty();
-    let volume = if changes {
-        global.open_writable(&args.image, args.force)?
-    } else {
-        global.open(&args.image)?
-    };
-    let mut object = lookup::find(&volume, &args.image, &args.object)?;
-    if changes {
-        if args.pcm.is_some() {
-            lookup::check_stream(&object, args.stream)?;
-        }
-        let had_catalog = keeps_catalog(&volume);
-        volume.transaction()?.change_notes(&object, |notes| {
-            for (key, value) in &args.remove {
-                if !notes.tags.remove(key, value.as_deref())
-                    && !args.tags.iter().any(|(added, _)| added == key)
-                {
-                    global.note(&format!("{} had no such tag {key}", lookup::title(&object)));
-                }
-            }
-            if sets_format {
-                notes.set_pcm(args.stream, args.pcm.map(|format| format.to_string()).as_deref());
-            }
-            args.tags.iter().try_for_each(|(key, value)| notes.tags.add(key, value))
-        })?;
-        global.announce_catalog(&volume, had_catalog);
-        object = volume.card.object(object.key()).ok_or(Error::Removed)?;
-    }
+    let only_shows =
+        args.tags.is_empty() && args.remove.is_empty() && args.pcm.is_none() && !args.no_pcm;
+    if only_shows { show(args, global) } else { change(args, global) }
+}
+
+fn show(args: &Args, global: &Global) -> Outcome {
+    let volume = global.open(&args.image)?;
+    let object = lookup::find(&volume, &args.image, &args.object)?;
     if global.json {
         json::print(&tags_of(&object))?;
-    } else if !changes {
-        object.tags().try_for_each(|(key, value)| say!("{}={}", harmless(key), harmless(value)))?;
-        for (stream, format) in object.notes().iter().flat_map(|notes| &notes.pcm) {
+        return Ok(status::DONE);
+    }
+    for (key, value) in object.tags() {
+        say!("{}={}", harmless(key), harmless(value))?;
+    }
+    for stream in 0..=u8::MAX {
+        if let Some(format) = object.pcm(stream) {
             global.note(&format!("stream {stream} is raw {format}"));
         }
+    }
+    Ok(status::DONE)
+}
+
+fn change(args: &Args, global: &Global) -> Outcome {
+    let volume = global.open_writable(&args.image, args.force)?;
+    let object = lookup::find(&volume, &args.image, &args.object)?;
+    if args.pcm.is_some() {
+        lookup::check_stream(&object, args.stream)?;
+    }
+    let mut edit = Edit::new();
+    for (key, value) in &args.remove {
+        let is_being_set = args.tags.iter().any(|(added, _)| added == key);
+        if !is_being_set && !object.has_tag(key, value.as_deref()) {
+            global.note(&format!("{} had no such tag {key}", lookup::title(&object)));
+        }
+        edit = edit.remove_tag(key, value.as_deref());
+    }
+    for (key, value) in &args.tags {
+        edit = edit.add_tag(key, value);
+    }
+    if args.pcm.is_some() || args.no_pcm {
+        edit = edit.pcm(args.stream, args.pcm);
+    }
+    let had_catalog = volume.keeps_catalog();
+    let edited = volume.edit(&object, &edit)?;
+    global.announce_catalog(&volume, had_catalog);
+    if global.json {
+        json::print(&tags_of(&edited))?;
     }
     Ok(status::DONE)
 }

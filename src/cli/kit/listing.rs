@@ -1,7 +1,8 @@
 //! An object as a row of a table, and as JSON.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::io;
+use std::time::{SystemTime, UNIX_EPOCH};
 
 use comfy_table::Cell;
 use serde::{Serialize, Serializer};
@@ -9,8 +10,7 @@ use serde::{Serialize, Serializer};
 use super::table::{self, alarming, cell, notable, number};
 use super::text::{date, size};
 use crate::audio::PcmFormat;
-use crate::engine::catalog::entry::Standing;
-use crate::{Object, ObjectState, Volume, take};
+use crate::{Object, ObjectState, Standing, Volume, take};
 
 pub struct Row {
     pub object: Object,
@@ -26,7 +26,7 @@ struct Fields<'a> {
     state: ObjectState,
     blocks: usize,
     bytes: u64,
-    streams: Vec<Stream<'a>>,
+    streams: Vec<Stream>,
     tags: BTreeMap<&'a str, Vec<&'a str>>,
     created: Option<String>,
     modified: Option<String>,
@@ -38,11 +38,11 @@ struct Fields<'a> {
 }
 
 #[derive(Serialize)]
-struct Stream<'a> {
+struct Stream {
     stream: u8,
     bytes: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pcm: Option<&'a str>,
+    pcm: Option<String>,
 }
 
 #[derive(Serialize)]
@@ -54,26 +54,23 @@ struct Audio {
     seconds: f64,
 }
 
-/// Makes rows, with the version numbers worked out once for all of them.
-pub struct Rows {
-    later_versions: HashMap<u64, usize>,
-    pcm: Option<PcmFormat>,
-}
+pub struct Rows(Option<PcmFormat>);
 
 impl Rows {
-    pub fn new(volume: &Volume, pcm: Option<PcmFormat>) -> Self {
-        Self { later_versions: volume.card.ledger().index.later_versions().collect(), pcm }
+    pub fn new(_: &Volume, pcm: Option<PcmFormat>) -> Self {
+        Self(pcm)
     }
 
     pub fn row(&self, object: Object) -> Row {
-        let named = object.entry.as_ref().filter(|entry| entry.name.is_some());
-        let version =
-            named.map(|entry| self.later_versions.get(&entry.serial).copied().unwrap_or(1));
-        Row { audio: take::summary(&object, self.pcm), version, object }
+        Row::new(object, self.0)
     }
 }
 
 impl Row {
+    pub fn new(object: Object, pcm: Option<PcmFormat>) -> Self {
+        Self { audio: take::summary(&object, pcm), version: object.version(), object }
+    }
+
     pub fn seconds(&self) -> Option<f64> {
         self.audio.map(|(format, frames)| format.seconds(frames))
     }
@@ -86,19 +83,19 @@ impl Row {
         match self.object.standing() {
             Standing::Current => "current",
             Standing::Version => "version",
-            Standing::Trash | Standing::Doomed => "trash",
+            _ => "trash",
         }
     }
 
     /// The name by which commands find it, and whether it is in the trash.
     pub fn name(&self) -> String {
-        let (name, standing) = (self.object.name().unwrap_or_default(), self.object.standing());
-        let version = self
-            .version
-            .filter(|_| standing != Standing::Current)
-            .map(|number| format!("@{number}"));
-        let trash = if standing == Standing::Trash { " (trash)" } else { "" };
-        format!("{name}{}{trash}", version.unwrap_or_default()).trim_start().into()
+        let name = self.object.name().unwrap_or_default();
+        let number = self.version.map(|number| format!("@{number}")).unwrap_or_default();
+        match self.object.standing() {
+            Standing::Current => name.into(),
+            Standing::Version => format!("{name}{number}"),
+            _ => format!("{name}{number} (trash)").trim_start().into(),
+        }
     }
 
     fn cells(&self, long: bool) -> Vec<Cell> {
@@ -110,14 +107,14 @@ impl Row {
                 ObjectState::Interrupted | ObjectState::Recording => notable(self.state()),
                 _ => alarming(self.state()),
             },
-            number(size(object.totals().sum())),
+            number(size(object.size())),
             number(self.audio.map(|(format, frames)| format.clock(frames)).unwrap_or_default()),
             cell(self.audio.map(|(format, _)| format.to_string()).unwrap_or_default()),
         ];
         if long {
             let streams: Vec<String> =
                 object.streams().map(|(stream, _)| stream.to_string()).collect();
-            let modified = object.notes().and_then(|notes| date(notes.modified?.0));
+            let modified = object.attributes().modified.and_then(rfc_3339);
             cells.extend([
                 number(object.blocks().to_string()),
                 cell(streams.join(",")),
@@ -129,6 +126,15 @@ impl Row {
     }
 }
 
+/// To the second, rounded down.
+pub fn rfc_3339(time: SystemTime) -> Option<String> {
+    let seconds = match time.duration_since(UNIX_EPOCH) {
+        Ok(after) => i64::try_from(after.as_secs()).ok()?,
+        Err(before) => -i64::try_from(before.duration().as_nanos().div_ceil(1_000_000_000)).ok()?,
+    };
+    date(seconds)
+}
+
 pub fn tags_of(object: &Object) -> BTreeMap<&str, Vec<&str>> {
     let mut tags: BTreeMap<&str, Vec<&str>> = BTreeMap::new();
     object.tags().for_each(|(key, value)| tags.entry(key).or_default().push(value));
@@ -137,9 +143,13 @@ pub fn tags_of(object: &Object) -> BTreeMap<&str, Vec<&str>> {
 
 impl Serialize for Row {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let (object, notes) = (&self.object, self.object.notes());
-        let stream =
-            |(stream, bytes)| Stream { stream, bytes, pcm: notes.and_then(|it| it.pcm_of(stream)) };
+        let object = &self.object;
+        let attributes = object.attributes();
+        let stream = |(stream, bytes)| Stream {
+            stream,
+            bytes,
+            pcm: object.pcm(stream).map(|format| format.to_string()),
+        };
         let audio = |(format, frames): (PcmFormat, u64)| Audio {
             encoding: format.encoding.to_string(),
             sample_rate: format.sample_rate,
@@ -152,15 +162,15 @@ impl Serialize for Row {
             name: object.name(),
             state: object.state(),
             blocks: object.blocks(),
-            bytes: object.totals().sum(),
+            bytes: object.size(),
             streams: object.streams().map(stream).collect(),
             tags: tags_of(object),
-            created: notes.and_then(|notes| date(notes.created?)),
-            modified: notes.and_then(|notes| date(notes.modified?.0)),
+            created: attributes.created.and_then(rfc_3339),
+            modified: attributes.modified.and_then(rfc_3339),
             audio: self.audio.map(audio),
             standing: self.standing(),
             version: self.version,
-            packed: object.id().is_none(),
+            packed: object.is_packed(),
             checksums: object.has_checksums(),
         };
         fields.serialize(serializer)

@@ -3,10 +3,12 @@
 //! These types are the stored format: fields and variants keep their order for good.
 
 use std::sync::Arc;
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
 
+use super::attributes::Attributes;
+pub use super::attributes::as_time;
+pub use super::standing::Standing;
 use super::tags::Tags;
 use crate::engine::blocks::seal::Seal;
 
@@ -22,16 +24,6 @@ pub struct Entry {
     pub replaces: Option<u64>,
     pub notes: Notes,
     pub content: Content,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Standing {
-    #[default]
-    Current,
-    Version,
-    Trash,
-    /// Gone for users. Its blocks are freed by the next write.
-    Doomed,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -128,9 +120,22 @@ impl Entry {
     pub fn is_folder(&self) -> bool {
         self.content == Content::Folder
     }
+
+    pub fn is_current(&self) -> bool {
+        self.standing == Standing::Current
+    }
 }
 
 impl Notes {
+    pub fn attributes(&self) -> Attributes {
+        Attributes {
+            created: self.created.and_then(|seconds| as_time((seconds, 0))),
+            modified: self.modified.and_then(as_time),
+            mode: self.mode,
+            owner: self.owner,
+        }
+    }
+
     pub fn pcm_of(&self, stream: u8) -> Option<&str> {
         self.pcm.iter().find(|(own, _)| *own == stream).map(|(_, format)| &**format)
     }
@@ -139,12 +144,4 @@ impl Notes {
         let others = self.pcm.iter().filter(|(own, _)| *own != stream).cloned();
         self.pcm = others.chain(format.map(|format| (stream, format.into()))).collect();
     }
-}
-
-/// A stored time, if the system can hold it.
-pub fn as_time((seconds, nanoseconds): (i64, u32)) -> Option<SystemTime> {
-    let whole = Duration::from_secs(seconds.unsigned_abs());
-    let time =
-        if seconds < 0 { UNIX_EPOCH.checked_sub(whole) } else { UNIX_EPOCH.checked_add(whole) };
-    time?.checked_add(Duration::new(0, nanoseconds.min(999_999_999)))
 }

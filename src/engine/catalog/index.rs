@@ -1,14 +1,13 @@
 //! The catalog in memory: what the log's records add up to. No I/O.
 
 use std::borrow::Cow;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::ops::Bound;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use super::entry::{Content, Entry, Home, MAX_PACKED_LEN, Standing};
+use super::entry::{Content, Entry, Home, MAX_PACKED_LEN};
 use super::names;
 use super::record::{Frame, Record, frame_len, weight};
-use crate::error::{Error, Result};
 use crate::layout::geometry::Geometry;
 
 pub const MAX_ENTRIES: usize = 250_000;
@@ -32,6 +31,8 @@ pub struct Index {
     packed: u64,
     /// How many entries are not current.
     set_aside: usize,
+    /// The version number of each file that is not the oldest of its name, worked out on demand.
+    later_versions: OnceLock<HashMap<u64, usize>>,
     pub moves: usize,
     /// The log says things that this release cannot follow.
     pub too_new: bool,
@@ -50,6 +51,7 @@ impl Index {
             weight: 0,
             packed: 0,
             set_aside: 0,
+            later_versions: OnceLock::new(),
             moves: 0,
             too_new: false,
         }
@@ -86,23 +88,47 @@ impl Index {
         self.named(name).filter(|entry| !entry.is_folder())
     }
 
-    /// The serial and version number of each file that is not the oldest of its name.
-    pub fn later_versions(&self) -> impl Iterator<Item = (u64, usize)> {
-        let (mut previous, mut number) = (None, 0);
-        self.names.iter().take_while(|_| self.set_aside > 0).filter_map(move |(key, serial)| {
-            if previous.is_none_or(|(earlier, _)| earlier != key) {
-                (previous, number) = (Some((key, *serial)), 0);
-                return None;
+    /// A named file's place among the files of its name, counted from 1.
+    pub fn version_of(&self, serial: u64) -> usize {
+        if self.set_aside == 0 {
+            return 1;
+        }
+        self.later_versions.get_or_init(|| self.number_versions()).get(&serial).map_or(1, |it| *it)
+    }
+
+    fn number_versions(&self) -> HashMap<u64, usize> {
+        let mut later = HashMap::new();
+        for serials in self.shared_names() {
+            let files = serials.into_iter().filter(|serial| !self.entries[serial].is_folder());
+            later.extend(files.zip(1..).skip(1));
+        }
+        later
+    }
+
+    /// For each name that several entries have, their serials in ascending order.
+    fn shared_names(&self) -> Vec<Vec<u64>> {
+        let mut groups: Vec<Vec<u64>> = Vec::new();
+        for (one, next) in self.names.iter().zip(self.names.iter().skip(1)) {
+            match groups.last_mut() {
+                _ if one.0 != next.0 => {}
+                Some(group) if group.last() == Some(&one.1) => group.push(next.1),
+                _ => groups.push(vec![one.1, next.1]),
             }
-            let is_file =
-                |serial: u64| usize::from(self.get(serial).is_some_and(|it| !it.is_folder()));
-            number = number.max(is_file(previous?.1)) + is_file(*serial);
-            Some((*serial, number))
-        })
+        }
+        groups
     }
 
     pub fn current(&self, name: &str) -> Option<&Arc<Entry>> {
-        self.named(name).rfind(|entry| entry.standing == Standing::Current)
+        self.named(name).rfind(|entry| entry.is_current())
+    }
+
+    pub fn current_file(&self, name: &str) -> Option<&Arc<Entry>> {
+        self.current(name).filter(|entry| !entry.is_folder())
+    }
+
+    /// The entries of a folder and of the folders in it, outermost first.
+    pub fn folders(&self, name: &str) -> impl Iterator<Item = &Arc<Entry>> {
+        self.named(name).chain(self.within(name)).filter(|entry| entry.is_folder())
     }
 
     /// Every entry in a folder, at any depth, by name. The root is `""`.
@@ -120,28 +146,11 @@ impl Index {
     }
 
     pub fn holds_anything(&self, folder: &str) -> bool {
-        self.within(folder).any(|entry| entry.standing == Standing::Current)
+        self.within(folder).any(|entry| entry.is_current())
     }
 
     pub fn is_folder(&self, name: &str) -> bool {
         self.current(name).is_some_and(|entry| entry.is_folder()) || self.holds_anything(name)
-    }
-
-    /// Refuses a name that has a file for one of its folders.
-    pub fn check_folders(&self, name: &str) -> Result<()> {
-        names::check(name)?;
-        let is_file = |folder: &&str| self.current(folder).is_some_and(|entry| !entry.is_folder());
-        let file = names::folders_of(name).find(is_file);
-        file.map_or(Ok(()), |file| Err(Error::Taken(format!("the name {file}, by a file,"))))
-    }
-
-    /// The file that has this name, provided that a file may have it.
-    pub fn holder(&self, name: &str) -> Result<Option<&Arc<Entry>>> {
-        self.check_folders(name)?;
-        if self.is_folder(name) {
-            return Err(Error::Taken(format!("the name {name}, by a folder,")));
-        }
-        Ok(self.current(name))
     }
 
     /// The bytes of [`Index::snapshot`].
@@ -169,9 +178,10 @@ impl Index {
         match record {
             Record::Label(bytes) => self.label = bytes,
             Record::Entry(entry) => self.insert(entry),
-            Record::Naming(serial, name, standing) => {
-                self.change(serial, |it| (it.name, it.standing) = (name, standing))
-            }
+            Record::Naming(serial, name, standing) => self.change(serial, |entry| {
+                entry.name = name;
+                entry.standing = standing;
+            }),
             Record::Notes(serial, notes) => self.change(serial, |entry| entry.notes = *notes),
             Record::Remove(serial) => drop(self.remove(serial)),
             Record::MoveFolder(from, to) => self.move_folder(&from, &to),
@@ -228,18 +238,20 @@ impl Index {
             Arc::make_mut(&mut entry).name = Some(format!("unsafe-name-{}", entry.serial).into());
         }
         self.next_serial = self.next_serial.max(entry.serial + 1);
-        (self.weight, self.packed) =
-            (self.weight + weight(&entry), self.packed + packed_len(&entry));
-        self.set_aside += usize::from(entry.standing != Standing::Current);
+        self.weight += weight(&entry);
+        self.packed += packed_len(&entry);
+        self.set_aside += usize::from(!entry.is_current());
+        self.later_versions.take();
         self.names.extend(key_of(&entry));
         self.entries.insert(entry.serial, entry);
     }
 
     pub fn remove(&mut self, serial: u64) -> Option<Arc<Entry>> {
         let entry = self.entries.remove(&serial)?;
-        (self.weight, self.packed) =
-            (self.weight - weight(&entry), self.packed - packed_len(&entry));
-        self.set_aside -= usize::from(entry.standing != Standing::Current);
+        self.weight -= weight(&entry);
+        self.packed -= packed_len(&entry);
+        self.set_aside -= usize::from(!entry.is_current());
+        self.later_versions.take();
         if let Some(key) = key_of(&entry) {
             self.names.remove(&key);
         }
@@ -248,17 +260,10 @@ impl Index {
 
     /// The entries that share their name with a later current one. A crash leaves them current.
     pub fn overtaken(&self) -> Vec<Arc<Entry>> {
-        let pairs = self.names.iter().zip(self.names.iter().skip(1));
-        let card: BTreeSet<_> = pairs
-            .filter(|(one, next)| one.0 == next.0)
-            .flat_map(|(one, next)| [one, next])
-            .collect();
-        let entries = card.into_iter().filter_map(|(key, serial)| Some((key, self.get(*serial)?)));
-        let mut current = entries.filter(|(_, it)| it.standing == Standing::Current).peekable();
         let mut overtaken = Vec::new();
-        while let Some((key, entry)) = current.next() {
-            overtaken
-                .extend(current.peek().filter(|(next, _)| *next == key).map(|_| entry.clone()));
+        for serials in self.shared_names() {
+            let entries = serials.iter().rev().map(|serial| &self.entries[serial]);
+            overtaken.extend(entries.filter(|entry| entry.is_current()).skip(1).cloned());
         }
         overtaken
     }

@@ -1,25 +1,45 @@
 //! The handle that everything else hangs from.
 
+use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
 use super::card::Card;
-use super::change::transaction::Transaction;
+use super::change::edit::{self, Edit};
+use super::change::gc::{self, GcOptions, GcReport};
+use super::change::targets::{self, Removal, RemovalReport, Target};
+use super::change::transaction::{self, Transaction};
+use super::change::{folders, remove, standing};
 use super::format::formatter::Formatter;
-use super::ledger::Key;
+use super::lookup::filter::{Filter, Scope};
+use super::lookup::find::{self, Folder};
+use super::lookup::listing::Listing;
+use super::lookup::reference::Reference;
+use super::lookup::similar;
 use super::options::Options;
 use super::read::object::Object;
-use super::write::batch::{Description, IfTaken};
+use super::write::batch::Description;
 use super::write::writer::Writer;
 use crate::device::{Access, Device, Medium};
-use crate::engine::catalog::entry::Standing;
-use crate::error::{Error, Result};
+use crate::engine::catalog::naming::IfTaken;
+use crate::error::Result;
 use crate::layout::geometry::Geometry;
+use crate::progress::Progress;
 
 /// An open AFS volume. Clones share it, and any number of threads may read and write at once.
 #[derive(Clone)]
 pub struct Volume {
     pub(crate) card: Arc<Card>,
+}
+
+impl fmt::Debug for Volume {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter
+            .debug_struct("Volume")
+            .field("label", &self.label())
+            .field("geometry", &self.geometry())
+            .finish_non_exhaustive()
+    }
 }
 
 impl Volume {
@@ -64,42 +84,75 @@ impl Volume {
         self.card.ledger().available()
     }
 
+    /// The blocks that hold no object, with those that the catalog keeps in reserve.
+    pub fn free_blocks(&self) -> u32 {
+        self.card.ledger().table.free()
+    }
+
+    /// The free blocks that still hold part of a deleted take, which can be salvaged.
+    pub fn orphaned_blocks(&self) -> u32 {
+        self.card.ledger().table.orphans().count() as u32
+    }
+
+    /// Whether the volume has a catalog, or gets one without being asked.
+    pub fn keeps_catalog(&self) -> bool {
+        self.card.ledger().keeps_catalog
+    }
+
+    /// The ID under which a recorder lists the catalog, if there is one.
+    pub fn catalog_id(&self) -> Option<u16> {
+        self.card.ledger().log.as_ref().map(|log| log.identity.id)
+    }
+
     /// The objects and packed files, oldest first where that is known, without the trash and older
     /// versions.
     pub fn objects(&self) -> impl Iterator<Item = Object> + use<> {
-        self.all_objects().filter(|object| object.standing() == Standing::Current)
+        self.list(&Filter::new()).into_objects()
     }
 
     pub(crate) fn all_objects(&self) -> impl Iterator<Item = Object> + use<> {
-        let (card, keys) = (self.card.clone(), self.card.ledger().keys());
-        keys.into_iter().filter_map(move |key| card.object(key))
+        self.list(&Filter::new().scope(Scope::All)).into_objects()
+    }
+
+    /// What the filter lets through, oldest first where that is known.
+    pub fn list(&self, filter: &Filter) -> Listing {
+        Listing::new(&self.card, filter.select(&self.card.ledger()))
     }
 
     /// The object with this ID.
     pub fn by_id(&self, id: u16) -> Result<Object> {
-        let key = self.card.ledger().key_of_id(id);
-        key.and_then(|key| self.card.object(key))
-            .ok_or_else(|| Error::NotFound(format!("object {id}")))
+        find::by_id(&self.card, id)
     }
 
     /// The current object or packed file with this name.
     pub fn by_name(&self, name: &str) -> Result<Object> {
-        let mut missed = None;
-        loop {
-            let serial = self.card.ledger().index.current(name).map(|entry| entry.serial);
-            match serial.and_then(|serial| self.card.object(Key::Entry(serial))) {
-                Some(object) => return Ok(object),
-                // It was replaced between the two looks.
-                None if serial.is_some() && serial != missed => missed = serial,
-                None if serial.is_some()
-                    && !self.card.disk.is_writable()
-                    && !self.card.ledger().index.is_folder(name) =>
-                {
-                    return Err(Error::Removed);
-                }
-                None => return Err(Error::NotFound(format!("object named {name}"))),
-            }
-        }
+        find::by_name(&self.card, name)
+    }
+
+    /// The object that a user means by `4660`, `take.wav`, `./4660` or `take.wav@2`.
+    pub fn find(&self, text: &str) -> Result<Object> {
+        find::by_reference(&self.card, Reference::parse(text))
+    }
+
+    /// Every file of this name, oldest first: `NAME@1`, `NAME@2` and so on.
+    pub fn versions(&self, name: &str) -> Listing {
+        find::versions(&self.card, name)
+    }
+
+    /// Up to three current names that could have been meant by a mistyped one, likeliest first.
+    pub fn similar_names(&self, name: &str) -> Vec<String> {
+        similar::names(&self.card.ledger().index, name)
+    }
+
+    /// Whether a folder has this name. It has if it was made, or if it holds anything.
+    pub fn is_folder(&self, name: &str) -> bool {
+        !name.is_empty() && self.card.ledger().index.is_folder(name)
+    }
+
+    /// This folder and those in it, outermost first, as far as they were stored or made as folders
+    /// and are not merely parts of names. The root is `""`.
+    pub fn folders(&self, within: &str) -> Vec<Folder> {
+        find::folders(&self.card, within)
     }
 
     /// Starts a new object. A name needs the catalog, and adds one to a card that has none.
@@ -113,20 +166,66 @@ impl Volume {
             None,
             Description {
                 name: Some(name.into()),
-                if_taken: IfTaken::Replace,
+                if_taken: super::write::batch::IfTaken::Replace,
                 ..Description::default()
             },
         )
     }
 
-    /// Names or renames an object without touching its data.
+    /// Names or renames an object without touching its data. Its older versions go with it.
     pub fn rename(&self, object: &Object, name: &str) -> Result<()> {
-        self.transaction()?.rename(object, name, IfTaken::Refuse)
+        self.rename_with(object, name, IfTaken::Refuse)
+    }
+
+    /// As [`Volume::rename`], with a choice of what happens to a file that has the name.
+    pub fn rename_with(&self, object: &Object, name: &str, if_taken: IfTaken) -> Result<()> {
+        edit::rename(&mut self.transaction_on(object)?, object, name, if_taken)
+    }
+
+    /// Changes an object's tags and formats in one atomic step, and returns it as it is then.
+    pub fn edit(&self, object: &Object, edit: &Edit) -> Result<Object> {
+        edit::change_notes(&mut self.transaction_on(object)?, object, |notes| edit.apply(notes))?;
+        object.refreshed()
+    }
+
+    /// Makes a folder that stays when it is empty. One that exists is no error.
+    pub fn create_folder(&self, name: &str) -> Result<()> {
+        folders::change(&mut self.transaction()?, name, |_| Ok(()))
+    }
+
+    /// Renames a folder with all that it holds, in one atomic step.
+    pub fn move_folder(&self, from: &str, to: &str) -> Result<()> {
+        folders::rename(&mut self.transaction()?, from, to)
     }
 
     /// Removes an object and frees its blocks.
     pub fn remove(&self, object: &Object) -> Result<()> {
-        self.transaction()?.remove(&mut std::iter::once(object.clone()), false)
+        remove::remove(&mut self.transaction_on(object)?, [object.clone()])
+    }
+
+    /// Removes several things at once, or moves them to the trash.
+    ///
+    /// A secure removal that could be done only in part fails before it writes.
+    pub fn remove_many(&self, targets: &[Target], removal: Removal) -> Result<RemovalReport> {
+        targets::remove(&self.card, targets, removal)
+    }
+
+    /// What a name would bring back: its latest file in the trash, or else its latest version if
+    /// it has no current file, or else the trash in the folder of that name.
+    pub fn restorable(&self, name: &str) -> Listing {
+        Listing::new(&self.card, standing::restorable(&self.card.ledger().index, name))
+    }
+
+    /// Makes an older version or an object in the trash current, and returns it as it is then.
+    /// The file that has its name is kept, as a version.
+    pub fn restore(&self, object: &Object) -> Result<Object> {
+        standing::restore(&mut self.transaction_on(object)?, object)?;
+        object.refreshed()
+    }
+
+    /// Compacts the catalog and clears orphans, which ends their salvage.
+    pub fn gc(&self, options: &GcOptions, progress: &dyn Progress) -> Result<GcReport> {
+        gc::collect(&mut self.transaction()?, options, progress)
     }
 
     /// Takes in what other processes have written since. A writable volume is always up to date.
@@ -140,9 +239,14 @@ impl Volume {
         Transaction::begin(&self.card)
     }
 
+    fn transaction_on(&self, object: &Object) -> Result<Transaction<'_>> {
+        object.check_belongs_to(&self.card)?;
+        self.transaction()
+    }
+
     pub(crate) fn writer(&self, id: Option<u16>, description: Description) -> Result<Writer> {
         self.check_description(&description)?;
-        self.card.reclaim()?;
+        transaction::reclaim(&self.card)?;
         Writer::new(&self.card, id, description)
     }
 

@@ -7,6 +7,7 @@ use crate::engine::blocks::table::Table;
 use crate::engine::catalog::entry::{Entry, Standing};
 use crate::engine::catalog::index::Index;
 use crate::engine::catalog::log::Log;
+use crate::engine::catalog::naming::{self, IfTaken};
 use crate::engine::catalog::page;
 use crate::engine::catalog::record::Record;
 use crate::error::{Error, Result};
@@ -152,6 +153,26 @@ impl Ledger {
     /// Makes a current entry an older version.
     pub fn demote(&mut self, entry: &Entry) {
         self.owe(Record::Naming(entry.serial, entry.name.clone(), Standing::Version));
+    }
+
+    /// The file that a new file of this name would displace. A take that is being recorded keeps
+    /// its name.
+    pub fn file_displaced_by(&self, name: &str, if_taken: IfTaken) -> Result<Option<Arc<Entry>>> {
+        let old = naming::displaced(&self.index, name, if_taken)?;
+        match old.as_ref().and_then(|old| old.anchor()) {
+            Some((id, _)) if self.recording.contains(&id) => Err(Error::Busy),
+            _ => Ok(old),
+        }
+    }
+
+    /// Settles what becomes of the entry whose name a new one has taken.
+    pub fn give_way(&mut self, old: &Entry, if_taken: IfTaken) {
+        if if_taken == IfTaken::Replace { self.doom(old.serial) } else { self.demote(old) }
+    }
+
+    /// Whether no interrupted change has left blocks to be freed.
+    pub fn is_tidy(&self) -> bool {
+        self.backlog.doomed.is_empty() && self.backlog.old_logs.is_empty()
     }
 
     pub fn draw_id(&mut self) -> Result<u16> {

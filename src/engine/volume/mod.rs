@@ -2,7 +2,7 @@
 //!
 //! `load` builds the `ledger`, which is all that memory knows, and ties each entry to its object by
 //! `identify` and `witness`. The `card` holds the ledger, the disk and the geometry for every handle.
-//! `read`, `change` and `write` work on a card, `format` makes one, and `handle` is the public
+//! `lookup`, `read`, `change` and `write` work on a card, `format` makes one, and `handle` is the public
 //! `Volume` over them all.
 
 pub mod card;
@@ -12,7 +12,9 @@ pub mod handle;
 pub mod identify;
 pub mod ledger;
 mod load;
+pub mod lookup;
 pub mod options;
+mod packed;
 pub mod read;
 mod witness;
 pub mod write;

@@ -1,89 +1,137 @@
 //! Garbage collection: compacting the catalog, clearing orphans and erasing free blocks.
 
+use super::remove::remove;
 use super::transaction::Transaction;
 use crate::engine::blocks::scan::Slot;
 use crate::engine::blocks::table::Use;
-use crate::engine::catalog::entry::Standing;
 use crate::engine::volume::card::Card;
-use crate::engine::volume::ledger::Key;
+use crate::engine::volume::ledger::Ledger;
+use crate::engine::volume::lookup::filter::{Filter, Scope};
+use crate::engine::volume::lookup::listing::Listing;
 use crate::error::Result;
+use crate::progress::Progress;
 
-impl Transaction<'_> {
-    /// Moves what is live to a new log. Returns false if there is no catalog.
-    pub fn compact(&mut self) -> Result<bool> {
-        let has_catalog = self.card.ledger().log.is_some();
-        if has_catalog {
-            self.record(Vec::new(), true)?;
-        }
-        Ok(has_catalog)
-    }
-
-    /// Removes the trash and the older versions, and says how many there were.
-    pub fn empty_trash(&mut self) -> Result<usize> {
-        let (card, keys) = (self.card, self.card.discarded());
-        self.remove(&mut keys.iter().filter_map(|&key| card.object(key)), false)?;
-        Ok(keys.len())
-    }
-
-    /// Clears the headers of all orphans, which ends their salvage, and says how many there were.
-    pub fn clear_orphans(&mut self) -> Result<usize> {
-        let orphans: Vec<u16> = self.card.ledger().table.orphans().collect();
-        self.for_each_free(orphans, Use::Orphan, |block| self.card.clear_header(block))
-    }
-
-    /// Erases every free block that holds no orphan, and says how many that is.
-    pub fn erase_free(&mut self, progress: &mut dyn FnMut(u16) -> Result<()>) -> Result<usize> {
-        let Card { disk, geometry, .. } = &**self.card;
-        self.card.check_allocatable()?;
-        let blocks = self.card.ledger().table.blocks();
-        self.for_each_free(blocks, Use::Empty, |block| {
-            progress(block).and_then(|()| disk.discard(geometry.range_of(block)))
-        })
-    }
-
-    fn for_each_free(
-        &self,
-        blocks: impl IntoIterator<Item = u16>,
-        kind: Use,
-        mut blank: impl FnMut(u16) -> Result<()>,
-    ) -> Result<usize> {
-        let mut count = 0;
-        for block in blocks {
-            let mut ledger = self.card.ledger();
-            // Another thread's writer may have taken it since.
-            if ledger.table.use_of(block) != kind {
-                continue;
-            }
-            ledger.table.pin(block);
-            drop(ledger);
-            let blanked = blank(block);
-            let mut ledger = self.card.ledger();
-            if blanked.is_ok() {
-                ledger.table.set(block, Slot::default());
-            }
-            ledger.table.unpin(block);
-            blanked?;
-            count += 1;
-        }
-        self.card.disk.flush().map(|()| count)
-    }
+/// What [`Volume::gc`](crate::Volume::gc) does besides compacting the catalog.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct GcOptions {
+    /// Free the trash and the older versions, for good.
+    pub empty_trash: bool,
+    /// Erase the free blocks. In an image they become holes.
+    pub erase: bool,
+    /// Leave the orphans to be salvaged, and leave out a compaction that would need their blocks.
+    pub keep_orphans: bool,
 }
 
-impl Card {
-    /// Whether a new log would not fit in the free blocks that hold nothing.
-    pub fn compaction_takes_an_orphan(&self) -> bool {
-        let ledger = self.ledger();
-        let (orphans, needed) = (
-            ledger.table.orphans().count() as u32,
-            ledger.log_blocks_for(ledger.index.live_bytes()),
-        );
-        orphans > 0 && ledger.table.free() - orphans < needed
-    }
+/// What a garbage collection did.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct GcReport {
+    /// Whether the catalog was written anew.
+    pub compacted: bool,
+    /// The files that were removed from the trash and the older versions.
+    pub emptied: usize,
+    /// The orphaned blocks that were cleared.
+    pub orphans_cleared: usize,
+    /// The free blocks that were erased.
+    pub blocks_erased: usize,
+}
 
-    /// The trash and the older versions.
-    pub fn discarded(&self) -> Vec<Key> {
-        let ledger = self.ledger();
-        let discarded = ledger.index.entries().filter(|entry| entry.standing != Standing::Current);
-        discarded.map(|entry| Key::Entry(entry.serial)).collect()
+pub fn collect(
+    transaction: &mut Transaction,
+    options: &GcOptions,
+    progress: &dyn Progress,
+) -> Result<GcReport> {
+    let mut report = GcReport::default();
+    progress.begin("collecting", None);
+    // Orphans go first: removing an object can turn its stale blocks into orphans, unasked.
+    if !options.keep_orphans {
+        report.orphans_cleared = clear_orphans(transaction)?;
     }
+    if options.empty_trash {
+        report.emptied = empty_trash(transaction)?;
+    }
+    if !(options.keep_orphans && compaction_takes_an_orphan(&transaction.card.ledger())) {
+        report.compacted = compact(transaction)?;
+    }
+    if options.erase {
+        report.blocks_erased = erase_free(transaction, progress)?;
+    }
+    Ok(report)
+}
+
+/// Moves what is live to a new log. Returns false if there is no catalog.
+pub fn compact(transaction: &mut Transaction) -> Result<bool> {
+    let has_catalog = transaction.card.ledger().log.is_some();
+    if has_catalog {
+        transaction.rewrite_log(Vec::new())?;
+    }
+    Ok(has_catalog)
+}
+
+/// Removes the trash and the older versions, and says how many there were.
+pub fn empty_trash(transaction: &mut Transaction) -> Result<usize> {
+    let card = transaction.card;
+    let keys = Filter::new().scope(Scope::Discarded).select(&card.ledger());
+    let discarded = Listing::new(card, keys);
+    remove(transaction, discarded.iter())?;
+    Ok(discarded.len())
+}
+
+/// Clears the headers of all orphans, which ends their salvage, and says how many there were.
+pub fn clear_orphans(transaction: &mut Transaction) -> Result<usize> {
+    let card = transaction.card;
+    let orphans: Vec<u16> = card.ledger().table.orphans().collect();
+    for_each_free(card, orphans, Use::Orphan, |block| card.clear_header(block))
+}
+
+/// Erases every free block that holds no orphan, and says how many that is.
+pub fn erase_free(transaction: &mut Transaction, progress: &dyn Progress) -> Result<usize> {
+    let card = transaction.card;
+    card.check_allocatable()?;
+    let ledger = card.ledger();
+    let is_empty = |block: &u16| ledger.table.use_of(*block) == Use::Empty;
+    let empty: Vec<u16> = ledger.table.blocks().filter(is_empty).collect();
+    drop(ledger);
+    let block_size = u64::from(card.geometry.block_size);
+    progress.begin("erasing", Some(empty.len() as u64 * block_size));
+    for_each_free(card, empty, Use::Empty, |block| {
+        card.disk.discard(card.geometry.range_of(block))?;
+        progress.report(block_size)
+    })
+}
+
+fn for_each_free(
+    card: &Card,
+    blocks: Vec<u16>,
+    kind: Use,
+    mut blank: impl FnMut(u16) -> Result<()>,
+) -> Result<usize> {
+    let mut count = 0;
+    for block in blocks {
+        let mut ledger = card.ledger();
+        // Another thread's writer may have taken it since.
+        if ledger.table.use_of(block) != kind {
+            continue;
+        }
+        ledger.table.pin(block);
+        drop(ledger);
+        let blanked = blank(block);
+        let mut ledger = card.ledger();
+        if blanked.is_ok() {
+            ledger.table.set(block, Slot::default());
+        }
+        ledger.table.unpin(block);
+        blanked?;
+        count += 1;
+    }
+    card.disk.flush()?;
+    Ok(count)
+}
+
+/// Whether a new log would not fit in the free blocks that hold nothing.
+fn compaction_takes_an_orphan(ledger: &Ledger) -> bool {
+    let orphans = ledger.table.orphans().count() as u32;
+    let needed = ledger.log_blocks_for(ledger.index.live_bytes());
+    orphans > 0 && ledger.table.free() - orphans < needed
 }

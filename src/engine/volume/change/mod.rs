@@ -1,6 +1,17 @@
-//! Changes to what exists. A `transaction` writes to the catalog, for `edit`, `remove` and `gc`.
+//! Changes to what exists.
+//!
+//! A `transaction` is one thread's turn at changing the volume. It writes to the catalog through
+//! `commit`, and gives blocks back through `free`. The changes themselves are functions that take
+//! it: `edit` for names, tags and checksums, `folders`, `standing` for the trash and versions,
+//! `remove`, `targets` for removing many things at once, and `gc`.
 
-mod edit;
-mod gc;
-mod remove;
+pub mod commit;
+pub mod edit;
+pub mod folders;
+mod free;
+pub mod gc;
+mod old_forms;
+pub mod remove;
+pub mod standing;
+pub mod targets;
 pub mod transaction;

@@ -1,5 +1,6 @@
 //! An object as it was when it was looked up, and the ways to read it.
 
+use std::fmt;
 use std::sync::Arc;
 
 use serde::Serialize;
@@ -7,14 +8,17 @@ use serde::Serialize;
 use super::guard::{Guard, Stamp};
 use super::interleaved::Interleaved;
 use super::reader::Reader;
+use crate::audio::PcmFormat;
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::cursor::{Cursor, Run};
 use crate::engine::blocks::resolve::Chooser;
 use crate::engine::blocks::survey::Depth;
-use crate::engine::catalog::entry::{Content, Entry, Home, Notes, Packed, Standing};
-use crate::engine::catalog::page;
+use crate::engine::catalog::attributes::Attributes;
+use crate::engine::catalog::entry::{Content, Entry, Notes, Packed};
+use crate::engine::catalog::standing::Standing;
 use crate::engine::volume::card::Card;
 use crate::engine::volume::ledger::Key;
+use crate::engine::volume::packed;
 use crate::error::{Error, Result};
 use crate::layout::totals::{STREAMS, Totals};
 
@@ -71,22 +75,30 @@ impl Drop for Hold {
     }
 }
 
-impl Card {
+impl fmt::Debug for Object {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter
+            .debug_struct("Object")
+            .field("id", &self.id())
+            .field("name", &self.name())
+            .field("state", &self.state())
+            .field("size", &self.size())
+            .finish_non_exhaustive()
+    }
+}
+
+impl Object {
     /// `None` if it is gone, or is a folder.
-    pub fn object(self: &Arc<Self>, key: Key) -> Option<Object> {
-        let ledger = self.ledger();
-        let (entry, block) = match key {
+    pub(crate) fn look_up(card: &Arc<Card>, key: Key) -> Option<Self> {
+        let ledger = card.ledger();
+        let entry = match key {
             Key::Block(block) if ledger.hidden.contains(&block) => return None,
-            Key::Block(block) => (
-                ledger.by_block.get(&block).and_then(|it| ledger.index.get(*it)).cloned(),
-                Some(block),
-            ),
-            Key::Entry(serial) => {
-                ledger.index.get(serial).map(|it| (Some(it.clone()), it.anchor().map(|it| it.1)))?
-            }
+            Key::Block(block) => ledger.by_block.get(&block).and_then(|it| ledger.index.get(*it)),
+            Key::Entry(serial) => Some(ledger.index.get(serial)?),
         };
-        let object = |body, is_recording| Object {
-            card: self.clone(),
+        let entry = entry.cloned();
+        let object = |body, is_recording| Self {
+            card: card.clone(),
             entry: entry.clone(),
             body,
             is_recording,
@@ -96,37 +108,36 @@ impl Card {
         if let Some(Content::Packed(packed)) = content {
             return Some(object(Body::Packed(*packed), false));
         }
-        let (block, slot) = block.and_then(|block| Some((block, ledger.table.slot(block)?)))?;
-        let mut stamp = Stamp {
-            block,
-            mark: slot.mark,
-            head: Some(slot.head),
-            epoch: ledger.table.epoch(block),
+        let block = match key {
+            Key::Block(block) => block,
+            Key::Entry(_) => entry.as_ref()?.anchor()?.1,
         };
+        let slot = ledger.table.slot(block)?;
+        let epoch = ledger.table.epoch(block);
+        let mut stamp = Stamp { block, mark: slot.mark, head: Some(slot.head), epoch };
         let sealed = match content {
             Some(Content::Sealed(seal)) => {
-                Some(Chain::sealed(seal, &self.geometry, Some((&ledger.table, &self.disk))))
+                Some(Chain::sealed(seal, &card.geometry, Some((&ledger.table, &card.disk))))
             }
             _ => None,
         };
         drop(ledger);
-        let mut chain = sealed.or_else(|| self.resolve(block, Depth::Quick, None))?;
-        let is_recording = !chain.closed && self.is_recording(chain.first().header.id);
+        let mut chain = sealed.or_else(|| card.resolve(block, Depth::Quick, None))?;
+        let is_recording = !chain.closed && card.is_recording(chain.first().header.id);
         if is_recording {
-            (chain, stamp.head) = (self.resolve(block, Depth::Growing, None)?, None);
+            chain = card.resolve(block, Depth::Growing, None)?;
+            stamp.head = None;
         }
         // An object that went away while it was looked at would seem damaged or interrupted.
         let is_sound = chain.closed && chain.faults.is_empty() && chain.seal.is_some();
         let may_have_gone =
-            !is_sound && (self.disk.is_writable() || !chain.closed || chain.is_damaged());
-        if may_have_gone && !(Stamp { head: None, ..stamp }).still_holds(self) {
+            !is_sound && (card.disk.is_writable() || !chain.closed || chain.is_damaged());
+        if may_have_gone && !(Stamp { head: None, ..stamp }).still_holds(card) {
             return None;
         }
         Some(object(Body::Blocks(Arc::new(chain), stamp), is_recording))
     }
-}
 
-impl Object {
     /// The ID that firmware knows it by. A packed file has none.
     pub fn id(&self) -> Option<u16> {
         self.chain().map(|chain| chain.first().header.id)
@@ -158,12 +169,73 @@ impl Object {
         self.notes().into_iter().flat_map(|notes| notes.tags.iter())
     }
 
+    /// Whether it has a tag, in composed or decomposed form. Without a value, any will do.
+    pub fn has_tag(&self, key: &str, value: Option<&str>) -> bool {
+        self.notes().is_some_and(|notes| notes.tags.has(key, value))
+    }
+
+    /// The bytes of all its streams together.
+    pub fn size(&self) -> u64 {
+        self.totals().sum()
+    }
+
+    /// The bytes of one stream, which is 0 for a stream that it does not have.
+    pub fn stream_size(&self, stream: u8) -> u64 {
+        if stream < STREAMS { self.totals()[stream] } else { 0 }
+    }
+
+    /// How many blocks it takes. A packed file takes none.
+    pub fn blocks(&self) -> usize {
+        self.chain().map_or(0, |chain| chain.links.len())
+    }
+
+    /// Whether it lies inside the catalog, where a recorder cannot see it.
+    pub fn is_packed(&self) -> bool {
+        matches!(self.body, Body::Packed(_))
+    }
+
+    /// Whether the catalog has checksums of it, against which every read is verified.
+    pub fn has_checksums(&self) -> bool {
+        self.chain().is_none_or(|chain| chain.seal.is_some())
+    }
+
+    /// Whether it is current, an older version, or in the trash.
+    pub fn standing(&self) -> Standing {
+        self.entry.as_ref().map(|entry| entry.standing).unwrap_or_default()
+    }
+
+    /// Its place among the files of its name, counted from 1: the N of `NAME@N`.
+    pub fn version(&self) -> Option<usize> {
+        let entry = self.entry.as_ref().filter(|entry| entry.name.is_some())?;
+        Some(self.card.ledger().index.version_of(entry.serial))
+    }
+
+    /// Its dates, mode and owner.
+    pub fn attributes(&self) -> Attributes {
+        self.notes().map(Notes::attributes).unwrap_or_default()
+    }
+
+    /// The format that the catalog remembers for a stream of raw samples.
+    pub fn pcm(&self, stream: u8) -> Option<PcmFormat> {
+        self.notes()?.pcm_of(stream)?.parse().ok()
+    }
+
+    /// The same object as its volume knows it by now: renamed, tagged, or grown.
+    pub fn refreshed(&self) -> Result<Self> {
+        let now = Self::look_up(&self.card, self.key()).filter(|now| now.id() == self.id());
+        now.ok_or(Error::Removed)
+    }
+
     /// Reads one stream. A stream without data reads as empty.
     pub fn reader(&self, stream: u8) -> Result<Reader> {
         match &self.body {
             _ if stream >= STREAMS => Err(Error::NotFound(format!("stream {stream}"))),
             Body::Packed(_) if stream > 0 => Ok(Reader::of_bytes(Vec::new(), true)),
-            Body::Packed(_) => self.unpack().map(|(bytes, sound)| Reader::of_bytes(bytes, sound)),
+            Body::Packed(own) => {
+                let serial = self.entry.as_ref().map_or(0, |entry| entry.serial);
+                let unpacked = packed::read(&self.card, serial, own)?;
+                Ok(Reader::of_bytes(unpacked.bytes, unpacked.is_sound))
+            }
             Body::Blocks(chain, stamp) => {
                 Ok(Reader::of_blocks(self.cursor(chain, true), self.guard(stamp), stream))
             }
@@ -196,8 +268,13 @@ impl Object {
         self.entry.as_ref().map(|entry| &entry.notes)
     }
 
-    pub(crate) fn standing(&self) -> Standing {
-        self.entry.as_ref().map(|entry| entry.standing).unwrap_or_default()
+    /// Refuses an object of another volume, whose blocks and serial mean something else here.
+    pub(crate) fn check_belongs_to(&self, card: &Arc<Card>) -> Result<()> {
+        if Arc::ptr_eq(&self.card, card) {
+            Ok(())
+        } else {
+            Err(Error::Invalid("the object was looked up in another volume".into()))
+        }
     }
 
     pub(crate) fn totals(&self) -> Totals {
@@ -207,10 +284,6 @@ impl Object {
             Body::Packed(packed) => totals[0] = packed.len.into(),
         }
         totals
-    }
-
-    pub(crate) fn blocks(&self) -> usize {
-        self.chain().map_or(0, |chain| chain.links.len())
     }
 
     /// The first bytes of stream 0, where the table has them. They are not verified.
@@ -223,10 +296,6 @@ impl Object {
     pub(crate) fn contradicts_a_seal(&self) -> bool {
         let first = self.chain().filter(|_| self.entry.is_none()).map(|chain| chain.first());
         first.is_some_and(|it| self.card.ledger().dropped_seals.contains(&(it.header.id, it.block)))
-    }
-
-    pub(crate) fn has_checksums(&self) -> bool {
-        self.chain().is_none_or(|chain| chain.seal.is_some())
     }
 
     /// The same object with every chunk walked, and with `chooser` deciding between equal blocks.
@@ -279,19 +348,7 @@ impl Object {
                 );
                 (link.block, link.header.index, u64::from(run.at) + position - run.position)
             }
-            Body::Packed(Packed { home, .. }) => {
-                let (Home::Log(start), Some(log)) = (home, self.card.ledger().log.clone()) else {
-                    return Err(lost);
-                };
-                let (at, capacity) = (start + position, page::capacity(geometry) as u64);
-                let place = log.place((at / capacity) as u32, 0);
-                let block = log.blocks.get(place.index()).copied().flatten().ok_or(lost)?;
-                (
-                    block,
-                    place.index() as u16,
-                    place.offset_in_block() + place.payload_at() as u64 + at % capacity,
-                )
-            }
+            Body::Packed(own) => packed::locate(&self.card, own, position).ok_or(lost)?,
         };
         let image_offset = disk.skip() + geometry.start_of(block) + block_offset;
         Ok(Location { block, block_index, block_offset, image_offset, reads: disk.reads() - reads })
@@ -303,37 +360,5 @@ impl Object {
 
     fn guard(&self, stamp: &Stamp) -> Guard {
         Guard::new(&self.card, self.hold.is_none().then_some(*stamp))
-    }
-
-    /// A packed file's bytes, and whether they match their checksum. A compaction may move them.
-    fn unpack(&self) -> Result<(Vec<u8>, bool)> {
-        let (card, serial) = (&self.card, self.entry.as_ref().map_or(0, |entry| entry.serial));
-        let Body::Packed(own) = self.body else { return Err(Error::Removed) };
-        let place = || {
-            let ledger = card.ledger();
-            match (&ledger.index.get(serial)?.content, ledger.log.clone()?) {
-                (&Content::Packed(Packed { home: Home::Log(at), checksum, .. }), log)
-                    if checksum == own.checksum =>
-                {
-                    Some((log, at))
-                }
-                _ => None,
-            }
-        };
-        let (mut log, mut at) = place().ok_or(Error::Removed)?;
-        loop {
-            let (Ok(bytes) | Err(bytes)) = log.read(&card.disk, at, own.len as usize);
-            if crc32fast::hash(&bytes) == own.checksum {
-                return Ok((bytes, true));
-            }
-            if !card.disk.is_writable() {
-                card.reload();
-            }
-            let identity = log.identity;
-            (log, at) = place().ok_or(Error::Removed)?;
-            if log.identity == identity {
-                return Ok((bytes, false));
-            }
-        }
     }
 }
