@@ -45,6 +45,11 @@ mod take;
 #[cfg(any(test, fuzzing))]
 mod testing;
 
+pub use audio::wavpack::{Compression, Encoder, Packet};
+pub use audio::{
+    AudioError, Colour, Damage, Encoding, Level, Loss, Metadata, PcmFormat, Selection, Time,
+    Waveform,
+};
 pub use device::Device;
 pub use engine::catalog::attributes::Attributes;
 pub use engine::catalog::naming::IfTaken;
@@ -66,5 +71,7 @@ pub use error::{Error, Holder, Obstacle, Result};
 pub use layout::geometry::Geometry;
 pub use layout::header::Version;
 pub use progress::{NoProgress, Progress};
+pub use take::handle::Take;
+pub use take::{Codec, Export, OnDamage, Summary, TakeOptions};
 #[cfg(fuzzing)]
 pub use testing::fuzzing;

@@ -2,23 +2,39 @@
 
 use std::{fmt, str::FromStr};
 
-/// The layout of one sample. The `S24In32` forms use the low three of four bytes.
+/// The layout of one sample. Integers are signed, but for `U8`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Encoding {
+    /// Unsigned, 8 bits.
     U8,
+    /// 16 bits, little-endian.
     S16Le,
+    /// 24 bits, little-endian.
     S24Le,
+    /// 24 bits in the low three of four bytes, little-endian.
     S24In32Le,
+    /// 32 bits, little-endian.
     S32Le,
+    /// A float of 32 bits, little-endian.
     F32Le,
+    /// A float of 64 bits, little-endian.
     F64Le,
+    /// 16 bits, big-endian.
     S16Be,
+    /// 24 bits, big-endian.
     S24Be,
+    /// 24 bits in the low three of four bytes, big-endian.
     S24In32Be,
+    /// 32 bits, big-endian.
     S32Be,
+    /// A float of 32 bits, big-endian.
     F32Be,
+    /// A float of 64 bits, big-endian.
     F64Be,
+    /// G.711 A-law.
     ALaw,
+    /// G.711 µ-law.
     ULaw,
 }
 

@@ -1,13 +1,19 @@
 //! Why an audio operation cannot be done.
 
+/// The command that decodes nearly anything.
+pub(super) const FFMPEG: &str = "ffmpeg -i FILE out.wav";
+
 /// A failed audio operation. The caller adds which file it was.
 #[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
 pub enum AudioError {
+    /// Nothing says that the bytes are audio. They may be raw samples.
     #[error("not a WAV file")]
     NotWav,
-    /// A valid file that is compressed, or beyond a limit.
+    /// A file that is beyond a limit, or of a kind that cannot be used.
     #[error("{0}")]
     Unsupported(String),
+    /// A WAV file that makes no sense.
     #[error("malformed WAV file: {0}")]
     Malformed(String),
     /// A channel or a span that makes no sense.
@@ -16,6 +22,16 @@ pub enum AudioError {
     /// A span that starts after the recording ends.
     #[error("{0}")]
     PastEnd(String),
+    /// Reading or writing failed. A failure of the volume, or a cancellation, is inside as an
+    /// [`Error`](crate::Error).
     #[error(transparent)]
     Io(#[from] std::io::Error),
+}
+
+impl AudioError {
+    pub(super) fn compressed(codec: &str, command: &'static str) -> Self {
+        Self::Unsupported(format!(
+            "the audio is compressed with {codec}, not PCM: `{command}` decodes it"
+        ))
+    }
 }

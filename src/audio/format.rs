@@ -1,14 +1,20 @@
 //! The encoding, rate and channel count of a run of samples.
 
-use std::{fmt, str::FromStr};
+use std::fmt;
+use std::ops::Range;
+use std::str::FromStr;
 
 use super::Encoding;
 
 /// What it takes to play headerless samples. Written as `s16le:48000:2`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct PcmFormat {
+    /// How one sample is laid out.
     pub encoding: Encoding,
+    /// Frames in a second.
     pub sample_rate: u32,
+    /// Samples in a frame.
     pub channels: u16,
 }
 
@@ -28,6 +34,7 @@ impl PcmFormat {
         }
     }
 
+    /// How long so many frames last.
     pub fn seconds(&self, frames: u64) -> f64 {
         frames as f64 / f64::from(self.sample_rate.max(1))
     }
@@ -35,6 +42,12 @@ impl PcmFormat {
     /// `41:07.2` or `1:02:03.4`. Rounds down, so it never promises audio that is not there.
     pub fn clock(&self, frames: u64) -> String {
         clock(u128::from(frames) * 10 / u128::from(self.sample_rate.max(1)), 1)
+    }
+
+    /// `0:01.2 to 0:03.4`. The end is rounded up, since damage must not be understated.
+    pub fn span(&self, frames: &Range<u64>) -> String {
+        let tenths = (u128::from(frames.end) * 10).div_ceil(self.sample_rate.max(1).into());
+        format!("{} to {}", self.clock(frames.start), clock(tenths, 1))
     }
 }
 

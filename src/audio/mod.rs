@@ -1,6 +1,8 @@
 //! WAV and raw PCM over `Read + Seek`. Knows nothing of cards.
 
+mod compressed;
 mod continuity;
+mod damage;
 mod encoding;
 mod error;
 mod export;
@@ -13,17 +15,20 @@ mod tests;
 mod time;
 mod wav;
 mod waveform;
+pub mod wavpack;
 
 pub use self::{
+    compressed::recognise,
     continuity::{JOIN_BYTES, join_cost},
+    damage::{Damage, DamageLog, Loss},
     encoding::Encoding,
     error::AudioError,
     export::{Export, MAX_SPLIT_FILES, write_split},
     format::PcmFormat,
-    recording::Recording,
+    recording::{Recording, position_after},
     selection::Selection,
     tags::Metadata,
     time::Time,
     wav::{may_start_a_wav, strip_header},
-    waveform::{TEXT_MARGIN, Waveform},
+    waveform::{Colour, Level, TEXT_MARGIN, Waveform},
 };

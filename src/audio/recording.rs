@@ -3,7 +3,7 @@
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 
-use super::wav::{self, Container};
+use super::wav::{self, Container, format_chunk};
 use super::{AudioError, Metadata, PcmFormat};
 
 /// How much is read at a time in a pass over the samples.
@@ -34,10 +34,30 @@ impl Recording {
         })
     }
 
+    /// A `header` that ends where the samples start, then `frames`, and then further chunks.
+    pub(super) fn wrapped(
+        header: &[u8],
+        frames: u64,
+        trailer_bytes: u64,
+    ) -> Result<Self, AudioError> {
+        let data_start = header.len() as u64;
+        let found = wav::locate(&mut io::Cursor::new(header), data_start)?;
+        if found.data.start != data_start {
+            return Err(AudioError::Malformed("its header goes on into the samples".into()));
+        }
+        let format = found.format;
+        let container = found.container.followed_by(frames * format.frame_bytes(), trailer_bytes);
+        Ok(Self { format, data_start, frames, unfinished: false, container: Some(container) })
+    }
+
     /// Headerless samples in bytes `start..len` of a source.
     pub fn raw(format: PcmFormat, start: u64, len: u64) -> Self {
         let frames = len.saturating_sub(start) / format.frame_bytes();
         Self { format, data_start: start, frames, unfinished: false, container: None }
+    }
+
+    pub fn is_raw(&self) -> bool {
+        self.container.is_none()
     }
 
     /// What `bext` and iXML say, as far as they can be read.
@@ -48,12 +68,28 @@ impl Recording {
         }
     }
 
-    pub(super) fn frame_offset(&self, frame: u64) -> u64 {
+    pub(super) fn speaker_mask<R: Read + Seek>(&self, source: &mut R) -> Result<u32, AudioError> {
+        let Some(container) = &self.container else { return Ok(0) };
+        let chunks = container.chunks(source)?;
+        let Some(chunk) = chunks.iter().find(|chunk| &chunk.id == b"fmt ") else { return Ok(0) };
+        let body = chunk.body(source, format_chunk::EXTENSIBLE_BYTES as u64)?;
+        Ok(format_chunk::speaker_mask(&body, container.order))
+    }
+
+    /// The frames that a range of the source's bytes touches.
+    pub fn frames_in(&self, bytes: &Range<u64>) -> Range<u64> {
+        let width = self.format.frame_bytes();
+        let start = bytes.start.saturating_sub(self.data_start) / width;
+        let end = bytes.end.saturating_sub(self.data_start).div_ceil(width);
+        start.min(self.frames)..end.min(self.frames)
+    }
+
+    pub fn frame_offset(&self, frame: u64) -> u64 {
         self.data_start.saturating_add(frame.saturating_mul(self.format.frame_bytes()))
     }
 
     /// Reads `frames` front to back after one seek, and hands them over in whole frames.
-    pub(super) fn for_each_batch<R: Read + Seek>(
+    pub fn for_each_batch<R: Read + Seek>(
         &self,
         source: &mut R,
         frames: Range<u64>,
@@ -76,4 +112,14 @@ impl Recording {
         }
         Ok(())
     }
+}
+
+/// Where a seek from `position` leads, in a source of `size` bytes.
+pub fn position_after(seek: SeekFrom, position: u64, size: u64) -> io::Result<u64> {
+    let position = match seek {
+        SeekFrom::Start(position) => Some(position),
+        SeekFrom::End(distance) => size.checked_add_signed(distance),
+        SeekFrom::Current(distance) => position.checked_add_signed(distance),
+    };
+    position.ok_or(io::ErrorKind::InvalidInput.into())
 }

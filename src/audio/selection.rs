@@ -6,7 +6,9 @@ use super::{AudioError, PcmFormat, Recording, Time};
 
 /// A span and a list of channels. The default is everything.
 #[derive(Clone, Debug, Default)]
+#[non_exhaustive]
 pub struct Selection {
+    /// The first frame.
     pub from: Option<Time>,
     /// Exclusive, and cut to the end of the recording.
     pub to: Option<Time>,
@@ -15,7 +17,7 @@ pub struct Selection {
 }
 
 impl Selection {
-    pub fn frame_range(&self, recording: &Recording) -> Result<Range<u64>, AudioError> {
+    pub(crate) fn frame_range(&self, recording: &Recording) -> Result<Range<u64>, AudioError> {
         let Recording { format, frames, .. } = *recording;
         let describe = |frame| format!("{} (frame {frame})", format.clock(frame));
         let from = self.from.map_or(0, |time| time.frames(format.sample_rate));

@@ -17,6 +17,11 @@ enum Unit {
 }
 
 impl Time {
+    /// The frame with this number, counted from 0.
+    pub fn frame(number: u64) -> Self {
+        Self(Unit::Frames(number))
+    }
+
     /// The nearest frame, so that a time printed to a few decimals finds its frame again.
     pub fn frames(&self, sample_rate: u32) -> u64 {
         match self.0 {

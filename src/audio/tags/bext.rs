@@ -11,6 +11,7 @@ const ORIGINATOR: Range<usize> = 256..288;
 const TIME_REFERENCE: usize = 338;
 const VERSION: usize = 346;
 const LOUDNESS: Range<usize> = 412..422;
+const FIXED_BYTES: usize = 602;
 const LOUDNESS_UNKNOWN: u16 = 0x7fff;
 
 fn field(body: &[u8], range: Range<usize>) -> (String, Charset) {
@@ -27,6 +28,13 @@ pub fn originator(body: &[u8]) -> Option<String> {
 
 pub fn time_reference(body: &[u8], order: ByteOrder) -> Option<u64> {
     (body.len() >= VERSION).then(|| order.u64(body, TIME_REFERENCE))
+}
+
+/// A body that says nothing but where its first frame lies.
+pub fn starting_at(time_reference: u64) -> Vec<u8> {
+    let mut body = vec![0; FIXED_BYTES];
+    ByteOrder::Little.set_u64(&mut body, TIME_REFERENCE, time_reference);
+    body
 }
 
 /// Each with its ending, which is CR LF by the specification and either alone in practice.

@@ -11,14 +11,21 @@ use crate::audio::{AudioError, PcmFormat};
 
 /// What the recorder noted about a take. The texts are as found, control characters and all.
 #[derive(Clone, Debug, Default, serde::Serialize)]
+#[non_exhaustive]
 pub struct Metadata {
+    /// Free text, from `bext`.
     pub description: Option<String>,
+    /// The recorder or program that made it.
     pub originator: Option<String>,
     /// The first frame's position, in samples since midnight.
     pub time_reference: Option<u64>,
+    /// The same position as the recorder showed it, such as `06:42:10:00`.
     pub timecode: Option<String>,
+    /// The production.
     pub project: Option<String>,
+    /// The scene or slate.
     pub scene: Option<String>,
+    /// The number or name of the take within its scene.
     pub take: Option<String>,
     /// By channel; empty if none is named.
     pub tracks: Vec<Option<String>>,

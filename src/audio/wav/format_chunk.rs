@@ -2,7 +2,8 @@
 
 use super::ByteOrder;
 use crate::audio::Encoding::{self, *};
-use crate::audio::{AudioError, PcmFormat};
+use crate::audio::error::{AudioError, FFMPEG};
+use crate::audio::format::PcmFormat;
 
 const PCM: u16 = 1;
 const FLOAT: u16 = 3;
@@ -43,8 +44,7 @@ pub fn parse(body: &[u8], order: ByteOrder) -> Result<PcmFormat, AudioError> {
         return Err(AudioError::Unsupported(message.into()));
     }
     if ![PCM, FLOAT, A_LAW, MU_LAW].contains(&tag) {
-        let message = format!("the audio is compressed with {}, not PCM", codec_name(tag));
-        return Err(AudioError::Unsupported(message));
+        return Err(AudioError::compressed(&codec_name(tag), FFMPEG));
     }
     let (channels, sample_rate) = (order.u16(body, CHANNELS), order.u32(body, RATE));
     if channels == 0 {
@@ -174,6 +174,16 @@ pub fn restate(body: &mut Vec<u8>, order: ByteOrder, format: &PcmFormat) {
     }
     let stated = order.u16(body, EXTENSION_BYTES);
     order.set_u16(body, EXTENSION_BYTES, stated.max(EXTENSION_LEN));
+}
+
+/// The speakers of the channels, one bit each. 0 if the chunk names none.
+pub fn speaker_mask(body: &[u8], order: ByteOrder) -> u32 {
+    if order.u16(body, 0) == EXTENSIBLE { order.u32(body, MASK) } else { 0 }
+}
+
+/// For a body from [`build`], which has room for a mask if it has more than two channels.
+pub fn set_speaker_mask(body: &mut [u8], mask: u32) {
+    ByteOrder::Little.set_u32(body, MASK, mask);
 }
 
 /// Keeps the speakers of the picked channels. A mask lists speakers in one fixed order, so after

@@ -83,6 +83,12 @@ impl Container {
         Ok(chunks)
     }
 
+    /// The container of a header alone, once `data_bytes` and a trailer follow it.
+    pub fn followed_by(self, data_bytes: u64, trailer_bytes: u64) -> Self {
+        let data = Chunk { size: data_bytes, ..self.data };
+        Self { data, len: data.end() + trailer_bytes, ..self }
+    }
+
     /// `chunk` without whatever it claims beyond the end of the file.
     pub fn surviving_part(&self, chunk: &Chunk) -> Chunk {
         Chunk { size: chunk.size.min(self.len.saturating_sub(chunk.start)), ..*chunk }

@@ -9,6 +9,6 @@ mod pipe;
 
 pub(super) use byte_order::ByteOrder;
 pub use chunk::may_start_a_wav;
-pub(super) use chunk::{Chunk, ChunkId};
+pub(super) use chunk::{Chunk, ChunkId, id3_tag_bytes, open_header, read_up_to};
 pub(super) use locate::{Container, locate};
 pub use pipe::strip_header;

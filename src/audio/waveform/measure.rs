@@ -22,6 +22,7 @@ pub struct Waveform {
 
 /// How loud one channel gets.
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
+#[non_exhaustive]
 pub struct Level {
     /// Counted from 1.
     pub channel: u16,
@@ -48,7 +49,7 @@ pub(super) struct Slice {
 }
 
 impl Waveform {
-    pub fn measure<R: Read + Seek>(
+    pub(crate) fn measure<R: Read + Seek>(
         recording: &Recording,
         source: &mut R,
         selection: &Selection,
@@ -95,7 +96,7 @@ impl Waveform {
     }
 
     /// Marks `frames`, counted from the start of the whole recording, as lost or doubtful.
-    pub fn mark_damage(&mut self, frames: Range<u64>) {
+    pub(crate) fn mark_damage(&mut self, frames: Range<u64>) {
         let (start, end) = (frames.start.max(self.frames.start), frames.end.min(self.frames.end));
         if start < end {
             let total = u128::from(self.frames.end - self.frames.start);
@@ -105,6 +106,7 @@ impl Waveform {
         }
     }
 
+    /// How loud each channel gets, in the order in which they were selected.
     pub fn levels(&self) -> Vec<Level> {
         self.lanes.iter().map(Lane::level).collect()
     }

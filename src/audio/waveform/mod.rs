@@ -6,5 +6,5 @@ mod measure;
 mod svg;
 mod text;
 
-pub use measure::Waveform;
-pub use text::TEXT_MARGIN;
+pub use measure::{Level, Waveform};
+pub use text::{Colour, TEXT_MARGIN};

@@ -26,7 +26,7 @@ const DAMAGED: &str = "#f2b544";
 const WAVES: [&str; 4] = ["#4cc9d8", "#7aa7ff", "#76d6a0", "#b79cf5"];
 
 impl Waveform {
-    /// Names are by channel of the source.
+    /// A picture that needs no other file. Names are by channel of the source.
     pub fn svg(&self, title: &str, track_names: &[Option<String>]) -> String {
         let lane_height = if self.lanes.len() <= 2 { 168.0 } else { 88.0 };
         let pitch = lane_height + LANE_TITLE_HEIGHT;

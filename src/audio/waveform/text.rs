@@ -23,14 +23,24 @@ const RED: Style = "31";
 const YELLOW: Style = "33";
 const CYAN: Style = "36";
 
+/// Whether text may hold escape sequences.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Colour {
+    /// It holds none.
+    Plain,
+    /// It is coloured with ANSI sequences.
+    Ansi,
+}
+
 struct Page {
     text: String,
-    colour: bool,
+    colour: Colour,
 }
 
 impl Page {
     fn put(&mut self, style: Style, text: &str) {
-        if self.colour && style != PLAIN && !text.is_empty() {
+        if self.colour == Colour::Ansi && style != PLAIN && !text.is_empty() {
             self.text += &format!("\x1b[{style}m{text}\x1b[0m");
         } else {
             self.text += text;
@@ -54,8 +64,16 @@ impl Page {
 }
 
 impl Waveform {
-    /// No line is wider than `max(columns, 40) + TEXT_MARGIN`. Names are by channel of the source.
-    pub fn text(&self, track_names: &[Option<String>], colour: bool) -> String {
+    /// The cells left of the drawing, which hold the level scale.
+    pub const TEXT_MARGIN: usize = TEXT_MARGIN;
+
+    pub(crate) fn text(&self, track_names: &[Option<String>], colour: bool) -> String {
+        self.draw(track_names, if colour { Colour::Ansi } else { Colour::Plain })
+    }
+
+    /// Lines for a terminal, none wider than `max(columns, 40) + TEXT_MARGIN`. Names are by channel
+    /// of the source.
+    pub fn draw(&self, track_names: &[Option<String>], colour: Colour) -> String {
         let mut page = Page { text: String::new(), colour };
         let width = self.columns().max(MIN_WIDTH);
         for lane in &self.lanes {

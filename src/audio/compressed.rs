@@ -1,0 +1,72 @@
+//! Names the compressed formats that we do not decode, so that none is taken for raw samples.
+
+use std::io::{self, Read, Seek};
+
+use super::error::{AudioError, FFMPEG};
+use super::wav::{id3_tag_bytes, read_up_to};
+
+/// Holds three of the longest MPEG or ADTS frames.
+const LOOK_BYTES: u64 = 24 << 10;
+
+/// The refusal that names what `source` holds, if it is compressed audio.
+pub fn recognise<R: Read + Seek>(source: &mut R) -> io::Result<Option<AudioError>> {
+    let start = id3_tag_bytes(&read_up_to(source, 0, 10)?).unwrap_or(0);
+    let head = read_up_to(source, start, LOOK_BYTES)?;
+    let has = |at: usize, magic: &[u8]| head.get(at..).is_some_and(|it| it.starts_with(magic));
+    let (codec, command) = match () {
+        () if has(0, b"fLaC") => ("FLAC", "flac -d FILE -o out.wav"),
+        () if has(0, b"OggS\0") && has(28, b"OpusHead") => ("Ogg Opus", FFMPEG),
+        () if has(0, b"OggS\0") && has(29, b"vorbis") => ("Ogg Vorbis", FFMPEG),
+        () if has(0, b"OggS\0") && has(29, b"FLAC") => ("Ogg FLAC", FFMPEG),
+        () if has(0, b"OggS\0") => ("Ogg", FFMPEG),
+        () if has(4, b"ftyp") => ("AAC or another codec in MP4", FFMPEG),
+        () if has(0, b"ADIF") || is_framed(&head, adts_frame_bytes) => ("AAC", FFMPEG),
+        () if is_framed(&head, mpeg_frame_bytes) && head[1] & 6 == 2 => ("MP3", FFMPEG),
+        () if is_framed(&head, mpeg_frame_bytes) => ("MPEG audio", FFMPEG),
+        () if has(0, b"MAC ") => ("Monkey's Audio", FFMPEG),
+        () if has(0, b"#!AMR") => ("AMR", FFMPEG),
+        // Whatever follows a tag is no raw take, and is nearly always this.
+        () if start > 0 => ("MP3", FFMPEG),
+        () => return Ok(None),
+    };
+    Ok(Some(AudioError::compressed(codec, command)))
+}
+
+/// Quiet samples look like the header of one frame, but not like three in a row that agree.
+fn is_framed(head: &[u8], frame_bytes: fn(&[u8]) -> Option<usize>) -> bool {
+    let mut at = 0;
+    for _ in 0..3 {
+        let Some(frame) = head.get(at..) else { return false };
+        match frame_bytes(frame) {
+            Some(len) if frame[1] == head[1] => at += len,
+            _ => return at > 0 && frame.is_empty(),
+        }
+    }
+    // A constant level repeats its bytes at any distance.
+    head[..4] != head[4..8] && head[..6] != head[6..12]
+}
+
+fn adts_frame_bytes(frame: &[u8]) -> Option<usize> {
+    let &[0xff, sync, _, high, middle, low] = frame.first_chunk()? else { return None };
+    let len = usize::from(high & 3) << 11 | usize::from(middle) << 3 | usize::from(low >> 5);
+    (sync & 0xf6 == 0xf0 && len > 7).then_some(len)
+}
+
+/// Of layer II or III. Layer I is long out of use, and its header is that of a sample of -1.
+fn mpeg_frame_bytes(frame: &[u8]) -> Option<usize> {
+    const LAYER_2: [usize; 14] = [32, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384];
+    const LAYER_3: [usize; 14] = [32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320];
+    const LOW_RATES: [usize; 14] = [8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160];
+    let &[0xff, kind @ 0xe0..=0xff, rates] = frame.first_chunk()? else { return None };
+    let (kilobits, frames, divisor) = match (kind >> 3 & 3, kind >> 1 & 3) {
+        (3, 2) => (LAYER_2, 1152, 1),
+        (3, 1) => (LAYER_3, 1152, 1),
+        (2, 2) => (LOW_RATES, 1152, 2),
+        (2, 1) => (LOW_RATES, 576, 2),
+        (0, 1) => (LOW_RATES, 576, 4),
+        _ => return None,
+    };
+    let bit_rate = kilobits.get(usize::from(rates >> 4).checked_sub(1)?)? * 1000;
+    let sample_rate = [44100, 48000, 32000].get(usize::from(rates >> 2 & 3))? / divisor;
+    Some(frames / 8 * bit_rate / sample_rate + usize::from(rates >> 1 & 1))
+}

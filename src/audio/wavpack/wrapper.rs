@@ -1,0 +1,87 @@
+//! What stands before and after the samples in the WAV file that a take stands for.
+
+use std::io::{self, Read, Seek};
+
+use super::block::id;
+use super::ends::Pair;
+use super::stream::Stream;
+use crate::audio::tags::bext;
+use crate::audio::wav::{self, format_chunk};
+use crate::audio::{Encoding, PcmFormat, Recording};
+
+/// The most that is kept of either. The reference decoder has the same limit.
+pub const MAX_BYTES: usize = 16 << 20;
+
+pub struct Wrapper {
+    pub header: Vec<u8>,
+    pub trailer: Vec<u8>,
+    /// Of the header, the decoded samples and the trailer, end to end.
+    pub recording: Recording,
+}
+
+impl Wrapper {
+    /// The header that is wrapped in the stream if it describes the samples, or else a plain one.
+    pub fn read<R: Read + Seek>(pair: &mut Pair<R>) -> io::Result<Self> {
+        let format = pair.format();
+        let frames = pair.frames.end - pair.frames.start;
+        let start = pair.main.start();
+        let first_span_ends = pair.main.next_span(start)?.map_or(start, |span| span.place.end);
+        let header = gather(&mut pair.main, start, first_span_ends, id::WAV_HEADER)?;
+        let end = pair.main.end();
+        let trailer = gather(&mut pair.main, pair.ending.last.start, end, id::WAV_TRAILER)?;
+        if let Ok(recording) = Recording::wrapped(&header, frames, trailer.len() as u64)
+            && describes(&recording.format, &format)
+        {
+            return Ok(Self { header, trailer, recording });
+        }
+        // The trailer's markers count from a start that a fragment does not have.
+        let trailer = if pair.frames.start == 0 { trailer } else { Vec::new() };
+        let header = plain_header(&format, pair.speaker_mask, pair.frames.start);
+        let recording = Recording::wrapped(&header, frames, trailer.len() as u64);
+        Ok(Self { header, trailer, recording: recording.map_err(io::Error::other)? })
+    }
+}
+
+/// The sub-blocks of one kind in the blocks from `at` until `end`, joined.
+fn gather<R: Read + Seek>(
+    stream: &mut Stream<R>,
+    mut at: u64,
+    end: u64,
+    id: u8,
+) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    while let Some(start) = stream.find_block(at..end)?
+        && let Some(block) = stream.block_at(start)?
+    {
+        at = start + block.bytes.len() as u64;
+        for part in block.sub_blocks().filter(|sub_block| sub_block.id == id) {
+            if block.fails_checksum() || bytes.len() + part.body.len() > MAX_BYTES {
+                return Ok(Vec::new());
+            }
+            bytes.extend(part.body);
+        }
+    }
+    Ok(bytes)
+}
+
+fn describes(stated: &PcmFormat, decoded: &PcmFormat) -> bool {
+    let encoding = match stated.encoding {
+        Encoding::S24In32Le => Encoding::S32Le,
+        other => other,
+    };
+    PcmFormat { encoding, ..*stated } == *decoded
+}
+
+/// A part of a longer take says where it starts, so that an editor can put it in its place.
+fn plain_header(format: &PcmFormat, speaker_mask: u32, first_frame: u64) -> Vec<u8> {
+    let mut body = format_chunk::build(format);
+    format_chunk::set_speaker_mask(&mut body, speaker_mask);
+    let mut chunks = vec![(b"fmt ", body)];
+    if format_chunk::needs_fact(format.encoding) {
+        chunks.push((b"fact", vec![0; 4]));
+    }
+    if first_frame > 0 {
+        chunks.push((b"bext", bext::starting_at(first_frame)));
+    }
+    wav::open_header(&chunks)
+}

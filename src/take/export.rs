@@ -1,0 +1,85 @@
+//! A take, or a part of it, as a WAV file.
+
+use std::io::{self, Read, Seek, SeekFrom, Write};
+
+use super::handle::Take;
+use crate::Progress;
+use crate::audio::{self, AudioError, Selection, position_after};
+
+/// A WAV file whose every size is right. It can be written in one go, or read at any offset.
+#[derive(Debug)]
+pub struct Export {
+    take: Take,
+    plan: audio::Export,
+    position: u64,
+}
+
+impl Take {
+    /// Plans a WAV file of the selection, without reading any samples.
+    pub fn export(mut self, selection: &Selection) -> Result<Export, AudioError> {
+        let plan = audio::Export::plan(&self.recording, &mut self.source, selection)?;
+        Ok(Export { take: self, plan, position: 0 })
+    }
+}
+
+impl Export {
+    /// The exact size of the file, in bytes.
+    pub fn size(&self) -> u64 {
+        self.plan.size()
+    }
+
+    /// Writes the whole file, and advances `progress` by its bytes.
+    pub fn write_to(
+        &mut self,
+        out: &mut dyn Write,
+        progress: &dyn Progress,
+    ) -> Result<(), AudioError> {
+        self.plan.write_to(&mut self.take.source, &mut Reporting { out, progress })
+    }
+
+    /// The take, which knows the damage that has been met.
+    pub fn as_take(&self) -> &Take {
+        &self.take
+    }
+
+    /// Gives the take back, for another export.
+    pub fn into_take(self) -> Take {
+        self.take
+    }
+}
+
+impl Read for Export {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = match self.plan.read_at(&mut self.take.source, self.position, buffer) {
+            Ok(count) => count,
+            Err(AudioError::Io(error)) => return Err(error),
+            Err(error) => return Err(io::Error::other(error)),
+        };
+        self.position += count as u64;
+        Ok(count)
+    }
+}
+
+impl Seek for Export {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        self.position = position_after(to, self.position, self.size())?;
+        Ok(self.position)
+    }
+}
+
+struct Reporting<'a> {
+    out: &'a mut dyn Write,
+    progress: &'a dyn Progress,
+}
+
+impl Write for Reporting<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let count = self.out.write(bytes)?;
+        self.progress.report(count as u64)?;
+        Ok(count)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
+    }
+}

@@ -1,0 +1,173 @@
+//! A recording that yields frames.
+
+use std::fmt;
+use std::io::{self, Write};
+use std::ops::Range;
+
+use super::find::{Found, find};
+use super::options::TakeOptions;
+use super::source::{Source, Watched};
+use super::summary::Summary;
+use crate::audio::wavpack::{Decoder, Role};
+use crate::audio::{
+    self, AudioError, Damage, DamageLog, Loss, Metadata, Recording, Selection, Waveform,
+};
+use crate::{Object, Progress, Reader};
+
+/// An object as a recording: a WAV file, raw samples, or WavPack in one stream or two.
+///
+/// Long calls advance their [`Progress`] by the bytes of samples that they have been through.
+pub struct Take {
+    object: Object,
+    summary: Summary,
+    pub(super) recording: Recording,
+    pub(super) source: Source,
+}
+
+impl Take {
+    /// The most channels that [`Take::split`] writes at once.
+    pub const MAX_SPLIT_FILES: usize = audio::MAX_SPLIT_FILES;
+
+    /// Finds the recording in `object`, from the ends of its streams.
+    pub fn open(object: &Object, options: &TakeOptions) -> Result<Self, AudioError> {
+        let mut object = object.clone();
+        if object.chain().is_some_and(|chain| chain.ambiguous)
+            && let Ok(smoothest) =
+                super::earlier::Take::open(&object, options.stream.unwrap_or(0), options.pcm)
+        {
+            object = smoothest.object;
+        }
+        let found = find(&object, options)?;
+        let summary = Summary::of_found(&found);
+        let (recording, source) = match found {
+            Found::Stored { recording, reader, .. } => (recording, Source::Stored(reader)),
+            Found::WavPack(take) => {
+                let decoder = Box::new(Decoder::new(take.pair)?);
+                (decoder.recording().clone(), Source::WavPack(decoder, options.on_damage))
+            }
+        };
+        Ok(Self { object, summary, recording, source })
+    }
+
+    /// Its format, length, codec and streams.
+    pub fn summary(&self) -> &Summary {
+        &self.summary
+    }
+
+    /// The object, in the reading that the frames come from.
+    pub fn object(&self) -> &Object {
+        &self.object
+    }
+
+    /// Whether it is a WAV file whose header was never finished. An export has the right sizes.
+    pub fn has_wrong_sizes(&self) -> bool {
+        self.recording.unfinished
+    }
+
+    /// What the recorder noted in `bext` and iXML, as far as it can be read.
+    pub fn metadata(&mut self) -> Result<Metadata, AudioError> {
+        self.recording.metadata(&mut self.source)
+    }
+
+    /// Writes a mono WAV file of each selected channel to the matching one of `outs`, in one pass.
+    pub fn split(
+        &mut self,
+        selection: &Selection,
+        outs: &mut [&mut dyn Write],
+        progress: &dyn Progress,
+    ) -> Result<(), AudioError> {
+        let mut source = Watched { source: &mut self.source, progress };
+        audio::write_split(&self.recording, &mut source, selection, outs)
+    }
+
+    /// Measures the selection for a picture that is `columns` wide, and marks the damage in it.
+    pub fn waveform(
+        &mut self,
+        selection: &Selection,
+        columns: usize,
+        progress: &dyn Progress,
+    ) -> Result<Waveform, AudioError> {
+        let mut source = Watched { source: &mut self.source, progress };
+        let mut waveform = Waveform::measure(&self.recording, &mut source, selection, columns)?;
+        for damage in self.damage() {
+            waveform.mark_damage(damage.frames);
+        }
+        Ok(waveform)
+    }
+
+    /// The byte of [`Summary::stream`] at which `frame` starts, or the WavPack block that holds it.
+    pub fn locate(&mut self, frame: u64) -> Result<u64, AudioError> {
+        let Summary { format, frames, .. } = self.summary;
+        if frame >= frames {
+            let end = format.clock(frames);
+            let message = format!("it ends before that, at {end} ({frames} frames)");
+            return Err(AudioError::PastEnd(message));
+        }
+        match &mut self.source {
+            Source::Stored(_) => Ok(self.recording.frame_offset(frame)),
+            Source::WavPack(decoder, _) => Ok(decoder.pair_mut().locate(frame)?),
+        }
+    }
+
+    /// The frames that depend on these bytes of a stream. Empty if there are none, or if the blocks
+    /// around the bytes cannot be read.
+    pub fn frames_in(&mut self, stream: u8, bytes: &Range<u64>) -> Range<u64> {
+        if self.summary.streams().all(|own| own != stream) {
+            return 0..0;
+        }
+        let role = if stream == self.summary.stream { Role::Lossy } else { Role::Correction };
+        match &mut self.source {
+            Source::Stored(_) => self.recording.frames_in(bytes),
+            Source::WavPack(decoder, _) => {
+                decoder.pair_mut().frames_in(role, bytes).unwrap_or(0..0)
+            }
+        }
+    }
+
+    /// The same as a time, such as `0:01.2 to 0:03.4`.
+    pub fn time_of(&mut self, stream: u8, bytes: &Range<u64>) -> Option<String> {
+        let frames = self.frames_in(stream, bytes);
+        if frames.is_empty() { None } else { Some(self.summary.format.span(&frames)) }
+    }
+
+    /// Reads every frame, and returns the faults. A [`Loss::LossyTail`] is none.
+    pub fn verify(&mut self, progress: &dyn Progress) -> Result<Vec<Damage>, AudioError> {
+        if let Source::WavPack(decoder, _) = &mut self.source {
+            return Ok(decoder.verify(|bytes| Ok(progress.report(bytes)?))?);
+        }
+        let mut source = Watched { source: &mut self.source, progress };
+        self.recording
+            .for_each_batch(&mut source, 0..self.summary.frames, |_| io::Result::Ok(()))?;
+        Ok(self.damage())
+    }
+
+    /// The frames read so far that are not exactly what was recorded, in order.
+    pub fn damage(&self) -> Vec<Damage> {
+        match &self.source {
+            Source::WavPack(decoder, _) => decoder.damage().list(),
+            Source::Stored(reader) => {
+                let mut log = DamageLog::default();
+                let frames = reader.damage().iter().map(|bytes| self.recording.frames_in(bytes));
+                for frames in frames.filter(|frames| !frames.is_empty()) {
+                    log.note(frames, Loss::Doubtful);
+                }
+                log.list()
+            }
+        }
+    }
+
+    /// The reader of each of its streams, which knows the damage that it has met in bytes.
+    pub fn readers(&self) -> impl Iterator<Item = (u8, &Reader)> {
+        let readers: Vec<&Reader> = match &self.source {
+            Source::Stored(reader) => vec![reader],
+            Source::WavPack(decoder, _) => decoder.pair().sources().collect(),
+        };
+        self.summary.streams().zip(readers)
+    }
+}
+
+impl fmt::Debug for Take {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Take").field("summary", &self.summary).finish_non_exhaustive()
+    }
+}

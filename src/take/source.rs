@@ -1,0 +1,61 @@
+//! The bytes that a take's frames are read from: as they are stored, or as they are decoded.
+
+use std::io::{self, Read, Seek, SeekFrom};
+
+use super::options::OnDamage;
+use crate::audio::wavpack::Decoder;
+use crate::{Error, Progress, Reader};
+
+pub enum Source {
+    Stored(Reader),
+    WavPack(Box<Decoder<Reader>>, OnDamage),
+}
+
+impl Read for Source {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        match self {
+            Self::Stored(reader) => reader.read(buffer),
+            Self::WavPack(decoder, OnDamage::Fill) => decoder.read(buffer),
+            Self::WavPack(decoder, OnDamage::Fail) => {
+                let start = decoder.stream_position()?;
+                let count = decoder.read(buffer)?;
+                let bytes = start..start + count as u64;
+                let frames = decoder.recording().frames_in(&bytes);
+                if !frames.is_empty() && decoder.damage().has_fault_in(&frames) {
+                    decoder.seek(SeekFrom::Start(start))?;
+                    return Err(Error::Damaged(bytes).into());
+                }
+                Ok(count)
+            }
+        }
+    }
+}
+
+impl Seek for Source {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        match self {
+            Self::Stored(reader) => reader.seek(to),
+            Self::WavPack(decoder, _) => decoder.seek(to),
+        }
+    }
+}
+
+/// Reports what is read through it, and fails once the caller cancels.
+pub struct Watched<'a> {
+    pub source: &'a mut Source,
+    pub progress: &'a dyn Progress,
+}
+
+impl Read for Watched<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.source.read(buffer)?;
+        self.progress.report(count as u64)?;
+        Ok(count)
+    }
+}
+
+impl Seek for Watched<'_> {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        self.source.seek(to)
+    }
+}
