@@ -65,6 +65,8 @@ codes! {
         "`afsctl get` gives the best reading and names the doubtful range"
     Problem ChecksumMismatch "checksum-mismatch" "the bytes differ from those that were stored"
         "restore it from a copy; `afsctl get` gives the best reading and names the doubtful range"
+    Problem BadAudio "bad-audio" "WavPack blocks fail their own checksums"
+        "restore it from a copy; `afsctl get --wav` gives the rest, and the best that it can for those moments"
     Problem LostObject "lost-object" "the first header is damaged, so a recorder does not see the object"
         "`--repair` rewrites the header, if the checksums agree"
     Problem DamagedHeader "damaged-header" "a block's header is damaged"

@@ -37,7 +37,7 @@ pub struct Examination {
     pub surprising: bool,
 }
 
-struct Examiner<'a> {
+struct Proofreader<'a> {
     window: &'a mut Window,
     geometry: &'a Geometry,
     chain: &'a Chain,
@@ -57,15 +57,15 @@ pub fn examine(
     let link = &chain.links[number];
     let start = geometry.start_of(link.block);
     let found = Examination::default();
-    let mut examiner = Examiner { window, geometry, chain, number, link, start, found };
+    let mut proofreader = Proofreader { window, geometry, chain, number, link, start, found };
     match &chain.seal {
-        Some(seal) => examiner.sealed(&seal.blocks[number]),
-        None => examiner.unsealed(),
+        Some(seal) => proofreader.sealed(&seal.blocks[number]),
+        None => proofreader.unsealed(),
     }
-    examiner.found
+    proofreader.found
 }
 
-impl Examiner<'_> {
+impl Proofreader<'_> {
     fn sealed(&mut self, sealed: &SealedBlock) {
         self.hold(sealed.used);
         self.compare_opening();

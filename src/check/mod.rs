@@ -2,7 +2,8 @@
 //!
 //! [`run`] checks an open volume by a [`Plan`], and gives a [`Report`] of [`Problem`]s. A [`Checker`]
 //! opens a card for that, and can keep a file with which [`undo`] takes the repairs back.
-//! [`for_each_piece`] salvages. [`Overview`], [`block_map`] and [`Block`] only look.
+//! [`for_each_piece`] salvages, and [`clone()`] copies a card to an image.
+//! [`Overview`], [`block_map`] and [`Block`] only look.
 //!
 //! ```
 //! use afsctl::check::{self, Plan};
@@ -24,13 +25,15 @@
 
 // `run` lets `find` look for problems and `repair` make the fixes that it proposes, in rounds, and then
 // lets `seal` add checksums. Both `examine` a block to learn what it should hold. `code` is the one
-// table of problems. `salvage` and `look` never write.
+// table of problems. `salvage`, `clone` and `look` never write.
 
 mod checker;
+mod clone;
 mod code;
 mod examine;
 mod find;
 mod label;
+mod lenient;
 mod look;
 mod odometer;
 mod plan;
@@ -45,16 +48,18 @@ mod tests;
 mod undo;
 
 pub use self::checker::Checker;
+pub use self::clone::copy::{Cloned, Fidelity, clone};
 pub use self::code::Code;
 pub use self::look::block::{Block, BlockHeader, BlockKind};
 pub use self::look::chunks::{Chunk, ChunkKind};
 pub use self::look::map::{BlockUse, block_map};
-pub use self::look::overview::{CatalogOverview, GeometrySource, Overview};
+pub use self::look::overview::{CatalogOverview, GeometrySource, Overview, is_being_written};
 pub use self::plan::Plan;
-pub use self::problem::{Damage, Problem};
+pub use self::problem::{DamagedRange, Problem};
 pub use self::report::Report;
 pub use self::run::run;
 pub use self::salvage::for_each_piece;
+pub(crate) use self::salvage::has_remains;
 pub use self::salvage::part::Part;
 pub use self::salvage::piece::{Piece, PieceKind};
 pub use self::undo::replay::undo;

@@ -31,3 +31,10 @@ impl<'a> Odometer<'a> {
         self.progress.report(self.blocks_left.into_inner() * self.block_size)
     }
 }
+
+/// For work on blocks that are counted already.
+impl Progress for Odometer<'_> {
+    fn is_cancelled(&self) -> bool {
+        self.progress.is_cancelled()
+    }
+}

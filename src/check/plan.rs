@@ -1,6 +1,6 @@
 //! What a check is asked to do.
 
-use crate::audio::PcmFormat;
+use crate::PcmFormat;
 
 /// What a check does. The default reads every byte and writes nothing.
 #[derive(Clone, Copy, Debug, Default)]

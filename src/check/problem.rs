@@ -24,7 +24,7 @@ pub struct Problem {
     /// Whether it was repaired, and a second check did not find it.
     pub repaired: bool,
     /// The first ranges of the object that are lost or in doubt.
-    pub damage: Vec<Damage>,
+    pub damage: Vec<DamagedRange>,
     /// The same object's problem that this is a detail of, and that is repaired together with it.
     pub part_of: Option<Code>,
     #[serde(skip)]
@@ -34,7 +34,7 @@ pub struct Problem {
 /// A range of a stream that is lost or in doubt.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
-pub struct Damage {
+pub struct DamagedRange {
     /// The stream's number.
     pub stream: u8,
     /// Its first byte.

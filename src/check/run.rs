@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::code::Code;
-use super::find::{self, Findings};
+use super::find::{self, Diagnosis};
 use super::plan::Plan;
 use super::problem::{Problem, Subject};
 use super::repair::{self, Fix};
@@ -26,8 +26,8 @@ pub fn run(volume: &Volume, mut plan: Plan, progress: &dyn Progress) -> Result<R
         }
         plan.quick = false;
     }
-    let run = Run { volume, plan, progress };
-    let mut found = run.first_check()?;
+    let rounds = Rounds { volume, plan, progress };
+    let mut found = rounds.first_check()?;
     let objects = found.objects;
     let mut earlier = Vec::new();
     if plan.repair {
@@ -35,7 +35,7 @@ pub fn run(volume: &Volume, mut plan: Plan, progress: &dyn Progress) -> Result<R
             if found.fixes.is_empty() {
                 break;
             }
-            found = run.repair(found, &mut earlier)?;
+            found = rounds.repair(found, &mut earlier)?;
         }
     }
 
@@ -61,14 +61,14 @@ fn repaired(mut earlier: Vec<Problem>, left: &[Problem]) -> Vec<Problem> {
     earlier
 }
 
-struct Run<'a> {
+struct Rounds<'a> {
     volume: &'a Volume,
     plan: Plan,
     progress: &'a dyn Progress,
 }
 
-impl Run<'_> {
-    fn first_check(&self) -> Result<Findings> {
+impl Rounds<'_> {
+    fn first_check(&self) -> Result<Diagnosis> {
         let card = &self.volume.card;
         let stamp = card.disk.stamp();
         let was_busy = card.disk.has_other_writer();
@@ -82,15 +82,15 @@ impl Run<'_> {
         // The table is older than the blocks, so a take that has just ended looks interrupted.
         card.reload();
         let doubted = found.problems.iter().map(|problem| problem.subject).collect();
-        Ok(Findings { objects: found.objects, ..self.check(Some(&doubted))? })
+        Ok(Diagnosis { objects: found.objects, ..self.check(Some(&doubted))? })
     }
 
-    fn check(&self, only: Option<&HashSet<Subject>>) -> Result<Findings> {
+    fn check(&self, only: Option<&HashSet<Subject>>) -> Result<Diagnosis> {
         find::problems(&self.volume.card, self.plan, only, self.progress)
     }
 
     /// Makes the fixes, and checks again what they bear on. What was known of that moves to `earlier`.
-    fn repair(&self, found: Findings, earlier: &mut Vec<Problem>) -> Result<Findings> {
+    fn repair(&self, found: Diagnosis, earlier: &mut Vec<Problem>) -> Result<Diagnosis> {
         // A block that has its header back can complete any object, or be one, so that comes first.
         let fixes = found.fixes.iter().map(|(_, fix)| fix);
         let (headers, others): (Vec<&Fix>, _) = fixes.partition(|it| matches!(it, Fix::Header(..)));

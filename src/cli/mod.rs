@@ -2,6 +2,7 @@
 //!
 //! This module is public only so that the binary can reach it, and is no part of the library's promise.
 
+mod clone;
 mod completions;
 mod dump;
 mod format;
@@ -61,6 +62,7 @@ enum Command {
     Info(info::Args),
     Dump(dump::Args),
     Salvage(salvage::Args),
+    Clone(clone::Args),
     Waveform(waveform::Args),
     Tag(tag::Args),
     Mv(mv::Args),
@@ -84,6 +86,7 @@ impl Command {
             Self::Info(args) => info::run(args, global),
             Self::Dump(args) => dump::run(args, global),
             Self::Salvage(args) => salvage::run(args, global),
+            Self::Clone(args) => clone::run(args, global),
             Self::Waveform(args) => waveform::run(args, global),
             Self::Tag(args) => tag::run(args, global),
             Self::Mv(args) => mv::run(args, global),

@@ -3,20 +3,19 @@
 use std::io;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
-use indicatif::ProgressBar;
+use anyhow::Result;
 use serde::Serialize;
 
-use super::kit::destination::{Destination, Folder};
 use super::kit::failure::{Outcome, status};
 use super::kit::global::Global;
-use super::kit::outlet::Outlet;
+use super::kit::progress::{self, Meter};
 use super::kit::table::{self, cell, number};
 use super::kit::text::{count, size};
-use super::kit::{json, progress, signals};
-use crate::audio::PcmFormat;
-use crate::check::{Part, Piece, for_each_piece};
-use crate::{NoProgress, Volume};
+use super::kit::{json, signals};
+use crate::PcmFormat;
+use crate::Volume;
+use crate::check::{self, Overview, Part, Piece};
+use crate::host::{Destination, Folder, IfExists, Kept};
 
 /// Copies out deleted, stale and damaged pieces
 ///
@@ -56,12 +55,23 @@ struct Saved {
     guessed: bool,
 }
 
-struct Copier<'a> {
-    args: &'a Args,
-    folder: Folder,
-    destination: Destination,
-    bar: ProgressBar,
-    saved: Vec<Saved>,
+impl Saved {
+    fn new(piece: &Piece, part: Part, kept: &Kept, damaged_bytes: u64) -> Self {
+        Self {
+            file: kept.path.file_name().unwrap_or_default().to_string_lossy().into(),
+            kind: piece.kind.name(),
+            object: piece.id,
+            block: piece.block,
+            blocks: piece.blocks,
+            stream: part.stream,
+            start: part.range.start,
+            end: part.range.end,
+            time: part.time,
+            bytes: kept.bytes,
+            damaged_bytes,
+            guessed: piece.guessed,
+        }
+    }
 }
 
 pub fn run(args: &Args, global: &Global) -> Outcome {
@@ -70,75 +80,53 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     let volume = progress::while_waiting(global, "reading the block table", || {
         Volume::open(&args.image, &options)
     })?;
-    if volume.card.disk.has_other_writer() {
+    if check::is_being_written(&volume) {
         global.warn(
             "another process is writing to the card, and may reuse blocks while they are copied",
         );
     }
-    signals::watch();
-    let mut copier = Copier {
-        args,
-        folder: Folder::create(&args.output)?,
-        destination: Destination::new(&args.image, args.force),
-        bar: progress::bytes(global, "salvaging", None),
-        saved: Vec::new(),
-    };
-    let copied = for_each_piece(&volume, args.pcm, &NoProgress, |piece| {
-        signals::check()?;
-        piece.parts().into_iter().try_for_each(|part| copier.save(&piece, part))
-    });
-    // What is whole is kept, whatever became of the rest.
-    let finished = copier.destination.finish();
-    copier.bar.finish_and_clear();
-    copied.and(finished)?;
-
-    let saved = copier.saved;
+    let saved = save_all(&volume, args, global)?;
     if global.json {
         json::print_array(&saved)?;
     } else if saved.is_empty() {
         global.note("there is nothing to salvage");
     } else {
         print_table(&saved)?;
+        let files = count(saved.len(), "file");
         let bytes = size(saved.iter().map(|it| it.bytes).sum());
-        global.note(&format!(
-            "wrote {} ({bytes}) to {}",
-            count(saved.len(), "file"),
-            args.output.display()
-        ));
+        global.note(&format!("wrote {files} ({bytes}) to {}", args.output.display()));
     }
-    Ok(status::DONE)
+
+    let unreadable = Overview::of(&volume).unreadable_blocks;
+    if unreadable == 0 {
+        return Ok(status::DONE);
+    }
+    global.warn(&format!(
+        "cannot read the header of {}: what else can be read there came out as `stray`",
+        count(unreadable, "block")
+    ));
+    Ok(status::DAMAGED)
 }
 
-impl Copier<'_> {
-    fn save(&mut self, piece: &Piece, mut part: Part) -> Result<()> {
-        let file = piece.file_name(&part);
-        let draft = self.destination.draft_named(&self.folder, &file)?;
-        let mut write = || -> io::Result<_> {
-            let mut outlet =
-                Outlet::sized(&draft.file, part.range.end - part.range.start, 1, &self.bar)?;
-            Ok((part.write_to(&mut outlet)?, outlet.finish()?))
-        };
-        let (damaged_bytes, bytes) = write()
-            .with_context(|| format!("cannot write {}", self.args.output.join(&file).display()))?;
-        let Piece { kind, id: object, block, blocks, guessed, .. } = *piece;
-        let Part { stream, range, time, .. } = part;
-        let (kind, start, end) = (kind.name(), range.start, range.end);
-        self.saved.push(Saved {
-            file,
-            kind,
-            object,
-            block,
-            blocks,
-            stream,
-            start,
-            end,
-            time,
-            bytes,
-            damaged_bytes,
-            guessed,
-        });
-        self.destination.keep(draft)
-    }
+fn save_all(volume: &Volume, args: &Args, global: &Global) -> Result<Vec<Saved>> {
+    signals::watch();
+    let folder = Folder::create(&args.output)?;
+    let if_exists = if args.force { IfExists::Replace } else { IfExists::Refuse };
+    let mut destination = Destination::new(if_exists).sparing(&args.image);
+    let meter = Meter::of_job(global, "salvaging", None);
+    let mut saved = Vec::new();
+    let searched = check::for_each_piece(volume, args.pcm, &meter, |piece| {
+        for mut part in piece.parts() {
+            let mut draft = destination.draft(&folder, &piece.file_name(&part), part.size())?;
+            let damaged_bytes = part.write_to(&mut draft, &meter)?;
+            saved.push(Saved::new(&piece, part, &destination.keep(draft)?, damaged_bytes));
+        }
+        crate::Result::Ok(())
+    });
+    // What is whole is kept, whatever became of the rest.
+    let finished = destination.finish();
+    searched.and(finished)?;
+    Ok(saved)
 }
 
 fn print_table(saved: &[Saved]) -> io::Result<()> {

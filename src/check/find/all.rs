@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::findings::{Findings, Setting};
+use super::diagnosis::{Diagnosis, Setting};
 use super::{catalog, dropped, object, volume};
 use crate::Progress;
 use crate::check::code::Code;
@@ -20,12 +20,12 @@ pub fn problems(
     plan: Plan,
     only: Option<&HashSet<Subject>>,
     progress: &dyn Progress,
-) -> Result<Findings> {
+) -> Result<Diagnosis> {
     match only {
         Some(_) => progress.begin("checking again", None),
         None => progress.begin("checking", Some(bytes_in_use(card))),
     }
-    let mut found = Findings::default();
+    let mut found = Diagnosis::default();
     volume::inspect(card, plan, &mut found);
     // Another process's commit looks like a torn one until it is done.
     if card.disk.is_writable() || !card.disk.has_other_writer() {
@@ -44,11 +44,13 @@ pub fn problems(
     for object in keys.into_iter().filter_map(|key| card.object(key)) {
         let odometer = Odometer::of(&object, progress);
         let own = object::inspect(&object, setting, &odometer)?;
+        card.disk.check_present()?;
         odometer.finish()?;
         found.problems.extend(own.problems);
         found.fixes.extend(own.fixes);
         found.objects += 1;
     }
+    card.disk.check_present()?;
     Ok(found)
 }
 

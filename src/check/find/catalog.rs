@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::findings::Findings;
+use super::diagnosis::Diagnosis;
 use crate::check::code::Code;
 use crate::check::plan::Plan;
 use crate::check::problem::counted;
@@ -13,7 +13,7 @@ use crate::engine::volume::card::Card;
 use crate::layout::catalog::page_len;
 use crate::layout::{SECTOR, is_erased};
 
-pub fn inspect(card: &Card, plan: Plan, found: &mut Findings) {
+pub fn inspect(card: &Card, plan: Plan, found: &mut Diagnosis) {
     let Some(log) = card.ledger().log.clone() else { return };
     let block_of = |pair| log.blocks.get(log.place(pair, 0).index()).copied().flatten();
     let mut is_safe_to_write = true;

@@ -1,100 +1,116 @@
 //! Turns damaged blocks into ranges of the streams, in bytes and in time.
 
+use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::Arc;
 
-use crate::Object;
-use crate::audio::{PcmFormat, Recording};
-use crate::check::problem::{Damage, counted};
+use rangemap::RangeSet;
+
+use crate::check::problem::{DamagedRange, counted};
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::cursor::{Cursor, Fetched};
-use crate::take::{Take, span_in_time};
+use crate::{Object, PcmFormat, Summary, Take, TakeOptions};
 
 /// Past this many ranges, further damage widens a stream's last one.
-const MAX_RANGES: usize = 64;
+pub const MAX_RANGES: usize = 64;
 const RANGES_IN_A_MESSAGE: usize = 3;
 
-pub fn recording_of(object: &Object, stream: u8, pcm: Option<PcmFormat>) -> Option<Recording> {
+/// `pcm` is the format of stream 0.
+pub fn take_in(object: &Object, stream: u8, pcm: Option<PcmFormat>) -> Option<Take> {
     let pcm = if stream == 0 { pcm } else { None };
-    Take::open(object, stream, pcm).ok().map(|take| take.recording)
+    Take::open(object, &TakeOptions { stream: Some(stream), pcm, ..TakeOptions::default() }).ok()
 }
 
-/// The ranges in these links that a reader would refuse.
-pub fn ranges(
-    object: &Object,
-    chain: &Arc<Chain>,
-    links: impl Iterator<Item = usize>,
-    pcm: Option<PcmFormat>,
-) -> Vec<Damage> {
-    let card = &object.card;
-    let mut cursor = Cursor::new(&card.disk, card.geometry, chain.clone(), true);
-    let mut found = Vec::new();
-    for link in links {
-        cursor.enter(link);
-        let mut reached = *chain.links[link].before;
-        while let Some(run) = cursor.next_run() {
-            add(&mut found, run.stream, reached[run.stream], run.position);
-            let mut done = 0;
-            while done < run.len {
-                let (len, right) = match cursor.fetch(run.at + done, (run.len - done) as usize) {
-                    Fetched::Good(bytes) => (bytes.len(), true),
-                    Fetched::Suspect(bytes) => (bytes.len(), false),
-                    Fetched::Unreadable(len) => (len, false),
-                };
-                let start = run.position + u64::from(done);
-                if !right {
-                    add(&mut found, run.stream, start, start + len as u64);
+/// The bytes of each stream that are lost or in doubt.
+#[derive(Default)]
+pub struct Losses(BTreeMap<u8, RangeSet<u64>>);
+
+impl Losses {
+    /// What a reader would refuse in these links.
+    pub fn in_links(
+        object: &Object,
+        chain: &Arc<Chain>,
+        links: impl Iterator<Item = usize>,
+    ) -> Self {
+        let card = &object.card;
+        let mut cursor = Cursor::new(&card.disk, card.geometry, chain.clone(), true);
+        let mut losses = Self::default();
+        for link in links {
+            cursor.enter(link);
+            let mut reached = *chain.links[link].before;
+            while let Some(run) = cursor.next_run() {
+                losses.add(run.stream, reached[run.stream]..run.position);
+                let mut done = 0;
+                while done < run.len {
+                    let start = run.position + u64::from(done);
+                    let fetched = cursor.fetch(run.at + done, (run.len - done) as usize);
+                    let len = match fetched {
+                        Fetched::Good(bytes) | Fetched::Suspect(bytes) => bytes.len(),
+                        Fetched::Unreadable(len) => len,
+                    };
+                    if !matches!(fetched, Fetched::Good(_)) {
+                        losses.add(run.stream, start..start + len as u64);
+                    }
+                    done += len as u32;
                 }
-                done += len as u32;
+                reached[run.stream] = run.position + u64::from(run.len);
             }
-            reached[run.stream] = run.position + u64::from(run.len);
+            for (stream, end) in chain.after(link).streams() {
+                losses.add(stream, reached[stream]..end);
+            }
         }
-        for (stream, end) in chain.after(link).streams() {
-            add(&mut found, stream, reached[stream], end);
+        losses
+    }
+
+    pub fn add(&mut self, stream: u8, mut range: Range<u64>) {
+        if range.is_empty() {
+            return;
         }
+        let is_full = self.0.values().map(RangeSet::len).sum::<usize>() >= MAX_RANGES;
+        let known = self.0.entry(stream).or_default();
+        if is_full && let Some(last) = known.last() {
+            range.start = range.start.min(last.end);
+        }
+        known.insert(range);
     }
-    found.sort_by_key(|damage| (damage.stream, damage.start));
-    add_times(object, &mut found, pcm);
-    found
-}
 
-pub fn add_times(object: &Object, damage: &mut [Damage], pcm: Option<PcmFormat>) {
-    for of_stream in damage.chunk_by_mut(|one, other| one.stream == other.stream) {
-        let Some(recording) = recording_of(object, of_stream[0].stream, pcm) else { continue };
-        of_stream.iter_mut().for_each(|it| it.time = span_in_time(&recording, &(it.start..it.end)));
-    }
-}
-
-fn add(found: &mut Vec<Damage>, stream: u8, start: u64, end: u64) {
-    if start >= end {
-        return;
-    }
-    let is_full = found.len() >= MAX_RANGES;
-    match found.iter_mut().rfind(|known| known.stream == stream) {
-        Some(last) if is_full || last.end >= start => last.end = last.end.max(end),
-        _ => found.push(Damage { stream, start, end, time: None }),
+    pub fn with_times(self, object: &Object, pcm: Option<PcmFormat>) -> Vec<DamagedRange> {
+        let mut ranges = Vec::new();
+        for (stream, lost) in self.0 {
+            let mut take = take_in(object, stream, pcm);
+            for bytes in lost {
+                let time = take.as_mut().and_then(|take| take.time_of(stream, &bytes));
+                ranges.push(DamagedRange { stream, start: bytes.start, end: bytes.end, time });
+            }
+        }
+        ranges
     }
 }
 
-pub fn in_words(damage: &[Damage]) -> String {
-    let describe = |Damage { stream, start, end, time }: &Damage| {
+pub fn in_words(ranges: &[DamagedRange]) -> String {
+    let describe = |DamagedRange { stream, start, end, time }: &DamagedRange| {
         let time = time.as_ref().map(|time| format!(" ({time})")).unwrap_or_default();
         format!("bytes {start}..{end} of stream {stream}{time}")
     };
-    let mut parts: Vec<String> = damage.iter().take(RANGES_IN_A_MESSAGE).map(describe).collect();
-    let more = damage.len() - parts.len();
+    first_few(ranges.iter().map(describe).collect(), ", ")
+}
+
+pub fn first_few(mut ranges: Vec<String>, separator: &str) -> String {
+    let more = ranges.len().saturating_sub(RANGES_IN_A_MESSAGE);
     if more > 0 {
-        parts.push(format!("and {}", counted(more as u64, "more range")));
+        ranges.truncate(RANGES_IN_A_MESSAGE);
+        ranges.push(format!("and {}", counted(more as u64, "more range")));
     }
-    parts.join(", ")
+    ranges.join(separator)
 }
 
 /// `41:07.2 is safe`, or the same in bytes.
 pub fn what_is_safe(object: &Object, chain: &Chain, pcm: Option<PcmFormat>) -> String {
     let verb = if chain.is_damaged() || chain.ambiguous { "recorded" } else { "safe" };
     let bytes = chain.totals.sum();
-    match recording_of(object, 0, pcm) {
-        Some(it) => {
-            format!("{} is {verb} ({})", it.format.clock(it.frames), counted(bytes, "byte"))
+    match Summary::of(object, pcm) {
+        Some(Summary { format, frames, .. }) => {
+            format!("{} is {verb} ({})", format.clock(frames), counted(bytes, "byte"))
         }
         None if bytes == 1 => format!("1 byte is {verb}"),
         None => format!("{bytes} bytes are {verb}"),

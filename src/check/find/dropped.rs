@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::findings::Findings;
+use super::diagnosis::Diagnosis;
 use crate::check::code::Code;
 use crate::check::problem::Problem;
 use crate::engine::blocks::seal::Seal;
@@ -11,7 +11,7 @@ use crate::engine::catalog::entry::{Content, Entry, Standing};
 use crate::engine::volume::card::Card;
 use crate::layout::{SECTOR, is_erased};
 
-pub fn inspect(card: &Card, found: &mut Findings) {
+pub fn inspect(card: &Card, found: &mut Diagnosis) {
     let dropped = card.ledger().dropped.clone();
     for entry in dropped.iter().rev().filter(|it| it.standing != Standing::Doomed) {
         let Some((id, block)) = entry.anchor() else { continue };

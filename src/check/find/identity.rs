@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::findings::Setting;
+use super::diagnosis::Setting;
 use crate::check::code::Code;
 use crate::engine::blocks::chain::{Chain, Link};
 use crate::engine::blocks::resolve::{Candidate, Resolver};

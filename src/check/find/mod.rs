@@ -1,19 +1,21 @@
 //! Finds problems, and proposes the fixes that are safe. It never writes.
 //!
 //! `all` goes through the `volume`, with its `catalog` and the entries that this has `dropped`, and
-//! then through each `object`. An object is read in one `pass`, and its `damage` put in bytes and time.
-//! `judge` then looks at its ID and its end, with `identity`. All add to the `findings`.
+//! then through each `object`. An object is read in one `pass` and tried by its `codec`, and
+//! its `damage` put in bytes and time.
+//! `assess` then looks at its ID and its end, with `identity`. All add to the `diagnosis`.
 
 mod all;
+mod assess;
 mod catalog;
+mod codec;
 pub mod damage;
+mod diagnosis;
 pub mod dropped;
-mod findings;
-mod identity;
-mod judge;
+pub mod identity;
 mod object;
 pub mod pass;
 mod volume;
 
 pub use self::all::problems;
-pub use self::findings::Findings;
+pub use self::diagnosis::Diagnosis;

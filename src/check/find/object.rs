@@ -4,30 +4,29 @@ use std::collections::HashSet;
 use std::io::Read;
 use std::sync::Arc;
 
-use super::damage;
-use super::findings::{Findings, Setting};
-use super::judge::judge;
+use super::assess::assess;
+use super::codec;
+use super::damage::{self, Losses};
+use super::diagnosis::{Diagnosis, Setting};
 use super::pass::{Tally, absent_blocks};
 use crate::check::code::Code;
 use crate::check::odometer::Odometer;
 use crate::check::plan::Plan;
-use crate::check::problem::Damage;
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::survey::Depth;
 use crate::engine::volume::read::object::Body;
 use crate::error::{Error, Result};
-use crate::take::Take;
 use crate::{Object, ObjectState};
 
 const UNFILLED: &str =
     "the gap is too large to fill, so only `afsctl salvage` reaches what follows";
 
 /// Finds nothing in an object that is removed meanwhile.
-pub fn inspect(object: &Object, setting: Setting, odometer: &Odometer) -> Result<Findings> {
-    let found = Findings::default();
+pub fn inspect(object: &Object, setting: Setting, odometer: &Odometer) -> Result<Diagnosis> {
+    let found = Diagnosis::default();
     let mut inspector = Inspector { object: object.clone(), setting, odometer, found };
     match inspector.inspect() {
-        Err(Error::Removed) => return Ok(Findings::default()),
+        Err(Error::Removed) => return Ok(Diagnosis::default()),
         outcome => outcome?,
     }
     let plan = setting.plan;
@@ -46,7 +45,7 @@ struct Inspector<'a> {
     object: Object,
     setting: Setting,
     odometer: &'a Odometer<'a>,
-    found: Findings,
+    found: Diagnosis,
 }
 
 impl Inspector<'_> {
@@ -69,8 +68,9 @@ impl Inspector<'_> {
         }
         let mut reader = self.object.reader(0)?;
         if reader.read_to_end(&mut Vec::new()).is_err() {
-            let mut damage = vec![Damage { stream: 0, start: 0, end: reader.size(), time: None }];
-            damage::add_times(&self.object, &mut damage, self.setting.plan.pcm);
+            let mut losses = Losses::default();
+            losses.add(0, 0..reader.size());
+            let damage = losses.with_times(&self.object, self.setting.plan.pcm);
             let detail = damage::in_words(&damage);
             self.found.report_object(&self.object, Code::ChecksumMismatch, None, &detail).damage =
                 damage;
@@ -89,7 +89,11 @@ impl Inspector<'_> {
         }
         tally.add_faults(&self.object.card, &chain, &absent);
         self.report_blocks(&chain, &tally);
-        judge(&self.object, &chain, &tally, self.setting, &mut self.found);
+        let has_lost_bytes = tally.links.keys().any(|&code| loses_bytes(code));
+        if !self.setting.plan.quick && chain.seal.is_none() && !has_lost_bytes {
+            self.verify_by_codec(&chain)?;
+        }
+        assess(&self.object, &chain, &tally, self.setting, &mut self.found);
         Ok(())
     }
 
@@ -110,13 +114,22 @@ impl Inspector<'_> {
 
     fn exact_chain(&self, quick: &Chain) -> Result<Arc<Chain>> {
         if quick.ambiguous
-            && let Ok(take) = Take::open(&self.object, 0, self.setting.plan.pcm)
-            && let Some(smoothest) = take.object.chain()
+            && let Some(take) = damage::take_in(&self.object, 0, self.setting.plan.pcm)
+            && let Some(smoothest) = take.object().chain()
         {
             return Ok(smoothest.clone());
         }
         let exact = self.object.card.resolve(quick.first().block, Depth::Exact, None);
         exact.map(Arc::new).ok_or(Error::Removed)
+    }
+
+    fn verify_by_codec(&mut self, chain: &Chain) -> Result<()> {
+        let Some(bad) = codec::verify(&self.object, self.odometer)? else { return Ok(()) };
+        let link = bad.ranges.first().map(|range| chain.link_of(range.stream, range.start));
+        let block = link.map(|link| chain.links[link].block);
+        self.found.report_object(&self.object, Code::BadAudio, block, &bad.in_words).damage =
+            bad.ranges;
+        Ok(())
     }
 
     fn report_blocks(&mut self, chain: &Arc<Chain>, tally: &Tally) {
@@ -125,8 +138,8 @@ impl Inspector<'_> {
             let mut damage = Vec::new();
             let mut details = Vec::new();
             if loses_bytes(code) {
-                let pcm = self.setting.plan.pcm;
-                damage = damage::ranges(&self.object, chain, links.iter().copied(), pcm);
+                let losses = Losses::in_links(&self.object, chain, links.iter().copied());
+                damage = losses.with_times(&self.object, self.setting.plan.pcm);
             } else if links.len() > 1 {
                 details.push(format!("{} blocks", links.len()));
             }

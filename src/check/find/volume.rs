@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::findings::Findings;
+use super::diagnosis::Diagnosis;
 use crate::check::code::Code;
 use crate::check::label::label_sector;
 use crate::check::plan::Plan;
@@ -18,14 +18,14 @@ use crate::layout::header::{Header, MAGIC_LEN, Mark, Version};
 use crate::layout::label::Label;
 use crate::layout::{SECTOR, array};
 
-pub fn inspect(card: &Card, plan: Plan, found: &mut Findings) {
+pub fn inspect(card: &Card, plan: Plan, found: &mut Diagnosis) {
     medium(card, found);
     stated_geometry(card, found);
     label(card, plan, found);
     free_blocks(card, plan, found);
 }
 
-fn medium(card: &Card, found: &mut Findings) {
+fn medium(card: &Card, found: &mut Diagnosis) {
     if let Some(system) = card.foreign.iter().find(|it| !it.is_partition_table) {
         found.report(Code::ForeignFileSystem, None, system.name);
     }
@@ -40,7 +40,7 @@ fn medium(card: &Card, found: &mut Findings) {
     }
 }
 
-fn stated_geometry(card: &Card, found: &mut Findings) {
+fn stated_geometry(card: &Card, found: &mut Diagnosis) {
     let Some(Label { geometry: stated, .. }) = card.label else { return };
     let real = card.geometry;
     let size = card.disk.size();
@@ -56,7 +56,7 @@ fn stated_geometry(card: &Card, found: &mut Findings) {
     }
 }
 
-fn label(card: &Card, plan: Plan, found: &mut Findings) {
+fn label(card: &Card, plan: Plan, found: &mut Diagnosis) {
     let Some(sector) = label_sector(card) else { return };
     if Label::decode(&sector).is_some() {
         return;
@@ -96,7 +96,7 @@ impl Unowned {
     }
 }
 
-fn free_blocks(card: &Card, plan: Plan, found: &mut Findings) {
+fn free_blocks(card: &Card, plan: Plan, found: &mut Diagnosis) {
     let Unowned { unreadable, spoiled, with_id_zero, orphans } = Unowned::of(card);
     for (code, blocks) in [
         (Code::UnreadableSector, &unreadable),

@@ -96,7 +96,7 @@ impl Chunk {
 }
 
 /// `sector` is the block's first.
-pub(super) fn chunks_of<'a>(
+pub fn chunks_of<'a>(
     card: &'a Card,
     block: u16,
     header: Header,

@@ -135,6 +135,11 @@ impl Overview {
     }
 }
 
+/// Whether another process has the volume open for writing, so that it can change at any moment.
+pub fn is_being_written(volume: &Volume) -> bool {
+    volume.card.disk.has_other_writer()
+}
+
 fn source_of(basis: Basis) -> GeometrySource {
     match basis {
         Basis::Flags => GeometrySource::Flags,

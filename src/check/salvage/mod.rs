@@ -1,12 +1,13 @@
 //! Finds the bytes that no object reaches, or that one reaches only in doubt. Never writes.
 //!
 //! `search` takes the pieces `of_object`s that exist, and then those of the `loose` blocks. Each `piece`
-//! has a `part` for each file that it makes.
+//! makes a `part`, which is one file, of each of its `streams`.
 
 mod loose;
 mod of_object;
 pub mod part;
 pub mod piece;
 mod search;
+mod streams;
 
-pub use self::search::for_each_piece;
+pub use self::search::{for_each_piece, has_remains};

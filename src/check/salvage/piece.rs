@@ -4,9 +4,10 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::part::Part;
+use super::part::{Filling, Part};
+use super::streams::Streams;
 use crate::Object;
-use crate::audio::PcmFormat;
+use crate::PcmFormat;
 use crate::engine::blocks::chain::Chain;
 use crate::engine::volume::card::Card;
 use crate::error::Result;
@@ -59,10 +60,10 @@ pub struct Piece {
     pub(super) owner: Option<Object>,
     pub(super) pcm: Option<PcmFormat>,
     pub(super) card: Arc<Card>,
-    pub(super) source: Source,
+    pub(super) whereabouts: Whereabouts,
 }
 
-pub(super) enum Source {
+pub(super) enum Whereabouts {
     Chain(Arc<Chain>),
     /// A range of the disk.
     Raw(Range<u64>),
@@ -79,7 +80,7 @@ impl Piece {
             owner: None,
             pcm: None,
             card: card.clone(),
-            source: Source::Chain(chain),
+            whereabouts: Whereabouts::Chain(chain),
         }
     }
 
@@ -94,7 +95,7 @@ impl Piece {
             owner: None,
             pcm: None,
             card: card.clone(),
-            source: Source::Raw(start + u64::from(at.start)..start + u64::from(at.end)),
+            whereabouts: Whereabouts::Raw(start + u64::from(at.start)..start + u64::from(at.end)),
         }
     }
 
@@ -114,11 +115,24 @@ impl Piece {
         name + if part.is_wav() { ".wav" } else { ".bin" }
     }
 
-    /// One part for each stream: a WAV where its format is known, and else its bytes.
+    /// One part for each stream: a WAV where its format is known, and else its bytes. WavPack
+    /// gives both.
     pub fn parts(&self) -> Vec<Part> {
-        match &self.source {
-            Source::Raw(range) => vec![Part::raw(&self.card, range.clone())],
-            Source::Chain(chain) => Part::all_of(&self.card, chain, self.owner.as_ref(), self.pcm),
+        match &self.whereabouts {
+            Whereabouts::Chain(chain) => {
+                Streams { card: &self.card, chain, owner: self.owner.as_ref(), pcm: self.pcm }
+                    .parts()
+            }
+            Whereabouts::Raw(on_disk) => {
+                let skip = self.card.disk.skip();
+                let range = on_disk.start + skip..on_disk.end + skip;
+                vec![Part {
+                    stream: None,
+                    range,
+                    time: None,
+                    filling: Filling::Raw(self.card.clone()),
+                }]
+            }
         }
     }
 }

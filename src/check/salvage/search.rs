@@ -2,9 +2,10 @@
 
 use super::piece::Piece;
 use super::{loose, of_object};
-use crate::audio::PcmFormat;
+use crate::PcmFormat;
+use crate::check::find::identity::stale_blocks;
 use crate::error::Error;
-use crate::{Progress, Volume};
+use crate::{Object, Progress, Volume};
 
 /// Finds what is left of deleted takes, every reading of an ambiguous object, the parts of a damaged
 /// one, and bytes past the end of an interrupted one. It hands over each piece as it is found, and
@@ -32,7 +33,21 @@ pub fn for_each_piece<E: From<Error>>(
             progress.report(0)?;
             of_object::pieces(&object, &mut claims, &mut hand_over)?;
         }
-        loose::pieces(&volume.card, &claims.blocks, pcm, progress, &mut hand_over)
+        loose::pieces(&volume.card, &claims.blocks, pcm, progress, &mut hand_over)?;
+        volume.card.disk.check_present()
     };
     search().map_err(|error| stopped.unwrap_or(error.into()))
+}
+
+/// Whether salvage may find more of an object than reading it gives: bytes past its end, another
+/// reading, or further blocks with its ID.
+pub fn has_remains(object: &Object) -> Result<bool, Error> {
+    let Some(chain) = object.chain() else { return Ok(false) };
+    let mut has_pieces = false;
+    of_object::pieces(object, &mut of_object::Claims::default(), &mut |_| {
+        has_pieces = true;
+        Ok(())
+    })?;
+    object.card.disk.check_present()?;
+    Ok(has_pieces || !stale_blocks(&object.card, chain).is_empty())
 }

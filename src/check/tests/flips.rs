@@ -60,7 +60,7 @@ fn a_repair_of_random_damage_settles() {
             piece
                 .parts()
                 .into_iter()
-                .for_each(|mut it| assert!(it.write_to(&mut std::io::sink()).is_ok()));
+                .for_each(|mut it| assert!(it.write_to(&mut std::io::sink(), &NoProgress).is_ok()));
             crate::Result::Ok(())
         })
         .unwrap();

@@ -45,7 +45,10 @@ fn an_erased_first_sector_is_told_and_the_rest_is_salvaged() {
     let mut bytes = Vec::new();
     for_each_piece(&card.open(), None, &NoProgress, |piece| {
         assert_eq!(piece.kind, PieceKind::Stray);
-        assert_eq!(piece.parts().into_iter().next().unwrap().write_to(&mut bytes).unwrap(), 0);
+        assert_eq!(
+            piece.parts().into_iter().next().unwrap().write_to(&mut bytes, &NoProgress).unwrap(),
+            0
+        );
         crate::Result::Ok(())
     })
     .unwrap();

@@ -1,11 +1,13 @@
 //! Cards with known faults, written by the model recorder or by the engine.
 
+mod clone;
 mod closing;
 mod codes;
 mod flips;
 mod identity;
 mod salvage;
 mod undo;
+mod wavpack;
 
 use std::collections::BTreeSet;
 use std::io::{Read, Write};

@@ -13,7 +13,7 @@ fn salvage(card: &Card, pcm: &str) -> Vec<Found> {
     for_each_piece(&card.open(), pcm.parse().ok(), &NoProgress, |piece| {
         for mut part in piece.parts() {
             let mut bytes = Vec::new();
-            part.write_to(&mut bytes).unwrap();
+            part.write_to(&mut bytes, &NoProgress).unwrap();
             found.push((piece.kind, part.range.start as usize..part.range.end as usize, bytes));
         }
         crate::Result::Ok(())

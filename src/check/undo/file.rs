@@ -28,7 +28,7 @@ pub struct Fingerprint {
 
 /// The sectors under one write.
 #[derive(Debug, PartialEq, Eq)]
-pub struct Record {
+pub struct SavedWrite {
     pub offset: u64,
     pub old: Vec<u8>,
     /// The CRC-32 of each sector after the write.
@@ -64,7 +64,7 @@ impl Fingerprint {
     }
 }
 
-impl Record {
+impl SavedWrite {
     pub fn encode(&self) -> Vec<u8> {
         let head =
             [&self.offset.to_le_bytes()[..], &(self.old.len() as u32).to_le_bytes()].concat();

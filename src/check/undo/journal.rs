@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
-use super::file::{Fingerprint, MAX_RECORD_LEN, Record, checksum_at};
+use super::file::{Fingerprint, MAX_RECORD_LEN, SavedWrite, checksum_at};
 use crate::Volume;
 use crate::device::{Device, Medium};
 use crate::engine::blocks::disk::Disk;
@@ -45,12 +45,13 @@ impl Journal {
             Fingerprint { size: self.size(), skip, block_size: geometry.block_size, heads };
         let create = || {
             let mut file = File::create_new(path)?;
-            file.write_all(&fingerprint.encode())?;
-            file.sync_all()?;
+            let begun = file.write_all(&fingerprint.encode()).and_then(|()| file.sync_all());
+            // Half a file would be in the way of the next try.
+            begun.inspect_err(|_| _ = fs::remove_file(path))?;
             let folder = path.parent().filter(|it| *it != Path::new("")).unwrap_or(Path::new("."));
             File::open(folder)?.sync_all().map(|()| file)
         };
-        let file = create().map_err(|error| Error::io("create the undo file", error))?;
+        let file = create().map_err(|error| Error::host("create the undo file", path, error))?;
         *lock(&self.file) = Some((file, path.into()));
         self.watch_catalog(volume)
     }
@@ -62,7 +63,7 @@ impl Journal {
         let next = log.and_then(|log| log.offset(log.end, 0)).unwrap_or_default();
         let at = volume.card.disk.skip() + next;
         let Ok(first_byte) = self.disk.read_vec(at, 1) else { return Ok(()) };
-        self.save(at, &first_byte).map_err(|error| Error::io("write the undo file", error))
+        self.save(at, &first_byte)
     }
 
     pub fn has_written(&self) -> bool {
@@ -77,10 +78,10 @@ impl Journal {
         }
     }
 
-    fn save(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+    fn save(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         let mut file = lock(&self.file);
-        let (file, _) =
-            file.as_mut().ok_or_else(|| io::Error::other("the undo file is not open"))?;
+        let (file, path) = file.as_mut().ok_or(Error::ReadOnly)?;
+        let unsaved = |error| Error::host("write the undo file", path, error);
         let sector = SECTOR as u64;
         let end = offset + bytes.len() as u64;
         let last = end.next_multiple_of(sector).min(self.size());
@@ -93,9 +94,9 @@ impl Journal {
             new[(from - start) as usize..(to - start) as usize]
                 .copy_from_slice(&bytes[(from - offset) as usize..(to - offset) as usize]);
             let new = new.chunks(SECTOR).map(crc32fast::hash).collect();
-            file.write_all(&Record { offset: start, old, new }.encode())?;
+            file.write_all(&SavedWrite { offset: start, old, new }.encode()).map_err(unsaved)?;
         }
-        file.sync_data()
+        file.sync_data().map_err(unsaved)
     }
 }
 
@@ -113,8 +114,7 @@ impl Device for Journal {
     }
 
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
-        let unsaved = |error| io::Error::other(format!("the old sectors were not saved: {error}"));
-        self.save(offset, bytes).map_err(unsaved)?;
+        self.save(offset, bytes)?;
         self.has_written.store(true, Ordering::Relaxed);
         self.device.write_at(offset, bytes)
     }

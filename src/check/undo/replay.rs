@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::{BufReader, Read, Seek, SeekFrom};
 use std::path::Path;
 
-use super::file::{Fingerprint, Record, checksum_at, damaged, unreadable};
+use super::file::{Fingerprint, SavedWrite, checksum_at, damaged, unreadable};
 use crate::device::{Access, Medium};
 use crate::engine::blocks::disk::Disk;
 use crate::error::{Error, Result};
@@ -14,9 +14,9 @@ use crate::{Options, Progress};
 
 /// A set of sectors, at a bit for each.
 #[derive(Default, PartialEq)]
-struct Sectors(HashMap<u64, u64>);
+struct SectorSet(HashMap<u64, u64>);
 
-impl Sectors {
+impl SectorSet {
     fn place(offset: u64) -> (u64, u64) {
         let sector = offset / SECTOR as u64;
         (sector / 64, 1 << (sector % 64))
@@ -44,7 +44,8 @@ pub fn undo(
     progress: &dyn Progress,
 ) -> Result<usize> {
     let medium = open_alone(image.as_ref(), options)?;
-    let file = File::open(undo_file).map_err(unreadable)?;
+    let file = File::open(&undo_file);
+    let file = file.map_err(|it| Error::host("read the undo file", undo_file.as_ref(), it))?;
     replay(medium, &mut BufReader::new(file), progress)
 }
 
@@ -67,7 +68,7 @@ pub fn replay(
     let mut undone = 0;
     for place in verify(&disk, file)?.into_iter().rev() {
         file.seek(SeekFrom::Start(place)).map_err(unreadable)?;
-        let Record { offset, old, .. } = Record::read(file)?.ok_or_else(damaged)?;
+        let SavedWrite { offset, old, .. } = SavedWrite::read(file)?.ok_or_else(damaged)?;
         progress.report(old.len() as u64)?;
         if disk.read_vec(offset, old.len())? != old {
             disk.write(offset, &old)?;
@@ -87,12 +88,12 @@ fn verify(disk: &Disk, file: &mut (impl Read + Seek)) -> Result<Vec<u64>> {
     if size != disk.size() || skip > size {
         return Err(misfit());
     }
-    let mut saved = Sectors::default();
-    let mut known = Sectors::default();
+    let mut saved = SectorSet::default();
+    let mut known = SectorSet::default();
     let mut places = Vec::new();
     loop {
         let place = file.stream_position().map_err(unreadable)?;
-        let Some(Record { offset, old, new }) = Record::read(file)? else { break };
+        let Some(SavedWrite { offset, old, new }) = SavedWrite::read(file)? else { break };
         if offset.saturating_add(old.len() as u64) > size {
             return Err(damaged());
         }

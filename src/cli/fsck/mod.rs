@@ -15,7 +15,7 @@ use super::kit::terminal::say;
 use super::kit::text::{count, quoted_path};
 use super::kit::{json, signals};
 use crate::Error;
-use crate::audio::PcmFormat;
+use crate::PcmFormat;
 use crate::check::{self, Checker, Plan, Report};
 
 const REPAIRED: u8 = 1;

@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use super::kit::failure::{Outcome, status};
 use super::kit::global::Global;
 use super::kit::{json, lookup};
-use crate::audio::PcmFormat;
+use crate::PcmFormat;
 use crate::check::{Overview, block_map};
 
 pub use crate::check::Overview as Summary;

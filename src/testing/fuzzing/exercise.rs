@@ -8,7 +8,9 @@ use crate::check::{self, Block, Overview, Plan};
 use crate::engine::blocks::survey::Depth;
 use crate::testing::firmware::Card as _;
 use crate::testing::simulated::SimulatedCard;
-use crate::{Error, NoProgress, Object, ObjectState, Options, Reader, Volume, take};
+use crate::{
+    Error, NoProgress, Object, ObjectState, Options, Reader, Summary, Take, TakeOptions, Volume,
+};
 
 /// As much of a stream as is read, so that a run stays short.
 const ENOUGH: usize = 1 << 17;
@@ -41,9 +43,12 @@ pub fn read(card: &Arc<SimulatedCard>, options: &Options) -> Option<Vec<Whole>> 
     let salvaged =
         check::for_each_piece(&volume, "s24le:8000:2".parse().ok(), &NoProgress, |piece| {
             for mut part in piece.parts() {
-                let written = part.write_to(&mut &mut room[..]);
+                let written = part.write_to(&mut &mut room[..], &NoProgress);
+                let is_too_long =
+                    |error: Error| std::io::Error::from(error).kind() == ErrorKind::WriteZero;
                 assert!(
-                    written.is_ok() || written.is_err_and(|it| it.kind() == ErrorKind::WriteZero)
+                    written.is_ok() || written.is_err_and(is_too_long),
+                    "a piece cannot be written"
                 );
             }
             crate::Result::Ok(())
@@ -134,8 +139,9 @@ fn all_of(reader: Reader, size: u64) -> Option<Vec<u8>> {
 
 fn look_around(card: &SimulatedCard, object: &Object) {
     object.tags().for_each(drop);
-    take::summary(object, None);
-    let _ = take::Take::open(object, 0, "s16le:8000:1".parse().ok());
+    Summary::of(object, None);
+    let pcm = "s16le:8000:1".parse().ok();
+    let _ = Take::open(object, &TakeOptions { pcm, ..TakeOptions::default() });
     if let Ok(mut all) = object.interleaved() {
         while let Ok(Some(_)) = all.read(&mut [0; 600]) {}
     }

@@ -6,7 +6,7 @@ use super::cards::{self, BLOCK, RECORDED};
 use super::input::Input;
 use crate::NoProgress;
 use crate::check::replay;
-use crate::check::undo_file::{Fingerprint, Record};
+use crate::check::undo_file::{Fingerprint, SavedWrite};
 use crate::device::Medium;
 use crate::layout::SECTOR;
 use crate::testing::firmware::Card;
@@ -35,7 +35,7 @@ fn file_of(mut input: Input) -> Vec<u8> {
         let (old, fits) = (vec![input.byte(); len.into()], input.byte() < 0xc0);
         let sectors = (0..u64::from(len)).step_by(SECTOR);
         let new = sectors.map(|at| checksum(offset.wrapping_add(at)) ^ u32::from(!fits)).collect();
-        file.extend(Record { offset, old, new }.encode());
+        file.extend(SavedWrite { offset, old, new }.encode());
     }
     file
 }

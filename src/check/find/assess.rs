@@ -1,9 +1,9 @@
-//! Judges an object that has been read: who shares its ID, how it ends, and which repairs are safe.
+//! Assesses an object that has been read: who shares its ID, how it ends, and which repairs are safe.
 
 use std::sync::Arc;
 
 use super::damage;
-use super::findings::{Findings, Setting};
+use super::diagnosis::{Diagnosis, Setting};
 use super::identity::{self, Clash, Sequel};
 use super::pass::Tally;
 use crate::Object;
@@ -16,50 +16,50 @@ use crate::engine::blocks::window::Window;
 use crate::engine::detect::Basis;
 use crate::layout::header::Version;
 
-struct Judge<'a> {
+struct Assessor<'a> {
     object: &'a Object,
     chain: &'a Arc<Chain>,
     tally: &'a Tally,
     setting: Setting,
-    found: &'a mut Findings,
+    found: &'a mut Diagnosis,
     /// The blocks are surely the object's, or the plan accepts the guess.
     may_change: bool,
     /// Blocks that may be the rest of it are left where they are, so it must stay open.
     may_go_on: bool,
 }
 
-pub fn judge(
+pub fn assess(
     object: &Object,
     chain: &Arc<Chain>,
     tally: &Tally,
     setting: Setting,
-    found: &mut Findings,
+    found: &mut Diagnosis,
 ) {
-    let mut judge =
-        Judge { object, chain, tally, setting, found, may_change: true, may_go_on: false };
+    let mut assessor =
+        Assessor { object, chain, tally, setting, found, may_change: true, may_go_on: false };
     if let Some(clash) = identity::clash(&object.card, chain) {
-        judge.clash(clash);
+        assessor.clash(clash);
     } else if chain.ambiguous {
-        judge.ambiguous();
+        assessor.ambiguous();
     } else {
         let stale = identity::stale_blocks(&object.card, chain);
         match identity::sequel(&object.card, chain, &stale, setting) {
             Some(Sequel::Mislabelled(block, header)) => {
-                judge.report(Code::DamagedHeader, block, "it fits as this take's next block");
+                assessor.report(Code::DamagedHeader, block, "it fits as this take's next block");
                 if setting.plan.force {
-                    judge.fix(Fix::Header(block, header));
+                    assessor.fix(Fix::Header(block, header));
                 }
                 return;
             }
-            Some(Sequel::AmongTheStale) => judge.stale_or_its_own(stale),
-            None => judge.stale(stale),
+            Some(Sequel::AmongTheStale) => assessor.stale_or_its_own(stale),
+            None => assessor.stale(stale),
         }
     }
-    judge.indexes();
-    judge.ending();
+    assessor.indexes();
+    assessor.ending();
 }
 
-impl Judge<'_> {
+impl Assessor<'_> {
     fn report(&mut self, code: Code, block: u16, detail: &str) {
         self.found.report_object(self.object, code, Some(block), detail);
     }
@@ -88,7 +88,10 @@ impl Judge<'_> {
         let Some(&first) = stale.first() else { return };
         self.report(Code::StaleBlock, first, &counted(stale.len() as u64, "block"));
         // What looks stale beside a damaged object may be the rest of it, or a block's good copy.
-        if self.chain.is_damaged() || self.tally.has(Code::ChecksumMismatch) {
+        if self.chain.is_damaged()
+            || self.tally.has(Code::ChecksumMismatch)
+            || self.found.has(Code::BadAudio)
+        {
             self.retire_by_force(stale);
         } else {
             self.fix(Fix::Retire(stale));

@@ -15,7 +15,7 @@ pub struct Setting {
 }
 
 #[derive(Default)]
-pub struct Findings {
+pub struct Diagnosis {
     pub problems: Vec<Problem>,
     /// In the order in which they must be made.
     pub fixes: Vec<(Subject, Fix)>,
@@ -23,7 +23,7 @@ pub struct Findings {
     pub objects: usize,
 }
 
-impl Findings {
+impl Diagnosis {
     pub fn has(&self, code: Code) -> bool {
         self.problems.iter().any(|problem| problem.code == code)
     }

@@ -1,0 +1,120 @@
+//! Chooses the blocks of a clone, and copies them.
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+use std::path::Path;
+
+use rangemap::RangeSet;
+use serde::Serialize;
+
+use super::sparse::SparseImage;
+use super::structure::copy_structure;
+use crate::check::find::dropped;
+use crate::check::lenient::read_past_bad_sectors;
+use crate::check::look::map::{BlockUse, block_map};
+use crate::device::AlignedBuffer;
+use crate::engine::blocks::disk::out_of_memory;
+use crate::engine::detect::Basis;
+use crate::engine::volume::card::Card;
+use crate::error::{Error, Result};
+use crate::host::{Destination, IfExists};
+use crate::{Progress, Volume};
+
+const STEP: usize = 4 << 20;
+
+/// How much of a card a clone holds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Fidelity {
+    /// Every block that is not empty, orphans included. If the block size is a guess, every block.
+    #[default]
+    BlocksInUse,
+    /// Also the blocks that look empty.
+    EveryBlock,
+    /// Only headers, tags and indexes, and the label without its name. It has no samples and no
+    /// catalog, and so no names, tags or packed files.
+    Structure,
+}
+
+/// What a clone has copied, and what it could not.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Cloned {
+    /// How many blocks were read.
+    pub blocks: usize,
+    /// The image's size, holes included.
+    pub bytes: u64,
+    /// The bytes that the card could not read, by their place in the image. They are zeros there.
+    pub unreadable: Vec<Range<u64>>,
+}
+
+/// Copies a volume to a sparse image at `path`, which starts with block 0.
+///
+/// It goes on past bad sectors, and never writes to the card. The image gets its name only when it is
+/// whole and durable.
+pub fn clone(
+    volume: &Volume,
+    path: impl AsRef<Path>,
+    fidelity: Fidelity,
+    if_exists: IfExists,
+    progress: &dyn Progress,
+) -> Result<Cloned> {
+    let card = &volume.card;
+    let mut destination = Destination::new(if_exists);
+    if let Some(own) = card.disk.path() {
+        destination = destination.sparing(own);
+    }
+    let bytes = card.disk.size();
+    let mut image = SparseImage::new(destination.draft_at(path, 0)?, bytes);
+    let blocks = chosen_blocks(volume, fidelity);
+    let block_size = u64::from(card.geometry.block_size);
+    progress.begin("cloning", Some(blocks.len() as u64 * block_size));
+
+    let mut unreadable = RangeSet::new();
+    let mut buffer = AlignedBuffer::bulk(STEP).map_err(out_of_memory)?;
+    for &block in &blocks {
+        let range = card.geometry.range_of(block);
+        if fidelity == Fidelity::Structure {
+            match copy_structure(card, block, &mut image) {
+                Err(Error::Io { .. }) => unreadable.insert(range),
+                copied => copied?,
+            }
+            progress.report(block_size)?;
+            continue;
+        }
+        for at in range.clone().step_by(STEP) {
+            let part = &mut buffer[..STEP.min((range.end - at) as usize)];
+            if card.disk.next_data(at) < at + part.len() as u64 {
+                unreadable.extend(read_past_bad_sectors(&card.disk, at, part, progress)?);
+                image.put(at, part)?;
+            }
+            progress.report(part.len() as u64)?;
+        }
+    }
+    card.disk.check_present()?;
+    destination.keep(image.finish()?)?;
+    destination.finish()?;
+    Ok(Cloned { blocks: blocks.len(), bytes, unreadable: unreadable.into_iter().collect() })
+}
+
+fn chosen_blocks(volume: &Volume, fidelity: Fidelity) -> BTreeSet<u16> {
+    let card = &volume.card;
+    let is_wanted = |used_as: &BlockUse| match fidelity {
+        Fidelity::Structure => !matches!(used_as, BlockUse::Free | BlockUse::Catalog),
+        // A block that only a guess calls empty could be the middle of a take.
+        Fidelity::BlocksInUse => *used_as != BlockUse::Free || card.basis == Basis::Guess,
+        Fidelity::EveryBlock => true,
+    };
+    let map = (0..).zip(block_map(volume));
+    let mut blocks: BTreeSet<u16> = map.filter(|it| is_wanted(&it.1)).map(|it| it.0).collect();
+    if fidelity == Fidelity::BlocksInUse {
+        blocks.extend(beheaded(card));
+    }
+    blocks
+}
+
+/// Blocks that look empty, and may have lost only their start. Block 0 is where computers write.
+fn beheaded(card: &Card) -> impl Iterator<Item = u16> {
+    let sealed = dropped::headless(card).into_iter().map(|seal| seal.first().block);
+    sealed.chain(card.ledger().table.blocks().take(1))
+}

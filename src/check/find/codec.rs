@@ -1,0 +1,62 @@
+//! Verifies a take without checksums of ours by those of its codec.
+
+use std::collections::HashSet;
+
+use super::damage::{MAX_RANGES, first_few};
+use crate::audio::{AudioError, Damage};
+use crate::check::problem::DamagedRange;
+use crate::error::{Error, Result};
+use crate::{Codec, Object, Progress, Take, TakeOptions};
+
+/// The moments that do not decode as they were recorded.
+pub struct BadAudio {
+    pub in_words: String,
+    /// The blocks of the main stream that hold them.
+    pub ranges: Vec<DamagedRange>,
+}
+
+pub fn verify(object: &Object, progress: &dyn Progress) -> Result<Option<BadAudio>> {
+    let mut verified = HashSet::new();
+    let mut sentences = Vec::new();
+    let mut ranges = Vec::new();
+    for (stream, _) in object.streams() {
+        if verified.contains(&stream) {
+            continue;
+        }
+        let options = TakeOptions { stream: Some(stream), ..TakeOptions::default() };
+        let Some(mut take) = if_audio(Take::open(object, &options))? else { continue };
+        let summary = *take.summary();
+        if matches!(summary.codec, Codec::Wav | Codec::Pcm) {
+            continue;
+        }
+        verified.extend(summary.streams());
+        for damage in if_audio(take.verify(progress))?.unwrap_or_default() {
+            sentences.push(damage.describe(&summary.format));
+            if ranges.len() < MAX_RANGES {
+                ranges.push(in_bytes(&mut take, &damage));
+            }
+        }
+    }
+    Ok((!ranges.is_empty()).then(|| BadAudio { in_words: first_few(sentences, "; "), ranges }))
+}
+
+/// What is not audio has no such checksums. Only a failure to read it stops the check.
+fn if_audio<T>(outcome: std::result::Result<T, AudioError>) -> Result<Option<T>> {
+    match outcome {
+        Ok(value) => Ok(Some(value)),
+        Err(AudioError::Io(error)) => match Error::io("read", error) {
+            stop @ (Error::Cancelled | Error::Removed | Error::Gone) => Err(stop),
+            _ => Ok(None),
+        },
+        Err(_) => Ok(None),
+    }
+}
+
+fn in_bytes(take: &mut Take, damage: &Damage) -> DamagedRange {
+    let summary = *take.summary();
+    let size = take.object().totals()[summary.stream];
+    let end = take.locate(damage.frames.end).unwrap_or(size);
+    let start = take.locate(damage.frames.start).unwrap_or(end).min(end);
+    let time = Some(summary.format.span(&damage.frames));
+    DamagedRange { stream: summary.stream, start, end, time }
+}

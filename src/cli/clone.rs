@@ -1,0 +1,88 @@
+//! `afsctl clone`
+
+use std::path::PathBuf;
+
+use super::kit::failure::{Outcome, status};
+use super::kit::global::Global;
+use super::kit::progress::{self, Meter};
+use super::kit::text::{count, size};
+use super::kit::{json, signals};
+use crate::Volume;
+use crate::check::{self, Cloned, Fidelity};
+use crate::host::IfExists;
+
+const RANGES_IN_A_WARNING: usize = 8;
+
+/// Copies a card to a sparse image
+///
+/// It reads only the blocks in use, those of deleted takes included, and goes on past bad sectors.
+/// Clone a failing card first, and then work on the image. It never writes to IMAGE.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  \
+    sudo afsctl clone /dev/mmcblk0 card.img\n  \
+    afsctl clone card.img report.img --no-content")]
+pub struct Args {
+    /// An image file or a block device
+    image: PathBuf,
+    /// The new image
+    #[arg(value_name = "OUT")]
+    output: PathBuf,
+    /// Keep only the structure, for a bug report: no samples, names, tags or packed files
+    #[arg(long)]
+    no_content: bool,
+    /// Also copy the blocks that look empty
+    #[arg(long, conflicts_with = "no_content")]
+    every_block: bool,
+    /// Overwrite OUT if it exists
+    #[arg(short, long)]
+    force: bool,
+}
+
+pub fn run(args: &Args, global: &Global) -> Outcome {
+    let options = global.options()?;
+    let volume = progress::while_waiting(global, "reading the block table", || {
+        Volume::open(&args.image, &options)
+    })?;
+    if check::is_being_written(&volume) {
+        global.warn("another process is writing to the card, so the clone may show half a change");
+    }
+    let fidelity = if args.no_content {
+        Fidelity::Structure
+    } else if args.every_block {
+        Fidelity::EveryBlock
+    } else {
+        Fidelity::BlocksInUse
+    };
+    let if_exists = if args.force { IfExists::Replace } else { IfExists::Refuse };
+    signals::watch();
+    let cloned = check::clone(&volume, &args.output, fidelity, if_exists, &Meter::new(global))?;
+
+    let block_size = u64::from(volume.geometry().block_size);
+    if global.json {
+        json::print(&cloned)?;
+    } else {
+        let what = if args.no_content { "the structure of " } else { "" };
+        let blocks = count(cloned.blocks, "block");
+        let output = args.output.display();
+        global.note(&format!("copied {what}{blocks} of {} to {output}", size(block_size)));
+    }
+    if cloned.unreadable.is_empty() {
+        return Ok(status::DONE);
+    }
+    warn_of_losses(&cloned, block_size, global);
+    Ok(status::DAMAGED)
+}
+
+fn warn_of_losses(cloned: &Cloned, block_size: u64, global: &Global) {
+    for range in cloned.unreadable.iter().take(RANGES_IN_A_WARNING) {
+        let block = range.start / block_size;
+        global.warn(&format!("cannot read bytes {range:?}, in block {block}"));
+    }
+    let lost = cloned.unreadable.iter().map(|range| range.end - range.start).sum();
+    global.warn(&format!(
+        "the image has zeros for {} in {}; in a take without checksums, nothing will show them later",
+        size(lost),
+        count(cloned.unreadable.len(), "place")
+    ));
+    global.hint("`afsctl fsck` on the card names the takes and the times that they fall in");
+}
