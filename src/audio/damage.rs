@@ -97,7 +97,10 @@ impl DamageLog {
     pub fn list(&self) -> Vec<Damage> {
         let ranges =
             self.ranges.iter().map(|(frames, &loss)| Damage { frames: frames.clone(), loss });
-        let points = self.points.iter().map(|&at| Damage { frames: at..at, loss: Loss::Unplaced });
+        // Beside a silence, the bytes that yield no frames are those of the silent block.
+        let is_silent = |frame: u64| self.ranges.get(&frame) == Some(&Loss::Silence);
+        let is_news = |at: &&u64| !is_silent(**at) && !is_silent(at.saturating_sub(1));
+        let points = self.points.iter().filter(is_news).map(|&at| Damage { frames: at..at, loss: Loss::Unplaced });
         let mut list: Vec<Damage> = ranges.chain(points).collect();
         list.sort_by_key(|damage| (damage.frames.start, damage.frames.end));
         list

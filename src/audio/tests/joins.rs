@@ -10,8 +10,9 @@ fn judge(before: &[u8], after: &[u8]) -> Proof {
 #[test]
 fn the_crc_proves_a_true_join_and_refutes_that_of_another_take() {
     let (_, [own, _]) = bare(5000, 1, Compression::Lossless);
-    let (_, [stale, _]) = bare(5000, 2, Compression::Lossless);
+    let (_, [stale, _]) = bare(5000, 3, Compression::Lossless);
     let starts = block_starts(&own);
+    assert!(!block_starts(&stale).contains(&starts[2]));
     for join in (starts[1] + 32..starts[2] - 8).step_by(97) {
         assert_eq!(judge(&own[100..join], &own[join..]), Proof::Proved, "{join}");
         assert_eq!(judge(&own[100..join], &stale[join..]), Proof::Refuted, "{join}");
@@ -23,6 +24,14 @@ fn the_crc_proves_a_true_join_and_refutes_that_of_another_take() {
     assert_eq!(judge(&own[..starts[2]], &own[starts[4]..]), Proof::Refuted);
     assert_eq!(judge(&own[..starts[2]], &stale[starts[2] + 50..]), Proof::Refuted);
     assert_eq!(judge(&[7; 5000], &[9; 5000]), Proof::Unknown);
+}
+
+#[test]
+fn a_block_that_fails_before_one_that_fits_proves_nothing() {
+    let (_, [mut bytes, _]) = bare(5000, 1, Compression::Lossless);
+    let join = block_starts(&bytes)[1] + 200;
+    bytes[join..join + 100].fill(0x5a);
+    assert_eq!(judge(&bytes[..join], &bytes[join..]), Proof::Unknown);
 }
 
 #[test]

@@ -274,7 +274,8 @@ fn ends_well<R: Read + Seek>(
         if block.header.frames > 0 {
             channels += block.header.channels();
         }
-        if channels >= shape.channels || block.fails_checksum() {
+        let ends_a_span = block.header.frames > 0 && block.header.has(flag::FINAL);
+        if ends_a_span || channels >= shape.channels || block.fails_checksum() {
             return Ok(false);
         }
         at += block.bytes.len() as u64;

@@ -56,7 +56,7 @@ fn judge_stream(sides: &Sides) -> Proof {
     if goes_on {
         return Proof::Unknown;
     }
-    match find_header(&bytes, join) {
+    match find_header(&bytes, start + HEADER_BYTES) {
         Some(found) if only_the_size_is_wrong(header, &bytes[start..found]) => Proof::Unknown,
         Some(found) if found < end => Proof::Refuted,
         _ if next.len() < HEADER_BYTES || only_the_size_is_wrong(header, &bytes[start..]) => {
