@@ -100,7 +100,11 @@ impl DamageLog {
         // Beside a silence, the bytes that yield no frames are those of the silent block.
         let is_silent = |frame: u64| self.ranges.get(&frame) == Some(&Loss::Silence);
         let is_news = |at: &&u64| !is_silent(**at) && !is_silent(at.saturating_sub(1));
-        let points = self.points.iter().filter(is_news).map(|&at| Damage { frames: at..at, loss: Loss::Unplaced });
+        let points = self
+            .points
+            .iter()
+            .filter(is_news)
+            .map(|&at| Damage { frames: at..at, loss: Loss::Unplaced });
         let mut list: Vec<Damage> = ranges.chain(points).collect();
         list.sort_by_key(|damage| (damage.frames.start, damage.frames.end));
         list

@@ -76,6 +76,20 @@ impl Recording {
         Ok(format_chunk::speaker_mask(&body, container.order))
     }
 
+    /// How many of the source's `size` bytes are in no whole frame and no whole chunk.
+    pub fn bytes_left_out<R: Read + Seek>(&self, source: &mut R, size: u64) -> u64 {
+        let samples_end = self.frame_offset(self.frames);
+        let Some(container) = &self.container else {
+            return self.data_start + size.saturating_sub(samples_end);
+        };
+        let chunks = container.chunks(source).unwrap_or_default();
+        let data = chunks.iter().find(|chunk| chunk.start == self.data_start);
+        let part_frame = data.map_or(0, |data| data.end() - samples_end);
+        let last = chunks.iter().rfind(|chunk| container.is_whole(chunk));
+        let chunks_end = last.map_or(samples_end, |chunk| chunk.end() + chunk.size % 2);
+        part_frame + size.saturating_sub(chunks_end)
+    }
+
     /// The frames that a range of the source's bytes touches.
     pub fn frames_in(&self, bytes: &Range<u64>) -> Range<u64> {
         let width = self.format.frame_bytes();

@@ -36,8 +36,7 @@ impl Selection {
         Ok(from..to.min(frames))
     }
 
-    /// Checks the selection against a recording.
-    pub(super) fn resolve(&self, recording: &Recording) -> Result<Excerpt, AudioError> {
+    pub(crate) fn channel_numbers(&self, recording: &Recording) -> Result<Vec<u16>, AudioError> {
         let count = recording.format.channels;
         let chosen = self.channels.clone().unwrap_or_else(|| (1..=count).collect());
         if chosen.is_empty() {
@@ -49,6 +48,12 @@ impl Selection {
             let message = format!("there is no channel {wrong}: the recording has {known}");
             return Err(AudioError::Selection(message));
         }
+        Ok(chosen)
+    }
+
+    /// Checks the selection against a recording.
+    pub(super) fn resolve(&self, recording: &Recording) -> Result<Excerpt, AudioError> {
+        let chosen = self.channel_numbers(recording)?;
         Ok(Excerpt {
             source: recording.format,
             source_frames: recording.frames,

@@ -42,6 +42,11 @@ impl Export {
         &self.take
     }
 
+    /// The same, for the calls that read from it.
+    pub fn as_take_mut(&mut self) -> &mut Take {
+        &mut self.take
+    }
+
     /// Gives the take back, for another export.
     pub fn into_take(self) -> Take {
         self.take

@@ -69,6 +69,26 @@ impl Take {
         self.recording.metadata(&mut self.source)
     }
 
+    /// The frames that a selection means in this take.
+    pub fn frames_of(&mut self, selection: &Selection) -> Result<Range<u64>, AudioError> {
+        selection.frame_range(&self.recording)
+    }
+
+    /// The channels that a selection means in this take, counted from 1.
+    pub fn channels_of(&mut self, selection: &Selection) -> Result<Vec<u16>, AudioError> {
+        selection.channel_numbers(&self.recording)
+    }
+
+    /// The stored bytes that an export of the whole take does not carry: a part of a last frame or
+    /// block, and padding or tags after the file. 0 for a sound WAV file.
+    pub fn bytes_left_out(&mut self) -> u64 {
+        let size = self.readers().next().map_or(0, |(_, reader)| reader.size());
+        match &mut self.source {
+            Source::Stored(reader) => self.recording.bytes_left_out(reader, size),
+            Source::WavPack(decoder, _) => size.saturating_sub(decoder.pair().blocks_end()),
+        }
+    }
+
     /// Writes a mono WAV file of each selected channel to the matching one of `outs`, in one pass.
     pub fn split(
         &mut self,

@@ -16,6 +16,5 @@ mod summary;
 pub(crate) use earlier::*;
 pub use export::Export;
 pub use options::{OnDamage, TakeOptions};
-#[allow(unused_imports)]
 pub(crate) use remains::Remains;
 pub use summary::{Codec, Summary};

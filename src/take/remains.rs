@@ -1,7 +1,5 @@
 //! What is left of a WavPack take whose beginning is lost.
 
-#![allow(dead_code)]
-
 use std::io::{self, Write};
 use std::ops::Range;
 

@@ -2,12 +2,16 @@
 
 use std::ops::Range;
 
+use jiff::civil::{Date, Time};
+
 use super::charset::{Charset, legible, non_empty};
 use crate::audio::selection::Excerpt;
 use crate::audio::wav::ByteOrder;
 
 const DESCRIPTION: Range<usize> = 0..256;
 const ORIGINATOR: Range<usize> = 256..288;
+const DAY: Range<usize> = 320..330;
+const TIME_OF_DAY: Range<usize> = 330..338;
 const TIME_REFERENCE: usize = 338;
 const VERSION: usize = 346;
 const LOUDNESS: Range<usize> = 412..422;
@@ -24,6 +28,28 @@ pub fn description(body: &[u8]) -> Option<String> {
 
 pub fn originator(body: &[u8]) -> Option<String> {
     non_empty(&legible(field(body, ORIGINATOR)))
+}
+
+pub fn date(body: &[u8]) -> Option<String> {
+    civil_date(&field(body, DAY).0, &field(body, TIME_OF_DAY).0)
+}
+
+/// In ISO form, without the time if that makes no sense. The specification allows any separator.
+pub fn civil_date(day: &str, time: &str) -> Option<String> {
+    let numbers = |text: &str| -> Option<[i16; 3]> {
+        let fields = text.trim().split(|letter: char| !letter.is_ascii_digit());
+        fields.map(|it| it.parse().ok()).collect::<Option<Vec<_>>>()?.try_into().ok()
+    };
+    let small = |number: i16| i8::try_from(number).ok();
+    let [year, month, day] = numbers(day)?;
+    if year < 1900 {
+        return None;
+    }
+    let date = Date::new(year, small(month)?, small(day)?).ok()?;
+    let time = numbers(time).and_then(|[hour, minute, second]| {
+        Time::new(small(hour)?, small(minute)?, small(second)?, 0).ok()
+    });
+    Some(time.map_or_else(|| date.to_string(), |time| date.to_datetime(time).to_string()))
 }
 
 pub fn time_reference(body: &[u8], order: ByteOrder) -> Option<u64> {

@@ -17,6 +17,10 @@ pub struct Metadata {
     pub description: Option<String>,
     /// The recorder or program that made it.
     pub originator: Option<String>,
+    /// The name that the recorder gave the file. It may be a path, and is not to be trusted.
+    pub file_name: Option<String>,
+    /// When it was recorded, by the recorder's clock: `2024-05-31T10:00:00`, or only the day.
+    pub date: Option<String>,
     /// The first frame's position, in samples since midnight.
     pub time_reference: Option<u64>,
     /// The same position as the recorder showed it, such as `06:42:10:00`.
@@ -70,6 +74,14 @@ impl Metadata {
 
         Ok(Self {
             originator: bext::originator(&broadcast),
+            file_name: noted("CURRENT_FILENAME")
+                .or_else(|| noted("ORIGINAL_FILENAME"))
+                .or_else(|| noted("FILENAME")),
+            date: bext::date(&broadcast).or_else(|| {
+                let day = document.value(None, "BWF_ORIGINATION_DATE")?;
+                let time = document.value(None, "BWF_ORIGINATION_TIME").unwrap_or_default();
+                bext::civil_date(&day, &time)
+            }),
             time_reference,
             timecode: time_reference.map(|start| timecode(start, format.sample_rate, frame_rate)),
             project: noted("PROJECT"),

@@ -4,6 +4,7 @@ use std::io::{self, Read, Seek};
 use std::ops::Range;
 
 use super::block::{self, Block, HEADER_BYTES, Header, MAGIC, MAX_FRAMES, flag};
+use super::codec;
 use super::span::{self, Shape, Span};
 use super::stream::Stream;
 use super::timeline::{Walk, approach};
@@ -42,6 +43,8 @@ pub(super) struct Ending {
     pub last: Range<u64>,
     /// The frame at which that span ends.
     pub frame: u64,
+    /// Where the blocks of metadata that follow that span end.
+    pub blocks_end: u64,
     /// Whether anything follows but metadata, or a span that a power cut left unfinished.
     pub is_damaged: bool,
 }
@@ -73,7 +76,7 @@ impl<R: Read + Seek> Pair<R> {
         let mut start = find_start(&mut main, &shape)?;
         let mut end = ending.frame;
         if ending.is_damaged {
-            end += frames_of_spoilt_span(&mut main, &shape, &ending)?;
+            end += frames_of_spoilt_span(&mut main, &ending)?;
         }
         let mut corrected_until = None;
         if let Some(correction) = &mut correction {
@@ -130,6 +133,11 @@ impl<R: Read + Seek> Pair<R> {
     /// The frames that it has, as the blocks number them.
     pub fn frames(&self) -> Range<u64> {
         self.frames.clone()
+    }
+
+    /// The byte of the main stream after which nothing is of use.
+    pub fn blocks_end(&self) -> u64 {
+        self.ending.blocks_end
     }
 
     pub fn is_hybrid(&self) -> bool {
@@ -253,11 +261,18 @@ fn find_ending<R: Read + Seek>(
     shape: &Shape,
     decodes: impl Fn(&Span) -> bool,
 ) -> io::Result<Ending> {
-    let mut ending = Ending { last: stream.start()..stream.start(), frame: 0, is_damaged: false };
+    let mut ending =
+        Ending { last: stream.start()..stream.start(), frame: 0, blocks_end: 0, is_damaged: false };
     let mut walk = Walk::before_byte(stream, stream.end())?;
     while let Some(span) = walk.next(stream, &decodes)? {
         ending.frame = span.frames().end;
         ending.last = span.place;
+    }
+    ending.blocks_end = ending.last.end;
+    while let Some(block) = stream.block_at(ending.blocks_end)?
+        && block.header.frames == 0
+    {
+        ending.blocks_end += block.bytes.len() as u64;
     }
     ending.is_damaged = !ends_well(stream, shape, ending.last.end)?;
     Ok(ending)
@@ -297,22 +312,23 @@ fn ends_well<R: Read + Seek>(
 /// How long the span after the last believed one was, as far as its header can tell.
 fn frames_of_spoilt_span<R: Read + Seek>(
     stream: &mut Stream<R>,
-    shape: &Shape,
     ending: &Ending,
 ) -> io::Result<u64> {
-    let bytes = stream.peek(ending.last.end, HEADER_BYTES)?;
+    let bytes = stream.peek(ending.last.end, block::MAX_BYTES)?;
     let Some(header) = Header::read(bytes) else { return Ok(0) };
     if header.first != ending.frame && !bytes.starts_with(MAGIC) {
         return Ok(0);
     }
-    let possible = 1..=MAX_FRAMES;
-    let mut counts_one_bit_away = (0..u32::BITS).map(|bit| header.frames ^ 1 << bit);
     // The count may be the very thing that is wrong. The CRC knows the right one.
-    let frames = match stream.find_span(ending.last.end..ending.last.end + 1)? {
-        Some(span) => counts_one_bit_away
-            .find(|&count| possible.contains(&count) && span.with_frames(count).decodes(shape)),
-        None if header.frames > MAX_FRAMES => counts_one_bit_away.find(|it| possible.contains(it)),
-        None => None,
+    let crc_holds = |&frames: &u32| {
+        let Some(mut mended) = bytes.get(..header.size).map(<[u8]>::to_vec) else { return false };
+        if mended.len() >= HEADER_BYTES {
+            Header { frames, ..header }.write(&mut mended);
+        }
+        Block::parse(&mended).is_some_and(|block| codec::decode(&block).is_some())
     };
-    Ok(frames.unwrap_or(if header.frames <= MAX_FRAMES { header.frames } else { 0 }).into())
+    let one_bit_away = (0..u32::BITS).map(|bit| header.frames ^ 1 << bit);
+    let mut counts = std::iter::once(header.frames).chain(one_bit_away);
+    let stated = if header.frames <= MAX_FRAMES { header.frames } else { 0 };
+    Ok(counts.find(crc_holds).unwrap_or(stated).into())
 }

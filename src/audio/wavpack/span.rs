@@ -102,17 +102,6 @@ impl Span {
         Little.u32(&[mask, &[0; 4]].concat(), 0)
     }
 
-    /// The same span with another frame count in its headers.
-    pub fn with_frames(&self, frames: u32) -> Self {
-        let mut span = Self { header: Header { frames, ..self.header }, ..self.clone() };
-        let mut at = 0;
-        for block in self.blocks() {
-            Header { frames, ..block.header }.write(&mut span.bytes[at..]);
-            at += block.bytes.len();
-        }
-        span
-    }
-
     /// Whether its own CRCs hold.
     pub fn decodes(&self, shape: &Shape) -> bool {
         self.channels() == shape.channels
