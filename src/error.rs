@@ -62,6 +62,12 @@ pub enum Error {
         /// How many bytes from its start keep what is written.
         real: u64,
     },
+    /// The device is a partition, where only a whole card is written.
+    #[error("this is a partition, and AFS takes the whole card")]
+    Partition,
+    /// On this system, cards are read and only images are written.
+    #[error("afsctl does not write to cards on Windows")]
+    CardsAreReadOnly,
     /// Another process is writing, and waiting was not asked for.
     #[error("another process is writing to the volume")]
     Busy,

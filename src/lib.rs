@@ -26,7 +26,7 @@
 //! ```
 
 // The engine has a few methods that only the mount calls.
-#![cfg_attr(not(feature = "mount"), allow(dead_code))]
+#![cfg_attr(not(all(feature = "mount", target_os = "linux")), allow(dead_code))]
 
 mod audio;
 pub mod check;
@@ -41,6 +41,7 @@ mod lock;
 #[cfg(all(feature = "mount", target_os = "linux"))]
 mod mount;
 mod progress;
+pub mod system;
 mod take;
 #[cfg(any(test, fuzzing))]
 mod testing;

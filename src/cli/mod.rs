@@ -2,6 +2,7 @@
 //!
 //! This module is public only so that the binary can reach it, and is no part of the library's promise.
 
+mod cards;
 mod clone;
 mod completions;
 mod dump;
@@ -70,6 +71,7 @@ enum Command {
     Gc(gc::Args),
     #[cfg(all(feature = "mount", target_os = "linux"))]
     Mount(mount::Args),
+    Cards(cards::Args),
     Completions(completions::Args),
 }
 
@@ -94,6 +96,7 @@ impl Command {
             Self::Gc(args) => gc::run(args, global),
             #[cfg(all(feature = "mount", target_os = "linux"))]
             Self::Mount(args) => mount::run(args, global),
+            Self::Cards(args) => cards::run(args, global),
             Self::Completions(args) => completions::run(args),
         }
     }
@@ -106,7 +109,7 @@ pub fn main() -> ExitCode {
     let is_fsck = lenient.subcommand_name() == Some("fsck");
     let image = lenient.subcommand().and_then(|(_, args)| args.try_get_raw("image").ok()??.next());
     let status = match Cli::try_parse() {
-        Ok(Cli { command, global }) => match command.run(&global) {
+        Ok(Cli { command, global }) => match command.run(&global).and_then(|it| global.vouch(it)) {
             Ok(status) => return status.into(),
             Err(error) => failure::report(&error, Path::new(image.unwrap_or_default())),
         },

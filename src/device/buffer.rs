@@ -3,10 +3,10 @@
 use std::io;
 use std::ops::{Deref, DerefMut};
 
-use memmap2::{Advice, MmapMut};
+use memmap2::MmapMut;
 
-/// Satisfies every logical sector size that Linux offers for these media.
-pub const DIRECT_ALIGNMENT: usize = 4096;
+use super::os::fast_paths;
+
 const HUGE_PAGE: usize = 2 << 20;
 
 /// A zeroed, page-aligned buffer whose pages cost nothing until they are touched.
@@ -26,8 +26,7 @@ impl AlignedBuffer {
         let map = MmapMut::map_anon(len + HUGE_PAGE)?;
         let start = map.as_ptr().align_offset(HUGE_PAGE);
         if len >= HUGE_PAGE {
-            // Only a hint: without huge pages the buffer works all the same.
-            let _ = map.advise_range(Advice::HugePage, start, len / HUGE_PAGE * HUGE_PAGE);
+            fast_paths().use_huge_pages(&map, start..start + len / HUGE_PAGE * HUGE_PAGE);
         }
         Ok(Self { map, start, len })
     }
@@ -45,15 +44,4 @@ impl DerefMut for AlignedBuffer {
     fn deref_mut(&mut self) -> &mut [u8] {
         &mut self.map[self.start..self.start + self.len]
     }
-}
-
-pub fn is_aligned(bytes: &[u8]) -> bool {
-    bytes.as_ptr().addr().is_multiple_of(DIRECT_ALIGNMENT)
-}
-
-/// Lends an aligned scratch buffer from the heap, which is cheaper than a map for one sector.
-pub fn with_scratch<T>(len: usize, work: impl FnOnce(&mut [u8]) -> T) -> T {
-    let mut memory = vec![0; len + DIRECT_ALIGNMENT];
-    let start = memory.as_ptr().align_offset(DIRECT_ALIGNMENT);
-    work(&mut memory[start..start + len])
 }

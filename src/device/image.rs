@@ -3,21 +3,21 @@
 use std::fs::File;
 use std::io;
 use std::ops::Range;
-use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
-use std::sync::{PoisonError, RwLock};
+use std::sync::{Arc, PoisonError, RwLock};
+use std::time::UNIX_EPOCH;
 
-use rustix::fs::Advice;
-
-use super::buffer::{DIRECT_ALIGNMENT, is_aligned};
-use super::{Device, Host, Locks, Mapped, sys};
+use super::host::Host;
+use super::locks::Locks;
+use super::os::{self, DIRECT_ALIGNMENT, FileId, Mapped, Mode, fast_paths, is_aligned};
+use super::storage::Device;
 use crate::error::{Error, Result};
 
 /// Below this, waiting for the disk costs more than a copy into the page cache.
 const DIRECT_MINIMUM: usize = 1 << 20;
 
 pub struct Image {
-    locks: Locks,
+    locks: Arc<Locks>,
     /// The same file with readahead left on, for the map.
     bulk: File,
     direct: Option<File>,
@@ -28,35 +28,46 @@ pub struct Image {
 }
 
 impl Image {
-    pub fn open(path: &Path, locks: Locks, writing: bool) -> Result<Self> {
-        let failed = |error| Error::io("open it", error);
-        let metadata = locks.file().metadata().map_err(failed)?;
-        if writing && sys::loop_devices_over(path).iter().any(|device| is_held(device)) {
+    pub fn open(path: &Path, locks: Arc<Locks>, mode: Mode) -> Result<Self> {
+        if mode == Mode::Write && os::is_image_in_use(path) {
             return Err(Error::InUse);
         }
-        // Readahead around each header would fill the page cache with a sparse image's holes.
-        sys::advise(locks.file(), Advice::Random);
-        // The path may have been given to another file while the lock was waited for.
-        let reopen = |write, flags| {
-            let file = sys::open_with_flags(path, write, flags).ok()?;
-            sys::same_file(&file.metadata().ok()?, &metadata).then_some(file)
-        };
-        let bulk = reopen(false, 0).ok_or_else(|| failed(io::Error::other("it was replaced")))?;
-        let direct = writing.then(|| reopen(true, libc::O_DIRECT)).flatten();
-        Ok(Self {
-            locks,
-            bulk,
-            direct,
-            direct_writes: RwLock::new(()),
-            size: metadata.len(),
-            path: path.into(),
-        })
+        Self::reopen(path, locks, mode).map_err(|error| Error::io("open it", error))
     }
-}
 
-fn is_held(device: &Path) -> bool {
-    sys::open_with_flags(device, false, libc::O_EXCL)
-        .is_err_and(|error| error.kind() == io::ErrorKind::ResourceBusy)
+    fn reopen(path: &Path, locks: Arc<Locks>, mode: Mode) -> io::Result<Self> {
+        let size = locks.file().metadata()?.len();
+        // Readahead around each header would fill the page cache with a sparse image's holes.
+        fast_paths().expect_scattered_reads(locks.file());
+        // The path may have been given to another file while the lock was waited for.
+        let locked = FileId::of(locks.file())?;
+        let is_locked = |file: &File| FileId::of(file).is_ok_and(|id| id == locked);
+        let bulk = File::open(path).ok().filter(is_locked);
+        let bulk = bulk.ok_or_else(|| io::Error::other("it was replaced"))?;
+        let direct = match mode {
+            Mode::Read => None,
+            Mode::Write => fast_paths().open_direct(path).filter(is_locked),
+        };
+        Ok(Self { locks, bulk, direct, direct_writes: RwLock::new(()), size, path: path.into() })
+    }
+
+    /// Writes what it can of `bytes` past the page cache, and returns how much that was.
+    fn write_directly(&self, offset: u64, bytes: &[u8]) -> io::Result<usize> {
+        let Some(direct) = &self.direct else { return Ok(0) };
+        let suits = bytes.len() >= DIRECT_MINIMUM
+            && is_aligned(bytes)
+            && offset.is_multiple_of(DIRECT_ALIGNMENT as u64);
+        if !suits {
+            return Ok(0);
+        }
+        let whole = bytes.len() - bytes.len() % DIRECT_ALIGNMENT;
+        let _shared = self.direct_writes.read().unwrap_or_else(PoisonError::into_inner);
+        match os::write_all_at(direct, offset, &bytes[..whole]) {
+            // Some file systems accept the flag and then refuse the write.
+            Err(error) if error.kind() == io::ErrorKind::InvalidInput => Ok(0),
+            written => written.map(|()| whole),
+        }
+    }
 }
 
 impl Device for Image {
@@ -69,34 +80,20 @@ impl Device for Image {
     }
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        self.locks.file().read_exact_at(buffer, offset)
+        os::read_exact_at(self.locks.file(), offset, buffer)
     }
 
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
-        let mut done = 0;
-        if let Some(direct) = &self.direct
-            && bytes.len() >= DIRECT_MINIMUM
-            && is_aligned(bytes)
-            && offset.is_multiple_of(DIRECT_ALIGNMENT as u64)
-        {
-            let whole = bytes.len() - bytes.len() % DIRECT_ALIGNMENT;
-            let _shared = self.direct_writes.read().unwrap_or_else(PoisonError::into_inner);
-            match direct.write_all_at(&bytes[..whole], offset) {
-                Ok(()) => done = whole,
-                // Some file systems accept the flag and then refuse the write.
-                Err(error) if error.kind() == io::ErrorKind::InvalidInput => {}
-                Err(error) => return Err(error),
-            }
-        }
+        let done = self.write_directly(offset, bytes)?;
         if done == bytes.len() {
             return Ok(());
         }
         let _alone = self.direct_writes.write().unwrap_or_else(PoisonError::into_inner);
-        self.locks.file().write_all_at(&bytes[done..], offset + done as u64)
+        os::write_all_at(self.locks.file(), offset + done as u64, &bytes[done..])
     }
 
     fn flush(&self) -> io::Result<()> {
-        self.locks.file().sync_data()
+        os::flush_data(self.locks.file())
     }
 }
 
@@ -105,29 +102,30 @@ impl Host for Image {
         &self.path
     }
 
-    fn locks(&self) -> &Locks {
+    fn locks(&self) -> &Arc<Locks> {
         &self.locks
     }
 
     fn stamp(&self) -> Option<u128> {
-        let now = self.bulk.metadata().ok()?;
-        Some((now.mtime() as u128) << 64 | now.mtime_nsec() as u128)
+        let modified = self.bulk.metadata().ok()?.modified().ok()?;
+        let distance = modified.duration_since(UNIX_EPOCH).unwrap_or_else(|it| it.duration());
+        Some(distance.as_nanos())
     }
 
     fn discard(&self, range: Range<u64>) {
         // The caller reads the range back, and writes zeros where this did nothing.
-        let _ = sys::punch_hole(self.locks.file(), range);
+        fast_paths().punch_hole(self.locks.file(), range);
     }
 
     fn next_data(&self, offset: u64) -> u64 {
-        sys::next_data(&self.bulk, offset)
+        fast_paths().next_data(&self.bulk, offset)
     }
 
     fn map(&self, range: Range<u64>) -> Option<Mapped> {
-        Mapped::new(&self.bulk, range)
+        fast_paths().map(&self.bulk, range)
     }
 
     fn drop_cache(&self) {
-        sys::advise(&self.bulk, Advice::DontNeed);
+        os::drop_cache(&self.bulk);
     }
 }

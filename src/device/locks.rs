@@ -1,16 +1,12 @@
-//! How processes that share a medium see each other. The kernel drops every lock on exit.
+//! How processes that share a medium see each other. The system drops every lock on exit.
 
 use std::fs::File;
 use std::io;
-use std::thread::sleep;
-use std::time::Duration;
 
-use libc::{F_OFD_GETLK, F_OFD_SETLK, F_OFD_SETLKW, F_RDLCK, F_UNLCK, F_WRLCK};
-
-use super::sys::byte_lock;
+use super::os::{self, ByteLocks};
 use crate::error::{Error, Result};
 
-const WRITER_BYTE: i64 = 0;
+const WRITER_BYTE: u32 = 0;
 
 /// Something one process tells the others. Raising a flag never waits, and blocks nobody.
 #[derive(Clone, Copy)]
@@ -22,74 +18,96 @@ pub enum Flag {
 }
 
 impl Flag {
-    fn byte(self) -> i64 {
+    fn byte(self) -> u32 {
         match self {
-            Self::Recording(id) => (1 << 16) + i64::from(id),
-            Self::Reading(block) => (2 << 16) + i64::from(block),
+            Self::Recording(id) => (1 << 16) + u32::from(id),
+            Self::Reading(block) => (2 << 16) + u32::from(block),
         }
     }
 }
 
-pub struct Locks {
-    file: File,
-}
+pub struct Locks(ByteLocks);
 
 impl Locks {
     pub fn new(file: File) -> Self {
-        Self { file }
+        Self(ByteLocks::new(file))
     }
 
     pub fn file(&self) -> &File {
-        &self.file
+        self.0.file()
     }
 
-    pub fn lock_writer(&self, wait: bool) -> Result<()> {
-        let command = if wait { F_OFD_SETLKW } else { F_OFD_SETLK };
-        loop {
-            return match byte_lock(&self.file, command, F_WRLCK, WRITER_BYTE) {
-                Ok(_) => Ok(()),
-                Err(error) => match error.raw_os_error() {
-                    Some(libc::EINTR) => continue,
-                    Some(libc::EAGAIN | libc::EACCES) => Err(Error::Busy),
-                    _ => Err(Error::io("lock it", error)),
-                },
-            };
-        }
+    pub fn wait_to_write(&self) -> Result<()> {
+        self.0.take(WRITER_BYTE).map_err(lock_error)
+    }
+
+    pub fn try_to_write(&self) -> Result<()> {
+        self.0.try_take(WRITER_BYTE).map_err(lock_error)
     }
 
     pub fn has_other_writer(&self) -> bool {
-        self.is_held(WRITER_BYTE)
+        self.0.is_taken_elsewhere(WRITER_BYTE)
     }
 
     /// A flag that cannot be set costs a label in a listing, so failure is not reported.
-    pub fn set(&self, flag: Flag, raised: bool) {
-        let kind = if raised { F_RDLCK } else { F_UNLCK };
-        let _ = byte_lock(&self.file, F_OFD_SETLK, kind, flag.byte());
+    pub fn raise(&self, flag: Flag) {
+        let _ = self.0.share(flag.byte());
+    }
+
+    pub fn lower(&self, flag: Flag) {
+        let _ = self.0.release(flag.byte());
     }
 
     pub fn is_raised_elsewhere(&self, flag: Flag) -> bool {
-        self.is_held(flag.byte())
+        self.0.is_shared_elsewhere(flag.byte())
     }
 
-    /// Keeps udev from probing a half-written device, until the medium is closed.
+    /// Keeps the system from probing a half-written device, until the medium is closed.
     pub fn exclude_probes(&self) {
-        // Writers are already excluded, so a prober that never lets go is not worth failing for.
-        let _ =
-            briefly(|| self.file.try_lock().map_err(io::Error::from), io::ErrorKind::WouldBlock);
-    }
-
-    fn is_held(&self, byte: i64) -> bool {
-        byte_lock(&self.file, F_OFD_GETLK, F_WRLCK, byte).is_ok_and(|kind| kind != F_UNLCK)
+        os::exclude_probes(self.file());
     }
 }
 
-/// Retries for a second: udev holds a device for a moment after a writer closes it.
-pub fn briefly<T>(attempt: impl Fn() -> io::Result<T>, busy: io::ErrorKind) -> io::Result<T> {
-    for _ in 0..50 {
-        match attempt() {
-            Err(error) if error.kind() == busy => sleep(Duration::from_millis(20)),
-            settled => return settled,
-        }
+fn lock_error(error: io::Error) -> Error {
+    match error.kind() {
+        io::ErrorKind::WouldBlock => Error::Busy,
+        _ => Error::io("lock it", error),
     }
-    attempt()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn two_processes() -> [Locks; 2] {
+        let image = tempfile::NamedTempFile::new().unwrap();
+        [(); 2].map(|()| Locks::new(image.reopen().unwrap()))
+    }
+
+    #[test]
+    fn there_is_one_writer_at_a_time() {
+        let [first, second] = two_processes();
+        first.try_to_write().unwrap();
+        assert!(!first.has_other_writer());
+        assert!(second.has_other_writer());
+        assert!(matches!(second.try_to_write(), Err(Error::Busy)));
+        drop(first);
+        second.wait_to_write().unwrap();
+    }
+
+    #[test]
+    fn a_flag_shows_to_the_others_until_it_is_lowered() {
+        let [first, second] = two_processes();
+        let flag = Flag::Reading(7);
+        first.raise(flag);
+        first.raise(flag);
+        assert!(second.is_raised_elsewhere(flag));
+        assert!(!first.is_raised_elsewhere(flag));
+        assert!(!second.is_raised_elsewhere(Flag::Recording(7)));
+        second.raise(flag);
+        assert!(first.is_raised_elsewhere(flag));
+        first.lower(flag);
+        assert!(!second.is_raised_elsewhere(flag));
+        assert!(first.is_raised_elsewhere(flag));
+    }
 }

@@ -8,7 +8,8 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
-use super::{Medium, sys};
+use super::medium::Medium;
+use super::os;
 
 const UNKNOWN: u64 = u64::MAX;
 
@@ -63,7 +64,7 @@ impl Pulse {
 }
 
 fn says_gone(error: &io::Error) -> bool {
-    error.kind() == io::ErrorKind::UnexpectedEof || sys::means_gone(error)
+    error.kind() == io::ErrorKind::UnexpectedEof || os::means_gone(error)
 }
 
 fn sector_len(medium: &Medium) -> usize {

@@ -83,10 +83,13 @@ impl Counts {
         let (kind, width) = self.kind_and_width();
         let tag = Tag::decode(bytes).filter(|tag| tag.kind == kind)?;
         let body = bytes.get(TAG_LEN as usize..(TAG_LEN + tag.len) as usize)?;
-        let (mut totals, mut lowest_next, shift) = (Totals::default(), 0, width * 8 - 4);
+        let mut totals = Totals::default();
+        let mut lowest_next = 0;
+        let shift = width * 8 - 4;
         for entry in body.chunks(width) {
             let value = entry.iter().rev().fold(0, |value, &byte| value << 8 | u64::from(byte));
-            let (stream, count) = ((value >> shift) as u8, value & ((1 << shift) - 1));
+            let stream = (value >> shift) as u8;
+            let count = value & ((1 << shift) - 1);
             if entry.len() < width || stream < lowest_next || !(1..MAX_STREAM_LEN).contains(&count)
             {
                 return None;

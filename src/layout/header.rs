@@ -45,7 +45,8 @@ impl Header {
     }
 
     fn with_magic(self, [a, b, c]: [u8; 3]) -> [u8; 8] {
-        let (id, index) = (self.id.to_le_bytes(), self.index.to_le_bytes());
+        let id = self.id.to_le_bytes();
+        let index = self.index.to_le_bytes();
         [a, b, c, b'0' + self.version.number(), id[0], id[1], index[0], index[1]]
     }
 }
@@ -68,7 +69,8 @@ impl Mark {
         let Some([a, b, c, digit, id0, id1, index0, index1]) = array(bytes, 0) else {
             return Self::Blank;
         };
-        let (id, index) = (u16::from_le_bytes([id0, id1]), u16::from_le_bytes([index0, index1]));
+        let id = u16::from_le_bytes([id0, id1]);
+        let index = u16::from_le_bytes([index0, index1]);
         match (&[a, b, c], Version::from_number(digit.wrapping_sub(b'0'))) {
             (b"AFS", Some(version)) => Self::Header(Header { version, id, index }),
             (b"OLD", Some(version)) => Self::Retired(Header { version, id, index }),

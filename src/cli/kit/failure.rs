@@ -4,10 +4,8 @@ use std::io::{self, ErrorKind};
 use std::path::Path;
 
 use super::terminal::{self, Tone};
-use super::text::quoted_path;
-use crate::audio::AudioError;
-use crate::device::sys::parent_of_partition;
-use crate::{Error, Obstacle};
+use super::text::{quoted, quoted_path};
+use crate::{AudioError, Error, Obstacle, system};
 
 /// A command's exit status, or why it could not finish.
 pub type Outcome = anyhow::Result<u8>;
@@ -117,27 +115,26 @@ fn judge(cause: &(dyn std::error::Error + 'static), image: &Path) -> Option<(u8,
             status::FAILED,
             Some("if it is raw samples, name their format, as in `--pcm s16le:48000:2`"),
         ),
-        AudioError::Unsupported(_) | AudioError::Malformed(_) => {
-            (status::FAILED, Some("`afsctl get` without audio flags copies it out as it is"))
-        }
         AudioError::Selection(_) => (status::USAGE, None),
         AudioError::PastEnd(_) => (status::NOT_FOUND, None),
         AudioError::Io(_) => return None,
+        _ => (status::FAILED, Some("`afsctl get` without audio flags copies it out as it is")),
     };
     Some((status, hint.map(String::from)))
 }
 
 fn judge_engine(error: &Error, image: &Path) -> (u8, Option<String>) {
-    let (card, whole) = (quoted_path(image), parent_of_partition(image));
+    let card = quoted_path(image);
     let (status, hint) = match error {
         Error::Io { source, .. } if source.kind() == ErrorKind::PermissionDenied => (
             status::FAILED,
-            "check its permissions: a card usually needs sudo, or the group `disk`".into(),
+            "check its permissions: a card usually needs sudo, the group `disk` or, on Windows, an \
+             administrator's prompt".into(),
         ),
         Error::Io { source, .. } if source.kind() == ErrorKind::StorageFull => {
             (status::NO_SPACE, "the disk that holds the image is full: make room there".into())
         }
-        Error::Io { source, .. } if source.raw_os_error() == Some(libc::EIO) => (
+        Error::Io { source, .. } if system::is_medium_error(source) => (
             status::FAILED,
             format!("the card may be failing: copy it off with `afsctl get {card} --all -o DIR`"),
         ),
@@ -152,7 +149,7 @@ fn judge_engine(error: &Error, image: &Path) -> (u8, Option<String>) {
         Error::NoSpace { .. } => {
             (status::NO_SPACE, format!("remove something with `afsctl rm {card} OBJECT`"))
         }
-        Error::NotAfs(_) => match whole {
+        Error::NotAfs(_) => match system::disk_of_partition(image) {
             Some(whole) => (
                 status::REFUSED,
                 format!(
@@ -173,9 +170,16 @@ fn judge_engine(error: &Error, image: &Path) -> (u8, Option<String>) {
         Error::UnknownGeometry => {
             (status::REFUSED, "name the recorder's block size, as in `--block-size 4M`".into())
         }
-        Error::InUse => (
+        Error::InUse => {
+            (status::REFUSED, format!("check that this is the right card, and {}", unmounting(image)))
+        }
+        Error::Partition => {
+            let whole = system::disk_of_partition(image).unwrap_or(image.into());
+            (status::REFUSED, format!("{}, and then use {}", unmounting(image), whole.display()))
+        }
+        Error::CardsAreReadOnly => (
             status::REFUSED,
-            "check that this is the right card, and unmount it and its partitions".into(),
+            "write to it on Linux or macOS, or `afsctl clone` it and change the image".into(),
         ),
         Error::ReadOnly => (status::FAILED, "check the lock switch on the card's side".into()),
         Error::Gone => {
@@ -217,6 +221,15 @@ fn judge_engine(error: &Error, image: &Path) -> (u8, Option<String>) {
         Error::Cancelled => return (status::CANCELLED, None),
     };
     (status, Some(hint))
+}
+
+/// How to unmount a card, with the command where the system has one.
+pub fn unmounting(card: &Path) -> String {
+    let Some(command) = system::unmount_command(card) else {
+        return "unmount it and its partitions".into();
+    };
+    let words: Vec<String> = command.iter().map(|word| quoted(word)).collect();
+    format!("unmount it with `{}`", words.join(" "))
 }
 
 fn judge_obstacle(obstacle: Obstacle, card: &str) -> (u8, String) {

@@ -1,14 +1,15 @@
 //! The flags that every command takes, and opening a volume with them.
 
 use std::path::Path;
+use std::sync::Mutex;
 
 use anyhow::Result;
 
 use super::failure::{Failure, status};
+use super::lock::lock;
 use super::terminal::{self, Tone};
-use super::text::size;
+use super::text::{count, size, some_of};
 use super::values::parse_size;
-use crate::engine::detect::Basis;
 use crate::{Error, Options, Volume};
 
 #[derive(clap::Args)]
@@ -35,21 +36,23 @@ pub struct Global {
     /// Bytes before block 0
     #[arg(long, global = true, value_name = "SIZE", value_parser = parse_size)]
     pub skip: Option<u64>,
+    /// The volume that the command reads.
+    #[arg(skip)]
+    opened: Mutex<Option<Volume>>,
 }
 
 impl Global {
     pub fn options(&self) -> Result<Options> {
         let epoch = std::env::var("SOURCE_DATE_EPOCH").ok().filter(|epoch| !epoch.is_empty());
         let not_a_date = |_| Failure::usage("SOURCE_DATE_EPOCH must be a whole number of seconds");
-        Ok(Options {
-            epoch: epoch.map(|epoch| epoch.parse()).transpose().map_err(not_a_date)?,
-            no_wait: self.no_wait,
-            block_size: self.block_size,
-            sub_blocks: self.sub_blocks,
-            blocks: self.blocks,
-            skip: self.skip.unwrap_or(0),
-            ..Options::default()
-        })
+        let mut options = Options::default();
+        options.epoch = epoch.map(|epoch| epoch.parse()).transpose().map_err(not_a_date)?;
+        options.no_wait = self.no_wait;
+        options.block_size = self.block_size;
+        options.sub_blocks = self.sub_blocks;
+        options.blocks = self.blocks;
+        options.skip = self.skip.unwrap_or(0);
+        Ok(options)
     }
 
     pub fn open(&self, image: &Path) -> Result<Volume> {
@@ -57,40 +60,62 @@ impl Global {
         let volume = super::progress::while_waiting(self, "reading the block table", || {
             Volume::open(image, &options)
         })?;
-        if let Some(foreign) = volume.card.foreign.iter().find(|it| !it.is_partition_table) {
-            if volume.card.ledger().keys().is_empty() {
-                return Err(Error::NotAfs(foreign.name.into()).into());
-            }
+        volume.check_holds_afs()?;
+        if let Some(foreign) = volume.foreign_file_system() {
+            let image = image.display();
             self.warn(&format!(
-                "{} holds {}: these objects may be left from before it",
-                image.display(),
-                foreign.name
+                "{image} holds {foreign}: these objects may be left from before it"
             ));
         }
-        if volume.card.basis == Basis::Guess {
+        if volume.block_size_is_guessed() {
             let guess = size(volume.geometry().block_size.into());
             self.note(&format!(
                 "the blocks do not show their size, so {guess} is a guess; `--block-size` names it"
             ));
         }
-        if volume.card.is_too_new() {
+        if volume.is_too_new() {
             self.warn("a newer afsctl wrote this volume, so some names and files may not show");
         }
+        self.warn_of_unreadable_blocks(&volume);
+        *lock(&self.opened) = Some(volume.clone());
         Ok(volume)
     }
 
     /// Opens for writing, and refuses at once a medium that carries something else.
     pub fn open_writable(&self, image: &Path, force: bool) -> Result<Volume> {
-        let options = Options { writable: true, force, ..self.options()? };
+        let mut options = self.options()?;
+        options.writable = true;
+        options.force = force;
         let volume = self.queue(image, &options, |options| Volume::open(image, options))?;
-        if volume.card.foreign.iter().any(|foreign| foreign.name.contains("WAV")) {
+        if volume.foreign_file_system().is_some_and(|foreign| foreign.contains("WAV")) {
             let message = format!("{} is a WAV file, not a card", image.display());
             return Err(Failure::new(status::REFUSED, message)
                 .advise("the image comes first, and then the files")
                 .into());
         }
-        volume.card.check_writable()?;
+        volume.check_writable()?;
+        self.warn_of_unreadable_blocks(&volume);
         Ok(volume)
+    }
+
+    /// A command's status, unless the card went away under it. What it printed may then lack
+    /// something, even if no call failed.
+    pub fn vouch(&self, status: u8) -> Result<u8> {
+        if let Some(volume) = lock(&self.opened).take() {
+            volume.check_present()?;
+        }
+        Ok(status)
+    }
+
+    fn warn_of_unreadable_blocks(&self, volume: &Volume) {
+        let blocks = volume.unreadable_blocks();
+        if !blocks.is_empty() {
+            self.warn(&format!(
+                "the start of {} cannot be read ({}), so takes may be missing: do not format this card",
+                count(blocks.len(), "block"),
+                some_of(&blocks),
+            ));
+        }
     }
 
     /// Runs something that takes the writer's lock, saying so if it has to wait.
@@ -100,7 +125,9 @@ impl Global {
         options: &Options,
         open: impl Fn(&Options) -> crate::Result<T>,
     ) -> crate::Result<T> {
-        match open(&Options { no_wait: true, ..options.clone() }) {
+        let mut at_once = options.clone();
+        at_once.no_wait = true;
+        match open(&at_once) {
             Err(Error::Busy) if !self.no_wait => {
                 self.note(&format!(
                     "waiting for another process that is writing to {}",
@@ -114,8 +141,7 @@ impl Global {
 
     /// Says that the device will list the catalog, if a command has just added one to its card.
     pub fn announce_catalog(&self, volume: &Volume, had_one: bool) {
-        let id = volume.card.ledger().log.as_ref().map(|log| log.identity.id);
-        if let Some(id) = id.filter(|_| !had_one) {
+        if !had_one && let Some(id) = volume.catalog_id() {
             self.warn(&format!(
                 "added a catalog for names, tags and checksums: the device will now list one more \
                  object, {id}"
@@ -142,5 +168,5 @@ impl Global {
 
 /// Whether the volume has a catalog, or gets one without being asked.
 pub fn keeps_catalog(volume: &Volume) -> bool {
-    volume.card.ledger().keeps_catalog
+    volume.keeps_catalog()
 }

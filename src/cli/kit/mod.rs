@@ -6,6 +6,7 @@ pub mod failure;
 pub mod global;
 pub mod json;
 pub mod listing;
+mod lock;
 pub mod lookup;
 pub mod outlet;
 pub mod progress;

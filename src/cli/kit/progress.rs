@@ -1,13 +1,14 @@
 //! Progress bars, on a terminal only. At most one is shown at a time.
 
 use std::io::{self, IsTerminal};
-use std::sync::{Mutex, MutexGuard, PoisonError, mpsc};
+use std::sync::{Mutex, mpsc};
 use std::thread;
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle, WeakProgressBar};
 
 use super::global::Global;
+use super::lock::lock;
 use super::signals;
 use super::text::harmless;
 use crate::Progress;
@@ -128,10 +129,6 @@ pub fn aside<T>(print: impl FnOnce() -> T) -> T {
 
 fn is_wanted(global: &Global) -> bool {
     !global.quiet && io::stderr().is_terminal()
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 fn show(template: &str, total: Option<u64>) -> ProgressBar {

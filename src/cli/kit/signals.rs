@@ -4,10 +4,10 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::{Arc, LazyLock, Once};
 
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use signal_hook::consts::SIGINT;
 use signal_hook::{flag, low_level};
 
-use crate::{Error, Result};
+use crate::{Error, Result, system};
 
 static RECEIVED: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
 
@@ -19,21 +19,10 @@ pub fn watch() {
         // A signal that cannot be caught kills, and that is safe too.
         let _ = flag::register_conditional_default(SIGINT, impatient.clone());
         let _ = flag::register(SIGINT, impatient);
-        for signal in
-            [SIGINT, SIGTERM, SIGHUP].into_iter().filter(|&it| it != SIGHUP || !is_ignored(it))
-        {
+        for signal in system::stop_signals() {
             let _ = flag::register_usize(signal, RECEIVED.clone(), signal as usize);
         }
     });
-}
-
-/// `nohup` ignores SIGHUP so that a recording outlives its terminal.
-fn is_ignored(signal: i32) -> bool {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = status
-        .lines()
-        .find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
-    mask.is_some_and(|mask| mask >> (signal - 1) & 1 == 1)
 }
 
 pub fn was_received() -> bool {

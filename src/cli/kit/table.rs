@@ -30,8 +30,9 @@ pub fn notable(text: impl AsRef<str>) -> Cell {
 }
 
 pub fn print(header: Vec<Cell>, rows: impl IntoIterator<Item = Vec<Cell>>) -> io::Result<()> {
-    let (mut rows, mut header, mut widths) =
-        (rows.into_iter().peekable(), Some(header), Vec::new());
+    let mut rows = rows.into_iter().peekable();
+    let mut header = Some(header);
+    let mut widths = Vec::new();
     while rows.peek().is_some() {
         let mut table = plain();
         if let Some(header) = header.take() {

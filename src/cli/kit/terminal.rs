@@ -25,7 +25,10 @@ pub enum Tone {
 
 pub fn wants_colour(stream: &impl IsTerminal) -> bool {
     let is_dumb = std::env::var_os("TERM").is_some_and(|term| term == "dumb");
-    stream.is_terminal() && !is_dumb && std::env::var_os("NO_COLOR").is_none_or(|it| it.is_empty())
+    let is_unwanted = std::env::var_os("NO_COLOR").is_some_and(|it| !it.is_empty());
+    // The console of Windows follows escapes only once it is asked to, and old ones cannot.
+    let follows_escapes = || anstyle_query::windows::enable_ansi_colors().unwrap_or(true);
+    stream.is_terminal() && !is_dumb && !is_unwanted && follows_escapes()
 }
 
 /// Writes to standard error: one line, unless a terminal is too narrow for it. Nothing in `message`
@@ -59,7 +62,7 @@ pub fn confirm(question: &str) -> Option<bool> {
 
 /// Standard output for bulk bytes, without the standard library's buffering by lines.
 pub fn raw_stdout() -> io::Result<File> {
-    crate::device::sys::standard_output()
+    crate::system::standard_output()
 }
 
 /// The width of the terminal on standard output, or 80.

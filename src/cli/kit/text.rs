@@ -26,7 +26,8 @@ pub fn wrapped(text: &str, width: Option<usize>, indent: usize) -> String {
         is_in_command ^= character == '`';
         character == ' ' && !is_in_command
     });
-    let (mut lines, mut column) = (String::new(), 0);
+    let mut lines = String::new();
+    let mut column = 0;
     for (number, word) in words.enumerate() {
         let len = word.chars().count();
         if column > indent && column + 1 + len > width {
@@ -59,7 +60,8 @@ pub fn quoted_path(path: &Path) -> String {
 /// `512 B`, `4 MiB`, `5.5 MiB`.
 pub fn size(bytes: u64) -> String {
     let power = (bytes.max(1).ilog2() / 10).min(4);
-    let (unit, name) = (1_u64 << (10 * power), ["B", "KiB", "MiB", "GiB", "TiB"][power as usize]);
+    let unit = 1_u64 << (10 * power);
+    let name = ["B", "KiB", "MiB", "GiB", "TiB"][power as usize];
     let decimals = usize::from(!bytes.is_multiple_of(unit) && bytes < 100 * unit);
     format!("{:.decimals$} {name}", bytes as f64 / unit as f64)
 }
@@ -70,13 +72,20 @@ pub fn count(number: impl TryInto<u64>, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
+/// `3, 4, 9`, or the first few and `…`.
+pub fn some_of(items: &[impl ToString]) -> String {
+    const SHOWN: usize = 6;
+    let shown: Vec<String> = items.iter().take(SHOWN).map(ToString::to_string).collect();
+    shown.join(", ") + if items.len() > SHOWN { ", …" } else { "" }
+}
+
 /// RFC 3339, in UTC. `None` for a year that it cannot hold.
 pub fn date(seconds: i64) -> Option<String> {
     const YEAR_0: i64 = -62_167_219_200;
-    jiff::Timestamp::from_second(seconds)
-        .ok()
-        .filter(|_| seconds >= YEAR_0)
-        .map(|date| date.to_string())
+    if seconds < YEAR_0 {
+        return None;
+    }
+    jiff::Timestamp::from_second(seconds).ok().map(|date| date.to_string())
 }
 
 #[cfg(test)]

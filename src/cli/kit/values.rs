@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::layout::totals::STREAMS;
+const STREAMS: u8 = 16;
 
 /// `4M` and `4MiB` are powers of 1024, `4MB` of 1000.
 pub fn parse_size(text: &str) -> Result<u64, String> {
@@ -30,7 +30,10 @@ pub fn parse_size(text: &str) -> Result<u64, String> {
 pub fn as_id(text: &str) -> Option<u16> {
     let hex = text.strip_prefix("0x").or(text.strip_prefix("0X"));
     let (digits, radix) = hex.map_or((text, 10), |digits| (digits, 16));
-    u16::from_str_radix(digits, radix).ok().filter(|_| !digits.starts_with('+'))
+    if digits.starts_with('+') {
+        return None;
+    }
+    u16::from_str_radix(digits, radix).ok()
 }
 
 pub fn parse_id(text: &str) -> Result<u16, String> {

@@ -99,17 +99,19 @@ impl Disk {
     }
 
     pub fn set_flag(&self, flag: Flag, raised: bool) {
-        if let Some(host) = self.host() {
-            host.locks().set(flag, raised);
-        }
+        if raised { self.raise(flag) } else { self.lower(flag) }
     }
 
     pub fn raise(&self, flag: Flag) {
-        self.set_flag(flag, true);
+        if let Some(host) = self.host() {
+            host.locks().raise(flag);
+        }
     }
 
     pub fn lower(&self, flag: Flag) {
-        self.set_flag(flag, false);
+        if let Some(host) = self.host() {
+            host.locks().lower(flag);
+        }
     }
 
     pub fn is_raised_elsewhere(&self, flag: Flag) -> bool {

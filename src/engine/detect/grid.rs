@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Hints;
+use super::basis::Hints;
 use super::measure::Measured;
 use super::probe::{self, Start};
 use crate::engine::blocks::disk::Disk;
@@ -60,7 +60,7 @@ pub fn complete(disk: &Arc<Disk>, size: u64, hints: Hints) -> Result<Completed> 
         clues.look_at(disk, at);
         clues.suffice(hints)
     });
-    let scan = (!front_suffices).then(|| Scan::of(disk, &whole));
+    let scan = if front_suffices { None } else { Some(Scan::of(disk, &whole)) };
     let slots = (0..).zip(scan.iter().flat_map(|scan| &scan.slots));
     for (block, slot) in slots.skip(FRONT_BLOCKS as usize) {
         let Some(header) = slot.mark.origin() else { continue };
@@ -100,7 +100,8 @@ impl SubBlocks {
         if self.proven.is_some() || start.version() != Some(Version::Two) {
             return;
         }
-        let (size, end) = (self.block_size, start.at + self.block_size);
+        let size = self.block_size;
+        let end = start.at + self.block_size;
         let is_fuller =
             || probe::footer_before(disk, end).is_some_and(|it| it.sum() > self.least_size);
         if self.walked > 4 * MAX_WALKED || (self.walked > MAX_WALKED && !is_fuller()) {

@@ -3,12 +3,11 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::findings::Findings;
+use super::basis::{Basis, Hints, Size};
 use super::grid::SubBlocks;
-use super::infer::Size;
 use super::measure::Measured;
 use super::probe::{self, SECTOR_LEN, Start};
-use super::{Basis, Hints};
+use super::{infer, sweep};
 use crate::engine::blocks::disk::Disk;
 use crate::engine::blocks::walker::Stop;
 use crate::error::{Error, Result};
@@ -34,9 +33,8 @@ pub fn block_size(disk: &Arc<Disk>, stated: Geometry) -> Result<Size> {
     let smaller = probe::usual_sizes().flat_map(|usual| [usual, 3 * usual]);
     let inside: BTreeSet<u64> = smaller.filter(|&at| at < size).collect();
     if let Some(start) = inside.into_iter().find_map(|at| with_header(disk, at)) {
-        let mut findings = Findings::new(disk);
-        findings.explore(start.at);
-        return findings.run().block_size().map(overruled).ok_or(Error::UnknownGeometry);
+        let findings = sweep::starting_at(disk, start.at);
+        return infer::block_size(&findings).map(overruled).ok_or(Error::UnknownGeometry);
     }
     // Firmware with larger blocks starts at its own block 1.
     let larger = probe::usual_sizes().filter(|&at| at > size && at <= 64 << 20);
@@ -51,11 +49,10 @@ pub fn block_size(disk: &Arc<Disk>, stated: Geometry) -> Result<Size> {
         if block.size == Some(size) || (block.size.is_none() && !is_too_long) {
             continue;
         }
-        let mut findings = Findings::new(disk);
-        findings.explore(block.start.at);
+        let findings = sweep::starting_at(disk, block.start.at);
         // One spoiled number must not unseat the label.
         let is_borne_out = |found: &Size| found.basis == Basis::Blocks || block.firm > size;
-        if let Some(found) = findings.run().block_size().filter(is_borne_out) {
+        if let Some(found) = infer::block_size(&findings).filter(is_borne_out) {
             return Ok(overruled(found));
         }
         if block.stop == Stop::End && block.reach > size {
@@ -66,7 +63,10 @@ pub fn block_size(disk: &Arc<Disk>, stated: Geometry) -> Result<Size> {
 }
 
 fn with_header(disk: &Disk, at: u64) -> Option<Start> {
-    (disk.next_data(at) == at).then(|| Start::read(disk, at))?.filter(|it| it.header.is_some())
+    if disk.next_data(at) > at {
+        return None;
+    }
+    Start::read(disk, at).filter(|start| start.header.is_some())
 }
 
 /// Whether a block gives cause for a walk.
@@ -82,7 +82,8 @@ fn looks_wrong(disk: &Disk, start: &Start, size: u64) -> bool {
 
 /// Whether a block of larger firmware could start at `at`, and seems to pass the label's boundary.
 fn may_run_on(disk: &Disk, at: u64, size: u64) -> bool {
-    let (last, next) = (at + size - SECTOR_LEN, at + size);
+    let last = at + size - SECTOR_LEN;
+    let next = at + size;
     probe::usual_sizes().any(|larger| larger > size && at.is_multiple_of(larger))
         && disk.read_vec(last, 2 * SECTOR).is_ok_and(|around| {
             !around.chunks(SECTOR).all(is_erased)
@@ -112,7 +113,8 @@ fn sub_blocks(disk: &Arc<Disk>, stated: Geometry) -> u32 {
 
 /// Firmware that goes past the label's count takes the first blocks there.
 fn blocks(disk: &Disk, stated: Geometry) -> u64 {
-    let (size, count) = (u64::from(stated.block_size), u64::from(stated.blocks));
+    let size = u64::from(stated.block_size);
+    let count = u64::from(stated.blocks);
     let beyond = || probe::grid(disk, size, count..MAX_BLOCKS.into());
     let has_header =
         |&at: &u64| probe::sector(disk, at).is_some_and(|it| Mark::decode(&it).header().is_some());

@@ -67,7 +67,8 @@ impl Measured {
         let free = Shape { version: Version::One, limit: MAX_BLOCK_SIZE, region: MAX_BLOCK_SIZE };
         let mut walker = Walker::new(disk, start.at, free, start.first_chunk);
         let mut window = Window::new(disk.clone());
-        let (version, reach) = (start.version(), u64::from(start.first_chunk));
+        let version = start.version();
+        let reach = u64::from(start.first_chunk);
         let mut block = Self {
             start,
             stop: Stop::Full,
@@ -80,13 +81,15 @@ impl Measured {
         };
         while !is_enough(&block) {
             let Step::Stop(stop) = walker.step(&mut window) else {
-                (block.firm, block.reach) = (block.reach, walker.at.into());
+                block.firm = block.reach;
+                block.reach = walker.at.into();
                 if version != Some(Version::Two) {
                     block.note_edge(&walker.here);
                 }
                 continue;
             };
-            (block.stop, block.here) = (stop, walker.here);
+            block.stop = stop;
+            block.here = walker.here;
             if stop == Stop::End {
                 block.reach += u64::from(TAG_LEN);
                 block.firm = block.reach;
@@ -111,7 +114,8 @@ impl Measured {
 
     /// Looks behind any padding for a seek chunk, which it steps over, or for the footer.
     fn cross_boundary(&mut self, window: &mut Window) -> bool {
-        let (at, need) = (self.start.at + self.reach, (MAX_PADDING as u32 + FOOTER_LEN) as usize);
+        let at = self.start.at + self.reach;
+        let need = (MAX_PADDING as u32 + FOOTER_LEN) as usize;
         let Some(bytes) = window.get(at, need, u64::MAX >> 1) else { return false };
         let seek = Counts::Seek.encode(&self.here);
         for padding in (0..MAX_PADDING as usize).take_while(|&len| is_erased(&bytes[..len])) {
@@ -134,7 +138,8 @@ impl Measured {
 
     /// The footer of an object's last block lies at an unknown distance behind the end chunk.
     fn size_by_footer(&self, disk: &Disk) -> Option<u64> {
-        let (at, least) = (self.start.at, self.reach + u64::from(FOOTER_LEN));
+        let at = self.start.at;
+        let least = self.reach + u64::from(FOOTER_LEN);
         let has_footer = |&size: &u64| {
             (least..=MAX_V2_BLOCK_SIZE.into()).contains(&size)
                 && size % SECTOR_LEN == 0
@@ -153,13 +158,17 @@ impl Measured {
         let mut sizes = near.chain(usual).chain(behind_erased.flatten()).chain(by_sub_blocks);
         // A later block with the same totals has the same footer.
         let size = probe::divisors(sizes.find(has_footer)?).into_iter().find(has_footer)?;
-        let middle = (size / 2 >= self.reach).then(|| Start::read(disk, at + size / 2)).flatten();
-        middle.is_none_or(|other| other.version() != Some(Version::Two)).then_some(size)
+        let is_version_2 = |other: Start| other.version() == Some(Version::Two);
+        if size / 2 >= self.reach && Start::read(disk, at + size / 2).is_some_and(is_version_2) {
+            return None;
+        }
+        Some(size)
     }
 
     /// Only erased bytes lie between the chunks and the next start, and no second block fits there.
     fn size_by_neighbour(&self, disk: &Disk) -> Option<u64> {
-        let (at, end) = (self.start.at, self.end_of_sectors());
+        let at = self.start.at;
+        let end = self.end_of_sectors();
         let is_full = self.edges.last().is_some_and(|&(edge, _)| at + edge == end);
         if !is_full && !matches!(self.stop, Stop::End | Stop::Erased) {
             return None;
@@ -190,8 +199,11 @@ impl Measured {
     /// Whether `at` is surely payload of this block, or the space behind it.
     pub fn encloses(&self, at: u64) -> bool {
         // Without a header the space behind the chunks is free, and may hold newer blocks.
-        let len = self.size.filter(|_| self.start.header.is_some() && !self.is_stray());
-        self.is_certain() && self.covers(at, len.unwrap_or(self.firm))
+        let len = match self.size {
+            Some(size) if self.start.header.is_some() && !self.is_stray() => size,
+            _ => self.firm,
+        };
+        self.is_certain() && self.covers(at, len)
     }
 
     /// Whether `at` is payload if the last chunk's length is right.

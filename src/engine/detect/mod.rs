@@ -1,5 +1,12 @@
 //! Finds a medium's geometry from the flags, the label or the blocks, and what else it holds.
+//!
+//! With a label, `labelled` checks it against a few blocks. Without one, `sweep` says where to
+//! look, the `explorer` follows what `probe` and `measure` show there, and `infer` takes the block
+//! size from its `findings`. `grid` then adds the counts of blocks and sub-blocks, and `foreign`
+//! names other file systems.
 
+mod basis;
+mod explorer;
 mod findings;
 mod foreign;
 mod grid;
@@ -13,35 +20,16 @@ pub(super) mod tests;
 
 use std::sync::Arc;
 
+use self::basis::Size;
+pub use self::basis::{Basis, Hints};
 use self::findings::Findings;
 use self::grid::Completed;
-use self::infer::Size;
 use super::blocks::disk::Disk;
 use super::blocks::scan::Scan;
 use crate::error::{Error, Result};
 use crate::layout::geometry::{Geometry, covering_block_size};
 use crate::layout::label::Label;
 use crate::layout::signature::{self, SPAN, Signature};
-
-/// What the user said about the geometry. Each value overrides only itself.
-#[derive(Clone, Copy, Default)]
-pub struct Hints {
-    pub block_size: Option<u64>,
-    pub sub_blocks: Option<u32>,
-    pub blocks: Option<u64>,
-}
-
-/// What the block size rests on.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Basis {
-    Flags,
-    Label,
-    Blocks,
-    /// Good for reading, but a write could overlap an object.
-    Guess,
-    /// Nothing on the medium contradicts the usual geometry.
-    Default,
-}
 
 #[derive(Debug)]
 pub struct Detected {
@@ -72,7 +60,10 @@ fn examine(disk: &Arc<Disk>, hints: Hints, force: bool) -> Result<Detected> {
     let found = match (hints.block_size, &label) {
         (Some(bytes), _) => Some(Size { bytes, basis: Basis::Flags }),
         (None, Some(label)) => Some(labelled::block_size(disk, label.geometry)?),
-        (None, None) => findings.run().block_size(),
+        (None, None) => {
+            findings = sweep::everywhere(disk);
+            infer::block_size(&findings)
+        }
     };
     let size = match found {
         Some(size) => size,
@@ -101,10 +92,12 @@ fn examine(disk: &Arc<Disk>, hints: Hints, force: bool) -> Result<Detected> {
     let mut foreign = foreign::beside_blocks(disk, &head, size.bytes);
     if is_blank {
         if foreign.is_empty() {
-            let findings = if basis == Basis::Flags { findings.run() } else { &findings };
-            foreign.extend(foreign::unknown(&head, findings));
+            if basis == Basis::Flags {
+                findings = sweep::everywhere(disk);
+            }
+            foreign.extend(foreign::unknown(&head, &findings));
         }
-        if let Some(first) = foreign.first().filter(|_| !force) {
+        if !force && let Some(first) = foreign.first() {
             return Err(Error::NotAfs(first.name.into()));
         }
     }

@@ -37,7 +37,8 @@ pub fn blocks_on(disk: &Disk, size: u64) -> u64 {
 
 /// The starts of those `blocks` of `size` that are on the medium and not in a hole.
 pub fn grid(disk: &Disk, size: u64, blocks: Range<u64>) -> impl Iterator<Item = u64> {
-    let (mut at, end) = (blocks.start * size, blocks.end.min(blocks_on(disk, size)) * size);
+    let mut at = blocks.start * size;
+    let end = blocks.end.min(blocks_on(disk, size)) * size;
     std::iter::from_fn(move || {
         while at < end {
             let data = disk.next_data(at);
@@ -66,7 +67,9 @@ pub fn read_leniently(disk: &Disk, at: u64, len: usize) -> Vec<u8> {
 
 /// The first sector of `range` that is not erased.
 pub fn next_content(disk: &Disk, range: Range<u64>) -> Option<u64> {
-    let (mut at, end, mut step) = (range.start, range.end.min(disk.size()), 4 << 10);
+    let mut at = range.start;
+    let end = range.end.min(disk.size());
+    let mut step = 4 << 10;
     loop {
         at = at.max(disk.next_data(at) / SECTOR_LEN * SECTOR_LEN);
         let len = end.checked_sub(at).filter(|&left| left > 0)?.min(step);
@@ -74,7 +77,8 @@ pub fn next_content(disk: &Disk, range: Range<u64>) -> Option<u64> {
         if let Some(number) = bytes.chunks(SECTOR).position(|sector| !is_erased(sector)) {
             return Some(at + number as u64 * SECTOR_LEN);
         }
-        (at, step) = (at + len, (step * 4).min(256 << 10));
+        at = at + len;
+        step = (step * 4).min(256 << 10);
     }
 }
 
@@ -85,8 +89,11 @@ pub fn footer_before(disk: &Disk, end: u64) -> Option<Totals> {
 
 /// The copy of the label, if this is the first sector of a catalog that has one.
 fn label_copy(sector: &[u8]) -> Option<Label> {
-    let places = (0..sector.len()).take_while(|_| opens_catalog(sector));
-    places.filter(|&at| Label::has_magic(&sector[at..])).find_map(|at| Label::decode(&sector[at..]))
+    if !opens_catalog(sector) {
+        return None;
+    }
+    let mut places = (0..sector.len()).filter(|&at| Label::has_magic(&sector[at..]));
+    places.find_map(|at| Label::decode(&sector[at..]))
 }
 
 pub fn opens_catalog(sector: &[u8]) -> bool {
@@ -124,8 +131,16 @@ impl Start {
         let Opening { before, first_chunk } = Opening::decode(sector, index);
         let tag = Tag::decode(sector.get(first_chunk as usize..)?)?;
         let is_sound = tag.is_content() && (tag.len > 0 || tag.stream().is_none());
-        let (header, before) = (mark.origin(), before.filter(|_| is_sound)?);
-        Some(Self { at, header, before, first_chunk, label_copy: label_copy(sector) })
+        if !is_sound {
+            return None;
+        }
+        Some(Self {
+            at,
+            header: mark.origin(),
+            before: before?,
+            first_chunk,
+            label_copy: label_copy(sector),
+        })
     }
 
     pub fn version(&self) -> Option<Version> {

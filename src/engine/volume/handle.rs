@@ -10,6 +10,7 @@ use super::change::gc::{self, GcOptions, GcReport};
 use super::change::targets::{self, Removal, RemovalReport, Target};
 use super::change::transaction::{self, Transaction};
 use super::change::{folders, remove, standing};
+use super::condition;
 use super::format::formatter::Formatter;
 use super::lookup::filter::{Filter, Scope};
 use super::lookup::find::{self, Folder};
@@ -22,6 +23,7 @@ use super::write::batch::Description;
 use super::write::writer::Writer;
 use crate::device::{Access, Device, Medium};
 use crate::engine::catalog::naming::IfTaken;
+use crate::engine::detect::Basis;
 use crate::error::Result;
 use crate::layout::geometry::Geometry;
 use crate::progress::Progress;
@@ -77,6 +79,45 @@ impl Volume {
     /// The name that `format` gave the volume.
     pub fn label(&self) -> Option<&str> {
         self.card.label.as_ref().map(|label| label.name.as_str()).filter(|name| !name.is_empty())
+    }
+
+    /// Whether the block size is only the likeliest one. Reading works, and writing is refused.
+    pub fn block_size_is_guessed(&self) -> bool {
+        self.card.basis == Basis::Guess
+    }
+
+    /// Whether a newer release wrote the volume, so that some names and files may not show.
+    pub fn is_too_new(&self) -> bool {
+        self.card.is_too_new()
+    }
+
+    /// The blocks whose header could not be read. An object that starts in one is in no listing,
+    /// so a copy of all that is listed is not a copy of the card.
+    pub fn unreadable_blocks(&self) -> Vec<u16> {
+        condition::unreadable_blocks(&self.card)
+    }
+
+    /// Another file system that the medium holds, such as "an exFAT file system". The objects may
+    /// be left from before it.
+    pub fn foreign_file_system(&self) -> Option<&'static str> {
+        condition::foreign_file_system(&self.card)
+    }
+
+    /// Fails with [`Error::NotAfs`](crate::Error::NotAfs) if there is another file system and no
+    /// object.
+    pub fn check_holds_afs(&self) -> Result<()> {
+        condition::check_holds_afs(&self.card)
+    }
+
+    /// Fails with [`Error::Gone`](crate::Error::Gone) if the card has stopped answering since it was
+    /// opened. What was listed since then may lack something. It reads nothing itself.
+    pub fn check_present(&self) -> Result<()> {
+        self.card.disk.check_present()
+    }
+
+    /// Refuses at once what every change would refuse.
+    pub fn check_writable(&self) -> Result<()> {
+        self.card.check_writable()
     }
 
     /// The blocks that new objects can take.

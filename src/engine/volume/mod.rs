@@ -7,6 +7,7 @@
 
 pub mod card;
 pub mod change;
+pub mod condition;
 pub mod format;
 pub mod handle;
 pub mod identify;

@@ -4,26 +4,26 @@ use std::fs::File;
 use std::ops::{Deref, Range};
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::SeqCst;
-use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use memmap2::{Advice, Mmap, MmapOptions};
 
+/// A window's pages count in this unit, which divides every page size.
+const UNIT: usize = 4096;
+/// A span keeps its length in this many bits, and its start in the rest.
+const LEN_BITS: u32 = 19;
+const FREE: u64 = 0;
+
 /// One live window, in a form that the signal handler can read without a lock.
 struct Watch {
-    taken: AtomicBool,
-    start: AtomicUsize,
-    end: AtomicUsize,
+    /// Start and length in one word. Loaded apart, they could be those of two windows, and the
+    /// handler would put zeros over whatever lies between them.
+    span: AtomicU64,
     faulted: AtomicBool,
 }
 
-static WATCHES: [Watch; 4] = [const {
-    Watch {
-        taken: AtomicBool::new(false),
-        start: AtomicUsize::new(0),
-        end: AtomicUsize::new(0),
-        faulted: AtomicBool::new(false),
-    }
-}; 4];
+static WATCHES: [Watch; 4] =
+    [const { Watch { span: AtomicU64::new(FREE), faulted: AtomicBool::new(false) } }; 4];
 static EARLIER_HANDLER: OnceLock<Option<libc::sigaction>> = OnceLock::new();
 
 pub struct Mapped {
@@ -39,11 +39,11 @@ impl Mapped {
         // SAFETY: the memory map. Another process may change the bytes, so readers treat them as
         // untrusted and check afterwards that the object is still there. Truncation is caught below.
         let map = unsafe { MmapOptions::new().offset(range.start).len(len).map(file) }.ok()?;
-        let watch = WATCHES.iter().find(|watch| !watch.taken.swap(true, SeqCst))?;
         let start = map.as_ptr().addr();
-        watch.faulted.store(false, SeqCst);
-        watch.start.store(start - start % rustix::param::page_size(), SeqCst);
-        watch.end.store(start + len, SeqCst);
+        let span = pack(start - start % rustix::param::page_size()..start + len)?;
+        let takes =
+            |watch: &&Watch| watch.span.compare_exchange(FREE, span, SeqCst, SeqCst).is_ok();
+        let watch = WATCHES.iter().find(takes)?;
         let window = Self { map, watch };
         let _ = window.map.advise(Advice::Sequential);
         // Without this the page cache fills in small pages, which cost more to map than to check.
@@ -67,16 +67,34 @@ impl Deref for Mapped {
 }
 
 impl Drop for Mapped {
+    /// The pages are unmapped only after this, so a watch never names memory that is another's.
     fn drop(&mut self) {
-        self.watch.end.store(0, SeqCst);
-        self.watch.taken.store(false, SeqCst);
+        self.watch.faulted.store(false, SeqCst);
+        self.watch.span.store(FREE, SeqCst);
     }
+}
+
+/// `None` for a window that is empty or does not fit the word.
+fn pack(addresses: Range<usize>) -> Option<u64> {
+    let start = (addresses.start / UNIT) as u64;
+    let len = addresses.len().div_ceil(UNIT) as u64;
+    if !(1..1 << LEN_BITS).contains(&len) {
+        return None;
+    }
+    Some(start.checked_mul(1 << LEN_BITS)? | len)
+}
+
+fn unpack(span: u64) -> Range<usize> {
+    let start = (span >> LEN_BITS) as usize * UNIT;
+    let len = (span % (1 << LEN_BITS)) as usize * UNIT;
+    start..start + len
 }
 
 fn install_handler() -> Option<libc::sigaction> {
     // SAFETY: a system call. All zeros is a valid `sigaction`, and both outlive the call.
     unsafe {
-        let (mut ours, mut earlier): (libc::sigaction, libc::sigaction) = std::mem::zeroed();
+        let mut ours: libc::sigaction = std::mem::zeroed();
+        let mut earlier: libc::sigaction = std::mem::zeroed();
         ours.sa_sigaction = on_bus_error as *const () as usize;
         ours.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK;
         (libc::sigaction(libc::SIGBUS, &raw const ours, &raw mut earlier) == 0).then_some(earlier)
@@ -90,7 +108,7 @@ extern "C" fn on_bus_error(_: i32, info: *mut libc::siginfo_t, _: *mut libc::c_v
     unsafe {
         let address = (*info).si_addr().addr();
         for watch in &WATCHES {
-            let window = watch.start.load(SeqCst)..watch.end.load(SeqCst);
+            let window = unpack(watch.span.load(SeqCst));
             if window.contains(&address) {
                 watch.faulted.store(true, SeqCst);
                 let flags = libc::MAP_FIXED | libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
@@ -109,21 +127,60 @@ extern "C" fn on_bus_error(_: i32, info: *mut libc::siginfo_t, _: *mut libc::c_v
 
 #[cfg(test)]
 mod tests {
+    use std::hint::black_box;
     use std::io::Write;
 
     use super::*;
 
+    const LEN: u64 = 1 << 16;
+
+    fn file_of(byte: u8) -> File {
+        let mut file = tempfile::tempfile().unwrap();
+        file.write_all(&[byte; LEN as usize]).unwrap();
+        file
+    }
+
+    /// Other tests may hold every watch for a moment.
+    fn window_on(file: &File) -> Mapped {
+        std::iter::repeat_with(|| Mapped::new(file, 0..LEN)).flatten().next().unwrap()
+    }
+
     #[test]
     fn truncation_under_a_window_is_reported_instead_of_killing_the_process() {
-        let mut file = tempfile::tempfile().unwrap();
-        file.write_all(&[7; 1 << 16]).unwrap();
+        let file = file_of(7);
         assert!(Mapped::new(&file, 0..1 << 20).is_none());
-        // Other tests may hold every watch for a moment.
-        let window = std::iter::repeat_with(|| Mapped::new(&file, 0..1 << 16)).flatten().next();
-        let window = window.unwrap();
+        let window = window_on(&file);
         assert_eq!((window[40_000], window.has_faulted()), (7, false));
         file.set_len(0).unwrap();
-        assert_eq!(std::hint::black_box(&window)[50_000], 0);
+        assert_eq!(black_box(&window)[50_000], 0);
         assert!(window.has_faulted());
+    }
+
+    #[test]
+    fn a_span_holds_a_whole_window_or_refuses_it() {
+        let start = usize::MAX >> 8 & !(UNIT - 1);
+        assert_eq!(pack(start..start + UNIT + 1).map(unpack), Some(start..start + 2 * UNIT));
+        assert_eq!(pack(UNIT..UNIT), None);
+        assert_eq!(pack(UNIT..UNIT + (UNIT << LEN_BITS)), None);
+        assert!(unpack(FREE).is_empty());
+    }
+
+    #[test]
+    fn a_fault_spares_the_windows_that_come_and_go_beside_it() {
+        let healthy = file_of(9);
+        std::thread::scope(|scope| {
+            let faults = scope.spawn(|| {
+                for _ in 0..300 {
+                    let file = file_of(7);
+                    let window = window_on(&file);
+                    file.set_len(0).unwrap();
+                    assert_eq!(black_box(&window)[0], 0);
+                }
+            });
+            while !faults.is_finished() {
+                let window = window_on(&healthy);
+                assert_eq!((window[0], window[65_535], window.has_faulted()), (9, 9, false));
+            }
+        });
     }
 }

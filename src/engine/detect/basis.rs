@@ -1,0 +1,28 @@
+//! What a geometry is taken from.
+
+/// What the user said about the geometry. Each value overrides only itself.
+#[derive(Clone, Copy, Default)]
+pub struct Hints {
+    pub block_size: Option<u64>,
+    pub sub_blocks: Option<u32>,
+    pub blocks: Option<u64>,
+}
+
+/// What the block size rests on.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Basis {
+    Flags,
+    Label,
+    Blocks,
+    /// Good for reading, but a write could overlap an object.
+    Guess,
+    /// Nothing on the medium contradicts the usual geometry.
+    Default,
+}
+
+/// A block size, and what it rests on.
+#[derive(Clone, Copy, Debug)]
+pub struct Size {
+    pub bytes: u64,
+    pub basis: Basis,
+}
