@@ -1,20 +1,24 @@
 //! `afsctl format`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
 use super::kit::failure::{Failure, Outcome, status};
 use super::kit::global::Global;
+use super::kit::progress::Meter;
 use super::kit::terminal::{confirm, say};
 use super::kit::text::{count, size};
 use super::kit::values::parse_size;
-use super::kit::{json, progress, signals};
-use super::{info, ls, put};
-use crate::device::sys::parent_of_partition;
-use crate::engine::volume::format::formatter::Formatter;
-use crate::layout::geometry::{MAX_BLOCKS, USUAL_BLOCK_SIZE};
-use crate::{Error, Options, Version};
+use super::kit::{json, signals};
+use super::put::wording::{Wording, explain, title, warn_of};
+use super::{info, ls};
+use crate::device::sys::parent_of_partition as disk_of_partition;
+use crate::import::{Import, ImportError, ImportOptions};
+use crate::{Error, Formatter, Geometry, Options, Version, Volume};
+
+/// What firmware is built for, unless its maker says otherwise.
+const USUAL_BLOCK_SIZE: u32 = 4 << 20;
 
 /// Makes an empty volume on a card or in an image file
 ///
@@ -23,7 +27,7 @@ use crate::{Error, Options, Version};
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  \
     afsctl format card.img --size 1G --from takes\n  \
-    sudo afsctl format /dev/mmcblk0 --label 'Harbour, day 1'")]
+    sudo afsctl format /dev/mmcblk0 --test --label 'Harbour, day 1'")]
 pub struct Args {
     /// An image file or a block device
     image: PathBuf,
@@ -33,6 +37,9 @@ pub struct Args {
     /// Then store what this folder holds, and list it
     #[arg(long, value_name = "DIR")]
     from: Option<PathBuf>,
+    /// With --from, leave out files and folders with such a name, or whose path ends so
+    #[arg(long, value_name = "GLOB", requires = "from")]
+    exclude: Vec<String>,
     /// A name for the volume
     #[arg(long, value_name = "TEXT")]
     label: Option<String>,
@@ -45,54 +52,37 @@ pub struct Args {
     /// Overwrite every block
     #[arg(long)]
     erase: bool,
+    /// Test that the card holds as much as it claims, and exit with status 5 if not
+    #[arg(long)]
+    test: bool,
     /// Destroy what is there without asking
     #[arg(short, long)]
     force: bool,
 }
 
 pub fn run(args: &Args, global: &Global) -> Outcome {
-    let options = Options {
-        size: args.size,
-        label: args.label.clone().unwrap_or_default(),
-        plain: args.plain,
-        version: Version::from_number(args.format_version).unwrap_or_default(),
-        erase: args.erase,
-        force: args.force,
-        ..global.options()?
-    };
-    // A folder that cannot be stored is found out while the card is still whole.
-    let folder = args
-        .from
-        .as_ref()
-        .map(|folder| put::Job::of_folder(&args.image, folder, !args.plain, global))
-        .transpose()?;
+    let mut options = global.options()?;
+    args.apply_to(&mut options);
     let formatter =
         global.queue(&args.image, &options, |options| Formatter::open(&args.image, options))?;
+    // A folder that cannot be stored is found out while the card is still whole.
+    let import = match &args.from {
+        Some(folder) => Some(gather(folder, args, &formatter.preview()?, global)?),
+        None => None,
+    };
     if !args.force {
         ask(args, &formatter)?;
     }
     advise(&formatter, global);
-
-    let geometry = formatter.label.geometry;
-    let bytes = u64::from(geometry.blocks) * u64::from(geometry.block_size);
-    let bar = progress::bytes(global, "formatting", Some(bytes));
-    let volume = formatter.run(&mut |done| {
-        bar.set_position(done);
-        signals::check()
-    })?;
-    drop(bar);
-    let blocks =
-        format!("{} of {}", count(geometry.blocks, "block"), size(geometry.block_size.into()));
-    let summary = format!(
-        "formatted {}: {}, {blocks}, AFS version {}",
-        args.image.display(),
-        size(bytes),
-        args.format_version
-    );
-    match folder {
-        Some(folder) => {
+    let volume = formatter.run(&Meter::new(global)).map_err(|error| explain_test(error, args))?;
+    if args.test {
+        global.note("the card holds as much as it claims");
+    }
+    let summary = summary(args, volume.geometry());
+    match import {
+        Some(import) => {
             global.note(&summary);
-            folder.store(&volume, global)?;
+            store(import, &volume, args, global)?;
             ls::list(&volume, &ls::Args::default(), global)?;
         }
         None if global.json => json::print(&info::Summary::of(&volume))?,
@@ -102,9 +92,76 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     Ok(status::DONE)
 }
 
+impl Args {
+    fn apply_to(&self, options: &mut Options) {
+        options.size = self.size;
+        options.label = self.label.clone().unwrap_or_default();
+        options.plain = self.plain;
+        options.version = if self.format_version == 2 { Version::Two } else { Version::One };
+        options.erase = self.erase;
+        options.test = self.test;
+        options.force = self.force;
+    }
+}
+
+fn gather(folder: &Path, args: &Args, preview: &Volume, global: &Global) -> Result<Import> {
+    if folder.is_file() {
+        let mistake = format!("`--from` takes a folder, and {} is a file", folder.display());
+        return Err(Failure::usage(mistake).into());
+    }
+    let mut options = ImportOptions::default();
+    options.exclude = args.exclude.clone();
+    options.image = Some(args.image.clone());
+    let mut import = Import::new(preview, options).map_err(explain)?;
+    import.add_recursively(folder.join(".")).map_err(explain)?;
+    warn_of(&import.notices(), global);
+    match import.check(preview) {
+        Err(ImportError::NoRoom { needed }) => {
+            let wording = Wording { volume: preview, image: &args.image, what: title(&import) };
+            let hint = "nothing was changed; each file takes whole blocks, so leave some out with \
+                        `--exclude`, or format and then use `afsctl put --pack`";
+            Err(wording.no_room(needed).advise(hint).into())
+        }
+        checked => checked.map(|()| import).map_err(explain),
+    }
+}
+
+fn store(import: Import, volume: &Volume, args: &Args, global: &Global) -> Result<()> {
+    signals::watch();
+    let wording = Wording { volume, image: &args.image, what: title(&import) };
+    let meter = Meter::of_job(global, &wording.what, import.size());
+    let imported = import.store(volume, &meter).map_err(|error| wording.explain(error))?;
+    warn_of(&imported.notices, global);
+    Ok(())
+}
+
+fn summary(args: &Args, geometry: Geometry) -> String {
+    let block_size = u64::from(geometry.block_size);
+    format!(
+        "formatted {}: {}, {} of {}, AFS version {}",
+        args.image.display(),
+        size(u64::from(geometry.blocks) * block_size),
+        count(geometry.blocks, "block"),
+        size(block_size),
+        args.format_version
+    )
+}
+
+fn explain_test(error: Error, args: &Args) -> anyhow::Error {
+    let Error::Counterfeit { claimed, real } = error else { return error.into() };
+    let message = format!(
+        "{} claims {} and holds only {} ({real} bytes), so it was not formatted",
+        args.image.display(),
+        size(claimed),
+        size(real)
+    );
+    let hint = "it is counterfeit or failing, and a recorder would lose takes on it: replace it";
+    Failure::new(status::REFUSED, message).advise(hint).into()
+}
+
 fn ask(args: &Args, formatter: &Formatter) -> Result<()> {
     let image = args.image.display();
-    if let Some(whole) = parent_of_partition(&args.image) {
+    if let Some(whole) = disk_of_partition(&args.image) {
         let failure = Failure::new(
             status::REFUSED,
             format!("{image} is a partition, and a recorder reads a card from its first byte"),
@@ -116,7 +173,7 @@ fn ask(args: &Args, formatter: &Formatter) -> Result<()> {
             ))
             .into());
     }
-    let Some(contents) = formatter.contents()? else { return Ok(()) };
+    let Some(contents) = formatter.would_destroy()? else { return Ok(()) };
     match confirm(&format!("{image} holds {contents}. Destroy that and format it?")) {
         Some(true) => Ok(()),
         Some(false) => {
@@ -127,7 +184,7 @@ fn ask(args: &Args, formatter: &Formatter) -> Result<()> {
 }
 
 fn advise(formatter: &Formatter, global: &Global) {
-    let geometry = formatter.label.geometry;
+    let geometry = formatter.geometry();
     let block_size = size(geometry.block_size.into());
     if global.block_size.is_none() && geometry.block_size != USUAL_BLOCK_SIZE {
         global.warn(&format!(
@@ -144,9 +201,10 @@ fn advise(formatter: &Formatter, global: &Global) {
             size(unit)
         ));
     }
-    if global.block_size.is_some() && global.blocks.is_none() && geometry.blocks == MAX_BLOCKS {
+    if global.block_size.is_some() && global.blocks.is_none() && formatter.has_most_blocks() {
         global.note(&format!(
-            "AFS has at most {MAX_BLOCKS} blocks, so any space after them stays unused"
+            "AFS has at most {} blocks, so any space after them stays unused",
+            geometry.blocks
         ));
     }
 }

@@ -2,13 +2,13 @@
 
 use std::path::PathBuf;
 
-use super::kit::failure::{Outcome, status};
-use super::kit::global::{Global, keeps_catalog};
+use super::kit::failure::{Failure, Outcome, status};
+use super::kit::global::Global;
 use super::kit::signals;
 use super::kit::terminal::{Tone, tell};
 use super::kit::text::quoted_path;
-use crate::audio::PcmFormat;
-use crate::mount::{Mount, Settings};
+use crate::mount::{Mount, MountError, MountOptions};
+use crate::{Packing, PcmFormat, Volume};
 
 /// Serves the volume as a folder, through FUSE, until it is unmounted
 ///
@@ -18,7 +18,8 @@ use crate::mount::{Mount, Settings};
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  \
     afsctl mount card.img card\n  \
-    afsctl mount card.img card --pcm s24le:48000:2")]
+    afsctl mount card.img card --pcm s24le:48000:2\n  \
+    sudo afsctl mount /dev/mmcblk0 card --wav --allow-other")]
 pub struct Args {
     /// An image file or a block device
     image: PathBuf,
@@ -36,41 +37,85 @@ pub struct Args {
     /// Store files of up to 64 KiB in the catalog, where they take no block
     #[arg(long, conflicts_with_all = ["read_only", "wav", "pcm"])]
     pack: bool,
+    /// Let other users in; under sudo, the files then belong to the user who called it
+    #[arg(long)]
+    allow_other: bool,
     /// Write even to a medium that carries something else
     #[arg(short, long)]
     force: bool,
 }
 
 pub fn run(args: &Args, global: &Global) -> Outcome {
-    let settings = Settings { wav: args.wav || args.pcm.is_some(), pcm: args.pcm, pack: args.pack };
-    let writes = !args.read_only && !settings.wav;
-    let volume = match writes {
-        true => global.open_writable(&args.image, args.force)?,
-        false => global.open(&args.image)?,
+    let mut options = MountOptions::default();
+    options.wav = args.wav || args.pcm.is_some();
+    options.pcm = args.pcm;
+    options.packing = if args.pack { Packing::SmallFiles } else { Packing::Never };
+    options.allow_other = args.allow_other;
+    let writes = !args.read_only && !options.wav;
+    let volume = if writes {
+        let volume = global.open_writable(&args.image, args.force)?;
+        tell_what_writing_means(&volume, global);
+        volume
+    } else {
+        global.open(&args.image)?
     };
-    let had_catalog = keeps_catalog(&volume);
-    if writes && volume.card.is_plain() {
+    let had_catalog = volume.keeps_catalog();
+    signals::watch();
+    let source = args.image.canonicalize()?;
+    let mount = Mount::start(&volume, &source.to_string_lossy(), &args.dir, &options, warn);
+    let mount = mount.map_err(explain)?;
+    global
+        .note(&format!("mounted; Ctrl-C or `fusermount3 -u {}` unmounts", quoted_path(&args.dir)));
+    if std::env::var_os("SUDO_UID").is_some() && !args.allow_other {
+        global.hint("only root can open it; `--allow-other` lets you in without sudo");
+    }
+    mount.serve(signals::take_as_answered)?;
+    global.announce_catalog(&volume, had_catalog || !writes);
+    Ok(status::DONE)
+}
+
+fn tell_what_writing_means(volume: &Volume, global: &Global) {
+    if volume.is_plain() {
         global.note(
             "this volume is plain and keeps no names: files can be read and removed, and `afsctl \
              put` adds them",
         );
-    } else if writes && !had_catalog {
+    } else if !volume.keeps_catalog() {
         global.warn(
             "storing a file, name or tag adds a catalog to this card, and the device will then \
              list one more object",
         );
     }
-    signals::watch();
-    let warn = Box::new(|path: &str, error: &dyn std::error::Error| {
-        let causes = std::iter::successors(error.source(), |cause| cause.source());
-        let causes: String = causes.map(|cause| format!(": {cause}")).collect();
-        tell(Tone::Warning, &format!("{path}: {error}{causes}"));
-    });
-    let source = args.image.canonicalize()?;
-    let mount = Mount::start(volume.clone(), &source.to_string_lossy(), &args.dir, settings, warn)?;
-    global
-        .note(&format!("mounted; Ctrl-C or `fusermount3 -u {}` unmounts", quoted_path(&args.dir)));
-    mount.serve(signals::take_as_answered)?;
-    global.announce_catalog(&volume, had_catalog || !writes);
-    Ok(status::DONE)
+}
+
+fn warn(path: &str, error: &dyn std::error::Error) {
+    tell(Tone::Warning, &format!("{path}: {}", with_causes(error)));
+}
+
+fn with_causes(error: &dyn std::error::Error) -> String {
+    let causes = std::iter::successors(error.source(), |cause| cause.source());
+    let causes: String = causes.map(|cause| format!(": {cause}")).collect();
+    format!("{error}{causes}").trim_end().into()
+}
+
+fn explain(error: MountError) -> anyhow::Error {
+    let hint = match &error {
+        MountError::FuseMissing(_) => {
+            "install the fuse3 package and run `modprobe fuse`; a container needs `--device \
+             /dev/fuse`"
+        }
+        MountError::DeviceUnusable(_) => {
+            "everyone should be able to use it: `sudo chmod 666 /dev/fuse`; a container needs \
+             `--device /dev/fuse`"
+        }
+        MountError::Refused(cause) if cause.to_string().contains("allow_other") => {
+            "use sudo, or add the line `user_allow_other` to /etc/fuse.conf"
+        }
+        MountError::Refused(_) => {
+            "mount on a folder of your own; a container needs `--device /dev/fuse --cap-add \
+             SYS_ADMIN`"
+        }
+        _ => return error.into(),
+    };
+    Failure::new(status::FAILED, with_causes(&error)).advise(hint).into()
 }

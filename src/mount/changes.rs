@@ -5,15 +5,14 @@ use std::io;
 
 use rustix::io::Errno;
 
+use super::found::Found;
 use super::nodes::ROOT;
+use super::paths::{further_streams, split};
 use super::tree::Tree;
-use super::view::{Found, further_streams, split};
-use crate::Object;
 use crate::engine::catalog::entry::Notes;
 use crate::engine::catalog::names::{self, MAX_NAME_LEN, MAX_PART_LEN};
-use crate::engine::volume::change::transaction::Transaction;
-use crate::engine::volume::write::batch::IfTaken;
-use crate::error::{Error, Result};
+use crate::engine::volume::change::{edit, folders};
+use crate::{Description, Error, IfTaken, Object, Volume};
 
 impl Tree {
     /// The path of something that is about to change.
@@ -33,25 +32,22 @@ impl Tree {
     }
 
     pub fn check_keeps_names(&self) -> io::Result<()> {
-        let card = &self.view.volume.card;
-        card.check_writable()?;
-        if card.is_plain() { Err(Error::Plain.into()) } else { Ok(()) }
+        self.view.volume.card.check_writable()?;
+        if self.view.volume.is_plain() { Err(Error::Plain.into()) } else { Ok(()) }
     }
 
     pub fn make_folder(&mut self, parent: u64, name: &OsStr, mode: u16) -> io::Result<()> {
         let path = self.nameable(parent, name)?;
-        self.change(|transaction| {
-            transaction.change_folder(&path, |notes| {
-                notes.mode = Some(mode);
-                Ok(())
-            })
-        })
+        let mut batch = self.changing().batch();
+        batch.add_folder(Description::named(&path).mode(mode))?;
+        batch.commit()?;
+        Ok(())
     }
 
     pub fn remove_folder(&mut self, parent: u64, name: &OsStr) -> io::Result<()> {
         let path = self.changeable(parent, name)?;
         self.check_empty(&path)?;
-        self.change(|transaction| transaction.remove_folders(&path))?;
+        folders::remove(&mut self.changing().transaction()?, &path)?;
         self.nodes.detach(&path);
         self.keep_folder_of(&path);
         Ok(())
@@ -66,7 +62,8 @@ impl Tree {
     }
 
     pub fn rename(&mut self, from: (u64, &OsStr), to: (u64, &OsStr)) -> io::Result<()> {
-        let (from, to) = (self.changeable(from.0, from.1)?, self.nameable(to.0, to.1)?);
+        let from = self.changeable(from.0, from.1)?;
+        let to = self.nameable(to.0, to.1)?;
         if self.nodes.is_unborn(&from) {
             // What has the new name stays on the card until this file's commit replaces it.
             self.removable(&to)?;
@@ -75,11 +72,11 @@ impl Tree {
             match self.view.find(&from).ok_or(Errno::NOENT)? {
                 Found::Folder(_) => {
                     self.check_empty(&to)?;
-                    self.change(|transaction| transaction.move_folder(&from, &to, true))?;
+                    folders::rename_over_empty(&mut self.changing().transaction()?, &from, &to)?;
                 }
                 Found::File(object, 0) => {
                     self.make_replaceable(&to)?;
-                    self.change(|transaction| transaction.rename(&object, &to, IfTaken::Replace))?;
+                    self.changing().rename_with(&object, &to, IfTaken::Replace)?;
                 }
                 _ => return Err(Errno::PERM.into()),
             }
@@ -108,9 +105,11 @@ impl Tree {
             };
             match self.find(inode)?.0 {
                 Found::Folder(_) => {
-                    self.change(|transaction| transaction.change_folder(&path, store))?
+                    folders::change(&mut self.changing().transaction()?, &path, store)?
                 }
-                Found::File(object, 0) => self.change(|it| it.change_notes(&object, store))?,
+                Found::File(object, 0) => {
+                    edit::change_notes(&mut self.changing().transaction()?, &object, store)?
+                }
                 Found::File(..) => return Err(Errno::PERM.into()),
                 Found::TagFolder | Found::Link(_) => return Err(Errno::ROFS.into()),
             }
@@ -123,11 +122,9 @@ impl Tree {
 
     /// Only a name is replaced atomically, so an object that is shown by its ID gets that as one.
     pub fn make_replaceable(&mut self, path: &str) -> io::Result<()> {
-        match self.removable(path)?.filter(|object| object.name().is_none()) {
-            Some(object) => {
-                self.change(|transaction| transaction.rename(&object, path, IfTaken::Refuse))
-            }
-            None => Ok(()),
+        match self.removable(path)? {
+            Some(object) if object.name().is_none() => Ok(self.changing().rename(&object, path)?),
+            _ => Ok(()),
         }
     }
 
@@ -145,7 +142,7 @@ impl Tree {
 
     fn remove_committed(&mut self, path: &str) -> io::Result<()> {
         let Some(object) = self.removable(path)? else { return Ok(()) };
-        self.change(|transaction| transaction.remove(&mut std::iter::once(object), false))
+        Ok(self.changing().remove(&object)?)
     }
 
     fn check_empty(&self, folder: &str) -> io::Result<()> {
@@ -157,14 +154,15 @@ impl Tree {
     /// A folder that was only a part of names must outlast the last of them.
     fn keep_folder_of(&mut self, path: &str) {
         let folder = split(path).0;
-        if !folder.is_empty() && !self.view.volume.card.ledger().index.is_folder(folder) {
+        if !folder.is_empty() && !self.view.volume.is_folder(folder) {
             // The removal has happened, so it is not failed for want of an empty folder.
-            let _ = self.change(|transaction| transaction.change_folder(folder, |_| Ok(())));
+            let _ = self.changing().create_folder(folder);
         }
     }
 
-    fn change(&mut self, work: impl FnOnce(&mut Transaction) -> Result<()>) -> io::Result<()> {
-        self.view.tags = None;
-        Ok(work(&mut self.view.volume.transaction()?)?)
+    /// The volume, for a change.
+    fn changing(&mut self) -> &Volume {
+        self.view.forget_tags();
+        &self.view.volume
     }
 }

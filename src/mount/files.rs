@@ -1,6 +1,6 @@
 //! Open files: reading, writing, and when a change is committed.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::ffi::OsStr;
 use std::io;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -9,32 +9,46 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use fuser::FileType;
 use rustix::io::Errno;
 
-use super::draft::{Draft, Workshop};
+use super::budget::{Allotment, Budget};
+use super::file::{Author, File};
+use super::found::Found;
 use super::nodes::Open;
+use super::options::{MountOptions, Warn};
 use super::reply::errno;
 use super::status::Status;
-use super::stored::{Readers, Stored, as_wav};
+use super::stored::{Presentation, Readers, Stored};
 use super::tree::Tree;
-use super::view::{Found, View};
-use super::{Settings, Warn};
+use super::view::View;
+use super::working_copy::WorkingCopy;
 use crate::engine::catalog::entry::Notes;
-use crate::engine::volume::write::batch::{Description, IfTaken};
+use crate::engine::volume::write::awaited::Proving;
+use crate::import::append::check_extendable;
+use crate::import::describe::Contents;
 use crate::lock::lock;
-use crate::{Error, ObjectState, Volume};
+use crate::{Description, Error, IfTaken, NoProgress, Volume};
 
-/// A process, as the kernel numbers its table of descriptors. `None` could be any.
-pub type Author = Option<u64>;
+/// What a file is opened for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    Read,
+    Write,
+    /// To write, starting from nothing.
+    Overwrite,
+}
 
-/// The content of an open file, which all its handles share.
-#[derive(Default)]
-pub struct File {
-    committed: Option<Arc<Stored>>,
-    draft: Option<Draft>,
-    /// Who has written to the draft. Only their closing commits it: a shell closes a copy of the
-    /// descriptor before it writes, and so does each program that a writer starts.
-    authors: HashSet<Author>,
-    /// The handles that may write, each with the error that has dropped its changes, if any.
-    writers: HashMap<u64, Option<Errno>>,
+/// Why a mount has ended.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Ended {
+    Unused,
+    /// Programs may be in the middle of writing.
+    InUse,
+}
+
+#[derive(Clone, Copy)]
+enum Change<'a> {
+    /// Without an offset, it appends.
+    Write(Option<u64>, &'a [u8]),
+    Truncate(u64),
 }
 
 #[derive(Clone)]
@@ -48,18 +62,18 @@ pub struct Files {
     tree: Mutex<Tree>,
     handles: Mutex<HashMap<u64, Handle>>,
     numbers: AtomicU64,
-    workshop: Arc<Workshop>,
+    budget: Arc<Budget>,
     readers: Arc<Readers>,
     warn: Warn,
 }
 
 impl Files {
-    pub fn new(volume: Volume, settings: Settings, warn: Warn) -> Self {
+    pub fn new(volume: Volume, options: MountOptions, warn: Warn) -> Self {
         Self {
-            tree: Mutex::new(Tree::new(View::new(volume.clone(), settings))),
+            tree: Mutex::new(Tree::new(View::new(volume.clone(), options))),
             handles: Mutex::default(),
             numbers: AtomicU64::new(1),
-            workshop: Arc::new(Workshop::new(volume.clone(), settings.pack)),
+            budget: Budget::new(volume.clone(), options.packing),
             readers: Arc::default(),
             volume,
             warn,
@@ -79,17 +93,16 @@ impl Files {
         let mut tree = self.tree();
         let path = tree.nameable(parent, name)?;
         self.volume.card.check_allocatable()?;
-        self.workshop.check_room(0, None)?;
+        let mut copy = WorkingCopy::new(Allotment::new(&self.budget, Description::named(&path)));
+        copy.truncate(0)?;
         if tree.nodes.is_unborn(&path) || tree.view.find(&path).is_some() {
             return Err(Errno::EXIST.into());
         }
         tree.nodes.detach(&path);
-        let (inode, number) = (tree.nodes.look_up(&path, None), self.new_number());
-        let file = Arc::new(Mutex::new(File {
-            draft: Some(Draft::new(&self.workshop, None)),
-            writers: [(number, None)].into(),
-            ..File::default()
-        }));
+        let inode = tree.nodes.look_up(&path, None);
+        let number = self.new_number();
+        let file = File { copy: Some(copy), writers: [(number, None)].into(), ..File::default() };
+        let file = Arc::new(Mutex::new(file));
         let modified = Some(self.volume.card.now());
         let notes = Notes { mode: Some(mode), modified, ..Notes::default() };
         let status = Status::new(FileType::RegularFile, 0, notes);
@@ -100,24 +113,29 @@ impl Files {
         Ok((inode, tree.status(inode)?, number))
     }
 
-    pub fn open(&self, inode: u64, writes: bool, truncates: bool) -> io::Result<u64> {
+    pub fn open(&self, inode: u64, purpose: Purpose) -> io::Result<u64> {
         let mut tree = self.tree();
-        if writes {
+        if purpose != Purpose::Read {
             tree.check_keeps_names()?;
             if tree.status(inode)?.is_fixed {
                 return Err(Errno::PERM.into());
             }
         }
         if tree.nodes.open(inode).is_none() {
-            tree.nodes.get(inode)?.open = Some(Box::new(self.open_committed(&mut tree, inode)?));
+            tree = self.open_committed(tree, inode)?;
         }
         let open = tree.nodes.open(inode).ok_or(Errno::STALE)?;
         open.handles += 1;
-        let (handle, number) = (Handle { inode, file: open.file.clone() }, self.new_number());
+        let handle = Handle { inode, file: open.file.clone() };
         drop(tree);
-        lock(&handle.file).writers.extend(writes.then_some((number, None)));
+        let number = self.new_number();
+        if purpose != Purpose::Read {
+            lock(&handle.file).writers.insert(number, None);
+        }
         lock(&self.handles).insert(number, handle);
-        if truncates && let Err(error) = self.edit(number, None, |draft| draft.truncate(0)) {
+        if purpose == Purpose::Overwrite
+            && let Err(error) = self.edit(number, Change::Truncate(0), None)
+        {
             return self.release(number).and(Err(error));
         }
         Ok(number)
@@ -126,26 +144,32 @@ impl Files {
     /// Returns how much of `buffer` was filled, which is all of it except at the file's end.
     pub fn read(&self, number: u64, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
         let handle = self.handle(number)?;
-        let mut file = lock(&handle.file);
-        let fit = |size: u64| size.saturating_sub(offset).min(buffer.len() as u64) as usize;
-        if let Some(draft) = &mut file.draft {
-            let len = fit(draft.size());
-            let read = draft.read(offset, &mut buffer[..len]).map(|()| len);
-            // Damage leaves a draft whole, and a stream that could not be ended does not.
-            let is_lost = |error: &&io::Error| error.kind() != io::ErrorKind::InvalidData;
-            if let Some(error) = read.as_ref().err().filter(is_lost) {
-                self.abandon(handle.inode, &mut file, error);
+        let wanted = buffer.len() as u64;
+        let fitting = |size: u64| size.saturating_sub(offset).min(wanted) as usize;
+        loop {
+            let mut file = lock(&handle.file);
+            if let Some(copy) = &mut file.copy {
+                let len = fitting(copy.size());
+                let read = copy.read(offset, &mut buffer[..len]);
+                // Damage leaves a copy whole, and a stream that could not be ended does not.
+                if let Err(error) = &read
+                    && error.kind() != io::ErrorKind::InvalidData
+                {
+                    self.abandon(handle.inode, &mut file, error);
+                }
+                return read.map(|()| len);
             }
-            return read;
+            let stored = file.committed.clone().ok_or(Errno::IO)?;
+            drop(file);
+            let len = fitting(stored.size());
+            let read = if len > 0 { stored.read(offset, &mut buffer[..len]) } else { Ok(()) };
+            match stored.corrected()? {
+                Some(corrected) => self.adopt(handle.inode, &mut lock(&handle.file), corrected),
+                None => {
+                    return read.map(|()| len).inspect_err(|it| self.warn_of(handle.inode, it));
+                }
+            }
         }
-        let stored = file.committed.clone().ok_or(Errno::IO)?;
-        drop(file);
-        let len = fit(stored.size());
-        if len > 0 {
-            let read = stored.read(offset, &mut buffer[..len]);
-            read.inspect_err(|error| self.warn_of(handle.inode, error))?;
-        }
-        Ok(len)
     }
 
     /// Without an offset, appends.
@@ -156,33 +180,37 @@ impl Files {
         bytes: &[u8],
         author: Author,
     ) -> io::Result<()> {
-        self.edit(number, Some(author), |draft| draft.write(offset.unwrap_or(draft.size()), bytes))
+        self.edit(number, Change::Write(offset, bytes), Some(author))
     }
 
     pub fn truncate(&self, inode: u64, number: Option<u64>, size: u64) -> io::Result<()> {
-        if let Some(number) = number {
-            let is_same = self.tree().status(inode)?.size == size;
-            return if is_same {
-                Ok(())
-            } else {
-                self.edit(number, Some(None), |it| it.truncate(size))
-            };
+        let Some(number) = number else {
+            let number = self.open(inode, Purpose::Write)?;
+            let cut = self.truncate(inode, Some(number), size);
+            return cut.and_then(|()| self.flush(number, None)).and(self.release(number));
+        };
+        if self.tree().status(inode)?.size == size {
+            return Ok(());
         }
-        let number = self.open(inode, true, false)?;
-        let done = self.truncate(inode, Some(number), size).and_then(|()| self.flush(number, None));
-        done.and(self.release(number))
+        self.edit(number, Change::Truncate(size), Some(None))
     }
 
     /// One of a handle's descriptors was closed.
     pub fn flush(&self, number: u64, closer: Author) -> io::Result<()> {
-        self.commit_if(number, |file| {
-            let has_written = file.authors.contains(&closer) || file.authors.contains(&None);
-            has_written && file.writers.contains_key(&number)
-        })
+        let Handle { inode, file } = self.handle(number)?;
+        let mut file = lock(&file);
+        file.check_handle(number)?;
+        if file.is_written_by(closer) && file.writers.contains_key(&number) {
+            self.commit(inode, &mut file)?;
+        }
+        Ok(())
     }
 
     pub fn sync(&self, number: u64) -> io::Result<()> {
-        self.commit_if(number, |_| true)
+        let Handle { inode, file } = self.handle(number)?;
+        let mut file = lock(&file);
+        file.check_handle(number)?;
+        self.commit(inode, &mut file)
     }
 
     /// The last of a handle's descriptors was closed.
@@ -193,30 +221,26 @@ impl Files {
         let committed = if was_last_writer { self.commit(inode, &mut file) } else { Ok(()) };
         let mut tree = self.tree();
         if lock(&self.handles).remove(&number).is_some() {
-            tree.nodes.get(inode)?.open.take_if(|open| {
-                open.handles -= 1;
-                open.handles == 0
-            });
-            tree.nodes.forget(inode, 0);
+            tree.nodes.close(inode);
         }
         committed
     }
 
-    /// Ends all writing. If programs `are_still_writing`, new files keep what they have, and
-    /// half-made changes do not replace old files.
-    pub fn close_all(&self, are_still_writing: bool) -> io::Result<()> {
+    /// Ends all writing. New files keep what they have, but a change that may be half made does not
+    /// replace an old file.
+    pub fn close_all(&self, ended: Ended) -> io::Result<()> {
         let handles: Vec<_> = lock(&self.handles).values().cloned().collect();
         let mut outcome = Ok(());
         for Handle { inode, file } in handles {
             let mut file = lock(&file);
             let path = self.tree().nodes.path(inode);
             let replaces = path.is_ok_and(|path| self.tree().view.find(&path).is_some());
-            if are_still_writing && replaces && file.draft.is_some() {
+            if ended == Ended::InUse && replaces && file.copy.is_some() {
                 let reason = "it was still open, so it keeps its old content";
                 self.abandon(inode, &mut file, &io::Error::other(reason));
             }
             outcome = outcome.and(self.commit(inode, &mut file));
-            file.writers.values_mut().for_each(|failure| *failure = Some(Errno::NOTCONN));
+            file.fail_writers(Errno::NOTCONN);
         }
         outcome
     }
@@ -225,75 +249,121 @@ impl Files {
         Ok(lock(&self.handles).get(&number).cloned().ok_or(Errno::BADF)?)
     }
 
-    fn open_committed(&self, tree: &mut Tree, inode: u64) -> io::Result<Open> {
-        let (Found::File(object, stream), status) = tree.find(inode)? else {
+    fn open_committed<'a>(
+        &'a self,
+        mut tree: MutexGuard<'a, Tree>,
+        inode: u64,
+    ) -> io::Result<MutexGuard<'a, Tree>> {
+        let (Found::File(object, stream), mut status) = tree.find(inode)? else {
             return Err(Errno::ISDIR.into());
         };
-        let doubt = match object.state() {
-            ObjectState::Ambiguous => {
-                Some("several sets of blocks fit it; this is the best reading")
+        let path = tree.nodes.path(inode)?;
+        let stored = match tree.view.paths.presentation(&object, stream) {
+            Presentation::AsStored => {
+                Stored::new(&object, stream, Presentation::AsStored, &self.readers)?
             }
-            ObjectState::Interrupted => Some("it was interrupted, and is right as far as it goes"),
-            _ => None,
+            wav => {
+                // Proving a take can last, and nothing changes a mount that shows WAV files.
+                drop(tree);
+                let stored = Stored::new(&object, stream, wav, &self.readers)?;
+                tree = self.tree();
+                stored
+            }
         };
-        if let Some(doubt) = doubt {
-            (self.warn)(&tree.nodes.path(inode)?, &io::Error::other(doubt));
+        if let Some(doubt) = stored.doubt() {
+            (self.warn)(&path, &io::Error::other(doubt));
         }
-        let Settings { wav, pcm, .. } = tree.view.settings;
-        let (best, export) = wav.then(|| as_wav(&object, stream, pcm)).flatten().unzip();
-        let stored = Stored::new(&best.unwrap_or(object), stream, export, &self.readers)?;
+        status.size = stored.size();
         let file = File { committed: Some(Arc::new(stored)), ..File::default() };
-        Ok(Open { file: Arc::new(Mutex::new(file)), handles: 0, status, is_changed: false })
+        let open = Open { file: Arc::new(Mutex::new(file)), handles: 0, status, is_changed: false };
+        tree.nodes.get(inode)?.open.get_or_insert(Box::new(open));
+        Ok(tree)
     }
 
-    fn edit(
-        &self,
-        number: u64,
-        author: Option<Author>,
-        change: impl FnOnce(&mut Draft) -> io::Result<()>,
-    ) -> io::Result<()> {
+    /// Goes on with a better reading of the same object. What was served of the old one was proved.
+    fn adopt(&self, inode: u64, file: &mut File, corrected: Stored) {
+        let is_same = |old: &Arc<Stored>| old.object.id() == corrected.object.id();
+        if !file.committed.as_ref().is_some_and(is_same) {
+            return;
+        }
+        if let Some(doubt) = corrected.doubt() {
+            self.warn_of(inode, &io::Error::other(doubt));
+        }
+        if let Some(open) = self.tree().nodes.open(inode)
+            && file.copy.is_none()
+        {
+            open.status.size = corrected.size();
+        }
+        file.committed = Some(Arc::new(corrected));
+    }
+
+    fn edit(&self, number: u64, change: Change, author: Option<Author>) -> io::Result<()> {
         let Handle { inode, file } = self.handle(number)?;
         let file = &mut *lock(&file);
-        file.writers.get(&number).ok_or(Errno::BADF)?.map_or(Ok(()), Err)?;
-        let draft =
-            file.draft.get_or_insert_with(|| Draft::new(&self.workshop, file.committed.clone()));
-        let changed = change(draft).map(|()| draft.size());
+        file.writers.get(&number).ok_or(Errno::BADF)?;
+        file.check_handle(number)?;
+        let changed = self.apply(inode, file, change);
         let size = changed.inspect_err(|error| self.abandon(inode, file, error))?;
         file.authors.extend(author);
         if let Some(open) = self.tree().nodes.open(inode) {
-            (open.status.size, open.is_changed) = (size, true);
+            open.is_changed = true;
+            open.status.size = size;
             open.status.notes.modified = Some(self.volume.card.now());
         }
         Ok(())
     }
 
-    fn commit_if(&self, number: u64, is_due: impl FnOnce(&File) -> bool) -> io::Result<()> {
-        let Handle { inode, file } = self.handle(number)?;
-        let mut file = lock(&file);
-        file.writers.get(&number).copied().flatten().map_or(Ok(()), Err)?;
-        if is_due(&file) { self.commit(inode, &mut file) } else { Ok(()) }
+    /// Returns the file's new size.
+    fn apply(&self, inode: u64, file: &mut File, change: Change) -> io::Result<u64> {
+        let copy = match file.copy.take() {
+            Some(copy) => copy,
+            None => self.start_copy(inode, file, change)?,
+        };
+        let copy = file.copy.insert(copy);
+        match change {
+            Change::Write(offset, bytes) => copy.write(offset.unwrap_or(copy.size()), bytes)?,
+            Change::Truncate(size) => copy.truncate(size)?,
+        }
+        Ok(copy.size())
+    }
+
+    fn start_copy(&self, inode: u64, file: &mut File, first: Change) -> io::Result<WorkingCopy> {
+        let description = self.tree().description(inode)?;
+        let copy = WorkingCopy::new(Allotment::new(&self.budget, description));
+        let Some(old) = &file.committed else { return Ok(copy) };
+        if matches!(first, Change::Truncate(0)) {
+            return Ok(copy);
+        }
+        check_extendable(&old.object, &NoProgress).map_err(io::Error::other)?;
+        if let Some(corrected) = old.corrected()? {
+            self.adopt(inode, file, corrected);
+        }
+        Ok(copy.over(file.committed.clone().ok_or(Errno::IO)?))
     }
 
     fn commit(&self, inode: u64, file: &mut File) -> io::Result<()> {
         self.try_commit(inode, file).inspect_err(|error| self.abandon(inode, file, error))
     }
 
-    /// The draft of a removed file stays a draft.
+    /// The copy of a removed file stays a copy.
     fn try_commit(&self, inode: u64, file: &mut File) -> io::Result<()> {
-        let has_name = || self.tree().nodes.path(inode).is_ok();
-        let Some(draft) = file.draft.as_mut().filter(|_| has_name()) else { return Ok(()) };
-        draft.finish()?;
+        let Some(copy) = &mut file.copy else { return Ok(()) };
+        if self.tree().nodes.path(inode).is_err() {
+            return Ok(());
+        }
+        copy.finish()?;
         let mut tree = self.tree();
         let Ok(path) = tree.nodes.path(inode) else { return Ok(()) };
         tree.make_replaceable(&path)?;
-        tree.view.tags = None;
-        let notes = tree.status(inode)?.notes;
-        let description = Description { name: Some(path), if_taken: IfTaken::Replace, notes };
-        let keys = draft.take_batch(description)?.commit()?;
-        let object = keys.first().and_then(|&key| self.volume.card.object(key));
-        let object = object.ok_or(Error::Removed)?;
-        file.committed = Some(Arc::new(Stored::new(&object, 0, None, &self.readers)?));
-        (file.draft, file.authors) = (None, HashSet::new());
+        tree.view.forget_tags();
+        let mut description = tree.description(inode)?.if_taken(IfTaken::Replace);
+        if let Some(old) = &file.committed {
+            take_back_tags(old, &mut description.notes);
+        }
+        let object = copy.take_batch(description)?.commit()?.get(0).ok_or(Error::Removed)?;
+        let stored = Stored::new(&object, 0, Presentation::AsStored, &self.readers)?;
+        file.committed = Some(Arc::new(stored));
+        file.drop_copy();
         tree.nodes.unborn.remove(&inode);
         if let Some(open) = tree.nodes.open(inode) {
             open.status.notes = object.notes().cloned().unwrap_or_default();
@@ -306,10 +376,12 @@ impl Files {
     /// program's later close commits a file with a gap.
     fn abandon(&self, inode: u64, file: &mut File, error: &io::Error) {
         self.warn_of(inode, error);
-        (file.draft, file.authors) = (None, HashSet::new());
-        file.writers.values_mut().for_each(|failure| *failure = Some(errno(error)));
+        file.drop_copy();
+        file.fail_writers(errno(error));
         let mut tree = self.tree();
-        if let Some(path) = tree.nodes.path(inode).ok().filter(|_| file.committed.is_none()) {
+        if file.committed.is_none()
+            && let Ok(path) = tree.nodes.path(inode)
+        {
             tree.nodes.detach(&path);
         }
         let committed = tree.find(inode).ok();
@@ -323,5 +395,12 @@ impl Files {
     fn warn_of(&self, inode: u64, error: &io::Error) {
         let path = self.tree().nodes.path(inode);
         (self.warn)(path.as_deref().unwrap_or("a removed file"), error);
+    }
+}
+
+/// The tags that a file's old bytes brought must not outlast them.
+fn take_back_tags(old: &Stored, notes: &mut Notes) {
+    if let Ok(mut reader) = old.object.quick().reader(0) {
+        Contents::of(notes, old.object.name(), &mut reader, old.size()).remove_from(notes);
     }
 }

@@ -10,13 +10,15 @@ use std::time::SystemTime;
 use fuser::*;
 use rustix::io::Errno;
 
-use super::files::Files;
+use super::files::{Files, Purpose};
+use super::found::{Children, Found};
+use super::owners::Owners;
 use super::reply::{self, number_of};
-use super::status::{Status, TRANSFER, to_stored, usual_owner};
-use super::view::{Found, Listing};
+use super::status::{Status, TRANSFER};
 use super::{nodes, xattr};
 use crate::engine::catalog::names::MAX_PART_LEN;
 use crate::engine::catalog::tags::Tags;
+use crate::engine::volume::write::description::stored_time;
 use crate::lock::lock;
 
 /// What a listing gives for an inode that nobody has looked up.
@@ -26,21 +28,27 @@ const LARGE: u64 = 64 << 20;
 
 pub struct Server {
     files: Arc<Files>,
-    listings: Mutex<HashMap<u64, Listing>>,
+    listings: Mutex<HashMap<u64, Children>>,
+    owners: Owners,
     mounted: SystemTime,
     /// The kernel can map a file whose reads go past the page cache.
     maps_uncached: bool,
 }
 
 impl Server {
-    pub fn new(files: Arc<Files>) -> Self {
-        Self { files, listings: Mutex::default(), mounted: SystemTime::now(), maps_uncached: false }
+    pub fn new(files: Arc<Files>, owners: Owners) -> Self {
+        let mounted = SystemTime::now();
+        Self { files, listings: Mutex::default(), owners, mounted, maps_uncached: false }
+    }
+
+    fn attributes(&self, inode: u64, status: &Status) -> FileAttr {
+        status.attributes(inode, self.mounted, self.owners)
     }
 
     fn entry(&self, found: io::Result<(u64, Status)>, reply: ReplyEntry) {
         match found {
             Ok((inode, it)) => {
-                reply.entry(&it.lifetime(), &it.attributes(inode, self.mounted), Generation(0))
+                reply.entry(&it.lifetime(), &self.attributes(inode, &it), Generation(0))
             }
             Err(error) => reply.error(number_of(&error)),
         }
@@ -88,7 +96,7 @@ impl Filesystem for Server {
 
     fn getattr(&self, _: &Request, inode: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
         match self.files.tree().status(inode.0) {
-            Ok(status) => reply.attr(&status.lifetime(), &status.attributes(inode.0, self.mounted)),
+            Ok(status) => reply.attr(&status.lifetime(), &self.attributes(inode.0, &status)),
             Err(error) => reply.error(number_of(&error)),
         }
     }
@@ -113,15 +121,17 @@ impl Filesystem for Server {
         reply: ReplyAttr,
     ) {
         let resize = |size| self.files.truncate(inode.0, handle.map(|it| it.0), size);
-        let modified = modified.filter(|_| size.is_none()).map(|time| match time {
-            TimeOrNow::SpecificTime(time) => to_stored(time),
-            TimeOrNow::Now => self.files.volume.card.now(),
-        });
+        let modified = match modified {
+            Some(TimeOrNow::SpecificTime(time)) if size.is_none() => Some(stored_time(time)),
+            Some(TimeOrNow::Now) if size.is_none() => Some(self.files.volume.card.now()),
+            // Truncating sets the time itself.
+            _ => None,
+        };
         let changed = size.map_or(Ok(()), resize).and_then(|()| {
             self.files.tree().change_notes(inode.0, |notes| {
                 notes.mode = mode.map(permissions).or(notes.mode);
                 notes.modified = modified.or(notes.modified);
-                let old = notes.owner.unwrap_or_else(usual_owner);
+                let old = self.owners.shown(notes.owner);
                 let new = (user.unwrap_or(old.0), group.unwrap_or(old.1));
                 notes.owner = if new == old { notes.owner } else { Some(new) };
                 Ok(())
@@ -196,7 +206,7 @@ impl Filesystem for Server {
     ) {
         match self.files.create(parent.0, name, permissions(mode & !umask)) {
             Ok((inode, status, handle)) => {
-                let attributes = status.attributes(inode, self.mounted);
+                let attributes = self.attributes(inode, &status);
                 reply.created(
                     &status.lifetime(),
                     &attributes,
@@ -210,12 +220,12 @@ impl Filesystem for Server {
     }
 
     fn open(&self, _: &Request, inode: INodeNo, flags: OpenFlags, _: bool, reply: ReplyOpen) {
-        let truncates = flags.0 & libc::O_TRUNC != 0;
-        match self.files.open(
-            inode.0,
-            truncates || flags.0 & libc::O_ACCMODE != libc::O_RDONLY,
-            truncates,
-        ) {
+        let purpose = match flags.0 & libc::O_ACCMODE {
+            _ if flags.0 & libc::O_TRUNC != 0 => Purpose::Overwrite,
+            libc::O_RDONLY => Purpose::Read,
+            _ => Purpose::Write,
+        };
+        match self.files.open(inode.0, purpose) {
             Ok(handle) => reply.opened(FileHandle(handle), self.caching(inode.0, flags.0)),
             Err(error) => reply.error(number_of(&error)),
         }
@@ -302,8 +312,12 @@ impl Filesystem for Server {
         offset: u64,
         mut reply: ReplyDirectory,
     ) {
-        let known = lock(&self.listings).remove(&handle.0).filter(|_| offset > 0);
-        let listing = match known.map_or_else(|| self.files.tree().list(inode.0), Ok) {
+        let known = lock(&self.listings).remove(&handle.0);
+        let listing = match known {
+            Some(listing) if offset > 0 => Ok(listing),
+            _ => self.files.tree().list(inode.0),
+        };
+        let listing = match listing {
             Ok(listing) => listing,
             Err(error) => return reply.error(number_of(&error)),
         };
@@ -330,9 +344,10 @@ impl Filesystem for Server {
 
     fn statfs(&self, _: &Request, _: INodeNo, reply: ReplyStatfs) {
         self.files.tree().view.refresh();
-        let (geometry, free) =
-            (self.files.volume.geometry(), self.files.volume.available_blocks().into());
-        let (blocks, size) = (geometry.blocks.into(), geometry.block_size);
+        let geometry = self.files.volume.geometry();
+        let free = self.files.volume.available_blocks().into();
+        let blocks = geometry.blocks.into();
+        let size = geometry.block_size;
         reply.statfs(blocks, free, free, blocks, free, size, MAX_PART_LEN as u32, size);
     }
 

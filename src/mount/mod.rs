@@ -1,13 +1,23 @@
 //! A volume as a file system, through FUSE.
-//!
-//! There are two kinds of lock: each open file's, and the tree's. A file's is always taken first.
 
+// `serve` mounts, and `fuse` turns each request of the kernel's into one call. The `view` is what is
+// committed, as `paths` and the `tag_view`. The `tree` lays the `nodes` that the kernel knows over
+// it, and `changes` names and notes. `files` holds each open `file`: its `stored` bytes, and a
+// `working_copy` with an `overlay` once it is written to, within the `budget` that all share.
+//
+// There are two kinds of lock: each open file's, and the tree's. A file's is always taken first.
+
+mod budget;
 mod changes;
-mod draft;
+mod file;
 mod files;
+mod found;
 mod fuse;
 mod nodes;
+mod options;
 mod overlay;
+mod owners;
+mod paths;
 mod reply;
 mod serve;
 mod status;
@@ -17,22 +27,8 @@ mod tag_view;
 mod tests;
 mod tree;
 mod view;
+mod working_copy;
 mod xattr;
 
-pub use serve::Mount;
-
-use crate::audio::PcmFormat;
-
-/// How a volume is presented.
-#[derive(Clone, Copy, Default)]
-pub struct Settings {
-    /// Show recordings as valid WAV files. The volume must be open for reading only.
-    pub wav: bool,
-    /// With `wav`, the format of what has no WAV header.
-    pub pcm: Option<PcmFormat>,
-    /// Store small files in the catalog.
-    pub pack: bool,
-}
-
-/// Takes a file's path and what went wrong with it, which an error number cannot tell.
-pub type Warn = Box<dyn Fn(&str, &dyn std::error::Error) + Send + Sync>;
+pub use options::MountOptions;
+pub use serve::{Mount, MountError};

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use rustix::io::Errno;
 
-use super::files::File;
+use super::file::File;
 use super::status::{Identity, Status};
 use crate::engine::catalog::names;
 
@@ -83,11 +83,21 @@ impl Nodes {
         inode
     }
 
+    /// One of an inode's handles is gone.
+    pub fn close(&mut self, inode: u64) {
+        let Some(node) = self.nodes.get_mut(&inode) else { return };
+        match &mut node.open {
+            Some(open) if open.handles > 1 => open.handles -= 1,
+            _ => node.open = None,
+        }
+        self.forget(inode, 0);
+    }
+
     /// Drops an inode once it has no references and is not open.
     pub fn forget(&mut self, inode: u64, lookups: u64) {
-        let Some(node) = self.nodes.get_mut(&inode).filter(|_| inode != ROOT) else { return };
+        let Some(node) = self.nodes.get_mut(&inode) else { return };
         node.lookups = node.lookups.saturating_sub(lookups);
-        if node.lookups == 0 && node.open.is_none() {
+        if node.lookups == 0 && node.open.is_none() && inode != ROOT {
             if let Some(path) = node.path.clone() {
                 self.detach(&path);
             }
@@ -119,7 +129,8 @@ impl Nodes {
 
     fn attach(&mut self, inode: u64, path: &str) {
         self.detach(path);
-        let (key, path) = (names::key(path), Arc::<str>::from(path));
+        let key = names::key(path);
+        let path = Arc::<str>::from(path);
         self.by_path.insert(if *key == *path { path.clone() } else { key.into() }, inode);
         self.nodes.entry(inode).and_modify(|node| node.path = Some(path));
     }

@@ -1,21 +1,20 @@
 //! The bytes that were written over a file: a sparse temporary file, and which parts of it count.
 
-use std::collections::BTreeMap;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 
+use rangemap::RangeSet;
 use tempfile::SpooledTempFile;
 
 pub struct Overlay {
     bytes: SpooledTempFile,
-    /// The end of each range, by its start. No two touch.
-    ranges: BTreeMap<u64, u64>,
+    ranges: RangeSet<u64>,
 }
 
 impl Overlay {
     /// It needs no temporary file while nothing is written past `in_memory`.
     pub fn new(in_memory: u64) -> Self {
-        Self { bytes: SpooledTempFile::new(in_memory as usize), ranges: BTreeMap::new() }
+        Self { bytes: SpooledTempFile::new(in_memory as usize), ranges: RangeSet::new() }
     }
 
     pub fn range_count(&self) -> usize {
@@ -24,7 +23,7 @@ impl Overlay {
 
     /// Where the last written byte ends.
     pub fn end(&self) -> u64 {
-        self.ranges.last_key_value().map_or(0, |(_, &end)| end)
+        self.ranges.last().map_or(0, |range| range.end)
     }
 
     pub fn write(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()> {
@@ -33,32 +32,24 @@ impl Overlay {
         }
         self.bytes.seek(SeekFrom::Start(offset))?;
         self.bytes.write_all(bytes)?;
-        let (mut start, mut end) = (offset, offset + bytes.len() as u64);
-        while let Some((&from, &to)) =
-            self.ranges.range(..=end).next_back().filter(|(_, to)| **to >= start)
-        {
-            self.ranges.remove(&from);
-            (start, end) = (start.min(from), end.max(to));
-        }
-        self.ranges.insert(start, end);
+        self.ranges.insert(offset..offset + bytes.len() as u64);
         Ok(())
     }
 
     /// Forgets everything from `size` on.
     pub fn cut(&mut self, size: u64) {
-        self.ranges.split_off(&size);
-        if let Some(end) = self.ranges.values_mut().next_back() {
-            *end = size.min(*end);
+        if size < self.end() {
+            self.ranges.remove(size..self.end());
         }
     }
 
     /// The first written bytes within `wanted`.
     pub fn first_in(&self, wanted: Range<u64>) -> Option<Range<u64>> {
-        let around = self.ranges.range(..=wanted.start).next_back();
-        let (&start, &end) = around
-            .filter(|(_, end)| **end > wanted.start)
-            .or_else(|| self.ranges.range(wanted.start..).next())?;
-        Some(start.max(wanted.start)..end.min(wanted.end)).filter(|range| !range.is_empty())
+        if wanted.is_empty() {
+            return None;
+        }
+        let written = self.ranges.overlapping(&wanted).next()?;
+        Some(written.start.max(wanted.start)..written.end.min(wanted.end))
     }
 
     /// Fills `buffer` from `offset`, and asks `below` for the parts that were not written.
@@ -80,15 +71,16 @@ impl Overlay {
                 self.bytes.seek(SeekFrom::Start(written.start))?;
                 self.bytes.read_exact(own)?;
             }
-            (offset, buffer) = (written.end, rest);
+            offset = written.end;
+            buffer = rest;
         }
         Ok(())
     }
 
     /// The shorter half of the gaps between the ranges. Writing those halves the ranges' number.
     pub fn short_gaps(&self) -> Vec<Range<u64>> {
-        let between = self.ranges.values().zip(self.ranges.keys().skip(1));
-        let mut gaps: Vec<_> = between.map(|(&start, &end)| start..end).collect();
+        let pairs = self.ranges.iter().zip(self.ranges.iter().skip(1));
+        let mut gaps: Vec<_> = pairs.map(|(before, after)| before.end..after.start).collect();
         gaps.sort_by_key(|gap| gap.end - gap.start);
         gaps.truncate(gaps.len().div_ceil(2));
         gaps.sort_by_key(|gap| gap.start);

@@ -1,20 +1,25 @@
 //! What `stat` says of a file or folder.
 
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::time::{Duration, SystemTime};
 
 use fuser::{FileAttr, FileType, INodeNo};
-use rustix::process::{getegid, geteuid};
 
+use super::owners::Owners;
+use crate::Attributes;
 use crate::engine::catalog::entry::Notes;
-use crate::engine::catalog::entry::as_time;
 use crate::engine::volume::ledger::Key;
 
 /// The largest transfer that Linux makes through FUSE.
 pub const TRANSFER: u32 = 1 << 20;
-const NANOSECONDS: u32 = 1_000_000_000;
 
-/// Tells an object from whatever has its path later: its key, ID and size.
-pub type Identity = (Key, Option<u16>, u64);
+/// Tells an object from whatever has its path later.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Identity {
+    pub key: Key,
+    pub id: Option<u16>,
+    /// It changes while a take grows, and when a proof shows where the take really ends.
+    pub size: u64,
+}
 
 #[derive(Clone)]
 pub struct Status {
@@ -47,11 +52,11 @@ impl Status {
     }
 
     /// What has no time of its own has `mounted`.
-    pub fn attributes(&self, inode: u64, mounted: SystemTime) -> FileAttr {
-        let Notes { created, modified, mode, owner, .. } = self.notes;
-        let time = modified.or(created.map(|it| (it, 0))).and_then(as_time).unwrap_or(mounted);
+    pub fn attributes(&self, inode: u64, mounted: SystemTime, owners: Owners) -> FileAttr {
+        let Attributes { created, modified, mode, owner, .. } = self.notes.attributes();
+        let time = modified.or(created).unwrap_or(mounted);
         let usual = if self.kind == FileType::RegularFile { 0o644 } else { 0o755 };
-        let (uid, gid) = owner.unwrap_or_else(usual_owner);
+        let (uid, gid) = owners.shown(owner);
         FileAttr {
             ino: INodeNo(inode),
             size: self.size,
@@ -71,16 +76,4 @@ impl Status {
             flags: 0,
         }
     }
-}
-
-pub fn usual_owner() -> (u32, u32) {
-    (geteuid().as_raw(), getegid().as_raw())
-}
-
-pub fn to_stored(time: SystemTime) -> (i64, u32) {
-    let since = match time.duration_since(UNIX_EPOCH) {
-        Ok(after) => after.as_nanos() as i128,
-        Err(before) => -(before.duration().as_nanos() as i128),
-    };
-    (since.div_euclid(NANOSECONDS.into()) as i64, since.rem_euclid(NANOSECONDS.into()) as u32)
 }

@@ -5,69 +5,135 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
-use crate::audio::{AudioError, Export, PcmFormat, Selection};
+use rustix::io::Errno;
+
+use crate::engine::volume::write::awaited::Proving;
 use crate::lock::lock;
-use crate::take::Take;
-use crate::{Object, Reader};
+use crate::{
+    Export, NoProgress, Object, ObjectState, OnDamage, PcmFormat, Selection, Take, TakeOptions,
+};
 
 /// A reader holds up to 4 MiB, so only this many are kept, however many files are open.
 const KEPT_READERS: usize = 4;
 
+/// What a stream is shown as.
+#[derive(Clone, Copy)]
+pub enum Presentation {
+    AsStored,
+    /// With the format to take it for, if it has no header.
+    Wav(Option<PcmFormat>),
+}
+
+trait Source: Read + Seek + Send {}
+
+impl<T: Read + Seek + Send> Source for T {}
+
 /// The readers that were used last, each with the number of its file.
 #[derive(Default)]
 pub struct Readers {
-    idle: Mutex<VecDeque<(u64, Reader)>>,
+    idle: Mutex<VecDeque<(u64, Box<dyn Source>)>>,
     numbers: AtomicU64,
 }
 
-/// One stream, which stays readable after it is removed. Several threads may read it at once.
+/// One reading of a stream, which stays readable after it is removed. Several threads may read it
+/// at once.
 pub struct Stored {
-    object: Object,
+    pub object: Object,
     stream: u8,
-    wav: Option<Export>,
+    presentation: Presentation,
+    size: u64,
     /// A packed file has no blocks to hold, so its bytes are kept.
-    packed: Option<Mutex<Reader>>,
+    packed: Option<Mutex<Box<dyn Source>>>,
     readers: Arc<Readers>,
     number: u64,
 }
 
 impl Stored {
+    /// Bytes as they are stored get proved as they are read. A WAV's header states its length, so
+    /// there the whole stream is proved first.
     pub fn new(
         object: &Object,
         stream: u8,
-        wav: Option<Export>,
+        presentation: Presentation,
         readers: &Arc<Readers>,
     ) -> io::Result<Self> {
-        let packed = object.id().is_none().then(|| object.reader(stream)).transpose()?;
-        Ok(Self {
-            object: object.held()?,
+        let object = match presentation {
+            Presentation::AsStored => object.held()?,
+            Presentation::Wav(_) => object.proved_to(stream, u64::MAX, &NoProgress)?,
+        };
+        let mut stored = Self {
+            size: object.stream_size(stream),
+            object,
             stream,
-            wav,
-            packed: packed.map(Mutex::new),
+            presentation,
+            packed: None,
             readers: readers.clone(),
             number: readers.numbers.fetch_add(1, Ordering::Relaxed),
-        })
+        };
+        if let Presentation::Wav(pcm) = presentation {
+            stored.size = wav_of(&stored.object, stream, pcm).ok_or(Errno::IO)?.size();
+        }
+        if stored.object.is_packed() {
+            stored.packed = Some(Mutex::new(stored.new_reader()?));
+        }
+        Ok(stored)
     }
 
     pub fn size(&self) -> u64 {
-        self.wav.as_ref().map_or_else(|| self.object.totals()[self.stream], Export::size)
+        self.size
+    }
+
+    /// What its reader should be told.
+    pub fn doubt(&self) -> Option<String> {
+        match (self.object.state(), self.object.doubts().next()) {
+            (ObjectState::Ambiguous, Some(doubt)) => {
+                Some(format!("this is the best reading, as `afsctl get` gives it: {doubt}"))
+            }
+            (ObjectState::Ambiguous, None) => {
+                Some("several sets of blocks fit it; this is the best reading".into())
+            }
+            (ObjectState::Interrupted, _) => {
+                Some("it was interrupted, and is right as far as it goes".into())
+            }
+            _ => None,
+        }
+    }
+
+    /// The stream as reads have shown it to be, if a link that the listing trusted did not hold.
+    pub fn corrected(&self) -> io::Result<Option<Self>> {
+        let latest = self.object.latest();
+        if latest.state() == self.object.state() && latest.streams().eq(self.object.streams()) {
+            return Ok(None);
+        }
+        Self::new(&latest, self.stream, self.presentation, &self.readers).map(Some)
     }
 
     /// Fills all of `buffer`, or fails.
     pub fn read(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         if let Some(reader) = &self.packed {
-            return self.read_with(&mut lock(reader), offset, buffer);
+            return read_at(&mut *lock(reader), offset, buffer);
         }
-        let mut reader =
-            self.nearest_reader(offset).map_or_else(|| self.object.reader(self.stream), Ok)?;
-        self.read_with(&mut reader, offset, buffer)?;
+        let mut reader = match self.nearest_reader(offset) {
+            Some(reader) => reader,
+            None => self.new_reader()?,
+        };
+        read_at(&mut reader, offset, buffer)?;
         let mut idle = lock(&self.readers.idle);
         idle.push_front((self.number, reader));
         idle.truncate(KEPT_READERS);
         Ok(())
     }
 
-    fn nearest_reader(&self, offset: u64) -> Option<Reader> {
+    fn new_reader(&self) -> io::Result<Box<dyn Source>> {
+        Ok(match self.presentation {
+            Presentation::AsStored => Box::new(self.object.reader(self.stream)?),
+            Presentation::Wav(pcm) => {
+                Box::new(wav_of(&self.object, self.stream, pcm).ok_or(Errno::IO)?)
+            }
+        })
+    }
+
+    fn nearest_reader(&self, offset: u64) -> Option<Box<dyn Source>> {
         let mut idle = lock(&self.readers.idle);
         let own = idle.iter_mut().enumerate().filter(|(_, (number, _))| *number == self.number);
         let distances = own.map(|(place, (_, reader))| {
@@ -75,15 +141,6 @@ impl Stored {
         });
         let (_, place) = distances.min()?;
         idle.remove(place).map(|(_, reader)| reader)
-    }
-
-    fn read_with(&self, reader: &mut Reader, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        match self.wav.as_ref().map(|wav| wav.read_at(reader, offset, buffer)) {
-            None => read_at(reader, offset, buffer),
-            Some(Ok(_)) => Ok(()),
-            Some(Err(AudioError::Io(error))) => Err(error),
-            Some(Err(error)) => Err(io::Error::other(error)),
-        }
     }
 }
 
@@ -93,16 +150,22 @@ impl Drop for Stored {
     }
 }
 
-pub fn read_at(reader: &mut Reader, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+pub fn read_at(reader: &mut (impl Read + Seek), offset: u64, buffer: &mut [u8]) -> io::Result<()> {
     reader.seek(SeekFrom::Start(offset))?;
     reader.read_exact(buffer)
 }
 
-/// The best reading of a stream and its plan as a WAV file, if it is audio.
-pub fn as_wav(object: &Object, stream: u8, pcm: Option<PcmFormat>) -> Option<(Object, Export)> {
-    let Take { object, recording, reader } = Take::open(object, stream, pcm).ok()?;
-    // The take's own reader fills in what is lost, and a header made from that would be wrong.
-    let mut strict = object.reader(stream).ok().filter(|_| reader.damage().is_empty())?;
-    let export = Export::plan(&recording, &mut strict, &Selection::default()).ok()?;
-    Some((object, export))
+/// A stream as a WAV file, if it is audio. A correction stream is part of its partner's file.
+pub fn wav_of(object: &Object, stream: u8, pcm: Option<PcmFormat>) -> Option<Export> {
+    let options = TakeOptions {
+        stream: Some(stream),
+        pcm,
+        on_damage: OnDamage::Fail,
+        ..TakeOptions::default()
+    };
+    let take = Take::open(object, &options).ok()?;
+    if take.summary().stream != stream {
+        return None;
+    }
+    take.export(&Selection::default()).ok()
 }

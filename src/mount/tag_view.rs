@@ -7,11 +7,11 @@ use std::hash::{BuildHasher, RandomState};
 
 use fuser::FileType;
 
-use super::view::{Found, Listing, View, split};
-use crate::engine::catalog::entry::Standing;
-use crate::engine::catalog::index::Index;
+use super::found::{Children, Found};
+use super::paths::{Paths, split};
 use crate::engine::catalog::names::{self, MAX_PART_LEN};
 use crate::engine::volume::ledger::Key;
+use crate::{Object, Volume};
 
 pub const NAME: &str = ".tags";
 
@@ -27,9 +27,9 @@ pub struct TagView {
 }
 
 impl TagView {
-    fn of(index: &Index) -> Self {
+    pub fn of(volume: &Volume) -> Self {
         let mut view = Self { hasher: RandomState::new(), rows: Vec::new(), links: None };
-        for entry in index.entries().filter(|entry| entry.standing == Standing::Current) {
+        for entry in volume.card.ledger().index.entries().filter(|entry| entry.is_current()) {
             for (key, value) in entry.notes.tags.iter() {
                 view.rows.push(([key, value].map(|it| view.hash(&escape(it))), entry.serial));
             }
@@ -53,67 +53,45 @@ impl TagView {
         let rows = &self.rows[self.rows.partition_point(|row| row.0[..parts.len()] < *wanted)..];
         &rows[..rows.partition_point(|row| row.0.starts_with(&wanted))]
     }
-}
 
-impl View {
-    pub fn find_tagged(&mut self, parts: &[&str]) -> Option<Found> {
-        self.with_tags(|view, tags| match parts {
+    pub fn find(&mut self, parts: &[&str], paths: &mut Paths) -> Option<Found> {
+        match parts {
             [] => Some(Found::TagFolder),
-            [_] | [_, _] => (!tags.under(parts).is_empty()).then_some(Found::TagFolder),
+            [_] | [_, _] => (!self.under(parts).is_empty()).then_some(Found::TagFolder),
             [key, value, name] => {
-                let target = view.links(tags, &[key, value]).get(*name)?;
+                let target = self.links(&[key, value], paths).get(*name)?;
                 Some(Found::Link(format!("../../../{target}")))
             }
             _ => None,
-        })
+        }
     }
 
-    pub fn list_tagged(&mut self, parts: &[&str]) -> Listing {
-        self.with_tags(|view, tags| {
-            let level = parts.len();
-            if level >= 2 {
-                let names = view.links(tags, &parts[..2]).keys();
-                return names.map(|name| (name.as_str().into(), FileType::Symlink)).collect();
-            }
-            let index = &view.volume.card.ledger().index;
-            let name_in = |&(hashes, serial): &Row| {
-                let own = index.get(serial)?.notes.tags.iter();
-                let mut names = own.map(|(key, value)| escape([key, value][level]));
-                names.find(|name| tags.hash(name) == hashes[level])
-            };
-            let groups = tags.under(parts).chunk_by(|one, other| one.0[level] == other.0[level]);
-            let names = groups.filter_map(|rows| name_in(&rows[0]));
-            names.map(|name| (name.into(), FileType::Directory)).collect()
-        })
-    }
-
-    fn with_tags<T>(&mut self, work: impl FnOnce(&mut Self, &mut TagView) -> T) -> T {
-        let mut tags =
-            self.tags.take().unwrap_or_else(|| TagView::of(&self.volume.card.ledger().index));
-        let result = work(self, &mut tags);
-        self.tags = Some(tags);
-        result
+    pub fn list(&mut self, parts: &[&str], paths: &mut Paths) -> Children {
+        let level = parts.len();
+        if level >= 2 {
+            let names = self.links(&parts[..2], paths).keys();
+            return names.map(|name| (name.as_str().into(), FileType::Symlink)).collect();
+        }
+        let index = &paths.volume.card.ledger().index;
+        let name_in = |&(hashes, serial): &Row| {
+            let own = index.get(serial)?.notes.tags.iter();
+            let mut names = own.map(|(key, value)| escape([key, value][level]));
+            names.find(|name| self.hash(name) == hashes[level])
+        };
+        let groups = self.under(parts).chunk_by(|one, other| one.0[level] == other.0[level]);
+        let names = groups.filter_map(|rows| name_in(&rows[0]));
+        names.map(|name| (name.into(), FileType::Directory)).collect()
     }
 
     /// Each link has its file's name. Later files of that name get `2~NAME`, `3~NAME` and so on.
-    fn links<'a>(&mut self, tags: &'a mut TagView, parts: &[&str]) -> &'a BTreeMap<String, String> {
-        let folder = tags.hashes(parts);
-        if let Some(known) = tags.links.take_if(|(known, _)| *known == folder) {
-            return &tags.links.insert(known).1;
+    fn links(&mut self, parts: &[&str], paths: &mut Paths) -> &BTreeMap<String, String> {
+        let folder = self.hashes(parts);
+        if let Some(known) = self.links.take_if(|(known, _)| *known == folder) {
+            return &self.links.insert(known).1;
         }
-        let (mut links, mut counts) = (BTreeMap::new(), HashMap::new());
-        for &(_, serial) in tags.under(parts) {
-            let target = match self.volume.card.object(Key::Entry(serial)) {
-                Some(object) => Some(self.path_of(&object, 0)),
-                None => self
-                    .volume
-                    .card
-                    .ledger()
-                    .index
-                    .get(serial)
-                    .and_then(|folder| folder.name.as_deref().map(String::from)),
-            };
-            let Some(target) = target else { continue };
+        let mut links = BTreeMap::new();
+        let mut counts = HashMap::new();
+        for target in self.under(parts).iter().filter_map(|&(_, serial)| path_of(serial, paths)) {
             let own = split(&target).1;
             let mut name = own.to_owned();
             while links.contains_key(&name) {
@@ -123,7 +101,15 @@ impl View {
             }
             links.insert(name, target);
         }
-        &tags.links.insert((folder, links)).1
+        &self.links.insert((folder, links)).1
+    }
+}
+
+/// Of the file or folder whose entry has this serial.
+fn path_of(serial: u64, paths: &mut Paths) -> Option<String> {
+    match Object::look_up(&paths.volume.card, Key::Entry(serial)) {
+        Some(object) => Some(paths.path_of(&object, 0)),
+        None => paths.volume.card.ledger().index.get(serial)?.name.as_deref().map(String::from),
     }
 }
 
@@ -131,10 +117,10 @@ impl View {
 pub fn escape(text: &str) -> String {
     let mut name = String::from(if text.is_empty() { "%" } else { "" });
     for character in text.chars() {
-        match matches!(character, '/' | '%') || character.is_control() || matches!(text, "." | "..")
-        {
-            true => name += &format!("%{:02X}", u32::from(character)),
-            false => name.push(character),
+        if matches!(character, '/' | '%') || character.is_control() || matches!(text, "." | "..") {
+            name += &format!("%{:02X}", u32::from(character));
+        } else {
+            name.push(character);
         }
     }
     if name.len() > MAX_PART_LEN {

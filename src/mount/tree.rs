@@ -7,9 +7,12 @@ use std::io;
 use fuser::FileType;
 use rustix::io::Errno;
 
+use super::found::{Children, Found};
 use super::nodes::{Nodes, ROOT};
-use super::status::Status;
-use super::view::{Found, Listing, View, further_streams, split};
+use super::paths::{further_streams, split};
+use super::status::{Identity, Status};
+use super::view::View;
+use crate::Description;
 use crate::engine::catalog::entry::Notes;
 use crate::engine::catalog::names::{self, MAX_PART_LEN};
 
@@ -26,7 +29,8 @@ impl Tree {
     }
 
     pub fn child(&self, parent: u64, name: &OsStr) -> io::Result<String> {
-        let (folder, name) = (self.nodes.path(parent)?, name.to_str().ok_or(Errno::ILSEQ)?);
+        let folder = self.nodes.path(parent)?;
+        let name = name.to_str().ok_or(Errno::ILSEQ)?;
         Ok(if folder.is_empty() { name.into() } else { format!("{folder}/{name}") })
     }
 
@@ -40,10 +44,16 @@ impl Tree {
             found = Some(self.status_of(&committed));
         }
         let inode = self.nodes.look_up(&path, found.as_ref().and_then(|status| status.identity));
-        match found.filter(|_| self.nodes.open(inode).is_none()) {
-            Some(status) => Ok((inode, status)),
-            None => Ok((inode, self.status(inode)?)),
+        match found {
+            Some(status) if self.nodes.open(inode).is_none() => Ok((inode, status)),
+            _ => Ok((inode, self.status(inode)?)),
         }
+    }
+
+    /// What committing a file would record of it.
+    pub fn description(&mut self, inode: u64) -> io::Result<Description> {
+        let notes = self.status(inode)?.notes;
+        Ok(Description { name: self.nodes.path(inode).ok(), notes, ..Description::default() })
     }
 
     pub fn status(&mut self, inode: u64) -> io::Result<Status> {
@@ -65,13 +75,14 @@ impl Tree {
     pub fn find(&mut self, inode: u64) -> io::Result<(Found, Status)> {
         let found = self.view.find(&self.nodes.path(inode)?).ok_or(Errno::STALE)?;
         let status = self.status_of(&found);
-        if status.identity != self.nodes.get(inode)?.identity {
+        let object = |identity: Option<Identity>| identity.map(|it| (it.key, it.id));
+        if object(status.identity) != object(self.nodes.get(inode)?.identity) {
             return Err(Errno::STALE.into());
         }
         Ok((found, status))
     }
 
-    pub fn list(&mut self, inode: u64) -> io::Result<Listing> {
+    pub fn list(&mut self, inode: u64) -> io::Result<Children> {
         self.view.refresh();
         let folder = self.nodes.path(inode)?;
         let unborn = self.unborn_in(&folder);
@@ -100,14 +111,17 @@ impl Tree {
             Found::TagFolder => of_tags(FileType::Directory, 0),
             Found::Link(target) => of_tags(FileType::Symlink, target.len() as u64),
             Found::File(object, stream) => {
-                let (size, is_writable) =
-                    (self.view.size_of(object, *stream), self.view.is_writable());
+                let size = self.view.paths.size_of(object, *stream);
                 let notes = object.notes().cloned().unwrap_or_default();
-                let is_volatile = !is_writable || *stream > 0;
+                let is_writable = self.view.is_writable();
+                let has_made_up_name = *stream > 0 || object.name().is_none();
+                // Without checksums, reading may show that it has another size.
+                let is_fleeting = !object.has_checksums() || (is_writable && has_made_up_name);
+                let identity = Identity { key: object.key(), id: object.id(), size };
                 Status {
                     is_fixed: further_streams(object).next().is_some(),
-                    is_fleeting: is_writable && (*stream > 0 || object.name().is_none()),
-                    identity: is_volatile.then(|| (object.key(), object.id(), size)),
+                    is_fleeting,
+                    identity: (!is_writable || *stream > 0).then_some(identity),
                     ..Status::new(FileType::RegularFile, size, notes)
                 }
             }

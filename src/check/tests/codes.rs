@@ -1,10 +1,10 @@
 //! Each problem is produced, found, and either repaired or left alone.
 
 use super::*;
+use crate::Description;
 use crate::check::code::TABLE;
 use crate::engine::catalog::entry::{Content, Entry, Standing};
 use crate::engine::catalog::record::Record;
-use crate::engine::volume::write::batch::{Batch, Description};
 use crate::layout::catalog::page_len;
 use crate::{Error, ObjectState};
 use Code::*;
@@ -273,7 +273,7 @@ fn an_unfinished_change_is_finished() {
 fn a_packed_file_that_differs_from_its_checksum_is_reported() {
     let card = Card::formatted(Version::One, 16);
     let (volume, name) = (card.open(), Some("note".into()));
-    let mut batch = Batch::new(&volume.card);
+    let mut batch = volume.batch();
     batch.add_packed(Description { name, ..Description::default() }, b"wind").unwrap();
     batch.commit().unwrap();
     // The pages have checksums of their own, so the bytes must be wrong before they are written.

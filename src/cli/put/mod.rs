@@ -1,38 +1,33 @@
 //! `afsctl put`
 
-mod describe;
-mod input;
-mod job;
-mod live;
-mod sources;
-mod space;
-mod store;
+pub mod wording;
 
 use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 
-use anyhow::Context;
+use anyhow::{Context, Result};
 
-use super::kit::failure::{Outcome, status};
-use super::kit::global::{Global, keeps_catalog};
-use super::kit::listing::Rows;
-use super::kit::text::harmless;
+use super::kit::failure::{Failure, Outcome, status};
+use super::kit::global::Global;
+use super::kit::listing::Row;
+use super::kit::progress::Meter;
+use super::kit::terminal::say;
+use super::kit::text::{harmless, size};
 use super::kit::values::{parse_id, parse_stream_file, parse_tag};
-use super::kit::{json, lookup};
-use crate::Volume;
-use crate::audio::PcmFormat;
-use crate::engine::volume::ledger::Key;
-use crate::engine::volume::write::batch::IfTaken;
-pub use job::Job;
+use super::kit::{json, lookup, signals};
+use crate::import::{Conversion, Ending, Import, ImportOptions};
+use crate::{Compression, IfTaken, Object, Packing, PcmFormat, Volume};
+use wording::{Wording, explain, title, warn_of};
 
 /// Stores files, byte for byte, and prints the ID of each
 ///
 /// Either all of the files are stored, or none is. With --live, the input is instead durable as it
 /// arrives, and Ctrl-C closes the take.
-#[derive(clap::Args, Default)]
+#[derive(clap::Args)]
 #[command(after_help = "Examples:\n  \
     afsctl put card.img take1.wav take2.wav --tag project=Harbour\n  \
-    afsctl put card.img -r day1 --pack\n  \
+    afsctl put card.img -r day1 --pack --exclude '.*'\n  \
+    afsctl put card.img take1.wav --encode hybrid\n  \
     arecord -f dat | afsctl put card.img - --live --name take3.wav")]
 pub struct Args {
     /// An image file or a block device
@@ -43,6 +38,9 @@ pub struct Args {
     /// Store folders, with all that they hold
     #[arg(short, long)]
     recursive: bool,
+    /// Leave out files and folders with such a name, or whose path ends so
+    #[arg(long, value_name = "GLOB", conflicts_with_all = ["live", "streams"])]
+    exclude: Vec<String>,
     /// The name on the card; one that ends in a slash is the folder to store into
     #[arg(long)]
     name: Option<String>,
@@ -72,7 +70,10 @@ pub struct Args {
     /// Store only a WAV's samples, for firmware that plays raw PCM
     #[arg(long)]
     strip_header: bool,
-    /// Read everything back from the card before it counts as stored
+    /// Store a WAV, or the samples that --pcm describes, as WavPack
+    #[arg(long, value_name = "MODE", conflicts_with_all = ["strip_header", "live", "streams", "append", "pack"])]
+    encode: Option<Encode>,
+    /// Read everything back from the card, its label and catalog too, before it counts as stored
     #[arg(long)]
     verify: bool,
     /// Write even to a medium that carries something else
@@ -80,8 +81,16 @@ pub struct Args {
     force: bool,
 }
 
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Encode {
+    /// Lossless, on stream 0
+    Wavpack,
+    /// Lossy on stream 0, with its correction on stream 1
+    Hybrid,
+}
+
 /// What becomes of a file that has the name already.
-#[derive(clap::Args, Default)]
+#[derive(clap::Args)]
 pub struct Replacing {
     /// Atomically replace what has the name
     #[arg(long)]
@@ -101,26 +110,111 @@ impl Replacing {
     }
 }
 
-pub fn run(args: &Args, global: &Global) -> Outcome {
-    let volume = global.open_writable(&args.image, args.force)?;
-    let (had_catalog, job) = (keeps_catalog(&volume), Job::new(args, &volume, global)?);
-    let status = if args.live {
-        live::record(job, &volume, global)
-    } else {
-        let keys = job.store(&volume, global)?;
-        print(&volume, &keys, global)
-            .map(|()| status::DONE)
-            .context("everything is stored, but its IDs cannot be printed")
-    };
-    global.announce_catalog(&volume, had_catalog);
-    status
+impl Args {
+    fn options(&self) -> ImportOptions {
+        let mut options = ImportOptions::default();
+        match self.name.as_deref() {
+            Some(folder) if folder.ends_with('/') => {
+                options.folder = Some(lookup::as_name(folder).into());
+            }
+            name => options.name = name.map(|name| lookup::as_name(name).into()),
+        }
+        options.id = self.id;
+        options.tags = self.tags.clone();
+        options.if_taken = self.replacing.if_taken();
+        options.append = self.append;
+        options.packing = if self.pack { Packing::SmallFiles } else { Packing::Never };
+        options.pcm = self.pcm;
+        options.conversion = match self.encode {
+            Some(Encode::Wavpack) => Conversion::Encode(Compression::Lossless),
+            Some(Encode::Hybrid) => Conversion::Encode(Compression::Hybrid),
+            None if self.strip_header => Conversion::StripHeader,
+            None => Conversion::None,
+        };
+        options.verify = self.verify;
+        options.exclude = self.exclude.clone();
+        options.image = Some(self.image.clone());
+        options
+    }
 }
 
-fn print(volume: &Volume, keys: &[Key], global: &Global) -> io::Result<()> {
-    let objects = keys.iter().filter_map(|&key| volume.card.object(key));
+pub fn run(args: &Args, global: &Global) -> Outcome {
+    let volume = global.open_writable(&args.image, args.force)?;
+    let had_catalog = volume.keeps_catalog();
+    let import = gather(args, &volume)?;
+    warn_of(&import.notices(), global);
+    let has_more_to_keep = args.recursive || args.pcm.is_some() || args.replacing.replace;
+    if has_more_to_keep && !import.keeps_names() && !volume.is_plain() {
+        global.note(
+            "this card has no catalog, so names and formats are not kept; `--name` or `--tag` adds \
+             one",
+        );
+    }
+    signals::watch();
+    let wording = Wording { volume: &volume, image: &args.image, what: title(&import) };
+    let done = if args.live {
+        record(import, &Wording { what: "a recording".into(), ..wording }, global)
+    } else {
+        store(import, args, &wording, global)
+    };
+    global.announce_catalog(&volume, had_catalog);
+    done.map(|()| status::DONE)
+}
+
+fn gather(args: &Args, volume: &Volume) -> Result<Import> {
+    let options = args.options();
+    if options.name.is_some() && args.files.len() > 1 {
+        let mistake = "`--name` names one file; end it in a slash to name a folder for several";
+        return Err(Failure::usage(mistake).into());
+    }
+    let mut import = Import::new(volume, options).map_err(explain)?;
+    for path in &args.files {
+        let added = if args.recursive { import.add_recursively(path) } else { import.add(path) };
+        added.map_err(explain)?;
+    }
+    for (stream, path) in &args.streams {
+        import.add_stream(*stream, path).map_err(explain)?;
+    }
+    Ok(import)
+}
+
+fn store(import: Import, args: &Args, wording: &Wording, global: &Global) -> Result<()> {
+    let passes = if args.verify { 2 } else { 1 };
+    let meter = Meter::of_job(global, &wording.what, import.size().map(|bytes| bytes * passes));
+    let imported = import.store(wording.volume, &meter).map_err(|error| wording.explain(error))?;
+    drop(meter);
+    warn_of(&imported.notices, global);
+    print(imported.files.iter(), global)
+        .context("everything is stored, but its IDs cannot be printed")
+}
+
+fn record(import: Import, wording: &Wording, global: &Global) -> Result<()> {
+    let announce = |id| {
+        if !global.json {
+            // The ID comes first so that others can follow the take. Nobody need be listening.
+            let _ = say!("{id}");
+        }
+    };
+    let recorded = import.record(wording.volume, announce, &Meter::new(global));
+    let recorded = recorded.map_err(|error| wording.explain(error))?;
+    warn_of(&recorded.notices, global);
+    let closed = format!("so the take was closed after {}", size(recorded.object.size()));
     if global.json {
-        let rows = Rows::new(volume, None);
-        return json::print_array(objects.map(|object| rows.row(object)));
+        print(std::iter::once(recorded.object), global)?;
+    }
+    match recorded.ending {
+        Ending::SourceFailed(error) => Err(error).context(format!("the input failed, {closed}")),
+        Ending::CardFull => {
+            let message = format!("{} is full, {closed}", wording.image.display());
+            Err(Failure::new(status::NO_SPACE, message).hint(wording.remedy()).into())
+        }
+        _ => Ok(()),
+    }
+}
+
+fn print(objects: impl Iterator<Item = Object>, global: &Global) -> io::Result<()> {
+    if global.json {
+        return json::print_array(objects.map(|object| Row::new(object, None)));
     }
     let mut out = BufWriter::new(io::stdout().lock());
     for object in objects {

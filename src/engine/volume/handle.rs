@@ -8,10 +8,10 @@ use super::card::Card;
 use super::change::edit::{self, Edit};
 use super::change::gc::{self, GcOptions, GcReport};
 use super::change::targets::{self, Removal, RemovalReport, Target};
-use super::change::transaction::{self, Transaction};
+use super::change::transaction::Transaction;
 use super::change::{folders, remove, standing};
 use super::condition;
-use super::format::formatter::Formatter;
+use super::format::plan::Plan;
 use super::lookup::filter::{Filter, Scope};
 use super::lookup::find::{self, Folder};
 use super::lookup::listing::Listing;
@@ -19,7 +19,10 @@ use super::lookup::reference::Reference;
 use super::lookup::similar;
 use super::options::Options;
 use super::read::object::Object;
-use super::write::batch::Description;
+use super::write::batch::Batch;
+use super::write::description::Description;
+use super::write::live::Recorder;
+use super::write::space::Estimate;
 use super::write::writer::Writer;
 use crate::device::{Access, Device, Medium};
 use crate::engine::catalog::naming::IfTaken;
@@ -59,12 +62,12 @@ impl Volume {
 
     /// Makes an empty volume in an image file or on a block device, and opens it for writing.
     pub fn format(path: impl AsRef<Path>, options: &Options) -> Result<Self> {
-        Formatter::open(path.as_ref(), options)?.run_guarded()
+        Plan::open(path.as_ref(), options)?.run_guarded().map(|card| Self { card })
     }
 
     /// Makes an empty volume on storage of the caller's own, and opens it for writing.
     pub fn format_device(device: Arc<dyn Device>, options: &Options) -> Result<Self> {
-        Formatter::on(Medium::bare(device), options)?.run_guarded()
+        Plan::on(Medium::bare(device), options)?.run_guarded().map(|card| Self { card })
     }
 
     pub(crate) fn on(medium: Medium, options: &Options) -> Result<Self> {
@@ -198,19 +201,37 @@ impl Volume {
 
     /// Starts a new object. A name needs the catalog, and adds one to a card that has none.
     pub fn create(&self, name: Option<&str>) -> Result<Writer> {
-        self.writer(None, Description { name: name.map(Arc::from), ..Description::default() })
+        self.create_with(name.map(Description::named).unwrap_or_default())
     }
 
     /// Starts a new object that, when it is committed, atomically replaces any with this name.
     pub fn replace(&self, name: &str) -> Result<Writer> {
-        self.writer(
-            None,
-            Description {
-                name: Some(name.into()),
-                if_taken: super::write::batch::IfTaken::Replace,
-                ..Description::default()
-            },
-        )
+        self.create_with(Description::named(name).if_taken(IfTaken::Replace))
+    }
+
+    /// Starts a new object with a name, ID, tags or dates. Refuses at once what its commit would.
+    pub fn create_with(&self, description: Description) -> Result<Writer> {
+        Writer::new(&self.card, description)
+    }
+
+    /// Starts a commit of several objects, packed files and folders.
+    pub fn batch(&self) -> Batch {
+        Batch::new(&self.card)
+    }
+
+    /// Starts a take that is durable as it grows.
+    pub fn record(&self, description: Description) -> Result<Recorder> {
+        Recorder::start(&self.card, description)
+    }
+
+    /// Starts a count of the room that new files would take.
+    pub fn estimate(&self) -> Estimate {
+        Estimate::new(&self.card)
+    }
+
+    /// Whether it was formatted never to have a catalog, and so keeps no names, tags or checksums.
+    pub fn is_plain(&self) -> bool {
+        self.card.is_plain()
     }
 
     /// Names or renames an object without touching its data. Its older versions go with it.
@@ -283,16 +304,5 @@ impl Volume {
     fn transaction_on(&self, object: &Object) -> Result<Transaction<'_>> {
         object.check_belongs_to(&self.card)?;
         self.transaction()
-    }
-
-    pub(crate) fn writer(&self, id: Option<u16>, description: Description) -> Result<Writer> {
-        self.check_description(&description)?;
-        transaction::reclaim(&self.card)?;
-        Writer::new(&self.card, id, description)
-    }
-
-    /// Refuses now what the commit would refuse after all the data was written.
-    pub(crate) fn check_description(&self, description: &Description) -> Result<()> {
-        description.check(&self.card)
     }
 }

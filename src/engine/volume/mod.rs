@@ -9,6 +9,7 @@ pub mod card;
 pub mod change;
 pub mod condition;
 pub mod format;
+pub mod formatter;
 pub mod handle;
 pub mod identify;
 pub mod ledger;

@@ -32,6 +32,9 @@ pub struct Options {
     pub plain: bool,
     /// On format: overwrite every block.
     pub erase: bool,
+    /// On format: fail with [`Error::Counterfeit`](crate::Error::Counterfeit), and leave no volume, if
+    /// the card holds less than it claims.
+    pub test: bool,
 }
 
 impl Options {

@@ -11,7 +11,7 @@ fn random_edits_match_a_vector() {
             [16 << 10, 64 << 10, 1 << 20][seed as usize % 3],
             2000,
             version,
-            seed % 4 == 3,
+            if seed % 4 == 3 { Packing::SmallFiles } else { Packing::Never },
         );
         // More files than may stream at once.
         let mut open = ["a", "b", "c"].map(|name| (name, card.create(name), Vec::new()));
@@ -51,7 +51,7 @@ fn random_edits_match_a_vector() {
 #[test]
 fn a_patched_file_needs_room_for_one_copy() {
     for version in [Version::One, Version::Two] {
-        let card = Card::new(1 << 20, 12, version, false);
+        let card = Card::new(1 << 20, 12, version, Packing::Never);
         let ((_, handle), mut bytes) = (card.create("take"), noise(1, 7 << 20));
         bytes
             .chunks(100_000)
@@ -73,7 +73,7 @@ fn a_failed_overwrite_keeps_the_old_content() {
     let card = Card::small();
     card.put(Some("take"), &[b"old"]);
     let (inode, free) = (card.inode("take").unwrap(), card.files.volume.available_blocks());
-    let handle = card.files.open(inode, true, true).unwrap();
+    let handle = card.files.open(inode, Purpose::Overwrite).unwrap();
     card.files.flush(handle, Some(1)).unwrap();
     let filled = (0..99).try_for_each(|_| card.files.write(handle, None, &[1; 1 << 16], Some(1)));
     assert_eq!(failure(filled), Some(Errno::NOSPC));
@@ -91,7 +91,7 @@ fn only_an_authors_close_commits() {
     card.put(Some("take"), &[b"old"]);
     let inode = card.inode("take").unwrap();
     let [reader, writer] =
-        [false, true].map(|writes| card.files.open(inode, writes, writes).unwrap());
+        [Purpose::Read, Purpose::Overwrite].map(|purpose| card.files.open(inode, purpose).unwrap());
     card.files.write(writer, None, b"half", Some(1)).unwrap();
     card.files.flush(reader, Some(1)).and(card.files.release(reader)).unwrap();
     card.files.flush(writer, Some(2)).unwrap();
@@ -102,8 +102,8 @@ fn only_an_authors_close_commits() {
 
 #[test]
 fn a_removed_file_stays_readable_while_its_place_is_wanted() {
-    for pack in [false, true] {
-        let (card, bytes) = (Card::new(64 << 10, 16, Version::One, pack), noise(2, 60_000));
+    for packing in [Packing::Never, Packing::SmallFiles] {
+        let (card, bytes) = (Card::new(64 << 10, 16, Version::One, packing), noise(2, 60_000));
         let (_, handle) = card.create("take");
         card.files
             .write(handle, None, &bytes, Some(1))
@@ -124,7 +124,7 @@ fn damage_is_an_error_and_is_not_copied_into_a_new_object() {
     let place = card.files.volume.by_name("take").unwrap().locate(0, 100_000).unwrap();
     let image = std::fs::File::options().write(true).open(&card.path).unwrap();
     image.write_all_at(b"spoiled", place.image_offset).unwrap();
-    let handle = card.files.open(card.inode("take").unwrap(), true, false).unwrap();
+    let handle = card.files.open(card.inode("take").unwrap(), Purpose::Write).unwrap();
     assert_eq!(card.read(handle, 1000), noise(3, 1000));
     assert_eq!(failure(card.files.read(handle, 0, &mut [0; 150_000])), Some(Errno::IO));
     card.files.write(handle, Some(0), b"edit", Some(1)).unwrap();

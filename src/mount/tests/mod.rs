@@ -10,11 +10,11 @@ use std::path::PathBuf;
 use rustix::io::Errno;
 use tempfile::TempDir;
 
-use super::Settings;
-use super::files::Files;
+use super::MountOptions;
+use super::files::{Files, Purpose};
 use super::nodes::ROOT;
 use super::reply::errno;
-use crate::{Options, Version, Volume};
+use crate::{Options, Packing, Version, Volume};
 
 struct Card {
     files: Files,
@@ -23,13 +23,13 @@ struct Card {
 }
 
 impl Card {
-    fn new(block_size: u64, blocks: u64, version: Version, pack: bool) -> Self {
+    fn new(block_size: u64, blocks: u64, version: Version, packing: Packing) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("card.img");
         let (size, block_size) = (Some(block_size * blocks), Some(block_size));
         let volume =
             Volume::format(&path, &Options { size, block_size, version, ..Options::default() });
-        let settings = Settings { pack, ..Settings::default() };
+        let settings = MountOptions { packing, ..MountOptions::default() };
         Self {
             files: Files::new(volume.unwrap(), settings, Box::new(|_, _| ())),
             path,
@@ -38,7 +38,7 @@ impl Card {
     }
 
     fn small() -> Self {
-        Self::new(64 << 10, 64, Version::One, false)
+        Self::new(64 << 10, 64, Version::One, Packing::Never)
     }
 
     fn inode(&self, path: &str) -> io::Result<u64> {

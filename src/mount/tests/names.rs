@@ -1,6 +1,5 @@
 use super::*;
-use crate::mount::serve::with_remedy;
-use crate::mount::view::Found;
+use crate::mount::found::Found;
 use crate::mount::xattr;
 
 #[test]
@@ -13,7 +12,7 @@ fn made_up_names_give_way_to_real_ones() {
         [("", "named"), ("~", "first"), ("~.stream1", "named too"), ("~.stream1~", "second")];
     assert_eq!(card.list(""), expected.map(|(suffix, _)| format!("{id}{suffix}")));
     for (suffix, text) in expected {
-        let handle = card.files.open(card.inode(&format!("{id}{suffix}")).unwrap(), false, false);
+        let handle = card.files.open(card.inode(&format!("{id}{suffix}")).unwrap(), Purpose::Read);
         assert_eq!(card.read(handle.unwrap(), 99), text.as_bytes());
     }
     for name in
@@ -30,7 +29,7 @@ fn no_stream_is_lost_through_another_streams_file() {
     card.put(Some("other"), &[b"other"]);
     for name in ["take", "take.stream1"] {
         assert_eq!(
-            failure(card.files.open(card.inode(name).unwrap(), true, true)),
+            failure(card.files.open(card.inode(name).unwrap(), Purpose::Overwrite)),
             Some(Errno::PERM)
         );
         assert_eq!(failure(card.files.tree().remove_file(ROOT, name.as_ref())), Some(Errno::PERM));
@@ -61,7 +60,14 @@ fn a_file_is_renamed_and_described_before_its_commit() {
     assert_eq!(card.committed("take"), b"old");
     card.files.flush(handle, Some(1)).unwrap();
     assert_eq!(card.committed("take"), b"new");
-    assert!(card.files.volume.by_name("take").unwrap().tags().eq([("scene", "4")]));
+    assert!(
+        card.files
+            .volume
+            .by_name("take")
+            .unwrap()
+            .tags()
+            .eq([("scene", "4"), ("mime", "application/octet-stream")])
+    );
 }
 
 #[test]
@@ -101,10 +107,4 @@ fn any_tag_makes_a_harmless_folder() {
     }
     let link = card.files.tree().view.find(".tags/%2E/a%2Fb/2~take");
     assert!(matches!(link, Some(Found::Link(target)) if target == "../../../two/take"));
-}
-
-#[test]
-fn without_fuse_the_error_says_what_to_install() {
-    assert!(with_remedy(Errno::NOENT.into()).to_string().contains("install the fuse3 package"));
-    assert_eq!(with_remedy(Errno::ACCESS.into()).kind(), io::ErrorKind::PermissionDenied);
 }

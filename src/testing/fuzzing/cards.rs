@@ -4,10 +4,10 @@ use std::io::Write;
 use std::sync::{Arc, LazyLock};
 
 use super::wav::short_takes;
-use crate::engine::volume::write::batch::{Batch, Description, IfTaken};
 use crate::layout::geometry::Geometry;
 use crate::testing::firmware::{Firmware, Take};
 use crate::testing::simulated::{Contents, SimulatedCard};
+use crate::{Description, IfTaken};
 use crate::{Options, Version, Volume};
 
 pub const BLOCK: usize = 2048;
@@ -82,13 +82,13 @@ fn catalogued(version: Version) -> Contents {
         description.notes.set_pcm(0, Some("s16le:8000:1"));
         description
     };
-    let mut batch = Batch::new(&volume.card);
-    batch.add_folder(described("day"));
+    let mut batch = volume.batch();
+    batch.add_folder(described("day")).unwrap();
     batch.add_packed(described("day/notes"), b"wind in take 3").unwrap();
     batch.add_packed(described("day/long"), &noise(7, 600)).unwrap();
     batch.commit().unwrap();
     for (name, bytes) in [("raw", noise(6, 90)), ("raw", noise(8, 4500)), ("binned", noise(1, 9))] {
-        let mut writer = volume.writer(None, described(name)).unwrap();
+        let mut writer = volume.create_with(described(name)).unwrap();
         writer.write_all(&bytes).unwrap();
         writer.commit().unwrap();
     }

@@ -5,7 +5,6 @@ use std::io::{Read, Seek, SeekFrom};
 use fastrand::Rng;
 
 use super::rig::{KIB, Kind, MIB, Rig, get, named, noise, pack, put};
-use crate::engine::volume::write::batch::Batch;
 use crate::layout::chunk::{Counts as Index, END_CHUNK, Tag};
 use crate::layout::header::Header;
 use crate::layout::totals::Totals;
@@ -15,11 +14,11 @@ use crate::testing::simulated::Counts;
 use crate::{Options, Version, Volume};
 
 fn put_many(volume: &Volume, count: usize) {
-    let mut batch = Batch::new(&volume.card);
+    let mut batch = volume.batch();
     for number in 0..count {
-        let mut writer = volume.writer(None, named(&format!("day/take{number}.wav"))).unwrap();
+        let mut writer = volume.create_with(named(&format!("day/take{number}.wav"))).unwrap();
         writer.write_stream(0, &number.to_le_bytes()).unwrap();
-        batch.add(writer.finish().unwrap());
+        batch.add(writer.finish().unwrap()).unwrap();
     }
     batch.commit().unwrap();
 }
@@ -195,7 +194,7 @@ fn a_thousand_packed_files_take_at_most_two_blocks() {
     for is_one_batch in [true, false] {
         let (rig, volume) = Rig::formatted(Kind::new(4 * MIB, 256, 16));
         let bytes = |number| noise(&mut Rng::with_seed(number), KIB);
-        let mut batch = Batch::new(&volume.card);
+        let mut batch = volume.batch();
         for (number, name) in (0..1000).map(|number| (number, format!("note{number}"))) {
             match is_one_batch {
                 true => batch.add_packed(named(&name), &bytes(number)).unwrap(),

@@ -10,11 +10,11 @@ use fastrand::Rng;
 use super::promise::assert_recovers;
 use super::rig::{KIB, Kind, MIB, Rig, get, named, noise, put};
 use super::view::View;
-use crate::engine::volume::write::batch::{Description, IfTaken};
-use crate::engine::volume::write::live::{Ending, Recorder, record};
+use crate::engine::volume::write::live::{Ending, record};
 use crate::layout::is_erased;
 use crate::testing::firmware::Card;
-use crate::{Error, ObjectState};
+use crate::{Description, IfTaken};
+use crate::{Error, NoProgress, ObjectState};
 
 /// Only a test that has already failed waits this long.
 const GIVE_UP: Duration = Duration::from_secs(120);
@@ -36,12 +36,12 @@ impl Read for Source<'_> {
 fn the_source_is_not_held_up_by_a_stall_of_two_seconds() {
     let bytes = noise(&mut Rng::with_seed(1), 2 * 32 * 3 * 96_000);
     let (rig, volume) = Rig::formatted(Kind::new(4 * MIB, 256, 16));
-    let mut recorder = Recorder::start(&volume.card, None, named("take")).unwrap();
+    let mut recorder = volume.record(named("take")).unwrap();
     let (sender, all_taken) = channel();
     thread::scope(|scope| {
         let stall = rig.card.state();
         scope.spawn(|| {
-            record(&mut recorder, &mut Source(&bytes, sender), &|| {}, &mut |_| {}).unwrap()
+            record(&mut recorder, &mut Source(&bytes, sender), &|| {}, &NoProgress).unwrap()
         });
         let taken = all_taken.recv_timeout(GIVE_UP);
         drop(stall);
@@ -54,7 +54,7 @@ fn the_source_is_not_held_up_by_a_stall_of_two_seconds() {
 fn the_next_block_is_erased_before_it_is_needed() {
     let (rig, volume) =
         Rig::formatted(Kind { is_used: true, plain: true, ..Kind::new(16 * KIB, 4, 12) });
-    let mut recorder = Recorder::start(&volume.card, None, Description::default()).unwrap();
+    let mut recorder = volume.record(Description::default()).unwrap();
     recorder.append(&[1; 20 * KIB]).unwrap();
     // Dropping waits for the eraser, and writes nothing.
     drop(recorder);
@@ -69,10 +69,9 @@ fn a_full_card_keeps_what_fitted() {
         let (rig, volume) = Rig::formatted(Kind::new(16 * KIB, 4, 12).varied(number));
         let (bytes, room) =
             (noise(&mut Rng::with_seed(1), 200 * KIB), volume.available_blocks() as usize);
-        let (mut recorder, mut durable) =
-            (Recorder::start(&volume.card, None, named("take")).unwrap(), 0);
-        let ending =
-            record(&mut recorder, &mut &bytes[..], &|| {}, &mut |it| durable = it as usize);
+        let mut recorder = volume.record(named("take")).unwrap();
+        let ending = record(&mut recorder, &mut &bytes[..], &|| {}, &NoProgress);
+        let durable = recorder.size() as usize;
         assert!(matches!(ending, Ok(Ending::CardFull)) && durable > room * (16 * KIB - 300));
         recorder.close().unwrap();
         assert!(get(&rig.open().by_name("take").unwrap(), 0).unwrap() == bytes[..durable]);
@@ -85,7 +84,7 @@ fn a_take_outlasts_changes_that_are_made_while_it_grows() {
     let (rig, volume) = Rig::formatted(Kind::new(16 * KIB, 4, 24));
     put(&volume, Some("day/take"), b"older").unwrap();
     let replacing = Description { if_taken: IfTaken::Replace, ..named("day/take") };
-    let mut recorder = Recorder::start(&volume.card, None, replacing).unwrap();
+    let mut recorder = volume.record(replacing).unwrap();
     recorder.append(b"first").unwrap();
     let take = volume.by_name("day/take").unwrap();
     assert_eq!((take.state(), get(&take, 0).unwrap()), (ObjectState::Recording, b"first".into()));

@@ -3,8 +3,8 @@
 use super::operation::{NewFile, Operation, Writes};
 use super::strict::Streams;
 use super::view::{File, View};
+use crate::IfTaken;
 use crate::engine::catalog::entry::Standing::{Current, Trash, Version};
-use crate::engine::volume::write::batch::IfTaken;
 
 impl View {
     /// `None` if the operation must be refused. New objects take their IDs from `ids`.

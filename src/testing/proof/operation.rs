@@ -1,6 +1,6 @@
 //! What a user or a recorder can do to a card.
 
-use crate::engine::volume::write::batch::IfTaken;
+use crate::IfTaken;
 use crate::testing::firmware::Take;
 
 /// A stream and its bytes, for each call.

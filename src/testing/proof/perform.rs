@@ -3,8 +3,7 @@
 use super::operation::{NewFile, Operation};
 use super::rig::{Rig, fsck, get};
 use super::view::View;
-use crate::engine::volume::write::batch::{Batch, Description};
-use crate::engine::volume::write::live::Recorder;
+use crate::{Batch, Description};
 use crate::{Object, Result, Volume};
 
 /// What is known of an operation, even one that failed.
@@ -90,10 +89,10 @@ impl Performer<'_> {
 
     /// The writers take turns, so that their blocks are mixed on the card.
     fn stage(&mut self, files: &[NewFile]) -> Result<Batch> {
-        let (mut batch, mut writers) = (Batch::new(&self.volume.card), Vec::new());
+        let (mut batch, mut writers) = (self.volume.batch(), Vec::new());
         for file in files {
             writers.push(
-                (!file.is_packed).then(|| self.volume.writer(None, describe(file))).transpose()?,
+                (!file.is_packed).then(|| self.volume.create_with(describe(file))).transpose()?,
             );
         }
         self.outcome.ids.extend(writers.iter().flatten().map(|writer| writer.id()));
@@ -107,7 +106,7 @@ impl Performer<'_> {
         }
         for (file, writer) in files.iter().zip(writers) {
             match writer {
-                Some(writer) => batch.add(writer.finish()?),
+                Some(writer) => batch.add(writer.finish()?)?,
                 None => batch.add_packed(describe(file), &file.writes[0].1)?,
             }
         }
@@ -115,7 +114,7 @@ impl Performer<'_> {
     }
 
     fn record(&mut self, file: &NewFile) -> Result<()> {
-        let mut recorder = Recorder::start(&self.volume.card, None, describe(file))?;
+        let mut recorder = self.volume.record(describe(file))?;
         self.outcome.ids.push(recorder.id());
         let mut promised = 0;
         for (_, bytes) in &file.writes {

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 
+use crate::Description;
 use crate::check::{self, Plan, Report};
-use crate::engine::volume::write::batch::{Batch, Description};
 use crate::layout::label::Label;
 use crate::testing::firmware::{Card, Firmware};
 use crate::testing::simulated::{Contents, Counts, Event, SimulatedCard};
@@ -151,7 +151,7 @@ pub fn put(volume: &Volume, name: Option<&str>, bytes: &[u8]) -> crate::Result<O
 }
 
 pub fn pack(volume: &Volume, name: &str, bytes: &[u8]) -> crate::Result<()> {
-    let mut batch = Batch::new(&volume.card);
+    let mut batch = volume.batch();
     batch.add_packed(named(name), bytes)?;
     batch.commit().map(drop)
 }

@@ -6,8 +6,8 @@ use super::operation::{NewFile, Operation, Writes};
 use super::perform::{Outcome, Performer};
 use super::rig::{KIB, Kind, Rig, noise};
 use super::view::View;
+use crate::IfTaken;
 use crate::engine::catalog::entry::Standing;
-use crate::engine::volume::write::batch::IfTaken;
 use crate::testing::firmware::Take;
 use crate::{Error, Result, Volume};
 

@@ -11,8 +11,8 @@ use super::promise::{Promise, assert_recovers};
 use super::rig::{KIB, Kind, Rig, fsck, noise};
 use super::script::Script;
 use super::view::View;
+use crate::IfTaken;
 use crate::Volume;
-use crate::engine::volume::write::batch::IfTaken;
 use crate::testing::simulated::{Contents, Event, after_power_cut};
 
 const SEEDS: u64 = 48;

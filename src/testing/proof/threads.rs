@@ -10,7 +10,7 @@ use fastrand::Rng;
 use super::promise::assert_recovers;
 use super::rig::{KIB, Kind, Rig, get, named, noise, put};
 use super::view::View;
-use crate::engine::volume::write::batch::{Batch, Description, IfTaken};
+use crate::{Description, IfTaken};
 use crate::{Error, Options, Result, Volume};
 
 /// The first eight bytes give all the rest, and the last byte gives the name.
@@ -33,11 +33,11 @@ fn act(volume: &Volume, dice: &mut Rng, read_whole: &AtomicUsize) -> Result<()> 
     let number = dice.u8(..5);
     let (name, bytes) = (number.to_string(), content(dice.u64(..), number));
     let description = Description { if_taken: IfTaken::Replace, ..named(&name) };
-    let mut batch = Batch::new(&volume.card);
+    let mut batch = volume.batch();
     match dice.u8(..12) {
         0 => put(volume, Some(&name), &bytes).map(drop),
         1..4 => {
-            let mut writer = volume.writer(None, description)?;
+            let mut writer = volume.create_with(description)?;
             writer.write_stream(0, &bytes)?;
             writer.commit().map(drop)
         }

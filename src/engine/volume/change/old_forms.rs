@@ -18,12 +18,6 @@ use crate::engine::volume::read::object::Object;
 use crate::error::Result;
 use crate::progress::NoProgress;
 
-impl From<crate::engine::volume::write::batch::IfTaken> for IfTaken {
-    fn from(old: crate::engine::volume::write::batch::IfTaken) -> Self {
-        [Self::Refuse, Self::Replace, Self::Keep][old as usize]
-    }
-}
-
 impl Index {
     pub fn check_folders(&self, name: &str) -> Result<()> {
         naming::check_path(self, name)

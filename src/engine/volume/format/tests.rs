@@ -1,15 +1,40 @@
 use std::fs::File;
 use std::path::Path;
 use std::process::Command;
+use std::sync::{Arc, Mutex};
 
-use super::*;
+use super::wipe::{self, contents};
 use crate::device::{Access, Medium};
-use crate::engine::detect::Basis;
+use crate::engine::blocks::disk::Disk;
 use crate::engine::detect::tests::{KIB, MIB, Rig, catalog, label, nested_image, open, take};
+use crate::engine::detect::{Basis, Hints, detect};
 use crate::layout::header::Version::{One, Two};
 use crate::layout::is_erased;
+use crate::layout::label::Label;
+use crate::lock::lock;
 use crate::testing::firmware::{Card, Take};
 use crate::testing::simulated::{Contents, after_power_cut};
+use crate::{NoProgress, Progress};
+
+fn format(disk: &Arc<Disk>, label: &Label) {
+    wipe::clear(disk, label.geometry, &NoProgress).unwrap();
+    wipe::write_label(disk, label).unwrap();
+}
+
+fn erase(disk: &Arc<Disk>, label: &Label, progress: &dyn Progress) {
+    wipe::clear(disk, label.geometry, &NoProgress).unwrap();
+    wipe::overwrite(disk, label.geometry, progress).unwrap();
+    wipe::write_label(disk, label).unwrap();
+}
+
+#[derive(Default)]
+struct Tally(Mutex<u64>);
+
+impl Progress for Tally {
+    fn advance(&self, bytes: u64) {
+        *lock(&self.0) += bytes;
+    }
+}
 
 fn described(card: &Contents) -> Option<String> {
     contents(&open(card).1).unwrap()
@@ -39,7 +64,7 @@ fn a_blank_card_takes_one_write() {
     for erased in [0x00, 0xff] {
         let (card, disk) = open(&Contents::blank(1 << 30, erased));
         let label = label(4 * MIB, 256, 256);
-        format(&disk, &label, false, &mut |_| Ok(())).unwrap();
+        format(&disk, &label);
         assert_eq!(card.state().counts.bytes_written, 512);
         assert_eq!(detect(&disk, Hints::default(), false).unwrap().label, Some(label));
     }
@@ -53,7 +78,7 @@ fn a_power_cut_leaves_each_object_whole_or_absent() {
         let objects = takes.map(|take| rig.record(take));
         let (card, disk) = open(&rig.card);
         card.state().history = Some(Vec::new());
-        format(&disk, &label(new_size, 16, 8 * MIB / new_size), false, &mut |_| Ok(())).unwrap();
+        format(&disk, &label(new_size, 16, 8 * MIB / new_size));
         assert_eq!(contents(&disk).unwrap(), None);
         assert_eq!(detect(&disk, Hints::default(), false).unwrap().basis, Basis::Label);
 
@@ -77,14 +102,11 @@ fn a_power_cut_leaves_each_object_whole_or_absent() {
 fn erase_overwrites_every_block() {
     let mut rig = Rig::new(64 * KIB, 16, 16, Two, 0xff);
     rig.record(take(7, 500 * KIB));
-    let ((card, disk), mut reports) = (open(&rig.card), Vec::new());
-    let mut note = |done| {
-        reports.push(done);
-        Ok(())
-    };
-    format(&disk, &label(64 * KIB, 16, 16), true, &mut note).unwrap();
+    let (card, disk) = open(&rig.card);
+    let reported = Tally::default();
+    erase(&disk, &label(64 * KIB, 16, 16), &reported);
     assert!(is_erased(&card.state().contents.load(512, MIB as usize - 512)));
-    assert!(reports.is_sorted() && reports.ends_with(&[MIB]));
+    assert_eq!(*lock(&reported.0), MIB);
 }
 
 #[test]
@@ -93,7 +115,7 @@ fn a_sparse_image_takes_few_reads() {
     image.as_file().set_len(256 << 30).unwrap();
     let disk = open_image(image.path());
     assert_eq!(contents(&disk).unwrap(), None);
-    format(&disk, &label(8 * MIB, 256, 32_768), true, &mut |_| Ok(())).unwrap();
+    erase(&disk, &label(8 * MIB, 256, 32_768), &NoProgress);
     assert!(disk.reads() < 50, "{} reads", disk.reads());
 }
 
@@ -125,7 +147,7 @@ fn signatures_agree_with_blkid() {
         let disk = open_image(&path);
         let found = contents(&disk).unwrap().unwrap();
         assert!(found.contains(name), "{script}: {found}");
-        format(&disk, &label(16 * KIB, 4, 20_480), false, &mut |_| Ok(())).unwrap();
+        format(&disk, &label(16 * KIB, 4, 20_480));
         assert_eq!(contents(&disk).unwrap(), None, "{script}");
         assert!(!succeeds("blkid -p $0") && !succeeds("blkid -p -O 1048576 $0"), "{script}");
         assert!(!succeeds("wipefs $0 | grep ."), "{script}");

@@ -3,19 +3,16 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::batch::Staged;
+use super::staged::Staged;
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::cursor::{Cursor, Run};
 use crate::engine::blocks::scan::head_of;
 use crate::engine::blocks::seal::{Seal, slice_len};
-use crate::engine::catalog::entry::Content;
-use crate::engine::volume::card::Card;
 use crate::error::{Error, Result};
 use crate::layout::SECTOR;
 
 /// Patches stream 0. In ascending order, patches cost one read and one write of each slice.
-pub struct Patcher<'a> {
-    card: &'a Card,
+pub struct Patcher {
     staged: Staged,
     seal: Seal,
     /// It reads only tags, which no patch changes.
@@ -33,13 +30,12 @@ struct Slice {
     changed: Option<Range<usize>>,
 }
 
-impl<'a> Patcher<'a> {
-    pub fn new(card: &'a Card, staged: Staged) -> Result<Self> {
-        let no_blocks = || Error::Invalid("only an object with blocks can be patched".into());
-        let seal = staged.seal().ok_or_else(no_blocks)?;
-        let chain = Arc::new(Chain::sealed(seal, &card.geometry, None));
+impl Patcher {
+    pub fn new(staged: Staged) -> Self {
+        let card = &staged.reservation.card;
+        let chain = Arc::new(Chain::sealed(&staged.seal, &card.geometry, None));
         let cursor = Cursor::new(&card.disk, card.geometry, chain, false);
-        Ok(Self { card, seal: Seal::clone(seal), staged, cursor, run: None, slice: None })
+        Self { seal: Seal::clone(&staged.seal), staged, cursor, run: None, slice: None }
     }
 
     /// The bytes must lie within the stream.
@@ -56,20 +52,21 @@ impl<'a> Patcher<'a> {
                 let known = slice.changed.take().unwrap_or(from..from);
                 slice.changed = Some(known.start.min(from)..known.end.max(from + len));
             }
-            (position, bytes) = (position + len as u64, rest);
+            position += len as u64;
+            bytes = rest;
         }
         Ok(())
     }
 
     pub fn finish(mut self) -> Result<Staged> {
         self.store_slice()?;
-        let Card { disk, geometry, .. } = self.card;
-        let (start, tail) = (geometry.start_of(self.seal.first().block), self.seal.first().tail());
-        self.seal.head = head_of(&disk.read_vec(start, SECTOR)?);
+        let card = &self.staged.reservation.card;
+        let start = card.geometry.start_of(self.seal.first().block);
+        let tail = self.seal.first().tail();
+        self.seal.head = head_of(&card.disk.read_vec(start, SECTOR)?);
         self.seal.tail =
-            crc32fast::hash(&disk.read_vec(start + u64::from(tail.start), tail.len())?);
-        self.staged.entry_mut().content = Content::Sealed(Arc::new(self.seal));
-        Ok(self.staged)
+            crc32fast::hash(&card.disk.read_vec(start + u64::from(tail.start), tail.len())?);
+        Ok(Staged { seal: Arc::new(self.seal), ..self.staged })
     }
 
     fn run_at(&mut self, position: u64) -> Option<Run> {
@@ -86,16 +83,17 @@ impl<'a> Patcher<'a> {
     }
 
     fn slice_at(&mut self, at: u32, position: u64) -> Result<&mut Slice> {
-        let Card { disk, geometry, .. } = self.card;
-        let (link, number) = (self.cursor.link, (at / slice_len(geometry)) as usize);
+        let card = self.staged.reservation.card.clone();
+        let link = self.cursor.link;
+        let number = (at / slice_len(&card.geometry)) as usize;
         if let Some(slice) = self.slice.take_if(|it| (it.link, it.number) == (link, number)) {
             return Ok(self.slice.insert(slice));
         }
         self.store_slice()?;
         let sealed = &self.seal.blocks[link];
-        let range = sealed.slice(geometry, number);
-        let offset = geometry.start_of(sealed.block) + u64::from(range.start);
-        let bytes = disk.read_vec(offset, range.len())?;
+        let range = sealed.slice(&card.geometry, number);
+        let offset = card.geometry.start_of(sealed.block) + u64::from(range.start);
+        let bytes = card.disk.read_vec(offset, range.len())?;
         // A new checksum must not vouch for bytes that the card has spoiled.
         if Some(&crc32fast::hash(&bytes)) != sealed.checksums.get(number) {
             return Err(Error::Damaged(position..position + 1));
@@ -110,7 +108,8 @@ impl<'a> Patcher<'a> {
         };
         let sealed = &mut self.seal.blocks[link];
         sealed.checksums[number] = crc32fast::hash(&bytes);
-        let offset = self.card.geometry.start_of(sealed.block) + u64::from(start);
-        self.card.disk.write(offset + changed.start as u64, &bytes[changed])
+        let card = &self.staged.reservation.card;
+        let offset = card.geometry.start_of(sealed.block) + u64::from(start);
+        card.disk.write(offset + changed.start as u64, &bytes[changed])
     }
 }

@@ -1,4 +1,4 @@
-//! The ID and blocks of an object that is being written. Dropping a claim gives them back.
+//! The ID and blocks of an object that is being written. Dropping a reservation gives them back.
 
 use std::sync::Arc;
 
@@ -24,7 +24,7 @@ impl Reservation {
         let id = match wanted {
             Some(0) => return Err(Error::Invalid("an object's ID runs from 1 to 65535".into())),
             Some(id) if ledger.table.is_id_taken(id) || ledger.lost_ids.contains(&id) => {
-                return Err(Error::Taken(format!("ID {id}")));
+                return Err(Error::id_taken(id));
             }
             Some(id) => id,
             None => ledger.draw_id()?,
@@ -39,14 +39,14 @@ impl Reservation {
         let held = self.blocks.len() as u64;
         let is_being_read =
             |block| held == 0 && self.card.disk.is_raised_elsewhere(Flag::Reading(block));
-        let block = (ledger.available() > 0).then(|| ledger.allocate(is_being_read)).flatten();
+        let block = if ledger.available() > 0 { ledger.allocate(is_being_read) } else { None };
         let block = block.ok_or(Error::NoSpace { needed: held + 1, free: held })?;
         self.blocks.push(block);
         Ok(block)
     }
 
     /// The object exists now, so its blocks need no pin and no clearing.
-    pub fn fulfil(&mut self) {
+    pub fn fulfil(mut self) {
         self.touched = 0;
     }
 

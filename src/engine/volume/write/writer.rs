@@ -1,16 +1,19 @@
 //! Writes a new object front to back. Nothing of it exists until it is committed.
 
+use std::fmt;
 use std::io::{self, Read, Write};
 use std::sync::Arc;
 
-use super::batch::{Batch, Description, Staged};
+use super::batch::Batch;
+use super::description::Description;
 use super::reservation::Reservation;
+use super::staged::Staged;
 use crate::engine::blocks::chunker::Chunker;
 use crate::engine::blocks::scan::head_of;
 use crate::engine::blocks::seal::Sealer;
 use crate::engine::blocks::write_behind::WriteBehind;
-use crate::engine::catalog::entry::Content;
 use crate::engine::volume::card::Card;
+use crate::engine::volume::change::transaction;
 use crate::engine::volume::read::object::Object;
 use crate::error::{Error, Result};
 use crate::layout::SECTOR;
@@ -28,20 +31,22 @@ const DIRECT_ROOM: usize = 64 << 10;
 /// [`Write`] adds to stream 0. Version 1 firmware cannot seek in a stream that is absent from the
 /// first block, so start every stream early.
 pub struct Writer {
-    // Declared before the claim, so that its writes end before the blocks are given back.
+    // Declared before the reservation, so that its writes end before the blocks are given back.
     write_behind: Option<WriteBehind>,
     reservation: Reservation,
     chunker: Chunker,
     sealer: Sealer,
     head: u32,
-    pub(crate) description: Description,
+    description: Description,
     /// After an error the object has a gap, and can only be dropped.
     failed: bool,
 }
 
 impl Writer {
-    pub(crate) fn new(card: &Arc<Card>, id: Option<u16>, description: Description) -> Result<Self> {
-        let mut reservation = Reservation::new(card, id)?;
+    pub(crate) fn new(card: &Arc<Card>, description: Description) -> Result<Self> {
+        description.check(card)?;
+        transaction::reclaim(card)?;
+        let mut reservation = Reservation::new(card, description.id)?;
         reservation.extend()?;
         let header = Header { version: card.version, id: reservation.id, index: 0 };
         let chunker = Chunker::new(&card.geometry, header, card.take_buffer()?);
@@ -98,41 +103,49 @@ impl Writer {
 
     /// Makes the object exist, durably.
     pub fn commit(self) -> Result<Object> {
-        let card = self.reservation.card.clone();
-        let mut batch = Batch::new(&card);
-        batch.add(self.finish()?);
-        batch.commit()?.first().and_then(|&key| card.object(key)).ok_or(Error::Removed)
+        let mut batch = Batch::new(&self.reservation.card);
+        batch.add(self.finish()?)?;
+        batch.commit()?.get(0).ok_or(Error::Removed)
     }
 
-    /// Writes the rest, and leaves only the commit to do.
-    pub(crate) fn finish(mut self) -> Result<Staged> {
+    /// Writes the rest, and leaves the commit to a [`Batch`].
+    pub fn finish(mut self) -> Result<Staged> {
         self.check(0)?;
         while !self.chunker.end() {
             self.next_block()?;
         }
         let card = self.reservation.card.clone();
-        let (used, shape) = (self.chunker.at, card.geometry.shape(card.version));
-        self.end_block(
-            used.next_multiple_of(card.disk.sector() as u32).min(card.geometry.block_size),
-        );
-        let (written, start) = (self.chunker.at, self.block_start());
-        self.send(written, true)?;
-        if shape.version == Version::Two && written <= shape.limit {
-            let mut at = u64::from(written.next_multiple_of(shape.region));
-            while at < shape.limit.into() {
-                // An old seek chunk past the end would mislead firmware's search.
-                let tag = card.disk.read_vec(start + at, TAG_LEN as usize);
-                if !tag.is_ok_and(|tag| tag[TAG_LEN as usize - 1] != SEEK) {
-                    card.patch(start + at, &[0; TAG_LEN as usize])?;
-                }
-                let data = card.disk.next_data(start + at + 1) - start;
-                at = data.max(at + 1).next_multiple_of(shape.region.into());
-            }
-            card.patch(start + u64::from(shape.limit), &self.chunker.footer())?;
+        let sector_end = self.chunker.at.next_multiple_of(card.disk.sector() as u32);
+        self.end_block(sector_end.min(card.geometry.block_size));
+        let written = self.chunker.at;
+        self.write_now(written)?;
+        if card.version == Version::Two {
+            self.write_footer(written)?;
         }
-        let seal = self.sealer.finish(self.reservation.id, card.version, self.head);
+        let seal = Arc::new(self.sealer.finish(self.reservation.id, card.version, self.head));
         card.give_buffer(self.chunker.buffer);
-        Ok(Staged::new(Some(self.reservation), Content::Sealed(Arc::new(seal)), self.description))
+        Ok(Staged { reservation: self.reservation, seal, description: self.description })
+    }
+
+    /// Ends a version 2 block that is written up to byte `written`.
+    fn write_footer(&self, written: u32) -> Result<()> {
+        let card = &self.reservation.card;
+        let shape = card.geometry.shape(Version::Two);
+        if written > shape.limit {
+            return Ok(());
+        }
+        let start = self.block_start();
+        let mut at = u64::from(written.next_multiple_of(shape.region));
+        while at < shape.limit.into() {
+            // An old seek chunk past the end would mislead firmware's search.
+            let tag = card.disk.read_vec(start + at, TAG_LEN as usize);
+            if !tag.is_ok_and(|tag| tag[TAG_LEN as usize - 1] != SEEK) {
+                card.patch(start + at, &[0; TAG_LEN as usize])?;
+            }
+            let data = card.disk.next_data(start + at + 1) - start;
+            at = data.max(at + 1).next_multiple_of(shape.region.into());
+        }
+        card.patch(start + u64::from(shape.limit), &self.chunker.footer())
     }
 
     fn check(&self, stream: u8) -> Result<()> {
@@ -145,7 +158,7 @@ impl Writer {
         }
     }
 
-    /// Takes `len` bytes from the packer's room, or makes room if there was none.
+    /// Takes `len` bytes from the chunker's room, or makes room if there was none.
     fn advance(&mut self, stream: u8, len: usize) -> Result<()> {
         self.failed = true;
         if len > 0 {
@@ -155,7 +168,7 @@ impl Writer {
         }
         if let Some(end) = self.chunker.piece_end().filter(|&end| self.chunker.at >= end) {
             self.sealer.feed(self.chunker.base, self.chunker.filled());
-            self.send(end, false)?;
+            self.send(end)?;
         }
         self.failed = false;
         Ok(())
@@ -165,47 +178,33 @@ impl Writer {
         let block_size = self.reservation.card.geometry.block_size;
         self.reservation.extend()?;
         self.end_block(block_size);
-        self.send(block_size, false)?;
+        self.send(block_size)?;
         self.chunker.next_block();
         Ok(())
     }
 
     fn end_block(&mut self, pad_to: u32) {
         self.sealer.feed(self.chunker.base, self.chunker.filled());
-        self.sealer.end_block(
-            self.reservation.blocks[usize::from(self.chunker.header.index)],
-            &self.chunker.totals(),
-        );
+        self.sealer.end_block(self.block(), &self.chunker.totals());
         self.chunker.pad(pad_to);
     }
 
-    fn block_start(&self) -> u64 {
-        self.reservation
-            .card
-            .geometry
-            .start_of(self.reservation.blocks[usize::from(self.chunker.header.index)])
+    fn block(&self) -> u16 {
+        self.reservation.blocks[usize::from(self.chunker.header.index)]
     }
 
-    /// Writes the buffer up to byte `end` of the block.
-    fn send(&mut self, end: u32, is_last: bool) -> Result<()> {
+    fn block_start(&self) -> u64 {
+        self.reservation.card.geometry.start_of(self.block())
+    }
+
+    /// Has the buffer written up to byte `end` of the block, on the second thread if that pays.
+    fn send(&mut self, end: u32) -> Result<()> {
+        let len = (end - self.chunker.base) as usize;
+        if len < BULK {
+            return self.write_now(end);
+        }
         let card = self.reservation.card.clone();
-        let (offset, len) =
-            (self.block_start() + u64::from(self.chunker.base), (end - self.chunker.base) as usize);
-        if (self.chunker.header.index, self.chunker.base) == (0, 0) {
-            self.chunker.buffer[..MAGIC_LEN].fill(0);
-            self.head = head_of(&self.chunker.buffer[..SECTOR]);
-        }
-        self.reservation.touched = usize::from(self.chunker.header.index) + 1;
-        if is_last || len < BULK {
-            while let Some(buffer) =
-                self.write_behind.as_mut().map_or(Ok(None), |it| it.reclaim(0))?
-            {
-                card.give_buffer(buffer);
-            }
-            card.disk.write(offset, &self.chunker.buffer[..len])?;
-            self.chunker.forget_before(end);
-            return Ok(());
-        }
+        let offset = self.prepare_buffer();
         let disk = card.disk.clone();
         let write_behind = match &mut self.write_behind {
             Some(write_behind) => write_behind,
@@ -213,10 +212,45 @@ impl Writer {
                 none.insert(WriteBehind::start(move |offset, bytes| disk.write(offset, bytes))?)
             }
         };
-        let fresh =
-            write_behind.reclaim(WriteBehind::DEPTH - 1)?.map_or_else(|| card.take_buffer(), Ok)?;
+        let fresh = match write_behind.reclaim(WriteBehind::DEPTH - 1)? {
+            Some(written) => written,
+            None => card.take_buffer()?,
+        };
         write_behind.send(offset, self.chunker.swap(fresh, end), len);
         Ok(())
+    }
+
+    /// Waits for the second thread, and writes the buffer up to byte `end` of the block.
+    fn write_now(&mut self, end: u32) -> Result<()> {
+        let offset = self.prepare_buffer();
+        let card = &self.reservation.card;
+        if let Some(write_behind) = &mut self.write_behind {
+            while let Some(buffer) = write_behind.reclaim(0)? {
+                card.give_buffer(buffer);
+            }
+        }
+        card.disk.write(offset, &self.chunker.buffer[..(end - self.chunker.base) as usize])?;
+        self.chunker.forget_before(end);
+        Ok(())
+    }
+
+    /// Blanks the first block's magic, which the commit writes. Returns where the buffer belongs.
+    fn prepare_buffer(&mut self) -> u64 {
+        if self.chunker.header.index == 0 && self.chunker.base == 0 {
+            self.chunker.buffer[..MAGIC_LEN].fill(0);
+            self.head = head_of(&self.chunker.buffer[..SECTOR]);
+        }
+        self.reservation.touched = usize::from(self.chunker.header.index) + 1;
+        self.block_start() + u64::from(self.chunker.base)
+    }
+}
+
+impl fmt::Debug for Writer {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.debug_struct("Writer")
+            .field("id", &self.id())
+            .field("description", &self.description)
+            .finish_non_exhaustive()
     }
 }
 

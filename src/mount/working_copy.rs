@@ -1,57 +1,22 @@
-//! The content of an open file: what lies on the card, and what was written over it.
+//! A file that is being changed: what lies on the card, and what was written over it.
 
 use std::io;
 use std::ops::Range;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use rustix::io::Errno;
 
+use super::budget::{Allotment, Turn};
 use super::overlay::Overlay;
 use super::stored::{Stored, read_at};
-use crate::audio::Recording;
-use crate::engine::blocks::chain::Chain;
-use crate::engine::blocks::chunker::fewest_blocks;
-use crate::engine::catalog::entry::{MAX_PACKED_LEN, Sound};
-use crate::engine::volume::write::batch::{Batch, Description, Staged};
 use crate::engine::volume::write::patch::Patcher;
-use crate::lock::lock;
-use crate::take::sound_of;
-use crate::{Reader, Volume, Writer};
+use crate::import::describe::Contents;
+use crate::{Batch, Description, Packing, Reader, Staged, Writer};
 
 /// This much of a file's start stays in memory, where its writer can read and patch the header.
-const HEAD: u64 = MAX_PACKED_LEN as u64;
-/// Each writer holds up to 12 MiB. Further files wait in their overlays.
-const MOST_STREAMING: usize = 2;
+const HEAD: u64 = Packing::MAX_LEN;
 const MOST_RANGES: usize = if cfg!(test) { 16 } else { 1 << 16 };
 const STEP: u64 = 1 << 20;
-
-/// What the drafts of one volume share.
-pub struct Workshop {
-    volume: Volume,
-    pack: bool,
-    /// Each streaming draft holds a clone.
-    streaming: Arc<()>,
-    rewriting: Mutex<()>,
-}
-
-impl Workshop {
-    pub fn new(volume: Volume, pack: bool) -> Self {
-        Self { volume, pack, streaming: Arc::default(), rewriting: Mutex::default() }
-    }
-
-    fn packs(&self, size: u64) -> bool {
-        self.pack && size <= MAX_PACKED_LEN as u64
-    }
-
-    /// Refuses early a file that the free blocks, with `claimed` bytes of its own, cannot hold.
-    pub fn check_room(&self, size: u64, claimed: Option<u64>) -> io::Result<()> {
-        let card = &self.volume.card;
-        let blocks = |bytes| fewest_blocks(&card.geometry, card.version, bytes);
-        let room =
-            u64::from(self.volume.available_blocks()) + claimed.map_or(0, |it| blocks(it) + 1);
-        if self.packs(size) || blocks(size) <= room { Ok(()) } else { Err(Errno::NOSPC.into()) }
-    }
-}
 
 #[derive(Default)]
 enum Below {
@@ -60,14 +25,14 @@ enum Below {
     Stored(Arc<Stored>),
     Streaming {
         writer: Box<Writer>,
-        _turn: Arc<()>,
+        _turn: Turn,
     },
-    Staged(Staged, Reader),
+    Staged(Box<Staged>, Reader),
 }
 
-/// After an error in a change or in [`Draft::finish`], a draft can only be dropped.
-pub struct Draft {
-    workshop: Arc<Workshop>,
+/// After an error in a change or in [`WorkingCopy::finish`], it can only be dropped.
+pub struct WorkingCopy {
+    allotment: Allotment,
     below: Below,
     /// How much of `below` counts. From there on the file has zeros under its overlay.
     below_len: u64,
@@ -75,17 +40,21 @@ pub struct Draft {
     size: u64,
 }
 
-impl Draft {
-    pub fn new(workshop: &Arc<Workshop>, stored: Option<Arc<Stored>>) -> Self {
-        let size = stored.as_ref().map_or(0, |stored| stored.size());
-        let below = stored.map_or(Below::Nothing, Below::Stored);
+impl WorkingCopy {
+    /// An empty one.
+    pub fn new(allotment: Allotment) -> Self {
         Self {
-            workshop: workshop.clone(),
-            below,
-            below_len: size,
+            allotment,
+            below: Below::Nothing,
+            below_len: 0,
             overlay: Overlay::new(HEAD),
-            size,
+            size: 0,
         }
+    }
+
+    /// Starts from stored content instead.
+    pub fn over(self, stored: Arc<Stored>) -> Self {
+        Self { size: stored.size(), below_len: stored.size(), below: Below::Stored(stored), ..self }
     }
 
     pub fn size(&self) -> u64 {
@@ -111,7 +80,9 @@ impl Draft {
 
     pub fn truncate(&mut self, size: u64) -> io::Result<()> {
         if size == 0 {
-            *self = Self::new(&self.workshop, None);
+            self.below = Below::Nothing;
+            self.below_len = 0;
+            self.overlay = Overlay::new(HEAD);
         } else if size < self.below_len {
             self.end_stream()?;
             self.below_len = size;
@@ -140,9 +111,9 @@ impl Draft {
         })
     }
 
-    /// Puts the whole content on the card, uncommitted. The draft stays readable.
+    /// Puts the whole content on the card, uncommitted. The copy stays readable.
     pub fn finish(&mut self) -> io::Result<()> {
-        if self.workshop.packs(self.size) {
+        if self.is_packed() {
             return Ok(());
         }
         self.stream_until(self.size)?;
@@ -151,45 +122,49 @@ impl Draft {
             Below::Staged(staged, reader)
                 if reader.size() == self.size && self.below_len == self.size =>
             {
-                self.patch(staged)?
+                self.patch(*staged)?
             }
             below => {
                 self.below = below;
                 self.rewrite()?
             }
         };
-        (self.below_len, self.overlay) = (self.size, Overlay::new(HEAD));
+        self.below_len = self.size;
+        self.overlay = Overlay::new(HEAD);
         self.stage(staged)
     }
 
-    /// Hands a finished draft over to be committed.
+    /// Hands a finished copy over to be committed.
     pub fn take_batch(&mut self, mut description: Description) -> io::Result<Batch> {
-        let mut batch = Batch::new(&self.workshop.volume.card);
-        if self.workshop.packs(self.size) {
+        let mut batch = self.allotment.budget.volume.batch();
+        let Description { name, notes, .. } = &mut description;
+        if self.is_packed() {
             let mut bytes = vec![0; self.size as usize];
             self.read(0, &mut bytes)?;
-            description.notes.sound = sound(&mut io::Cursor::new(&bytes), self.size);
+            let mut content = io::Cursor::new(&bytes);
+            Contents::of(notes, name.as_deref(), &mut content, self.size).add_to(notes);
             batch.add_packed(description, &bytes)?;
         } else if let Below::Staged(mut staged, mut reader) = std::mem::take(&mut self.below) {
-            description.notes.sound = sound(&mut reader, self.size);
-            staged.describe(description);
-            batch.add(staged);
+            Contents::of(notes, name.as_deref(), &mut reader, self.size).add_to(notes);
+            *staged.description_mut() = description;
+            batch.add(*staged)?;
         }
         Ok(batch)
     }
 
+    fn is_packed(&self) -> bool {
+        self.allotment.budget.packing.takes(self.size)
+    }
+
     fn grow(&mut self, size: u64) -> io::Result<()> {
         self.size = size;
-        let is_claimed = matches!(self.below, Below::Streaming { .. } | Below::Staged(..));
-        self.workshop.check_room(size, is_claimed.then_some(self.below_len))
+        let holds_blocks = matches!(self.below, Below::Streaming { .. } | Below::Staged(..));
+        self.allotment.resize(size, holds_blocks.then_some(self.below_len))
     }
 
     fn start_stream(&mut self) -> io::Result<()> {
-        let turn = self.workshop.streaming.clone();
-        if Arc::strong_count(&turn) > 1 + MOST_STREAMING {
-            return Ok(());
-        }
-        let writer = Box::new(self.workshop.volume.create(None)?);
+        let Some(turn) = self.allotment.budget.take_turn() else { return Ok(()) };
+        let writer = Box::new(self.allotment.budget.volume.create(None)?);
         self.below = Below::Streaming { writer, _turn: turn };
         if self.overlay.end() > HEAD {
             // What was written while the file waited for its turn.
@@ -211,7 +186,7 @@ impl Draft {
         if !matches!(self.below, Below::Streaming { .. }) {
             return Ok(());
         }
-        self.for_each_step(self.below_len..end, |draft, _, bytes| draft.stream(bytes))
+        self.for_each_step(self.below_len..end, |copy, _, bytes| copy.stream(bytes))
     }
 
     /// A writer cannot be read or cut, and a staged object can.
@@ -224,15 +199,14 @@ impl Draft {
     }
 
     fn stage(&mut self, staged: Staged) -> io::Result<()> {
-        let card = &self.workshop.volume.card;
-        let chain = Chain::sealed(staged.seal().ok_or(Errno::IO)?, &card.geometry, None);
-        self.below = Below::Staged(staged, card.read_chain(Arc::new(chain), 0));
+        let reader = staged.reader(0)?;
+        self.below = Below::Staged(Box::new(staged), reader);
         Ok(())
     }
 
     fn patch(&mut self, staged: Staged) -> io::Result<Staged> {
-        let card = self.workshop.volume.card.clone();
-        let (mut patcher, mut done) = (Patcher::new(&card, staged)?, 0);
+        let mut patcher = Patcher::new(staged);
+        let mut done = 0;
         while let Some(range) = self.overlay.first_in(done..self.size) {
             done = range.end;
             self.for_each_step(range, |_, offset, bytes| Ok(patcher.write(offset, bytes)?))?;
@@ -241,16 +215,16 @@ impl Draft {
     }
 
     fn rewrite(&mut self) -> io::Result<Staged> {
-        let workshop = self.workshop.clone();
-        let _alone = lock(&workshop.rewriting);
-        let mut writer = workshop.volume.create(None)?;
+        let budget = self.allotment.budget.clone();
+        let _alone = budget.wait_to_rewrite();
+        let mut writer = budget.volume.create(None)?;
         self.for_each_step(0..self.size, |_, _, bytes| Ok(writer.write_stream(0, bytes)?))?;
         Ok(writer.finish()?)
     }
 
     fn join_ranges(&mut self) -> io::Result<()> {
         self.overlay.short_gaps().into_iter().try_for_each(|gap| {
-            self.for_each_step(gap, |draft, offset, bytes| draft.overlay.write(offset, bytes))
+            self.for_each_step(gap, |copy, offset, bytes| copy.overlay.write(offset, bytes))
         })
     }
 
@@ -267,8 +241,4 @@ impl Draft {
         }
         Ok(())
     }
-}
-
-fn sound(content: &mut (impl io::Read + io::Seek), size: u64) -> Sound {
-    sound_of(Recording::probe(content, size).ok().as_ref())
 }

@@ -1,0 +1,199 @@
+//! From a path and options to a formatted volume.
+
+use std::fs::File;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::blank::Blank;
+use super::{capacity, wipe};
+use crate::device::{Access, Medium};
+use crate::engine::blocks::disk::Disk;
+use crate::engine::volume::card::Card;
+use crate::engine::volume::options::Options;
+use crate::error::{Error, Result};
+use crate::layout::geometry::{Geometry, MAX_BLOCKS, MAX_V2_BLOCK_SIZE, covering_block_size};
+use crate::layout::header::Version;
+use crate::layout::label::{Label, MAX_NAME_LEN};
+use crate::progress::{NoProgress, Progress};
+
+pub struct Plan {
+    subject: Subject,
+    options: Options,
+    label: Label,
+}
+
+/// What is to be formatted.
+enum Subject {
+    AsItIs(Medium),
+    ResizedImage {
+        medium: Medium,
+        path: PathBuf,
+        size: u64,
+    },
+    /// It is made last, so that a plan that is dropped leaves no file.
+    NewImage {
+        path: PathBuf,
+        size: u64,
+    },
+}
+
+impl Plan {
+    /// Takes the writer's lock, and changes nothing.
+    pub fn open(path: &Path, options: &Options) -> Result<Self> {
+        let Some(size) = options.size else { return Self::on(lock(path, options)?, options) };
+        let label = label_for(size, options)?;
+        let subject = if path.exists() {
+            Subject::ResizedImage { medium: lock_image(path, options)?, path: path.into(), size }
+        } else {
+            Subject::NewImage { path: path.into(), size }
+        };
+        Ok(Self { subject, options: options.clone(), label })
+    }
+
+    pub fn on(medium: Medium, options: &Options) -> Result<Self> {
+        match label_for(medium.device.size(), options) {
+            Ok(label) => {
+                Ok(Self { subject: Subject::AsItIs(medium), options: options.clone(), label })
+            }
+            Err(error) => {
+                // A small file is more likely the wrong file than a small card.
+                let is_only_too_small = label_for(u64::MAX / 2, options).is_ok();
+                if is_only_too_small {
+                    check_expendable(&medium, options)?;
+                }
+                Err(error)
+            }
+        }
+    }
+
+    pub fn geometry(&self) -> Geometry {
+        self.label.geometry
+    }
+
+    pub fn would_destroy(&self) -> Result<Option<String>> {
+        self.medium().map_or(Ok(None), |medium| contents_of(medium, &self.options))
+    }
+
+    pub fn allocation_unit(&self) -> Option<u64> {
+        self.medium()?.host.as_ref()?.allocation_unit()
+    }
+
+    pub fn preview(&self) -> Result<Arc<Card>> {
+        let options = Options { epoch: self.options.epoch, ..Options::writable() };
+        Card::open(Medium::bare(Arc::new(Blank::labelled(&self.label))), &options)
+    }
+
+    /// Refuses to destroy anything, unless the options force it.
+    pub fn run_guarded(self) -> Result<Arc<Card>> {
+        if let Some(medium) = self.medium() {
+            check_expendable(medium, &self.options)?;
+        }
+        self.run(&NoProgress)
+    }
+
+    pub fn run(self, progress: &dyn Progress) -> Result<Arc<Card>> {
+        let Self { subject, options, label } = self;
+        let medium = match subject {
+            Subject::AsItIs(medium) => medium,
+            Subject::ResizedImage { medium, path, size } => medium.recreate(&path, size)?,
+            Subject::NewImage { path, size } => create(&path, &options)?.recreate(&path, size)?,
+        };
+        if let Some(host) = &medium.host {
+            host.locks().exclude_probes();
+        }
+        let disk = Arc::new(Disk::writable(medium.clone(), options.skip));
+        wipe::clear(&disk, label.geometry, progress)?;
+        if options.test {
+            capacity::test(&medium, options.skip..medium.device.size(), progress)?;
+        }
+        if options.erase {
+            wipe::overwrite(&disk, label.geometry, progress)?;
+        }
+        wipe::write_label(&disk, &label)?;
+        if let Some(host) = &medium.host {
+            // The kernel would go on offering the old partitions, which now lie inside the volume.
+            host.reread_partition_table();
+        }
+        Card::open(medium, &Options { writable: true, ..options })
+    }
+
+    fn medium(&self) -> Option<&Medium> {
+        match &self.subject {
+            Subject::AsItIs(medium) | Subject::ResizedImage { medium, .. } => Some(medium),
+            Subject::NewImage { .. } => None,
+        }
+    }
+}
+
+fn lock(path: &Path, options: &Options) -> Result<Medium> {
+    Medium::open(path, Access::Write { wait: !options.no_wait })
+}
+
+/// Opens an image that is to get another size.
+fn lock_image(path: &Path, options: &Options) -> Result<Medium> {
+    if !path.is_file() && !path.is_dir() {
+        return Err(Error::Invalid("a size is for an image file: a device has its own".into()));
+    }
+    let medium = lock(path, options)?;
+    if options.skip > 0 && medium.device.size() > 0 {
+        let flaw = "a size replaces the whole image, with the bytes that were to be skipped";
+        return Err(Error::Invalid(flaw.into()));
+    }
+    Ok(medium)
+}
+
+fn create(path: &Path, options: &Options) -> Result<Medium> {
+    if let Err(error) = File::create_new(path)
+        && error.kind() != ErrorKind::AlreadyExists
+    {
+        return Err(Error::io("create it", error));
+    }
+    let medium = lock_image(path, options)?;
+    // Another process may have made it since the plan was.
+    check_expendable(&medium, options)?;
+    Ok(medium)
+}
+
+fn contents_of(medium: &Medium, options: &Options) -> Result<Option<String>> {
+    wipe::contents(&Arc::new(Disk::read_only(medium.clone(), options.skip)))
+}
+
+fn check_expendable(medium: &Medium, options: &Options) -> Result<()> {
+    if options.force {
+        return Ok(());
+    }
+    contents_of(medium, options)?.map_or(Ok(()), |contents| Err(Error::WouldDestroy(contents)))
+}
+
+fn label_for(medium_size: u64, options: &Options) -> Result<Label> {
+    let size = medium_size.saturating_sub(options.skip);
+    let block_size = options.block_size.unwrap_or_else(|| covering_block_size(size).into());
+    let room = size / block_size.max(1);
+    let geometry = Geometry::new(
+        block_size,
+        options.sub_blocks,
+        options.blocks.unwrap_or(room.min(MAX_BLOCKS.into())),
+    )?;
+    let flaw = if u64::from(geometry.blocks) > room {
+        format!("{size} bytes hold {room} blocks of {block_size} bytes, not {}", geometry.blocks)
+    } else if geometry.blocks < 2 {
+        format!(
+            "a volume needs 2 blocks or more, and {size} bytes in blocks of {block_size} give {}",
+            geometry.blocks
+        )
+    } else if options.version == Version::Two && geometry.block_size > MAX_V2_BLOCK_SIZE {
+        "a version 2 block has at most 256 MiB".into()
+    } else if options.label.len() > MAX_NAME_LEN || options.label.chars().any(char::is_control) {
+        format!("a label has at most {MAX_NAME_LEN} bytes, and no control characters")
+    } else {
+        return Ok(Label {
+            geometry,
+            version: options.version,
+            plain: options.plain,
+            name: options.label.clone(),
+            too_new: false,
+        });
+    };
+    Err(Error::Invalid(flaw))
+}

@@ -1,0 +1,175 @@
+//! Clears what a medium holds, writing only the sectors that need it.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use crate::engine::blocks::disk::Disk;
+use crate::engine::detect::probe::{self, SECTOR_LEN};
+use crate::engine::detect::{Hints, detect};
+use crate::error::{Error, Result};
+use crate::layout::geometry::{Geometry, MAX_BLOCKS, covering_block_size};
+use crate::layout::header::{HEADER_LEN, Mark};
+use crate::layout::label::Label;
+use crate::layout::signature::{self, SPAN};
+use crate::progress::Progress;
+
+/// Progress is reported, and can cancel, after at most this much is overwritten.
+const OVERWRITE_STEP: u64 = 16 << 20;
+
+/// What formatting would destroy, in words. `None` for a blank medium or an empty volume.
+pub fn contents(disk: &Arc<Disk>) -> Result<Option<String>> {
+    let found = match detect(disk, Hints::default(), true) {
+        Err(Error::UnknownGeometry) => return Ok(Some("AFS blocks of an unknown size".into())),
+        found => found?,
+    };
+    let mut ids = BTreeSet::new();
+    let mut unreadable = false;
+    for at in probe::grid(disk, found.geometry.block_size.into(), 0..MAX_BLOCKS.into()) {
+        match probe::sector(disk, at) {
+            Some(sector) if probe::opens_catalog(&sector) => {}
+            Some(sector) => {
+                let first = Mark::decode(&sector).header().filter(|header| header.index == 0);
+                ids.extend(first.map(|header| header.id));
+            }
+            None => unreadable = true,
+        }
+    }
+    let objects = match ids.len() {
+        0 => unreadable.then(|| "blocks that cannot be read".into()),
+        1 => Some("1 object".into()),
+        count => Some(format!("{count} objects")),
+    };
+    let other = found.foreign.first().map(|signature| signature.name.into());
+    Ok(objects.into_iter().chain(other).reduce(|first, second| format!("{first} and {second}")))
+}
+
+/// Clears the old headers and signatures, and the headers on the new grid. A power cut at any write
+/// leaves each old object whole or absent.
+pub fn clear(disk: &Arc<Disk>, geometry: Geometry, progress: &dyn Progress) -> Result<()> {
+    disk.check_writable()?;
+    let block_size = u64::from(geometry.block_size);
+    let mut sizes = old_block_sizes(disk)?;
+    if !sizes.contains(&block_size) {
+        sizes.push(block_size);
+    }
+    let mut grids = Vec::new();
+    for size in sizes {
+        grids.push(Headers::find(disk, size, progress)?);
+    }
+    // What looks like a header on a later grid may be payload of an object on an earlier one, and
+    // an object that outlives the cut keeps its name. Hence a flush after each group.
+    for places in grids.iter().flat_map(|grid| [&grid.objects, &grid.catalogs]) {
+        clear_headers(disk, places)?;
+        disk.flush()?;
+    }
+    for grid in &grids {
+        clear_headers(disk, &grid.others)?;
+        grid.unreadable.iter().try_for_each(|&at| clear_sector(disk, at))?;
+    }
+    clear_signatures(disk)?;
+    disk.flush()
+}
+
+pub fn write_label(disk: &Disk, label: &Label) -> Result<()> {
+    disk.erase(0..label.geometry.block_size.into())?;
+    disk.flush()?;
+    // The rest of the sector would otherwise keep the 0xff of an erased card.
+    let mut sector = label.encode();
+    sector.resize(SECTOR_LEN as usize, 0);
+    disk.write(0, &sector)?;
+    disk.flush()
+}
+
+/// The grid that the old objects lie on, then the old label's if that is another.
+fn old_block_sizes(disk: &Arc<Disk>) -> Result<Vec<u64>> {
+    let mut sizes = match detect(disk, Hints::default(), true) {
+        Ok(old) => [Some(old.geometry), old.label.map(|label| label.geometry)]
+            .iter()
+            .flatten()
+            .map(|geometry| geometry.block_size.into())
+            .collect(),
+        Err(Error::UnknownGeometry) => vec![covering_block_size(disk.size()).into()],
+        Err(error) => return Err(error),
+    };
+    sizes.dedup();
+    Ok(sizes)
+}
+
+/// The places of the headers on one grid.
+#[derive(Default)]
+struct Headers {
+    objects: Vec<u64>,
+    catalogs: Vec<u64>,
+    others: Vec<u64>,
+    unreadable: Vec<u64>,
+}
+
+impl Headers {
+    /// Covers the whole medium, since firmware does not stop at a label's count.
+    fn find(disk: &Disk, block_size: u64, progress: &dyn Progress) -> Result<Self> {
+        progress.begin("formatting", Some(disk.size()));
+        let mut found = Self::default();
+        let mut done = 0;
+        for at in probe::grid(disk, block_size, 0..MAX_BLOCKS.into()) {
+            progress.report(at - done)?;
+            done = at;
+            let Some(sector) = probe::sector(disk, at) else {
+                found.unreadable.push(at);
+                continue;
+            };
+            match Mark::decode(&sector) {
+                _ if probe::opens_catalog(&sector) => found.catalogs.push(at),
+                Mark::Header(header) if header.index == 0 => found.objects.push(at),
+                Mark::Header(_) | Mark::Retired(_) => found.others.push(at),
+                _ => {}
+            }
+        }
+        Ok(found)
+    }
+}
+
+/// The chunks stay, so that they still show the block size and still enclose their payload.
+fn clear_headers(disk: &Disk, places: &[u64]) -> Result<()> {
+    let len = |at: u64| (disk.size() - at).min(HEADER_LEN.into()) as usize;
+    places.iter().try_for_each(|&at| disk.write(at, &[0; HEADER_LEN as usize][..len(at)]))
+}
+
+fn clear_sector(disk: &Disk, at: u64) -> Result<()> {
+    let sector = disk.sector() as u64;
+    disk.erase(at - at % sector..at - at % sector + sector)
+}
+
+/// Clears the old partitions first, while the table still says where they are.
+fn clear_signatures(disk: &Disk) -> Result<()> {
+    let head = probe::read_leniently(disk, 0, SPAN);
+    let partitions = signature::partitions(&head, disk.sector() as u64);
+    for volume in partitions.into_iter().chain(std::iter::once(0..disk.size())) {
+        let len = volume.end.min(disk.size()).saturating_sub(volume.start);
+        for (at, magic) in signature::spare_copies(len) {
+            let at = volume.start + at;
+            if disk.read_vec(at, magic.len()).is_ok_and(|bytes| bytes == magic) {
+                clear_sector(disk, at)?;
+            }
+        }
+        // The span also holds the backup boot sectors of FAT and exFAT.
+        if len > 0 && !signature::find(&probe::read_leniently(disk, volume.start, SPAN)).is_empty()
+        {
+            disk.erase(volume.start..volume.start + SPAN as u64)?;
+        }
+    }
+    Ok(())
+}
+
+pub fn overwrite(disk: &Disk, geometry: Geometry, progress: &dyn Progress) -> Result<()> {
+    let end = disk.size().min(u64::from(geometry.block_size) * u64::from(geometry.blocks));
+    progress.begin("erasing", Some(end));
+    let mut at = 0;
+    while at < end {
+        let written = end.min(at + OVERWRITE_STEP);
+        disk.overwrite(at..written)?;
+        let next = written.max(disk.next_data(written) / OVERWRITE_STEP * OVERWRITE_STEP).min(end);
+        progress.report(next - at)?;
+        at = next;
+    }
+    Ok(())
+}

@@ -1,0 +1,74 @@
+//! Reads back what was written, past the host's cache. A counterfeit card drops writes, or lets them
+//! wrap around onto the label, the catalog and other objects.
+
+use std::io::Read;
+use std::sync::Arc;
+
+use super::staged::read_sealed;
+use crate::engine::blocks::seal::Seal;
+use crate::engine::volume::card::Card;
+use crate::engine::volume::load::load;
+use crate::engine::volume::read::reader::Reader;
+use crate::engine::volume::write::awaited::Labelled;
+use crate::error::{Error, Result};
+use crate::layout::SECTOR;
+use crate::layout::label::Label;
+use crate::lock::lock;
+use crate::progress::Progress;
+
+const READ_LEN: u64 = 256 << 10;
+
+pub fn forget_the_cache(card: &Card) -> Result<()> {
+    card.disk.flush()?;
+    if let Some(host) = card.disk.host() {
+        host.drop_cache();
+    }
+    Ok(())
+}
+
+pub fn check_object(card: &Arc<Card>, seal: &Arc<Seal>, progress: &dyn Progress) -> Result<()> {
+    for (stream, _) in seal.totals().streams() {
+        read_to_end(read_sealed(card, seal, stream), progress)?;
+    }
+    Ok(())
+}
+
+pub fn read_to_end(mut reader: Reader, progress: &dyn Progress) -> Result<()> {
+    let mut buffer = vec![0; reader.size().min(READ_LEN) as usize];
+    loop {
+        match reader.read(&mut buffer) {
+            Ok(0) => return Ok(()),
+            Ok(len) => progress.report(len as u64)?,
+            Err(error) => return Err(Error::NotKept(error.to_string())),
+        }
+    }
+}
+
+/// Fails unless the card still shows the label, the catalog and the objects that memory knows.
+pub fn check_structure(card: &Card) -> Result<()> {
+    let Some(loss) = find_loss(card) else { return Ok(()) };
+    // Each further write could land on something else.
+    card.disk.give_up();
+    Err(Error::NotKept(loss.into()))
+}
+
+fn find_loss(card: &Card) -> Option<&'static str> {
+    let _alone = lock(&card.changing);
+    if card.has_label_in_block_0() {
+        let sector = card.disk.read_vec(0, SECTOR).unwrap_or_default();
+        if Label::decode(&sector) != card.label {
+            return Some("its label is gone");
+        }
+    }
+    let found = load(&card.disk, &card.geometry, None);
+    let known = card.ledger();
+    let has_log = known.log.is_none() || found.log.is_some();
+    if !has_log || known.index.entries().any(|entry| found.index.get(entry.serial).is_none()) {
+        return Some("its catalog has lost entries");
+    }
+    let is_gone = |block| {
+        let header = known.table.header(block);
+        header.is_some() && header != found.table.header(block)
+    };
+    known.table.blocks().any(is_gone).then_some("the header of a block is gone")
+}

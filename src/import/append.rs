@@ -1,0 +1,47 @@
+//! When a new version may be built on what is stored.
+
+use super::outcome::{ImportError, Result};
+use crate::engine::volume::write::awaited::Proving;
+use crate::{Description, Object, ObjectState, PcmFormat, Progress, Reader, Summary};
+
+/// The object, proved to its end, if its bytes may go into a new version. That gets checksums, which
+/// would vouch for a guess.
+pub fn check_extendable(old: &Object, progress: &dyn Progress) -> Result<Object> {
+    let title = || match old.name() {
+        Some(name) => name.into(),
+        None => format!("object {}", old.id().unwrap_or_default()),
+    };
+    if old.streams().any(|(stream, _)| stream > 0) {
+        return Err(ImportError::SeveralStreams(title()));
+    }
+    let proved = old.proved_to(0, u64::MAX, progress)?;
+    if matches!(proved.state(), ObjectState::Ambiguous | ObjectState::Damaged) {
+        return Err(ImportError::Doubtful(title()));
+    }
+    Ok(proved)
+}
+
+/// The bytes that come before the new ones, which are raw samples if they have a `format`. The old
+/// tags and format carry over into `description`.
+pub(super) fn start_from(
+    old: &Object,
+    format: Option<PcmFormat>,
+    description: &mut Description,
+    progress: &dyn Progress,
+) -> Result<Reader> {
+    let old = check_extendable(old, progress)?;
+    if let Some(new) = format
+        && let Some(Summary { format: stored, .. }) = Summary::of(&old, None)
+        && stored.to_string() != new.to_string()
+    {
+        return Err(ImportError::OtherFormat { stored, new });
+    }
+    if let Some(notes) = old.notes() {
+        let added = std::mem::replace(&mut description.notes.tags, notes.tags.clone());
+        for (key, value) in added.iter() {
+            description.notes.tags.add(key, value)?;
+        }
+        description.notes.pcm = notes.pcm.clone();
+    }
+    Ok(old.reader(0)?)
+}

@@ -1,0 +1,99 @@
+//! A file or a pipe as a source of bytes that the caller can cancel.
+
+use std::fs::{File, Metadata};
+use std::io::{self, ErrorKind, Read};
+use std::path::Path;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::SeqCst;
+use std::time::{Duration, Instant};
+
+use super::options::{Conversion, ImportOptions};
+use super::outcome::{ImportError, Result};
+use super::system;
+use crate::audio::strip_header;
+use crate::{Error, PcmFormat, Progress};
+
+/// Ctrl-C reaches the program that feeds a recording too, and it may have a last buffer to send.
+const GRACE: Duration = Duration::from_millis(300);
+const BETWEEN_LOOKS: Duration = Duration::from_millis(100);
+
+pub type Bytes<'a> = Box<dyn Read + Send + 'a>;
+
+pub struct Input<'a> {
+    pub file: File,
+    /// As it was when it was opened.
+    pub metadata: Metadata,
+    progress: &'a dyn Progress,
+    /// A recording ends when this is set, or is cancelled. Anything else fails when it is cancelled.
+    stop_recording: Option<&'a AtomicBool>,
+    cancelled: Option<Instant>,
+}
+
+pub fn is_standard_input(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+fn open(path: &Path) -> io::Result<File> {
+    if is_standard_input(path) { system::standard_input() } else { File::open(path) }
+}
+
+impl<'a> Input<'a> {
+    pub fn open(path: &Path, progress: &'a dyn Progress) -> Result<Self> {
+        let unreadable = |error| ImportError::Unreadable(path.into(), error);
+        let file = open(path).map_err(unreadable)?;
+        let metadata = file.metadata().map_err(unreadable)?;
+        if !metadata.is_file() {
+            system::widen_pipe(&file);
+        }
+        Ok(Self { file, metadata, progress, stop_recording: None, cancelled: None })
+    }
+
+    pub fn recorded_until(self, stop: &'a AtomicBool) -> Self {
+        Self { stop_recording: Some(stop), ..self }
+    }
+
+    /// The bytes to store of a recording, and their format if they are raw samples.
+    pub fn samples(&mut self, options: &ImportOptions) -> Result<(Option<PcmFormat>, Bytes<'_>)> {
+        if options.conversion != Conversion::StripHeader {
+            return Ok((options.pcm, Box::new(self)));
+        }
+        let (format, samples) = strip_header(Box::new(self))?;
+        Ok((Some(format), samples))
+    }
+
+    /// Whether it is a file, and is not as it was when it was opened.
+    pub fn has_changed(&self) -> bool {
+        let stamp = |metadata: &Metadata| (metadata.len(), metadata.modified().ok());
+        let is_same = self.file.metadata().is_ok_and(|now| stamp(&now) == stamp(&self.metadata));
+        self.metadata.is_file() && !is_same
+    }
+
+    fn has_ended(&mut self) -> io::Result<bool> {
+        let is_cancelled = self.progress.is_cancelled();
+        match self.stop_recording {
+            None if is_cancelled => Err(Error::Cancelled.into()),
+            None => Ok(false),
+            Some(stop) if stop.load(SeqCst) => Ok(true),
+            Some(_) => {
+                Ok(is_cancelled
+                    && self.cancelled.get_or_insert_with(Instant::now).elapsed() > GRACE)
+            }
+        }
+    }
+}
+
+impl Read for Input<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while !self.has_ended()? {
+            if !self.metadata.is_file() && !system::becomes_readable(&self.file, BETWEEN_LOOKS) {
+                continue;
+            }
+            match self.file.read(buffer) {
+                Err(error)
+                    if matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::WouldBlock) => {}
+                read => return read,
+            }
+        }
+        Ok(0)
+    }
+}

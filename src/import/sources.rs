@@ -1,0 +1,189 @@
+//! The files and folders to store, each with the name that it gets on the card.
+
+use std::fs::{self, Metadata};
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::exclude::{Exclusions, is_folder_icon};
+use super::input::is_standard_input;
+use super::options::ImportOptions;
+use super::outcome::{ImportError, Notice, Result};
+use super::system;
+use crate::engine::catalog::index::MAX_ENTRIES;
+use crate::engine::catalog::names;
+use crate::{Description, IfTaken};
+
+#[derive(Debug)]
+pub struct Source {
+    pub path: Box<Path>,
+    pub name: Option<Arc<str>>,
+    pub kind: Kind,
+    /// The stream that it becomes, if all the sources make one object.
+    pub stream: Option<u8>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Kind {
+    File(u64),
+    Folder,
+    /// Standard input, a pipe or a device, whose size is not known.
+    Pipe,
+}
+
+/// Whether the catalog is told of the files. If not, they are bare AFS objects.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Cataloguing {
+    Described,
+    Bare,
+}
+
+#[derive(Debug)]
+pub struct Finder {
+    pub found: Vec<Source>,
+    pub notices: Vec<Notice>,
+    image: Option<Metadata>,
+    exclusions: Exclusions,
+    cataloguing: Cataloguing,
+}
+
+impl Source {
+    pub fn size(&self) -> Option<u64> {
+        match self.kind {
+            Kind::File(len) => Some(len),
+            Kind::Folder => Some(0),
+            Kind::Pipe => None,
+        }
+    }
+
+    /// What is known of it before it is read.
+    pub fn description(&self, options: &ImportOptions) -> Result<Description> {
+        let named = Description { name: self.name.clone(), ..Description::default() };
+        if self.kind == Kind::Folder {
+            return Ok(named);
+        }
+        let if_taken = if options.append { IfTaken::Keep } else { options.if_taken };
+        let mut description = Description { id: options.id, if_taken, ..named };
+        for (key, value) in &options.tags {
+            description = description.tag(key, value)?;
+        }
+        Ok(description)
+    }
+}
+
+impl Finder {
+    pub fn new(options: &ImportOptions, cataloguing: Cataloguing) -> Result<Self> {
+        Ok(Self {
+            found: Vec::new(),
+            notices: Vec::new(),
+            image: options.image.as_ref().and_then(|image| fs::metadata(image).ok()),
+            exclusions: Exclusions::new(&options.exclude)?,
+            cataloguing,
+        })
+    }
+
+    /// What the caller has named. Symlinks are followed here, and only here.
+    pub fn kind_of(&self, path: &Path) -> Result<Kind> {
+        let metadata = if is_standard_input(path) {
+            system::standard_input().and_then(|input| input.metadata())
+        } else {
+            fs::metadata(path)
+        };
+        let metadata = metadata.map_err(|error| unreadable(path, error))?;
+        if self.is_the_image(&metadata) {
+            return Err(ImportError::IsTheImage(path.into()));
+        }
+        Ok(if is_standard_input(path) { Kind::Pipe } else { kind_of(&metadata) })
+    }
+
+    /// Adds what the caller has named. Without a `name` it keeps its own, inside the folder `into`.
+    pub fn add(&mut self, path: &Path, kind: Kind, into: &str, name: Option<&str>) -> Result<()> {
+        if matches!(kind, Kind::File(_)) && self.leaves_out(path) {
+            return Ok(());
+        }
+        // `.` and `dir/.` mean what the folder holds.
+        let means_contents =
+            path.as_os_str().as_encoded_bytes().ends_with(b"/.") || path.file_name().is_none();
+        let name = match name {
+            Some(name) => name.into(),
+            None if kind == Kind::Pipe => String::new(),
+            None if means_contents => into.into(),
+            None => self.name_in(into, path)?,
+        };
+        self.push(path, &name, kind)
+    }
+
+    fn push(&mut self, path: &Path, name: &str, kind: Kind) -> Result<()> {
+        if self.found.len() >= MAX_ENTRIES {
+            return Err(ImportError::TooManyFiles(MAX_ENTRIES));
+        }
+        let has_name = self.cataloguing == Cataloguing::Described && !name.is_empty();
+        if has_name {
+            names::check(name).map_err(|error| ImportError::from(error).in_file(path))?;
+        }
+        if kind != Kind::Folder || has_name {
+            let name = has_name.then(|| Arc::from(name));
+            self.found.push(Source { path: path.into(), name, kind, stream: None });
+        }
+        if kind == Kind::Folder { self.add_contents(path, name) } else { Ok(()) }
+    }
+
+    /// In the order of their names, so that the image does not depend on the file system's order.
+    fn add_contents(&mut self, folder: &Path, name: &str) -> Result<()> {
+        let mut entries = Vec::new();
+        for entry in fs::read_dir(folder).map_err(|error| unreadable(folder, error))? {
+            entries.push(entry.map_err(|error| unreadable(folder, error))?.file_name());
+        }
+        entries.sort();
+        for path in entries.into_iter().map(|entry| folder.join(entry)) {
+            if self.leaves_out(&path) {
+                continue;
+            }
+            let metadata = fs::symlink_metadata(&path).map_err(|error| unreadable(&path, error))?;
+            match kind_of(&metadata) {
+                _ if self.is_the_image(&metadata) => self.notices.push(Notice::ImageLeftOut(path)),
+                Kind::Pipe => self.notices.push(Notice::SpecialFileLeftOut(path)),
+                kind => self.push(&path, &self.name_in(name, &path)?, kind)?,
+            }
+        }
+        Ok(())
+    }
+
+    fn leaves_out(&mut self, path: &Path) -> bool {
+        if self.exclusions.cover(path) {
+            return true;
+        }
+        if is_folder_icon(path) {
+            self.notices.push(Notice::FolderIconLeftOut(path.into()));
+            return true;
+        }
+        false
+    }
+
+    fn name_in(&self, folder: &str, path: &Path) -> Result<String> {
+        match path.file_name().and_then(|name| name.to_str()) {
+            _ if self.cataloguing == Cataloguing::Bare => Ok(String::new()),
+            Some(name) if folder.is_empty() => Ok(name.into()),
+            Some(name) => Ok(format!("{folder}/{name}")),
+            None => Err(ImportError::NotUtf8(path.into())),
+        }
+    }
+
+    fn is_the_image(&self, metadata: &Metadata) -> bool {
+        self.image.as_ref().is_some_and(|image| system::same_file(image, metadata))
+    }
+}
+
+fn kind_of(metadata: &Metadata) -> Kind {
+    if metadata.is_file() {
+        Kind::File(metadata.len())
+    } else if metadata.is_dir() {
+        Kind::Folder
+    } else {
+        Kind::Pipe
+    }
+}
+
+fn unreadable(path: &Path, error: io::Error) -> ImportError {
+    ImportError::Unreadable(path.into(), error)
+}
