@@ -126,3 +126,43 @@ fn with_a_source_date_the_same_commands_give_the_same_image() {
     });
     assert!(images[0] == images[1]);
 }
+
+#[test]
+fn a_folder_that_does_not_fit_is_refused_before_anything_is_erased() {
+    let scratch = Scratch::with_card("");
+    let room = scratch.json("info card.img")["available_blocks"].as_u64().unwrap();
+    scratch.put("kept", b"the only copy", "");
+    let image = scratch.read("card.img");
+    for number in 0..=room {
+        scratch.write(&format!("many/{number}"), "x");
+    }
+    scratch.write("large/take", noise(1, 5 << 20));
+    for folder in ["many", "large"] {
+        let flags = format!("--block-size 64K --from {folder} --force");
+        scratch.run(&format!("format card.img {flags}")).exits(4).says("nothing was changed");
+        scratch.run(&format!("format card.img --size 4M {flags}")).exits(4);
+        scratch.run(&format!("format new.img --size 4M {flags}")).exits(4);
+    }
+    assert!(scratch.read("card.img") == image && !scratch.path("new.img").exists());
+    scratch.ok("format card.img --block-size 64K --from many --exclude 0 --force");
+    assert_eq!(scratch.names("").len() as u64, room);
+}
+
+#[test]
+fn a_tested_image_is_the_same_as_an_untested_one() {
+    let scratch = Scratch::new();
+    scratch.run("format tested.img --size 40M --test").exits(0).says("as much as it claims");
+    scratch.ok("format card.img --size 40M");
+    assert!(scratch.read("tested.img") == scratch.read("card.img"));
+}
+
+#[test]
+#[ignore = "needs root, loop devices and sfdisk"]
+fn the_kernel_forgets_the_old_partitions() {
+    let script = "truncate -s 64M disk; echo 2048 | sfdisk -q disk
+        card=$(losetup --find --show --partscan disk); trap 'losetup -d $card' EXIT
+        partition=/sys/class/block/${card#/dev/}p1
+        test -e $partition || partx --add $card; test -e $partition
+        afsctl format $card --force --test; test ! -e $partition";
+    Scratch::new().shell(script).exits(0);
+}

@@ -4,7 +4,7 @@ mod common;
 
 use std::io::Write;
 
-use common::{Ran, Scratch, noise, signal, wait_until};
+use common::{Ran, Scratch, noise, signal, testdata, wait_until};
 use rustix::process::Signal;
 use serde_json::json;
 
@@ -129,4 +129,82 @@ fn secure_removal_leaves_no_bytes_name_or_tags() {
     scratch.ok("rm card.img --secure secret-name secret-packed");
     assert!(!scratch.read("card.img").windows(6).any(|bytes| bytes == b"secret"));
     assert_eq!(scratch.get("other"), b"other");
+}
+
+fn wav(rate: u32, samples: &[u8]) -> Vec<u8> {
+    let format = [0x0001_0001, rate, 2 * rate, 0x0010_0002].map(u32::to_le_bytes).concat();
+    let sizes = [36 + samples.len() as u32, samples.len() as u32].map(u32::to_le_bytes);
+    [b"RIFF", &sizes[0][..], b"WAVEfmt \x10\0\0\0", &format, b"data", &sizes[1], samples].concat()
+}
+
+#[test]
+fn samples_of_another_format_are_not_appended() {
+    let scratch = Scratch::with_card("");
+    scratch.put("raw", &wav(48_000, b"1122"), "--strip-header");
+    scratch.put("whole", &wav(48_000, b"1122"), "");
+    let image = scratch.read("card.img");
+    for flags in ["raw --strip-header", "whole --strip-header", "raw --pcm s16le:44100:1"] {
+        let line = format!("put card.img - --append --name {flags}");
+        scratch.feed(&line, &wav(44_100, b"33")).exits(1).says("s16le:48000:1").says("44100");
+    }
+    assert!(scratch.read("card.img") == image);
+    scratch.put("raw", &wav(48_000, b"33"), "--strip-header --append");
+    assert_eq!(scratch.get("raw"), b"112233");
+}
+
+#[test]
+fn a_folder_from_a_mac_is_stored_and_its_clutter_can_be_left_out() {
+    let scratch = Scratch::with_card("");
+    for name in ["take", "Icon\r", "._Icon\r", "._take", ".DS_Store", "old/a", "sub/old", "sub/b"] {
+        scratch.write(&format!(".day/{name}"), name);
+    }
+    scratch.run("put card.img -r .day --name all").exits(0).says("icon").says("--exclude");
+    let all = ["all/.DS_Store", "all/._take", "all/old/a", "all/sub/b", "all/sub/old", "all/take"];
+    assert_eq!(scratch.names("all"), all);
+    let ran =
+        scratch.run("put card.img -r .day --name some --exclude .* --exclude Icon? --exclude old");
+    assert_eq!(ran.exits(0).stderr, "");
+    assert_eq!(scratch.names("some"), ["some/sub/b", "some/take"]);
+    scratch.ok("put card.img -r .day --name most --exclude sub/old --exclude .*");
+    assert_eq!(scratch.names("most"), ["most/old/a", "most/sub/b", "most/take"]);
+    scratch.run("put card.img -r .day --exclude [").exits(2);
+}
+
+#[test]
+fn a_wav_is_encoded_from_a_file_or_a_pipe_and_comes_back() {
+    let original = std::fs::read(testdata("takes/harbour-01.wav")).unwrap();
+    for (mode, streams) in [("wavpack", 1), ("hybrid", 2)] {
+        let scratch = Scratch::with_card("");
+        scratch.write("file", &original);
+        scratch.ok(&format!("put card.img file --encode {mode} --verify"));
+        scratch.put("pipe", &original, &format!("--encode {mode}"));
+        for row in scratch.json("ls card.img --tag scene=12A").as_array().unwrap() {
+            assert_eq!(row["streams"].as_array().unwrap().len(), streams);
+            assert_eq!(row["tags"]["mime"], json!(["audio/x-wavpack"]));
+        }
+        for name in ["file", "pipe"] {
+            assert!(scratch.get(name).starts_with(b"wvpk"));
+            assert!(scratch.get(&format!("{name} --wav")) == original);
+        }
+        let line = format!("put card.img - --encode {mode}");
+        scratch.feed(&line, b"only words").exits(1).says("--pcm");
+        assert_eq!(scratch.names(""), ["file", "pipe"]);
+    }
+}
+
+#[test]
+#[ignore = "needs wvunpack"]
+fn wvunpack_gives_back_what_was_encoded() {
+    let script = format!(
+        "for take in {}/*.wav; do
+            afsctl put card.img $take --name hybrid --encode hybrid --replace
+            afsctl put card.img $take --name lossless --encode wavpack --replace
+            afsctl get card.img lossless -o - | wvunpack -q - -o - | cmp - $take
+            afsctl get card.img hybrid --stream 0 -o pair.wv --force
+            afsctl get card.img hybrid --stream 1 -o pair.wvc --force
+            wvunpack -q pair.wv -o - | cmp - $take
+        done",
+        testdata("takes").display()
+    );
+    Scratch::with_card("").shell(&script).exits(0);
 }

@@ -214,3 +214,40 @@ pub fn after_power_cut(
     }
     contents
 }
+
+/// The flash page, which is how much a card spoils at once.
+pub const FLASH_PAGE: u64 = 16 << 10;
+
+/// What a spoiled flash page reads as.
+#[derive(Clone, Copy, Debug)]
+pub enum Spoiled {
+    Zeros,
+    Ones,
+    Noise,
+}
+
+/// What a card holds if power fails while the last of `events`, a write, has reached the flash page
+/// that starts at byte `page`. All of that page is spoiled, whatever it held before.
+pub fn after_spoiled_page(
+    start: &Contents,
+    events: &[Event],
+    page: u64,
+    spoiled: Spoiled,
+    dice: &mut fastrand::Rng,
+) -> Contents {
+    let mut contents = start.clone();
+    for (number, event) in (1..).zip(events) {
+        if let Event::Write(offset, bytes) = event {
+            let reached = page.saturating_sub(*offset) as usize;
+            contents.write(*offset, if number == events.len() { &bytes[..reached] } else { bytes });
+        }
+    }
+    let mut bytes = vec![0; FLASH_PAGE as usize];
+    match spoiled {
+        Spoiled::Zeros => {}
+        Spoiled::Ones => bytes.fill(0xff),
+        Spoiled::Noise => dice.fill(&mut bytes),
+    }
+    contents.write(page, &bytes);
+    contents
+}

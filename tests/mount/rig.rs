@@ -48,7 +48,17 @@ impl Rig {
     }
 
     pub fn mount(&mut self, flags: &[&str]) {
+        self.start(Command::new(AFSCTL), flags);
+    }
+
+    /// As root, with what `sudo` says of the user who called it.
+    pub fn mount_under_sudo(&mut self, caller: u32, flags: &[&str]) {
         let mut command = Command::new(AFSCTL);
+        command.envs(["SUDO_UID", "SUDO_GID"].map(|name| (name, caller.to_string())));
+        self.start(command, flags);
+    }
+
+    fn start(&mut self, mut command: Command, flags: &[&str]) {
         command.args(["mount", "card.img", "card"]).args(flags).current_dir(self.path(""));
         self.server =
             Some(command.stderr(File::create(self.path("log")).unwrap()).spawn().unwrap());

@@ -77,3 +77,42 @@ fn a_read_only_mount_follows_other_writers() {
     assert!(eventually(|| rig.sh("ls card").is_empty()));
     rig.finish();
 }
+
+#[test]
+#[ignore = "needs FUSE"]
+fn a_hybrid_pair_appears_as_one_wav() {
+    let mut rig = Rig::new("--size 64M --plain");
+    rig.sh("afsctl put card.img --id 1 --encode hybrid $TAKES/harbour-01.wav");
+    rig.mount(&["--wav"]);
+    assert_eq!(rig.sh("ls card"), "1.stream1\n1.wav\n");
+    rig.sh("cmp $TAKES/harbour-01.wav card/1.wav; cmp -i 200001 $TAKES/harbour-01.wav card/1.wav");
+    rig.finish();
+}
+
+#[test]
+#[ignore = "needs root, FUSE and setpriv"]
+fn under_sudo_others_can_be_let_in_and_the_caller_owns_the_files() {
+    let mut rig = Rig::new("--size 64M");
+    rig.sh("chmod 755 .; echo take > take; chmod 600 take; afsctl put card.img take");
+    let caller = "setpriv --reuid 4321 --regid 4321 --clear-groups";
+    let stranger = "setpriv --reuid 4322 --regid 4322 --clear-groups";
+    rig.mount_under_sudo(4321, &[]);
+    rig.sh(&format!("{caller} ls card 2>&1 | grep denied; test $(stat -c %u card/take) = 0"));
+    assert!(eventually(|| rig.log().contains("--allow-other")), "{}", rig.log());
+    rig.finish();
+    rig.mount_under_sudo(4321, &["--allow-other"]);
+    assert_eq!(rig.sh(&format!("{caller} cp card/take card/copy; cat card/copy")), "take\n");
+    rig.sh(&format!("{stranger} ls card; {stranger} cat card/take 2>&1 | grep denied"));
+    rig.finish();
+}
+
+#[test]
+#[ignore = "needs FUSE"]
+fn a_shell_learns_that_a_packed_file_does_not_fit() {
+    let mut rig = Rig::new("--size 1M --block-size 64K");
+    rig.mount(&["--pack"]);
+    rig.sh("text=$(printf %20000s x); stored=0
+        while [ $stored -lt 200 ] && printf %s \"$text\" > card/$stored; do stored=$((stored + 1)); done
+        test $stored -gt 0 -a $stored -lt 200; test $(ls card | wc -l) = $stored");
+    rig.finish();
+}

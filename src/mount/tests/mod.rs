@@ -2,6 +2,8 @@
 
 mod content;
 mod names;
+mod rules;
+mod stale;
 
 use std::ffi::OsStr;
 use std::io::{self, Read};

@@ -10,11 +10,12 @@ use fastrand::Rng;
 use super::promise::assert_recovers;
 use super::rig::{KIB, Kind, MIB, Rig, get, named, noise, put};
 use super::view::View;
-use crate::engine::volume::write::live::{Ending, record};
+use crate::engine::volume::write::live::{Ending, Urgency, record};
 use crate::layout::is_erased;
 use crate::testing::firmware::Card;
+use crate::testing::simulated::{Event, FLASH_PAGE};
 use crate::{Description, IfTaken};
-use crate::{Error, NoProgress, ObjectState};
+use crate::{Error, NoProgress, ObjectState, Version};
 
 /// Only a test that has already failed waits this long.
 const GIVE_UP: Duration = Duration::from_secs(120);
@@ -96,4 +97,53 @@ fn a_take_outlasts_changes_that_are_made_while_it_grows() {
     assert_eq!(recorder.close().unwrap().name(), Some("night/take"));
     assert_eq!(volume.all_objects().count(), 1);
     assert_recovers(&rig, &rig.open(), &View::of(&volume));
+}
+
+/// A fifth of a second of 16-bit stereo at a time.
+#[test]
+fn a_steady_take_is_written_in_whole_pages_once_and_in_order() {
+    for version in [Version::One, Version::Two] {
+        let (rig, volume) =
+            Rig::formatted(Kind { version, plain: true, ..Kind::new(256 * KIB, 16, 12) });
+        let bytes = noise(&mut Rng::with_seed(1), 600 * KIB);
+        let mut recorder = volume.record(Description::default()).unwrap();
+        let ((), events) = rig.trace(|| {
+            for part in bytes.chunks(38_400) {
+                recorder.write(part, Urgency::WholePages).unwrap();
+            }
+        });
+        assert!(bytes.len() as u64 - recorder.size() < FLASH_PAGE);
+        let mut next = volume.geometry().start_of(1);
+        for event in &events {
+            let Event::Write(offset, written) = event else { continue };
+            let end = offset + written.len() as u64;
+            let is_footer = version == Version::Two && written.len() == 512 && end == next;
+            assert!(is_footer || *offset == next, "{offset} after {next}");
+            assert!(end.is_multiple_of(FLASH_PAGE), "a write ends at {end}");
+            next = end;
+        }
+        assert!(get(&recorder.close().unwrap(), 0).unwrap() == bytes);
+    }
+}
+
+#[test]
+fn bytes_that_wait_for_a_page_are_kept_in_any_mixture_of_writes() {
+    for seed in 0..32 {
+        let dice = &mut Rng::with_seed(seed);
+        let (rig, volume) = Rig::formatted(Kind::new(64 * KIB, 8, 24).varied(seed));
+        let mut recorder = volume.record(named("take")).unwrap();
+        let mut bytes = Vec::new();
+        for _ in 0..40 {
+            let len = if dice.bool() { dice.usize(..40 * KIB) } else { dice.usize(490..510) };
+            let part = if dice.u8(..4) == 0 { vec![0; len] } else { noise(dice, len) };
+            let urgency = if dice.bool() { Urgency::Now } else { Urgency::WholePages };
+            recorder.write(&part, urgency).unwrap();
+            bytes.extend(part);
+            let after_a_cut = Rig::holding(rig.kind, rig.contents()).open();
+            let kept = get(&after_a_cut.by_name("take").unwrap(), 0).unwrap();
+            assert!(kept == bytes[..recorder.size() as usize], "seed {seed}");
+        }
+        assert!(get(&recorder.close().unwrap(), 0).unwrap() == bytes);
+        assert_recovers(&rig, &rig.open(), &View::of(&volume));
+    }
 }

@@ -3,10 +3,12 @@
 
 mod catalog;
 mod costs;
+mod counterfeit;
 mod faults;
 mod live;
 mod model;
 mod operation;
+mod pages;
 mod perform;
 mod promise;
 mod random;

@@ -15,5 +15,7 @@ pub mod patch;
 mod reservation;
 pub mod space;
 pub mod staged;
+#[cfg(test)]
+mod tests;
 mod verify;
 pub mod writer;

@@ -8,5 +8,7 @@ mod eraser;
 mod pump;
 mod recorder;
 
+#[cfg(test)]
+pub use appending::Urgency;
 pub use pump::{Ending, record};
 pub use recorder::Recorder;

@@ -99,7 +99,7 @@ impl Recorder {
         Object::look_up(&card, Key::Block(first)).ok_or(Error::Removed)
     }
 
-    pub(super) fn write(&mut self, bytes: &[u8], urgency: Urgency) -> Result<Room> {
+    pub(crate) fn write(&mut self, bytes: &[u8], urgency: Urgency) -> Result<Room> {
         let room = self.writer.write(bytes, urgency)?;
         if [1, TELLING_BYTES].iter().any(|&step| self.witnessed < step && self.size() >= step) {
             self.enter()?;

@@ -1,0 +1,151 @@
+//! A recorder's card, on which a deleted take's blocks carry the ID of a live one.
+
+use std::sync::{Arc, Mutex};
+
+use super::*;
+use crate::testing::firmware::{Firmware, Take};
+use crate::testing::simulated::{Contents, SimulatedCard};
+use crate::{Geometry, ObjectState};
+
+const BLOCK: usize = 64 << 10;
+const FIRMWARE: Firmware = Firmware {
+    geometry: Geometry { block_size: BLOCK as u32, sub_blocks: 4, blocks: 64 },
+    version: Version::One,
+    erased: 0,
+};
+
+struct Mounted {
+    files: Files,
+    device: Arc<SimulatedCard>,
+    warnings: Arc<Mutex<Vec<String>>>,
+}
+
+impl Mounted {
+    fn new(contents: &Contents, options: Options, presentation: MountOptions) -> Self {
+        let device = SimulatedCard::new(contents.clone(), 512);
+        let options = Options { block_size: Some(BLOCK as u64), ..options };
+        let volume = Volume::open_device(device.clone(), &options).unwrap();
+        let warnings = Arc::<Mutex<Vec<String>>>::default();
+        let heard = warnings.clone();
+        let warn = move |_: &str, error: &dyn std::error::Error| {
+            heard.lock().unwrap().push(error.to_string());
+        };
+        Self { files: Files::new(volume, presentation, Box::new(warn)), device, warnings }
+    }
+
+    /// Writable and read-only.
+    fn both_ways(contents: &Contents) -> [Self; 2] {
+        [Options::writable(), Options::default()]
+            .map(|options| Self::new(contents, options, MountOptions::default()))
+    }
+
+    fn open(&self, name: &str, purpose: Purpose) -> (u64, u64) {
+        let (inode, _) = self.files.tree().look_up(ROOT, name.as_ref()).unwrap();
+        (inode, self.files.open(inode, purpose).unwrap())
+    }
+
+    fn read(&self, handle: u64, offset: usize, len: usize) -> Vec<u8> {
+        let mut bytes = vec![0; len];
+        let len = self.files.read(handle, offset as u64, &mut bytes).unwrap();
+        bytes.truncate(len);
+        bytes
+    }
+}
+
+/// Take 7 in blocks 1, 8, 9…, where an earlier take 7 has left blocks 2, 3…
+fn card_with(deleted: Take, live: Take) -> Contents {
+    let mut contents = Contents::blank(64 * BLOCK as u64, 0);
+    FIRMWARE.record(&mut contents, &deleted.in_blocks(1..8)).unwrap();
+    assert!(FIRMWARE.delete(&mut contents, 7));
+    FIRMWARE.record(&mut contents, &live.in_blocks([1].into_iter().chain(8..60))).unwrap();
+    contents
+}
+
+fn tone(step: f64) -> Vec<u8> {
+    let spec = hound::WavSpec {
+        channels: 1,
+        sample_rate: 48_000,
+        bits_per_sample: 16,
+        sample_format: hound::SampleFormat::Int,
+    };
+    let mut file = io::Cursor::new(Vec::new());
+    let mut writer = hound::WavWriter::new(&mut file, spec).unwrap();
+    for frame in 0..90_000 {
+        writer.write_sample(((f64::from(frame) * step).sin() * 12_000.0) as i16).unwrap();
+    }
+    writer.finalize().unwrap();
+    file.into_inner()
+}
+
+#[test]
+fn an_ambiguous_wav_reads_as_the_waveform_says() {
+    let live = tone(0.031);
+    let contents = card_with(Take::new(7, &tone(0.047), 4096), Take::new(7, &live, 4096));
+    for mounted in Mounted::both_ways(&contents) {
+        let (_, handle) = mounted.open("7", Purpose::Read);
+        assert!(mounted.read(handle, 0, 200_000) == live);
+        assert!(mounted.warnings.lock().unwrap()[0].contains("best reading"));
+    }
+    let as_wav = MountOptions { wav: true, ..MountOptions::default() };
+    let mounted = Mounted::new(&contents, Options::default(), as_wav);
+    assert!(mounted.read(mounted.open("7.wav", Purpose::Read).1, 0, 200_000) == live);
+}
+
+#[test]
+fn an_ambiguous_take_is_not_built_on_but_can_be_overwritten() {
+    let take = |seed| Take::new(7, &noise(seed, 180_000), 4096);
+    let [mounted, _] = Mounted::both_ways(&card_with(take(1), take(2)));
+    let (inode, handle) = mounted.open("7", Purpose::Write);
+    assert_eq!(failure(mounted.files.write(handle, None, b"more", Some(1))), Some(Errno::IO));
+    mounted.files.release(handle).unwrap();
+    assert_eq!(failure(mounted.files.truncate(inode, None, 100_000)), Some(Errno::IO));
+    assert_eq!(mounted.device.state().counts.writes, 0);
+    assert_eq!(mounted.files.volume.by_id(7).unwrap().state(), ObjectState::Ambiguous);
+
+    let (_, handle) = mounted.open("7", Purpose::Overwrite);
+    mounted.files.write(handle, None, b"new", Some(1)).unwrap();
+    mounted.files.release(handle).unwrap();
+    assert_eq!(mounted.files.volume.by_name("7").unwrap().size(), 3);
+}
+
+#[test]
+fn a_link_that_does_not_hold_serves_no_stale_byte_and_no_estale() {
+    let live = noise(2, 100_000);
+    let mut contents = card_with(Take::new(7, &noise(1, 250_000), 1000), Take::new(7, &live, 777));
+    // Power failed as the first block ended.
+    FIRMWARE.erase(&mut contents, 8);
+    for first_offset in [0, 150_000] {
+        for mounted in Mounted::both_ways(&contents) {
+            let (inode, handle) = mounted.open("7", Purpose::Read);
+            let served = mounted.read(handle, first_offset, 100_000);
+            let size = mounted.files.tree().status(inode).unwrap().size as usize;
+            assert!((BLOCK - 1000..BLOCK).contains(&size), "{size}");
+            assert!(served == live[first_offset.min(size)..size]);
+            mounted.files.release(handle).unwrap();
+
+            assert_eq!(mounted.files.tree().status(inode).unwrap().size as usize, size);
+            let again = mounted.files.open(inode, Purpose::Read).unwrap();
+            assert!(mounted.read(again, 0, 100_000) == live[..size]);
+        }
+    }
+}
+
+#[test]
+fn links_are_proved_once_for_each_mount() {
+    let live = noise(2, 40 * BLOCK);
+    let mut contents = Contents::blank(64 * BLOCK as u64, 0);
+    FIRMWARE.record(&mut contents, &Take::new(7, &live, 777)).unwrap();
+    for mounted in Mounted::both_ways(&contents) {
+        let cost_of_the_end = || {
+            let (_, handle) = mounted.open("7", Purpose::Read);
+            let before = mounted.device.state().counts.bytes_read;
+            assert!(mounted.read(handle, live.len() - 100, 100) == live[live.len() - 100..]);
+            mounted.files.release(handle).unwrap();
+            (mounted.device.state().counts.bytes_read - before) as usize
+        };
+        assert!(cost_of_the_end() > 30 * BLOCK);
+        // A read-only mount does this whenever another process may have written.
+        mounted.files.volume.refresh();
+        assert!(cost_of_the_end() < 4 * BLOCK);
+    }
+}
