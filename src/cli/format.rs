@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use super::kit::failure::{Failure, Outcome, status};
+use super::kit::failure::{Failure, Outcome, status, unmounting};
 use super::kit::global::Global;
 use super::kit::progress::Meter;
 use super::kit::terminal::{confirm, say};
@@ -13,8 +13,8 @@ use super::kit::values::parse_size;
 use super::kit::{json, signals};
 use super::put::wording::{Wording, explain, title, warn_of};
 use super::{info, ls};
-use crate::device::sys::parent_of_partition as disk_of_partition;
 use crate::import::{Import, ImportError, ImportOptions};
+use crate::system::disk_of_partition;
 use crate::{Error, Formatter, Geometry, Options, Version, Volume};
 
 /// What firmware is built for, unless its maker says otherwise.
@@ -168,8 +168,9 @@ fn ask(args: &Args, formatter: &Formatter) -> Result<()> {
         );
         return Err(failure
             .hint(format!(
-                "format {} instead; `--force` goes ahead with the partition",
-                whole.display()
+                "format {} instead, and first {}; `--force` goes ahead with the partition",
+                whole.display(),
+                unmounting(&whole)
             ))
             .into());
     }

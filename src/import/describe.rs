@@ -3,27 +3,28 @@
 use std::fs::Metadata;
 use std::io::{Read, Seek};
 
-use super::system;
 use crate::Volume;
 use crate::audio::Recording;
+use crate::device::os;
 use crate::engine::catalog::entry::{Notes, Sound};
 use crate::engine::volume::write::description::stored_time;
 use crate::take::sound_of;
 
-/// With `SOURCE_DATE_EPOCH`, nothing is kept that differs between two checkouts of the same files.
-pub(super) fn note_file(notes: &mut Notes, metadata: &Metadata, volume: &Volume) {
+/// A pipe has no `metadata`. With `SOURCE_DATE_EPOCH`, nothing is kept that differs between two
+/// checkouts of the same files.
+pub(super) fn note_file(notes: &mut Notes, metadata: Option<&Metadata>, volume: &Volume) {
     let now = volume.card.now();
-    if !metadata.is_file() && !metadata.is_dir() {
+    let Some(metadata) = metadata else {
         notes.modified = Some(now);
         return;
-    }
+    };
     let modified = metadata.modified().map_or(now, stored_time);
-    notes.mode = system::mode_of(metadata);
+    notes.mode = os::mode_of(metadata);
     if volume.card.options.epoch.is_some() {
         notes.modified = Some(modified.min(now));
     } else {
         notes.modified = Some(modified);
-        notes.owner = system::owner_of(metadata);
+        notes.owner = os::owner_of(metadata);
     }
 }
 
@@ -75,7 +76,6 @@ impl Contents {
     }
 
     /// Takes back what these bytes brought, for a file that gets others.
-    #[cfg(all(feature = "mount", target_os = "linux"))]
     pub fn remove_from(self, notes: &mut Notes) {
         for (key, value) in self.tags {
             notes.tags.remove(key, Some(&value));

@@ -10,7 +10,7 @@ use crate::{Compression, Encoder, Error, PcmFormat, Progress, Writer};
 /// The input as a file that starts at its first byte, since the encoder looks at both of its ends.
 pub fn seekable(input: &mut Input) -> Result<File> {
     let unusable = |error| Error::io("keep the input in a temporary file", error);
-    if input.metadata.is_file() && input.file.stream_position().is_ok_and(|at| at == 0) {
+    if input.metadata.is_some() && input.file.stream_position().is_ok_and(|at| at == 0) {
         return input.file.try_clone().map_err(ImportError::of_reading);
     }
     let mut copy = tempfile::tempfile().map_err(unusable)?;

@@ -9,8 +9,8 @@ use std::time::{Duration, Instant};
 
 use super::options::{Conversion, ImportOptions};
 use super::outcome::{ImportError, Result};
-use super::system;
 use crate::audio::strip_header;
+use crate::device::os::{self, Node};
 use crate::{Error, PcmFormat, Progress};
 
 /// Ctrl-C reaches the program that feeds a recording too, and it may have a last buffer to send.
@@ -21,8 +21,8 @@ pub type Bytes<'a> = Box<dyn Read + Send + 'a>;
 
 pub struct Input<'a> {
     pub file: File,
-    /// As it was when it was opened.
-    pub metadata: Metadata,
+    /// As it was when it was opened. A pipe or a device has none.
+    pub metadata: Option<Metadata>,
     progress: &'a dyn Progress,
     /// A recording ends when this is set, or is cancelled. Anything else fails when it is cancelled.
     stop_recording: Option<&'a AtomicBool>,
@@ -34,16 +34,18 @@ pub fn is_standard_input(path: &Path) -> bool {
 }
 
 fn open(path: &Path) -> io::Result<File> {
-    if is_standard_input(path) { system::standard_input() } else { File::open(path) }
+    if is_standard_input(path) { os::standard_input() } else { File::open(path) }
 }
 
 impl<'a> Input<'a> {
     pub fn open(path: &Path, progress: &'a dyn Progress) -> Result<Self> {
         let unreadable = |error| ImportError::Unreadable(path.into(), error);
         let file = open(path).map_err(unreadable)?;
-        let metadata = file.metadata().map_err(unreadable)?;
-        if !metadata.is_file() {
-            system::widen_pipe(&file);
+        let mut metadata = None;
+        if matches!(os::node_of(&file), Ok(Node::File)) {
+            metadata = Some(file.metadata().map_err(unreadable)?);
+        } else {
+            os::fast_paths().widen_pipe(&file);
         }
         Ok(Self { file, metadata, progress, stop_recording: None, cancelled: None })
     }
@@ -64,8 +66,8 @@ impl<'a> Input<'a> {
     /// Whether it is a file, and is not as it was when it was opened.
     pub fn has_changed(&self) -> bool {
         let stamp = |metadata: &Metadata| (metadata.len(), metadata.modified().ok());
-        let is_same = self.file.metadata().is_ok_and(|now| stamp(&now) == stamp(&self.metadata));
-        self.metadata.is_file() && !is_same
+        let Some(opened) = &self.metadata else { return false };
+        !self.file.metadata().is_ok_and(|now| stamp(&now) == stamp(opened))
     }
 
     fn has_ended(&mut self) -> io::Result<bool> {
@@ -85,7 +87,7 @@ impl<'a> Input<'a> {
 impl Read for Input<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         while !self.has_ended()? {
-            if !self.metadata.is_file() && !system::becomes_readable(&self.file, BETWEEN_LOOKS) {
+            if self.metadata.is_none() && !os::wait_until_readable(&self.file, BETWEEN_LOOKS) {
                 continue;
             }
             match self.file.read(buffer) {

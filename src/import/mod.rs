@@ -35,7 +35,6 @@ mod options;
 mod outcome;
 mod sources;
 mod store;
-mod system;
 
 pub use job::Import;
 pub use options::{Conversion, ImportOptions};

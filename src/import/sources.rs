@@ -9,7 +9,7 @@ use super::exclude::{Exclusions, is_folder_icon};
 use super::input::is_standard_input;
 use super::options::ImportOptions;
 use super::outcome::{ImportError, Notice, Result};
-use super::system;
+use crate::device::os::{self, FileId, Node};
 use crate::engine::catalog::index::MAX_ENTRIES;
 use crate::engine::catalog::names;
 use crate::{Description, IfTaken};
@@ -42,7 +42,7 @@ pub enum Cataloguing {
 pub struct Finder {
     pub found: Vec<Source>,
     pub notices: Vec<Notice>,
-    image: Option<Metadata>,
+    image: Option<FileId>,
     exclusions: Exclusions,
     cataloguing: Cataloguing,
 }
@@ -76,7 +76,7 @@ impl Finder {
         Ok(Self {
             found: Vec::new(),
             notices: Vec::new(),
-            image: options.image.as_ref().and_then(|image| fs::metadata(image).ok()),
+            image: options.image.as_ref().and_then(|image| FileId::at(image).ok()),
             exclusions: Exclusions::new(&options.exclude)?,
             cataloguing,
         })
@@ -84,16 +84,18 @@ impl Finder {
 
     /// What the caller has named. Symlinks are followed here, and only here.
     pub fn kind_of(&self, path: &Path) -> Result<Kind> {
-        let metadata = if is_standard_input(path) {
-            system::standard_input().and_then(|input| input.metadata())
-        } else {
-            fs::metadata(path)
-        };
-        let metadata = metadata.map_err(|error| unreadable(path, error))?;
-        if self.is_the_image(&metadata) {
-            return Err(ImportError::IsTheImage(path.into()));
+        if is_standard_input(path) {
+            let input = os::standard_input().and_then(|input| FileId::of(&input));
+            return self.refuse_the_image(path, input).map(|()| Kind::Pipe);
         }
-        Ok(if is_standard_input(path) { Kind::Pipe } else { kind_of(&metadata) })
+        let node = os::node_at(path).map_err(|error| unreadable(path, error))?;
+        if !matches!(node, Node::Other) {
+            self.refuse_the_image(path, FileId::at(path))?;
+        }
+        if !matches!(node, Node::File | Node::Folder) {
+            return Ok(Kind::Pipe);
+        }
+        Ok(kind_of(&fs::metadata(path).map_err(|error| unreadable(path, error))?))
     }
 
     /// Adds what the caller has named. Without a `name` it keeps its own, inside the folder `into`.
@@ -102,15 +104,17 @@ impl Finder {
             return Ok(());
         }
         // `.` and `dir/.` mean what the folder holds.
-        let means_contents =
-            path.as_os_str().as_encoded_bytes().ends_with(b"/.") || path.file_name().is_none();
+        let trimmed = path.components().as_path();
+        let ends_in_a_dot = trimmed.as_os_str() != path.as_os_str()
+            && path.as_os_str().as_encoded_bytes().ends_with(b".");
+        let means_contents = ends_in_a_dot || path.file_name().is_none();
         let name = match name {
             Some(name) => name.into(),
             None if kind == Kind::Pipe => String::new(),
             None if means_contents => into.into(),
             None => self.name_in(into, path)?,
         };
-        self.push(path, &name, kind)
+        self.push(if kind == Kind::Folder { trimmed } else { path }, &name, kind)
     }
 
     fn push(&mut self, path: &Path, name: &str, kind: Kind) -> Result<()> {
@@ -141,8 +145,10 @@ impl Finder {
             }
             let metadata = fs::symlink_metadata(&path).map_err(|error| unreadable(&path, error))?;
             match kind_of(&metadata) {
-                _ if self.is_the_image(&metadata) => self.notices.push(Notice::ImageLeftOut(path)),
                 Kind::Pipe => self.notices.push(Notice::SpecialFileLeftOut(path)),
+                _ if self.is_the_image(FileId::at(&path)) => {
+                    self.notices.push(Notice::ImageLeftOut(path));
+                }
                 kind => self.push(&path, &self.name_in(name, &path)?, kind)?,
             }
         }
@@ -169,8 +175,12 @@ impl Finder {
         }
     }
 
-    fn is_the_image(&self, metadata: &Metadata) -> bool {
-        self.image.as_ref().is_some_and(|image| system::same_file(image, metadata))
+    fn refuse_the_image(&self, path: &Path, file: io::Result<FileId>) -> Result<()> {
+        if self.is_the_image(file) { Err(ImportError::IsTheImage(path.into())) } else { Ok(()) }
+    }
+
+    fn is_the_image(&self, file: io::Result<FileId>) -> bool {
+        file.is_ok_and(|file| self.image == Some(file))
     }
 }
 

@@ -59,13 +59,13 @@ impl<'a> Store<'a> {
         let mut description = source.description(self.options)?;
         if source.kind == Kind::Folder {
             let metadata = fs::metadata(&source.path).map_err(ImportError::of_reading)?;
-            note_file(&mut description.notes, &metadata, self.volume);
+            note_file(&mut description.notes, Some(&metadata), self.volume);
             return Ok(self.batch.add_folder(description)?);
         }
         let path = source.path.to_string_lossy();
         self.progress.begin(source.name.as_deref().unwrap_or(&path), source.size());
         let mut input = Input::open(&source.path, self.progress)?;
-        note_file(&mut description.notes, &input.metadata, self.volume);
+        note_file(&mut description.notes, input.metadata.as_ref(), self.volume);
         match self.options.conversion {
             Conversion::Encode(how) => self.add_encoded(&mut input, description, how)?,
             _ => self.add_file(source, &mut input, description)?,
@@ -98,7 +98,7 @@ impl<'a> Store<'a> {
         }
         let Some(staged) = self.pack_or_write(bytes, description)? else { return Ok(()) };
         let len = staged.size();
-        if is_the_file && len == input.metadata.len() && !input.has_changed() {
+        if is_the_file && source.size() == Some(len) && !input.has_changed() {
             // This spares reading the header back from the card.
             self.stage(staged, &mut &input.file, len)
         } else {

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use super::blank::Blank;
 use super::{capacity, wipe};
+use crate::device::os::{self, Node};
 use crate::device::{Access, Medium};
 use crate::engine::blocks::disk::Disk;
 use crate::engine::volume::card::Card;
@@ -43,7 +44,7 @@ impl Plan {
     pub fn open(path: &Path, options: &Options) -> Result<Self> {
         let Some(size) = options.size else { return Self::on(lock(path, options)?, options) };
         let label = label_for(size, options)?;
-        let subject = if path.exists() {
+        let subject = if os::node_at(path).is_ok() {
             Subject::ResizedImage { medium: lock_image(path, options)?, path: path.into(), size }
         } else {
             Subject::NewImage { path: path.into(), size }
@@ -132,7 +133,7 @@ fn lock(path: &Path, options: &Options) -> Result<Medium> {
 
 /// Opens an image that is to get another size.
 fn lock_image(path: &Path, options: &Options) -> Result<Medium> {
-    if !path.is_file() && !path.is_dir() {
+    if matches!(os::node_at(path), Ok(Node::Disk | Node::Other)) {
         return Err(Error::Invalid("a size is for an image file: a device has its own".into()));
     }
     let medium = lock(path, options)?;
