@@ -2,8 +2,9 @@
 //!
 //!     cargo bench --bench speed [-- GROUP…]
 //!
-//! It needs root, FUSE, mtools, dosfstools, GNU time, and 25 GiB under `TMPDIR`.
+//! It needs root, FUSE, mtools, dosfstools, GNU time, sox, wavpack, and 25 GiB under `TMPDIR`.
 
+mod audio;
 mod cards;
 mod groups;
 mod race;
@@ -12,7 +13,7 @@ use race::Bench;
 
 type Group = (&'static str, fn(&Bench));
 
-const GROUPS: [Group; 11] = [
+const GROUPS: [Group; 13] = [
     ("put", groups::put),
     ("loop", groups::put_on_a_device),
     ("get", groups::get),
@@ -23,6 +24,8 @@ const GROUPS: [Group; 11] = [
     ("seek", groups::seek),
     ("format", groups::format),
     ("mount", groups::mount),
+    ("wavpack", audio::wavpack),
+    ("channels", audio::channels),
     ("memory", groups::memory),
 ];
 

@@ -11,7 +11,7 @@ use super::wavpack::{Streams, encoded, samples_of, tones};
 use crate::audio::recognise;
 use crate::audio::wavpack::Compression;
 
-const MODES: [&str; 16] = [
+const MODES: [&str; 21] = [
     "",
     "-f",
     "-h",
@@ -20,7 +20,7 @@ const MODES: [&str; 16] = [
     "-hh -x4 --blocksize=500",
     "-j0 -m -w Title=tagged",
     "-r",
-    "-b3",
+    "-b3 --blocksize=1000",
     "-b4 -hh -s0.5",
     "-b3 -c",
     "-b3 -cc",
@@ -28,6 +28,11 @@ const MODES: [&str; 16] = [
     "-b5 -c -hh -x2",
     "-b4 -cc -h -j0 --blocksize=1000",
     "-b3 -c -s-0.7",
+    "-b3 -cc -hh",
+    "-b4 -cc -x4 --blocksize=400",
+    "-b4 -c -x4 --blocksize=400",
+    "-b12 -c --blocksize=1000",
+    "-b12 -cc -h -s0",
 ];
 
 fn run(folder: &Path, command: &str) {
@@ -61,6 +66,13 @@ fn files() -> Vec<Vec<u8>> {
     files.push(stereo([vec![0; 40_000], mono[..8000].to_vec(), vec![0; 40_000]].concat()));
     files.push(stereo(mono[..10_000].iter().map(|byte| byte & 0xf0).collect()));
     files.push(stereo((0..40_000).map(|_| random.u8(..)).collect()));
+    let gated = |width: usize| -> Vec<u8> {
+        let is_open = |at: usize| at / (700 * width) % 2 == 0;
+        (0..8000 * width).map(|at| if is_open(at) { mono[at % 10_000] } else { 0 }).collect()
+    };
+    files.push(stereo(gated(4)));
+    files.push(riff(&[format(1, 1, 16), chunk(b"data", &gated(2))]));
+    files.push(riff(&[format(1, 1, 16), chunk(b"data", &ramp(9000))]));
     files.push(harbour());
     files
 }
@@ -77,7 +89,9 @@ fn we_decode_every_mode_as_wvunpack_does() {
             let streams: Streams = ["take.wv", "take.wvc"]
                 .map(|name| fs::read(folder.path().join(name)).unwrap_or_default());
             let (samples, damage) = samples_of(&streams);
-            if samples != strict(&unpacked(folder.path()))["data"] || !damage.is_empty() {
+            if samples != strict(&export(&unpacked(folder.path()), &Default::default()))["data"]
+                || !damage.is_empty()
+            {
                 wrong.push(format!("file {number} with `{mode}`: {damage:?}"));
             }
         }

@@ -15,6 +15,8 @@ pub mod flag {
     pub const SAMPLE_BYTES: u32 = 3;
     pub const MONO: u32 = 1 << 2;
     pub const HYBRID: u32 = 1 << 3;
+    pub const JOINT: u32 = 1 << 4;
+    pub const CROSS: u32 = 1 << 5;
     pub const FLOAT: u32 = 1 << 7;
     pub const WIDE_INTEGERS: u32 = 1 << 8;
     pub const INITIAL: u32 = 1 << 11;
@@ -22,12 +24,20 @@ pub mod flag {
     pub const SHIFT: u32 = 0x1f << 13;
     pub const RATE: u32 = 0xf << 23;
     pub const CHECKSUM: u32 = 1 << 28;
+    pub const NEW_SHAPING: u32 = 1 << 29;
+    pub const FALSE_STEREO: u32 = 1 << 30;
     pub const DSD: u32 = 1 << 31;
 }
 
 /// The kinds of sub-block.
 pub mod id {
+    pub const TERMS: u8 = 0x02;
+    pub const WEIGHTS: u8 = 0x03;
+    pub const HISTORY: u8 = 0x04;
     pub const ENTROPY: u8 = 0x05;
+    pub const PROFILE: u8 = 0x06;
+    pub const SHAPING: u8 = 0x07;
+    pub const FLOAT: u8 = 0x08;
     pub const WIDE_INTEGERS: u8 = 0x09;
     pub const SAMPLES: u8 = 0x0a;
     pub const CORRECTION: u8 = 0x0b;
@@ -133,7 +143,9 @@ pub struct Block<'a> {
 pub struct SubBlock<'a> {
     pub id: u8,
     pub body: &'a [u8],
-    /// Where it starts and ends in the block.
+    /// Where that body starts in the block.
+    pub body_start: usize,
+    /// Where it starts and ends in the block, with its header and its padding.
     start: usize,
     end: usize,
 }
@@ -199,7 +211,7 @@ fn sub_block_at(block: &[u8], start: usize) -> Option<SubBlock<'_>> {
     let end = body_start + 2 * words as usize;
     let padded = block.get(body_start..end)?;
     let body = &padded[..padded.len().checked_sub(usize::from(kind & ODD_SIZE != 0))?];
-    Some(SubBlock { id: kind & ID_MASK, body, start, end })
+    Some(SubBlock { id: kind & ID_MASK, body, body_start, start, end })
 }
 
 /// The bytes of a sub-block.

@@ -13,6 +13,7 @@ mod tests;
 mod undo;
 mod volume;
 mod wav;
+mod wavpack;
 
 /// One parser under test.
 #[derive(Clone, Copy)]
@@ -24,13 +25,14 @@ pub struct Target {
 }
 
 /// Every target, by name.
-pub const TARGETS: [(&str, Target); 7] = [
+pub const TARGETS: [(&str, Target); 8] = [
     ("volume", Target { run: volume::run, seeds: volume::seeds }),
     ("chunks", Target { run: chunks::run, seeds: chunks::seeds }),
     ("label", Target { run: label::run, seeds: label::seeds }),
     ("catalog", Target { run: catalog::run, seeds: catalog::seeds }),
     ("undo", Target { run: undo::run, seeds: undo::seeds }),
     ("wav", Target { run: wav::run, seeds: wav::seeds }),
+    ("wavpack", Target { run: wavpack::run, seeds: wavpack::seeds }),
     ("tags", Target { run: tags::run, seeds: tags::seeds }),
 ];
 
