@@ -20,7 +20,8 @@ const MODES: [&str; 21] = [
     "-hh -x4 --blocksize=500",
     "-j0 -m -w Title=tagged",
     "-r",
-    "-b3 --blocksize=1000",
+    // With its own choice of shaping, wavpack 5.6 cannot read back a lossy digital silence.
+    "-b3 -s0",
     "-b4 -hh -s0.5",
     "-b3 -c",
     "-b3 -cc",
