@@ -53,6 +53,7 @@ pub use audio::{
     Waveform,
 };
 pub use device::Device;
+pub use engine::blocks::doubt::{Doubt, DoubtKind};
 pub use engine::catalog::attributes::Attributes;
 pub use engine::catalog::naming::IfTaken;
 pub use engine::catalog::standing::Standing;
@@ -67,8 +68,10 @@ pub use engine::volume::lookup::listing::Listing;
 pub use engine::volume::lookup::reference::Reference;
 pub use engine::volume::options::Options;
 pub use engine::volume::read::interleaved::Interleaved;
-pub use engine::volume::read::object::{Object, ObjectState};
+pub use engine::volume::read::location::Location;
+pub use engine::volume::read::object::Object;
 pub use engine::volume::read::reader::Reader;
+pub use engine::volume::read::state::ObjectState;
 pub use engine::volume::write::batch::Batch;
 pub use engine::volume::write::description::Description;
 pub use engine::volume::write::live::Recorder;

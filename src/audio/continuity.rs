@@ -1,7 +1,7 @@
 //! How well one run of samples continues another.
 //!
 //! A linear predictor is fitted to each side and run across the join, forwards and backwards. At a
-//! true join it errs no more than it does within its own side.
+//! true join it errs no more than it does within its own side, and knowing the other side helps it.
 
 use super::PcmFormat;
 
@@ -15,29 +15,63 @@ const NEARBY_SAMPLES: usize = 192;
 /// What a true join costs on average, and so what a join that cannot be judged is given.
 const NEUTRAL: f64 = std::f64::consts::LN_2;
 
-/// How badly `after` continues `before`: never negative, about 0.7 at a true join, and growing
-/// with the logarithm of the step. `position` is the join's distance in bytes from the first sample.
-pub fn join_cost(format: &PcmFormat, position: u64, before: &[u8], after: &[u8]) -> f64 {
-    let known = before.len().min(position.min(JOIN_BYTES as u64) as usize);
-    let bytes = [&before[before.len() - known..], &after[..after.len().min(JOIN_BYTES)]].concat();
-    let (width, frame_bytes) = (format.encoding.bytes(), format.frame_bytes() as usize);
-    let phase = ((position - known as u64) % format.frame_bytes()) as usize;
-    let floor = format.encoding.step().powi(2) / 12.0;
+/// How many samples of a side its own predictor is fitted to.
+const FITTED_SAMPLES: usize = 1024;
+/// Errors are taken to follow Student's t with this many degrees, so that one outlier settles nothing.
+const DEGREES: f64 = 6.0;
+/// Steady noise seldom costs more than this. Each unit beyond it shortens the odds by `COST_WEIGHT`.
+const ORDINARY_COST: f64 = 1.0;
+const COST_WEIGHT: f64 = 10.0;
 
-    let mut costs = Vec::new();
-    for channel in 0..usize::from(format.channels).min(MAX_CHANNELS) {
-        let first = (channel * width + frame_bytes - phase) % frame_bytes;
-        let starts = (first..(bytes.len() + 1).saturating_sub(width)).step_by(frame_bytes);
-        let mut samples: Vec<_> =
-            starts.clone().map(|at| format.encoding.decode(&bytes[at..])).collect();
-        // A sample that straddles the join belongs to neither side.
-        let wholly_before = starts.clone().filter(|at| at + width <= known).count();
-        let wholly_after = starts.filter(|&at| at >= known).count();
-        costs.extend(surprise(&samples, wholly_before, floor));
-        samples.reverse();
-        costs.extend(surprise(&samples, wholly_after, floor));
+/// What the waveform says of a join.
+#[derive(Clone, Copy, Debug)]
+pub struct Continuity {
+    /// Never negative, about 0.7 at a true join, and growing with the logarithm of the step.
+    pub cost: f64,
+    /// The natural logarithm of how much likelier the samples are in one take than in two. It is 0
+    /// for white noise, which says nothing.
+    pub odds: f64,
+}
+
+impl Continuity {
+    /// `position` is the join's distance in bytes from the first sample.
+    pub fn of(format: &PcmFormat, position: u64, before: &[u8], after: &[u8]) -> Self {
+        let known = before.len().min(position.min(JOIN_BYTES as u64) as usize);
+        let after = &after[..after.len().min(JOIN_BYTES)];
+        let bytes = [&before[before.len() - known..], after].concat();
+        let width = format.encoding.bytes();
+        let frame_bytes = format.frame_bytes() as usize;
+        let phase = ((position - known as u64) % format.frame_bytes()) as usize;
+        let floor = format.encoding.step().powi(2) / 12.0;
+
+        let mut costs = Vec::new();
+        let mut gains = Vec::new();
+        for channel in 0..usize::from(format.channels).min(MAX_CHANNELS) {
+            let first = (channel * width + frame_bytes - phase) % frame_bytes;
+            let starts = (first..(bytes.len() + 1).saturating_sub(width)).step_by(frame_bytes);
+            let mut samples: Vec<_> =
+                starts.clone().map(|at| format.encoding.decode(&bytes[at..])).collect();
+            // A sample that straddles the join belongs to neither side.
+            let wholly_before = starts.clone().filter(|at| at + width <= known).count();
+            let wholly_after = starts.filter(|&at| at >= known).count();
+            for join in [wholly_before, wholly_after] {
+                costs.extend(surprise(&samples, join, floor));
+                gains.extend(gain(&samples, join, floor));
+                samples.reverse();
+            }
+        }
+        let cost = mean(&costs).unwrap_or(NEUTRAL);
+        let odds = mean(&gains).unwrap_or(0.0) - COST_WEIGHT * (cost - ORDINARY_COST).max(0.0);
+        Self { cost, odds }
     }
-    if costs.is_empty() { NEUTRAL } else { costs.iter().sum::<f64>() / costs.len() as f64 }
+}
+
+pub fn join_cost(format: &PcmFormat, position: u64, before: &[u8], after: &[u8]) -> f64 {
+    Continuity::of(format, position, before, after).cost
+}
+
+fn mean(values: &[f64]) -> Option<f64> {
+    if values.is_empty() { None } else { Some(values.iter().sum::<f64>() / values.len() as f64) }
 }
 
 /// The cost of `samples[join..]` to a predictor that has seen only what precedes them.
@@ -45,45 +79,93 @@ fn surprise(samples: &[f64], join: usize, floor: f64) -> Option<f64> {
     if join < 2 || join == samples.len() {
         return None;
     }
-    let mean = samples[..join].iter().sum::<f64>() / join as f64;
-    let samples: Vec<_> = samples.iter().map(|sample| sample - mean).collect();
+    let samples = centred(samples, &samples[..join])?;
     let order = (join / 6).clamp(1, MAX_ORDER);
-    let filter = error_filter(&samples[..join], order);
+    let predictor = Predictor::fit(&samples[..join], order).pop()?;
     let power = |start: usize, count: usize| {
         let span = start..(start + count).min(samples.len());
-        let error = |at: usize| {
-            filter.iter().zip(samples[..=at].iter().rev()).map(|(a, x)| a * x).sum::<f64>()
-        };
-        span.clone().map(|at| error(at).powi(2)).sum::<f64>() / span.len() as f64 + floor
+        let squares = span.clone().map(|at| predictor.error(&samples, at).powi(2));
+        squares.sum::<f64>() / span.len() as f64 + floor
     };
     let nearby = NEARBY_SAMPLES.min(join - order);
     let within = power(join - nearby, nearby);
     // A step shows at once, a tone out of phase over the predictor's length, and another timbre
     // or level for as long as it lasts.
-    let spans = [3, MAX_ORDER, NEARBY_SAMPLES];
-    let cost = spans.map(|count| (power(join, count) / within).ln_1p()).iter().sum::<f64>();
-    Some(cost / spans.len() as f64)
+    mean(&[3, MAX_ORDER, NEARBY_SAMPLES].map(|count| (power(join, count) / within).ln_1p()))
 }
 
-/// Burg's method, which stays stable on short runs and pure tones. The first tap is 1.
-fn error_filter(samples: &[f64], order: usize) -> Vec<f64> {
-    let (mut forward, mut backward) = (samples.to_vec(), samples.to_vec());
-    let mut filter = vec![1.0];
-    for stage in 1..=order {
-        let (mut product, mut energy) = (0.0, 0.0);
-        for (ahead, behind) in forward[stage..].iter().zip(&backward) {
-            product += ahead * behind;
-            energy += ahead * ahead + behind * behind;
+/// How much likelier the first of `samples[join..]` are, to their own predictor, once it may also
+/// look back across the join. As a natural logarithm.
+fn gain(samples: &[f64], join: usize, floor: f64) -> Option<f64> {
+    let own = join..samples.len().min(join + FITTED_SAMPLES);
+    let samples = centred(samples, &samples[own.clone()])?;
+    let predictors =
+        Predictor::fit(&samples[own.clone()], (own.len() / 6).min(join).min(MAX_ORDER));
+    // Schwarz's criterion keeps only the taps that earn their place: none, in white noise.
+    let count = own.len() as f64;
+    let length =
+        |order: usize| count * (predictors[order].power + floor).ln() + count.ln() * order as f64;
+    let order =
+        (0..predictors.len()).min_by(|&one, &other| length(one).total_cmp(&length(other)))?;
+    let likelihood = |order: usize, at: usize| {
+        let power = predictors[order].power + floor;
+        let relative = predictors[order].error(&samples, at).powi(2) / power;
+        -(power.ln() + (DEGREES + 1.0) * (relative / DEGREES).ln_1p()) / 2.0
+    };
+    Some(
+        (0..order).map(|seen| likelihood(order, join + seen) - likelihood(seen, join + seen)).sum(),
+    )
+}
+
+/// `samples`, less the mean of `part`.
+fn centred(samples: &[f64], part: &[f64]) -> Option<Vec<f64>> {
+    let mean = mean(part)?;
+    Some(samples.iter().map(|sample| sample - mean).collect())
+}
+
+struct Predictor {
+    /// Gives the error of a prediction. The first tap is 1.
+    filter: Vec<f64>,
+    /// The mean square of its errors in what it was fitted to.
+    power: f64,
+}
+
+impl Predictor {
+    /// One of each order from 0 up, by Burg's method, which stays stable on short runs and pure tones.
+    fn fit(samples: &[f64], highest_order: usize) -> Vec<Self> {
+        let mut forward = samples.to_vec();
+        let mut backward = samples.to_vec();
+        let power =
+            samples.iter().map(|sample| sample * sample).sum::<f64>() / samples.len() as f64;
+        let mut predictors = vec![Self { filter: vec![1.0], power }];
+        for order in 1..=highest_order {
+            let mut product = 0.0;
+            let mut energy = 0.0;
+            for (ahead, behind) in forward[order..].iter().zip(&backward) {
+                product += ahead * behind;
+                energy += ahead * ahead + behind * behind;
+            }
+            if energy < f64::MIN_POSITIVE {
+                break;
+            }
+            let reflection = -2.0 * product / energy;
+            for (ahead, behind) in forward[order..].iter_mut().zip(&mut backward) {
+                let was_ahead = *ahead;
+                *ahead += reflection * *behind;
+                *behind += reflection * was_ahead;
+            }
+            predictors.push(predictors[order - 1].extended(reflection));
         }
-        if energy < f64::MIN_POSITIVE {
-            break;
-        }
-        let reflection = -2.0 * product / energy;
-        for (ahead, behind) in forward[stage..].iter_mut().zip(&mut backward) {
-            (*ahead, *behind) = (*ahead + reflection * *behind, *behind + reflection * *ahead);
-        }
-        filter.push(0.0);
-        filter = filter.iter().zip(filter.iter().rev()).map(|(a, b)| a + reflection * b).collect();
+        predictors
     }
-    filter
+
+    fn extended(&self, reflection: f64) -> Self {
+        let taps = || self.filter.iter().chain([&0.0]);
+        let filter = taps().zip(taps().rev()).map(|(a, b)| a + reflection * b).collect();
+        Self { filter, power: self.power * (1.0 - reflection * reflection).max(0.0) }
+    }
+
+    fn error(&self, samples: &[f64], at: usize) -> f64 {
+        self.filter.iter().zip(samples[..=at].iter().rev()).map(|(tap, sample)| tap * sample).sum()
+    }
 }

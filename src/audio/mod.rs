@@ -19,7 +19,7 @@ pub mod wavpack;
 
 pub use self::{
     compressed::recognise,
-    continuity::{JOIN_BYTES, join_cost},
+    continuity::{Continuity, JOIN_BYTES, join_cost},
     damage::{Damage, DamageLog, Loss},
     encoding::Encoding,
     error::AudioError,

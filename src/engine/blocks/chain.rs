@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::disk::Disk;
+use super::doubt::{Doubt, DoubtKind};
 use super::scan::NOTHING;
 use super::seal::Seal;
 use super::table::Table;
@@ -29,8 +30,16 @@ pub struct Link {
 impl Link {
     /// The header and offset chunk that the block should open with.
     pub fn opening(&self) -> Vec<u8> {
-        let offsets = (self.header.index > 0).then(|| Counts::Offset.encode(&self.before));
-        [&self.header.encode()[..], &offsets.unwrap_or_default()].concat()
+        let mut opening = self.header.encode().to_vec();
+        if self.header.index > 0 {
+            opening.extend(Counts::Offset.encode(&self.before));
+        }
+        opening
+    }
+
+    /// A doubt about the join before this block.
+    pub fn doubt(&self, kind: DoubtKind) -> Doubt {
+        Doubt::new(kind, self.block, self.before.clone())
     }
 
     pub fn walker(&self, disk: &Disk, geometry: &Geometry) -> Walker {
@@ -77,6 +86,22 @@ pub enum Fault {
     Cut,
 }
 
+/// What a reader must still check before it serves the link with this number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Unproved {
+    /// That the block before holds what this one's offset chunk says.
+    Offsets(usize),
+    /// That the content goes on across the join.
+    Content(usize),
+}
+
+impl Unproved {
+    pub fn link(self) -> usize {
+        let (Self::Offsets(link) | Self::Content(link)) = self;
+        link
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Chain {
     /// Never empty.
@@ -87,8 +112,11 @@ pub struct Chain {
     pub closed: bool,
     /// Other blocks would fit as well.
     pub ambiguous: bool,
-    /// No link was taken on trust.
+    /// Every block was walked, so `faults` has them all.
     pub exact: bool,
+    /// In the order of the links, as is `unproved`.
+    pub doubts: Vec<Doubt>,
+    pub unproved: Vec<Unproved>,
     /// Each with its block.
     pub faults: Vec<(u16, Fault)>,
     /// Has an entry for each link, and more if the chain [`Chain::is_unfilled`].
@@ -98,11 +126,13 @@ pub struct Chain {
 impl Chain {
     /// The chain as the catalog has it, compared with the headers if a table is given.
     pub fn sealed(seal: &Arc<Seal>, geometry: &Geometry, card: Option<(&Table, &Disk)>) -> Self {
-        let (mut links, mut faults) = (Vec::with_capacity(seal.blocks.len()), Vec::new());
+        let mut links = Vec::with_capacity(seal.blocks.len());
+        let mut faults = Vec::new();
         let mut before = NOTHING.clone();
+        let totals = seal.totals();
         for (index, sealed) in (0..).zip(&seal.blocks) {
-            let (block, header) =
-                (sealed.block, Header { version: seal.version, id: seal.id, index });
+            let block = sealed.block;
+            let header = Header { version: seal.version, id: seal.id, index };
             if let Some((table, disk)) = card {
                 let found = table.slot(block);
                 if found.is_none()
@@ -124,10 +154,11 @@ impl Chain {
                 before = Arc::new(sealed.after());
             }
         }
-        let (totals, seal) = (seal.totals(), Some(seal.clone()));
-        let mut chain =
-            Self { links, totals, closed: true, ambiguous: false, exact: true, faults, seal };
-        if let Some((table, disk)) = card.filter(|_| !chain.faults.is_empty()) {
+        let seal = Some(seal.clone());
+        let mut chain = Self { closed: true, faults, seal, ..Self::of_links(links, totals) };
+        if let Some((table, disk)) = card
+            && !chain.faults.is_empty()
+        {
             chain.limit_filling(|Link { block, .. }| {
                 table.slot(*block).is_some() && geometry.start_of(*block) < disk.size()
             });
@@ -140,7 +171,8 @@ impl Chain {
         let most = MAX_GROWTH * self.links.iter().filter(|link| is_held(link)).count();
         let kept = self.links.iter().take(most).rposition(is_held).unwrap_or(0) + 2;
         if self.links.len() > most.max(kept) {
-            (self.totals, self.closed) = (*self.after(kept - 1), false);
+            self.totals = *self.after(kept - 1);
+            self.closed = false;
             self.links.truncate(kept);
             self.faults.push((self.last().block, Fault::Unfilled));
         }
@@ -164,6 +196,8 @@ impl Chain {
             closed: false,
             ambiguous: false,
             exact: true,
+            doubts: Vec::new(),
+            unproved: Vec::new(),
             faults: Vec::new(),
             seal: None,
         }

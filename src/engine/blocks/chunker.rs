@@ -2,13 +2,14 @@
 //! piece of one. No I/O.
 
 use crate::device::AlignedBuffer;
+use crate::layout::catalog;
 use crate::layout::chunk::{Counts, END_CHUNK, TAG_LEN, Tag};
 use crate::layout::footer;
 use crate::layout::geometry::{Geometry, Shape};
 use crate::layout::header::{HEADER_LEN, Header, Version};
 use crate::layout::totals::Totals;
 
-const LARGEST_PIECE: u32 = 4 << 20;
+pub const LARGEST_PIECE: u32 = 4 << 20;
 /// Lets a tag, a seek chunk or a footer run over the end of a piece.
 const SLACK: u32 = 8 << 10;
 /// A first chunk on the catalog's stream is kept this short, so that no user's object looks like it.
@@ -45,8 +46,9 @@ pub struct Chunker {
 
 impl Chunker {
     pub fn new(geometry: &Geometry, header: Header, buffer: AlignedBuffer) -> Self {
-        let (shape, block_size, none) =
-            (geometry.shape(header.version), geometry.block_size, Totals::default());
+        let shape = geometry.shape(header.version);
+        let block_size = geometry.block_size;
+        let none = Totals::default();
         let mut chunker = Self {
             header,
             buffer,
@@ -91,7 +93,7 @@ impl Chunker {
         {
             return &mut [];
         }
-        if (self.header.index, tag_at, stream) == (0, HEADER_LEN, 15) {
+        if self.header.index == 0 && tag_at == HEADER_LEN && stream == catalog::STREAM {
             end = HEADER_LEN + TAG_LEN + SHORT_FIRST_CHUNK;
         }
         end = self.piece_end().map_or(end, |piece_end| end.min(piece_end.max(start + 1)));
@@ -106,7 +108,8 @@ impl Chunker {
         self.buffer[(tag_at - self.base) as usize..][..TAG_LEN as usize]
             .copy_from_slice(&tag.encode());
         self.gate.get_or_insert(tag_at + TAG_LEN - 1);
-        (self.open, self.at) = (Some((tag_at, tag)), tag_at + TAG_LEN + tag.len);
+        self.open = Some((tag_at, tag));
+        self.at = tag_at + TAG_LEN + tag.len;
         self.here[stream] += len as u64;
     }
 
@@ -166,8 +169,12 @@ impl Chunker {
     }
 
     pub fn next_block(&mut self) {
-        (self.before, self.here) = (self.totals(), Totals::default());
-        (self.base, self.at, self.gate, self.open) = (0, 0, Some(0), None);
+        self.before = self.totals();
+        self.here = Totals::default();
+        self.base = 0;
+        self.at = 0;
+        self.gate = Some(0);
+        self.open = None;
         self.header.index += 1;
         self.put(&self.header.encode());
         self.put(&Counts::Offset.encode(&self.before));
@@ -177,14 +184,17 @@ impl Chunker {
     pub fn swap(&mut self, mut fresh: AlignedBuffer, base: u32) -> AlignedBuffer {
         let rest = &self.filled()[(base - self.base) as usize..];
         fresh[..rest.len()].copy_from_slice(rest);
-        (self.base, self.open) = (base, None);
+        self.base = base;
+        self.open = None;
         std::mem::replace(&mut self.buffer, fresh)
     }
 
     /// Drops what lies before byte `base` of the block from the buffer.
     pub fn forget_before(&mut self, base: u32) {
         self.buffer.copy_within((base - self.base) as usize..(self.at - self.base) as usize, 0);
-        (self.base, self.open, self.gate) = (base, None, None);
+        self.base = base;
+        self.open = None;
+        self.gate = None;
     }
 
     fn is_at_region_start(&self) -> bool {

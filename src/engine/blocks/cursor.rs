@@ -22,6 +22,13 @@ pub struct Run {
     pub len: u32,
 }
 
+impl Run {
+    /// The position after its last byte.
+    pub fn end(&self) -> u64 {
+        self.position + u64::from(self.len)
+    }
+}
+
 pub enum Fetched<'a> {
     Good(&'a [u8]),
     /// The best reading, which a checksum or the block's structure contradicts.
@@ -60,9 +67,21 @@ pub struct Cursor {
 impl Cursor {
     pub fn new(disk: &Arc<Disk>, geometry: Geometry, chain: Arc<Chain>, verifying: bool) -> Self {
         Self {
+            verifying: verifying && chain.seal.is_some(),
+            ..Self::unverified(disk, geometry, chain)
+        }
+    }
+
+    /// Checks what it reads against the chain's seal, if there is one.
+    pub fn verifying(disk: &Arc<Disk>, geometry: Geometry, chain: Arc<Chain>) -> Self {
+        Self { verifying: chain.seal.is_some(), ..Self::unverified(disk, geometry, chain) }
+    }
+
+    pub fn unverified(disk: &Arc<Disk>, geometry: Geometry, chain: Arc<Chain>) -> Self {
+        Self {
             window: Window::new(disk.clone()),
             link: 0,
-            verifying: verifying && chain.seal.is_some(),
+            verifying: false,
             disputed: chain.disputed().collect(),
             walker: chain.first().walker(disk, &geometry),
             geometry,
@@ -76,8 +95,27 @@ impl Cursor {
 
     pub fn enter(&mut self, link: usize) {
         self.walker = self.chain.links[link].walker(self.window.disk(), &self.geometry);
-        (self.link, self.confirmed_at, self.astray) = (link, 0, false);
-        (self.slice, self.tags_add_up) = (None, None);
+        self.link = link;
+        self.confirmed_at = 0;
+        self.astray = false;
+        self.slice = None;
+        self.tags_add_up = None;
+    }
+
+    /// Starts again in a better reading of the same object.
+    pub fn switch_to(&mut self, chain: Arc<Chain>) {
+        self.disputed = chain.disputed().collect();
+        self.chain = chain;
+        self.enter(0);
+    }
+
+    /// False at the last link.
+    pub fn enter_next(&mut self) -> bool {
+        let has_next = self.link + 1 < self.chain.links.len();
+        if has_next {
+            self.enter(self.link + 1);
+        }
+        has_next
     }
 
     /// Moves to a chunk boundary at or before a position, by binary search.
@@ -127,6 +165,13 @@ impl Cursor {
         }
     }
 
+    /// The next run of a stream in this block that ends after `position`.
+    #[inline]
+    pub fn next_run_reaching(&mut self, stream: u8, position: u64) -> Option<Run> {
+        std::iter::from_fn(|| self.next_run())
+            .find(|run| run.stream == stream && position < run.end())
+    }
+
     /// Between one and `len` bytes from `at` of this block.
     #[inline]
     pub fn fetch(&mut self, at: u32, mut len: usize) -> Fetched<'_> {
@@ -137,8 +182,8 @@ impl Cursor {
         } else if !self.disputed.is_empty() {
             suspect = self.disputed.contains(&self.chain.links[self.link].block);
         }
-        let (start, sector) =
-            (self.walker.start + u64::from(at), self.window.disk().sector() as u64);
+        let start = self.walker.start + u64::from(at);
+        let sector = self.window.disk().sector() as u64;
         let limit = self.limit();
         match self.window.get(start, 1, limit) {
             Some(bytes) if suspect => Fetched::Suspect(&bytes[..len.min(bytes.len())]),

@@ -2,13 +2,16 @@
 //!
 //! A `disk` gives any range of the medium, and a `window` keeps some of it in memory. `scan` reads
 //! each block's ends into the `table`. The `walker` steps over a block's chunks, and a `survey` sums
-//! up a walk. `resolve` picks the blocks of an object, as a `chain`, which a `cursor` reads and
-//! verifies against its `seal`. For writing, the `chunker` lays data out, and `write_behind` sends it.
+//! up a walk. `resolve` picks the blocks of an object, as a `chain` with its `doubt`s. A `cursor`
+//! reads a chain and verifies it against its `seal`, and an `excerpt` is a quick look into one. For
+//! writing, the `chunker` lays data out, and `write_behind` sends it.
 
 pub mod chain;
 pub mod chunker;
 pub mod cursor;
 pub mod disk;
+pub mod doubt;
+pub mod excerpt;
 pub mod resolve;
 pub mod scan;
 pub mod seal;

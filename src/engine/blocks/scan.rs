@@ -58,6 +58,12 @@ impl Slot {
         Self { mark: Mark::Header(header), head, before: Some(before), ..Self::default() }
     }
 
+    /// Whether the whole first sector is.
+    pub fn is_erased(&self) -> bool {
+        self.mark == Mark::Blank
+            && [0x00, 0xff].iter().any(|&it| head_of(&[it; SECTOR]) == self.head)
+    }
+
     pub fn read(disk: &Disk, geometry: &Geometry, block: u16) -> Self {
         let mut sector = [0; SECTOR];
         match disk.read(geometry.start_of(block), &mut sector) {
@@ -82,10 +88,12 @@ impl Slot {
         if header.index == 0 && first.as_ref().is_some_and(leads) {
             slot.lead = sector[(opening.first_chunk + TAG_LEN) as usize..].first_chunk().copied();
         }
-        if let Some(tag) = first.filter(|_| header.version == Version::One) {
+        if header.version == Version::One
+            && let Some(tag) = first
+        {
             slot.opens_catalog = header.index == 0 && tag == first_tag(geometry);
             let fills = opening.first_chunk + TAG_LEN + tag.len == geometry.block_size;
-            if let Some(stream) = tag.stream().filter(|_| fills) {
+            if fills && let Some(stream) = tag.stream() {
                 let mut here = Totals::default();
                 here[stream] = tag.len.into();
                 slot.tail = Tail::Holds(here.digest());
@@ -111,7 +119,10 @@ impl Tail {
         }
         let (chunks, footer) = sector.split_at(SECTOR - FOOTER_LEN as usize);
         let ends = [0x00, 0xff].iter().any(|&padding| padding_after_end(chunks, padding).is_some());
-        footer::decode(footer).filter(|_| !ends).map_or(Self::MayEnd, |it| Self::Holds(it.digest()))
+        match footer::decode(footer) {
+            Some(here) if !ends => Self::Holds(here.digest()),
+            _ => Self::MayEnd,
+        }
     }
 }
 
@@ -125,7 +136,8 @@ pub struct Scan {
 
 impl Scan {
     pub fn of(disk: &Disk, geometry: &Geometry) -> Self {
-        let (stamp, was_busy) = (disk.stamp(), disk.has_other_writer());
+        let stamp = disk.stamp();
+        let was_busy = disk.has_other_writer();
         Self { stamp, was_busy, slots: scan(disk, geometry) }
     }
 
@@ -153,7 +165,8 @@ pub fn scan(disk: &Disk, geometry: &Geometry) -> Vec<Slot> {
 }
 
 fn scan_part(disk: &Disk, geometry: &Geometry, blocks: Range<u32>, slots: &mut [Slot]) {
-    let (mut sectors, mut hole_ends) = ([0; 2 * SECTOR], 0);
+    let mut sectors = [0; 2 * SECTOR];
+    let mut hole_ends = 0;
     let blank = Slot::decode(&sectors[..SECTOR], geometry);
     for (number, block) in blocks.enumerate() {
         let start = geometry.start_of(block as u16);

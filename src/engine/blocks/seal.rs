@@ -51,7 +51,8 @@ impl Seal {
 
     /// A seal comes from the card, so nothing may rely on it before this says so.
     pub fn is_possible(&self, geometry: &Geometry) -> bool {
-        let (mut before, mut taken) = (Totals::default(), HashSet::new());
+        let mut before = Totals::default();
+        let mut taken = HashSet::new();
         let is_possible = |sealed: &SealedBlock| {
             let in_range = |&(stream, bytes): &(u8, u64)| stream < STREAMS && bytes < 1 << 46;
             let fits = (HEADER_LEN + 1..=geometry.block_size).contains(&sealed.used)
@@ -140,7 +141,8 @@ impl Sealer {
         if self.blocks.is_empty() {
             self.tail = crc32fast::hash(&self.last_bytes);
         }
-        let (used, checksums) = (self.fed, self.checksums.drain(..).collect());
+        let used = self.fed;
+        let checksums = self.checksums.drain(..).collect();
         self.blocks.push(SealedBlock { block, used, after: after.streams().collect(), checksums });
         self.fed = HEADER_LEN;
     }

@@ -1,11 +1,12 @@
 //! What one block holds and how it ends, found by walking it.
 
 use super::chain::{Flaw, Link};
+use super::chunker::LARGEST_PIECE;
 use super::walker::{Extent, Step, Stop, Walker};
 use super::window::Window;
 use crate::layout::chunk::{TAG_LEN, padding_after_end};
 use crate::layout::footer::{self, FOOTER_LEN};
-use crate::layout::geometry::Geometry;
+use crate::layout::geometry::{Geometry, Shape};
 use crate::layout::header::Version;
 use crate::layout::totals::Totals;
 use crate::layout::{SECTOR, is_erased};
@@ -44,86 +45,108 @@ pub struct Survey {
 impl Survey {
     pub fn of(window: &mut Window, geometry: &Geometry, link: &Link, depth: Depth) -> Self {
         let disk = window.disk().clone();
-        let mut walker = link.walker(&disk, geometry);
-        let has_index = link.header.version == Version::Two;
-        if has_index && depth != Depth::Exact {
+        let walker = link.walker(&disk, geometry);
+        if link.header.version == Version::Two && depth != Depth::Exact {
             // A short object ends in the first sub-block, and is not worth a search.
             let second = walker.start + u64::from(walker.shape.region);
             let goes_on = disk.read_vec(second, 4).is_ok_and(|tag| !is_erased(&tag));
-            if goes_on && walker.jump(&disk, |_| true) {
-                let quick = Self::walk(window, walker, depth);
+            let mut near_the_end = walker.clone();
+            if goes_on && near_the_end.jump(&disk, |_| true) {
+                let quick = Self::walk(window, near_the_end, depth);
                 // In an unfinished block the search can land on sectors that lie beyond a gap.
                 if quick.flaws.is_empty() && quick.footer == Some(quick.here) {
                     return quick;
                 }
-                walker = link.walker(&disk, geometry);
             }
         }
         Self::walk(window, walker, depth)
     }
 
     fn walk(window: &mut Window, mut walker: Walker, depth: Depth) -> Self {
-        let (mut last, mut data_chunks, mut flaws) = (None, 0, Vec::new());
-        let (mut footer, mut stray_end) = (None, None);
-        let (stop, broken) = loop {
-            let stop = match walker.step(window) {
+        let mut survey = Self {
+            here: walker.here,
+            stop: Stop::Full,
+            at: walker.at,
+            last: None,
+            data_chunks: 0,
+            flaws: Vec::new(),
+            footer: None,
+            torn: 0,
+            stray_end: None,
+            broken: false,
+        };
+        survey.walk_to_a_stop(window, &mut walker);
+        survey.footer = read_footer(window, &walker);
+        while let Some(flaw) = survey.flaw_at_stop(window, &walker, depth) {
+            survey.flaws.push(flaw);
+            survey.last = None;
+            survey.broken = !walker.resume(window);
+            if survey.broken {
+                break;
+            }
+            survey.walk_to_a_stop(window, &mut walker);
+        }
+        survey.compare_with_footer();
+        let is_unfinished = matches!(survey.stop, Stop::Erased | Stop::Full)
+            && survey.footer.is_none()
+            && survey.stray_end.is_none();
+        if is_unfinished && let Some(last) = survey.last {
+            survey.torn = erased_suffix(window, &walker, last);
+        }
+        survey
+    }
+
+    fn walk_to_a_stop(&mut self, window: &mut Window, walker: &mut Walker) {
+        self.stop = loop {
+            match walker.step(window) {
                 Step::Data(extent) => {
-                    (last, data_chunks) = (Some(extent), data_chunks + 1);
-                    continue;
+                    self.last = Some(extent);
+                    self.data_chunks += 1;
                 }
                 Step::Seek { at, right } => {
-                    flaws.extend((!right).then_some(Flaw::Seek(at)));
-                    last = None;
-                    continue;
-                }
-                Step::Stop(stop) => stop,
-            };
-            let footer = *footer.get_or_insert_with(|| read_footer(window, &walker));
-            flaws.push(match stop {
-                Stop::End | Stop::Full | Stop::Cut => break (stop, false),
-                Stop::Bad(tag) => Flaw::Bad(walker.at, tag),
-                Stop::Unreadable => Flaw::Unreadable(walker.at),
-                Stop::Erased if depth == Depth::Growing || footer == Some(walker.here) => {
-                    break (stop, false);
-                }
-                Stop::Erased if footer.is_some_and(|it| it.follows(&walker.here)) => {
-                    Flaw::Erased(walker.at)
-                }
-                Stop::Erased => {
-                    stray_end = end_of_content(window, &walker);
-                    if !stray_end.is_some_and(|end| ends_an_object(window, &walker, end)) {
-                        break (stop, false);
+                    self.last = None;
+                    if !right {
+                        self.flaws.push(Flaw::Seek(at));
                     }
-                    Flaw::Erased(walker.at)
                 }
-            });
-            last = None;
-            if !walker.resume(window) {
-                break (stop, true);
+                Step::Stop(stop) => break stop,
             }
         };
-        let (footer, mut here) = (footer.flatten(), walker.here);
-        match footer {
-            Some(said) if broken && said.follows(&here) => here = said,
-            Some(said) if said != here && said.sum() == here.sum() => flaws.push(Flaw::Streams),
-            _ => {}
+        self.here = walker.here;
+        self.at = walker.at;
+    }
+
+    /// `None` if the block really ends where the walk stopped.
+    fn flaw_at_stop(&mut self, window: &mut Window, walker: &Walker, depth: Depth) -> Option<Flaw> {
+        match self.stop {
+            Stop::End | Stop::Full | Stop::Cut => None,
+            Stop::Bad(tag) => Some(Flaw::Bad(self.at, tag)),
+            Stop::Unreadable => Some(Flaw::Unreadable(self.at)),
+            Stop::Erased if depth == Depth::Growing || self.footer == Some(self.here) => None,
+            Stop::Erased if self.footer.is_some_and(|said| said.follows(&self.here)) => {
+                Some(Flaw::Erased(self.at))
+            }
+            Stop::Erased => {
+                self.stray_end = end_of_content(window, walker);
+                ends_an_object(window, walker, self.stray_end?).then_some(Flaw::Erased(self.at))
+            }
         }
-        let unfinished =
-            matches!(stop, Stop::Erased | Stop::Full) && footer.is_none() && stray_end.is_none();
-        let torn =
-            last.filter(|_| unfinished).map_or(0, |last| erased_suffix(window, &walker, last));
-        Self {
-            here,
-            stop,
-            at: walker.at,
-            last,
-            data_chunks,
-            flaws,
-            footer,
-            torn,
-            stray_end,
-            broken,
+    }
+
+    fn compare_with_footer(&mut self) {
+        let Some(said) = self.footer else { return };
+        if self.broken && said.follows(&self.here) {
+            self.here = said;
+        } else if said != self.here && said.sum() == self.here.sum() {
+            self.flaws.push(Flaw::Streams);
         }
+    }
+
+    /// Whether the block was filled with the largest chunks that fit, as afsctl fills it. Such a
+    /// writer tears no chunk and reuses no ID, so silence is data and no block under the ID is stale.
+    pub fn was_filled_at_once(&self, shape: Shape) -> bool {
+        self.data_chunks <= shape.limit.div_ceil(shape.region.min(LARGEST_PIECE))
+            && self.last.is_some_and(|chunk| chunk.at + chunk.len == shape.limit)
     }
 
     pub fn loses_data(&self) -> bool {
@@ -141,17 +164,20 @@ impl Survey {
 }
 
 fn read_footer(window: &Window, walker: &Walker) -> Option<Totals> {
+    if walker.shape.version == Version::One {
+        return None;
+    }
     let at = walker.start + u64::from(walker.shape.limit);
-    let bytes = (walker.shape.version == Version::Two)
-        .then(|| window.disk().read_vec(at, FOOTER_LEN as usize))?;
-    footer::decode(&bytes.ok()?).filter(|totals| totals.sum() < walker.shape.limit.into())
+    let bytes = window.disk().read_vec(at, FOOTER_LEN as usize).ok()?;
+    footer::decode(&bytes).filter(|totals| totals.sum() < walker.shape.limit.into())
 }
 
 /// The end of the last sector after the walk's stop that is not erased.
 fn end_of_content(window: &mut Window, walker: &Walker) -> Option<u32> {
     let limit = (walker.start + u64::from(walker.shape.limit)).min(window.disk().size());
     // The tag itself may be half written.
-    let (mut at, mut end) = (walker.start + u64::from(walker.at + TAG_LEN), None);
+    let mut at = walker.start + u64::from(walker.at + TAG_LEN);
+    let mut end = None;
     while at < limit {
         let len = ((at + 1).next_multiple_of(SECTOR as u64).min(limit) - at) as usize;
         let loads = window.loads();
@@ -172,25 +198,31 @@ fn end_of_content(window: &mut Window, walker: &Walker) -> Option<u32> {
 fn ends_an_object(window: &mut Window, walker: &Walker, end: u32) -> bool {
     let start = walker.start + u64::from(end.saturating_sub(2 * SECTOR as u32));
     let len = (walker.start + u64::from(end) - start) as usize;
-    let sectors = window.get(start, len, start).filter(|_| walker.shape.version == Version::One);
-    sectors.is_some_and(|bytes| padding_after_end(&bytes[..len], 0xff).is_some())
+    let is_padded = |bytes: &[u8]| padding_after_end(&bytes[..len], 0xff).is_some();
+    walker.shape.version == Version::One && window.get(start, len, start).is_some_and(is_padded)
 }
 
 fn erased_suffix(window: &mut Window, walker: &Walker, last: Extent) -> u32 {
     const STEP: u32 = 64 << 10;
-    let (first, end) = (last.at.next_multiple_of(SECTOR as u32), last.at + last.len);
-    let (mut kept, mut step) = (end.next_multiple_of(SECTOR as u32), SECTOR as u32);
+    let first = last.at.next_multiple_of(SECTOR as u32);
+    let end = last.at + last.len;
+    let mut kept = end.next_multiple_of(SECTOR as u32);
+    let mut step = SECTOR as u32;
     // A chunk that a repair has shortened ends where the erased sectors begin. Their value is the
     // card's, and what the repair kept must not be taken for more of them.
     let after = walker.start + u64::from(end);
     let has_sector_after = kept == end && end < walker.shape.limit && after < window.disk().size();
-    let mut value = has_sector_after
-        .then(|| window.get(after, SECTOR, after).filter(|it| is_erased(&it[..SECTOR])))
-        .flatten()
-        .map(|sector| sector[0]);
+    let mut value = None;
+    if has_sector_after
+        && let Some(sector) = window.get(after, SECTOR, after)
+        && is_erased(&sector[..SECTOR])
+    {
+        value = Some(sector[0]);
+    }
     while kept > first {
         let from = kept.saturating_sub(std::mem::replace(&mut step, STEP)).max(first);
-        let (at, len) = (walker.start + u64::from(from), (kept - from) as usize);
+        let at = walker.start + u64::from(from);
+        let len = (kept - from) as usize;
         let Some(bytes) = window.get(at, len, at) else { break };
         // Audio that ends in 0xff on a card that erases to 0x00 is still audio.
         let erased =

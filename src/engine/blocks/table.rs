@@ -1,9 +1,13 @@
 //! The lookup table: whose each block is, and which blocks and IDs are free. No I/O.
 
 use std::collections::{BTreeSet, HashSet};
+use std::hash::{DefaultHasher, Hash, Hasher};
 
 use super::scan::Slot;
 use crate::layout::header::{Header, Mark};
+
+/// Fewer erased blocks than this at a card's end could all be deleted takes of one block.
+const UNTOUCHED_BLOCKS: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Use {
@@ -49,9 +53,8 @@ impl Table {
             ids_in_flight: HashSet::new(),
             cursor: 0,
         };
-        let used_as =
-            |wanted| table.blocks().filter(|&block| table.use_of(block) == wanted).collect();
-        (table.empty, table.orphans) = (used_as(Use::Empty), used_as(Use::Orphan));
+        table.empty = table.blocks().filter(|&it| table.use_of(it) == Use::Empty).collect();
+        table.orphans = table.blocks().filter(|&it| table.use_of(it) == Use::Orphan).collect();
         table
     }
 
@@ -79,6 +82,27 @@ impl Table {
 
     pub fn at_index(&self, id: u16, index: u16) -> impl Iterator<Item = u16> + '_ {
         self.under(id, index).take_while(move |it| it.0 == index).map(|(_, block)| block)
+    }
+
+    /// Changes with the place or the first sector of any block under the ID.
+    pub fn fingerprint(&self, id: u16) -> u64 {
+        let mut hasher = DefaultHasher::new();
+        for (index, block) in self.under(id, 0) {
+            (id, index, block, self.slots[usize::from(block)].head).hash(&mut hasher);
+        }
+        hasher.finish()
+    }
+
+    /// Whether two blocks under the ID have one index.
+    pub fn has_rivals_under(&self, id: u16) -> bool {
+        let indexes = || self.under(id, 0).map(|(index, _)| index);
+        indexes().zip(indexes().skip(1)).any(|(index, next)| index == next)
+    }
+
+    /// Firmware fills a card from the front, and a delete erases only first blocks. So untouched
+    /// blocks at the end suggest it, though a host's secure erase leaves the same.
+    pub fn was_never_full(&self) -> bool {
+        self.slots.iter().rev().take(UNTOUCHED_BLOCKS).all(Slot::is_erased)
     }
 
     pub fn first_blocks(&self) -> impl Iterator<Item = u16> + '_ {
@@ -110,17 +134,21 @@ impl Table {
     }
 
     pub fn set(&mut self, block: u16, slot: Slot) {
-        let (old, new) = (self.header(block), slot.mark.header());
-        let firsts = [old, new].map(|it| it.filter(|it| it.index == 0).map(|it| it.id));
-        let were_live = firsts.map(|id| id.map(|id| self.is_live(id)));
+        let old = self.header(block);
+        let new = slot.mark.header();
+        let firsts = [old, new].into_iter().flatten().filter(|header| header.index == 0);
+        let were_live: Vec<(u16, bool)> = firsts.map(|it| (it.id, self.is_live(it.id))).collect();
         if let Some(Header { id, index, .. }) = old {
             self.headers.remove(&(id, index, block));
         }
-        self.headers.extend(new.map(|Header { id, index, .. }| (id, index, block)));
+        if let Some(Header { id, index, .. }) = new {
+            self.headers.insert((id, index, block));
+        }
         self.slots[usize::from(block)] = slot;
         self.epochs[usize::from(block)] = self.epoch(block).wrapping_add(1);
         self.sort(block);
-        for (id, was_live) in firsts.into_iter().flatten().zip(were_live.into_iter().flatten()) {
+        // A first block makes the others under its ID live, or leaves them orphans.
+        for (id, was_live) in were_live {
             if was_live != self.is_live(id) {
                 let others: Vec<u16> = self.under(id, 1).map(|(_, block)| block).collect();
                 others.into_iter().for_each(|block| self.sort(block));
@@ -149,9 +177,12 @@ impl Table {
     }
 
     fn sort(&mut self, block: u16) {
-        let used_as = self.use_of(block);
-        for (set, kind) in [(&mut self.empty, Use::Empty), (&mut self.orphans, Use::Orphan)] {
-            let _ = if used_as == kind { set.insert(block) } else { set.remove(&block) };
+        self.empty.remove(&block);
+        self.orphans.remove(&block);
+        match self.use_of(block) {
+            Use::Empty => _ = self.empty.insert(block),
+            Use::Orphan => _ = self.orphans.insert(block),
+            Use::Live | Use::Withheld => {}
         }
     }
 
@@ -188,8 +219,10 @@ impl Table {
             if self.id_pool.is_empty() {
                 self.id_pool = (1..=u16::MAX).filter(|&id| !self.is_id_taken(id)).collect();
             }
-            let place = (!self.id_pool.is_empty()).then(|| dice.usize(..self.id_pool.len()))?;
-            let id = self.id_pool.swap_remove(place);
+            if self.id_pool.is_empty() {
+                return None;
+            }
+            let id = self.id_pool.swap_remove(dice.usize(..self.id_pool.len()));
             if !self.is_id_taken(id) {
                 return Some(id);
             }

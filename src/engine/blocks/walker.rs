@@ -77,7 +77,8 @@ impl Walker {
                 if self.at >= self.shape.limit {
                     return Step::Stop(Stop::Full);
                 }
-                (self.region_end, self.at_region_start) = (self.shape.region_end(self.at), true);
+                self.region_end = self.shape.region_end(self.at);
+                self.at_region_start = true;
             }
             let room = self.region_end - self.at;
             if room < TAG_LEN {
@@ -115,7 +116,8 @@ impl Walker {
 
     /// The count so far says how long the chunk must be, so a spoiled one is stepped over.
     fn seek_chunk(&mut self, window: &mut Window, tag: Tag, room: u32) -> Step {
-        let (at, wanted) = (self.at, Counts::Seek.encode(&self.here));
+        let at = self.at;
+        let wanted = Counts::Seek.encode(&self.here);
         let len = wanted.len() as u32;
         if len > room {
             return Step::Stop(Stop::Bad(tag));
@@ -128,7 +130,8 @@ impl Walker {
         if tag.kind != SEEK && tag.len != len - TAG_LEN {
             return Step::Stop(Stop::Bad(tag));
         }
-        (self.at, self.at_region_start) = (at + len, false);
+        self.at = at + len;
+        self.at_region_start = false;
         Step::Seek { at, right }
     }
 
@@ -162,13 +165,22 @@ impl Walker {
             self.counts(region, &bytes).filter(&not_too_far)
         };
         let current = self.at / self.shape.region;
-        let (mut low, mut high) = (current, self.regions());
+        let mut low = current;
+        let mut high = self.regions();
         while low + 1 < high {
             let middle = low.midpoint(high);
-            *(if probe(middle).is_some() { &mut low } else { &mut high }) = middle;
+            if probe(middle).is_some() {
+                low = middle;
+            } else {
+                high = middle;
+            }
         }
-        let landing = (low > current + 1).then(|| probe(low - 1)).flatten();
-        landing.map(|counts| self.enter(low - 1, counts)).is_some()
+        if low <= current + 1 {
+            return false;
+        }
+        let Some(counts) = probe(low - 1) else { return false };
+        self.enter(low - 1, counts);
+        true
     }
 
     fn regions(&self) -> u32 {
@@ -184,7 +196,9 @@ impl Walker {
     }
 
     fn enter(&mut self, region: u32, counts: Totals) {
-        (self.at, self.here) = (region * self.shape.region, counts);
-        (self.region_end, self.at_region_start) = (self.shape.region_end(self.at), true);
+        self.at = region * self.shape.region;
+        self.here = counts;
+        self.region_end = self.shape.region_end(self.at);
+        self.at_region_start = true;
     }
 }

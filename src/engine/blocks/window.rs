@@ -86,33 +86,40 @@ impl Window {
     fn load(&mut self, at: u64, need: usize, limit: u64) -> Option<()> {
         let onward =
             self.len > 0 && (self.start..self.start + self.len as u64 + NEAR).contains(&at);
-        self.stride = match (onward, self.reached_limit) {
-            (true, _) => (self.stride * 4).min(LARGEST),
+        self.stride = if onward {
+            (self.stride * 4).min(LARGEST)
+        } else if self.reached_limit {
             // The next block of an object can lie anywhere.
-            (false, true) => self.stride.min(self.len.max(SMALLEST) * 4),
-            (false, false) => SMALLEST,
+            self.stride.min(self.len.max(SMALLEST) * 4)
+        } else {
+            SMALLEST
         };
         let sector = self.disk.sector() as u64;
-        let (start, least) = (at - at % sector, (at + need as u64).next_multiple_of(sector));
+        let start = at - at % sector;
+        let least = (at + need as u64).next_multiple_of(sector);
         let end = (start + self.stride as u64).min(limit.next_multiple_of(sector)).max(least);
         self.reached_limit = end >= limit;
-        self.fill(start, (end - start) as usize).or_else(|| {
-            // The bad sector may lie beyond what is needed.
-            (self.stride, self.reached_limit) = (SMALLEST, false);
-            (end > least).then(|| self.fill(start, (least - start) as usize))?
-        })
+        if self.fill(start, (end - start) as usize).is_some() {
+            return Some(());
+        }
+        // The bad sector may lie beyond what is needed.
+        self.stride = SMALLEST;
+        self.reached_limit = false;
+        if end > least { self.fill(start, (least - start) as usize) } else { None }
     }
 
     fn fill(&mut self, start: u64, len: usize) -> Option<()> {
         self.faulted = self.has_faulted();
-        (self.start, self.len, self.held) = (start, 0, Held::Small);
+        self.start = start;
+        self.len = 0;
+        self.held = Held::Small;
         self.loads += 1;
         let end = start + len as u64;
         if len < BULK {
             self.small.resize(len, 0);
             self.disk.read(start, &mut self.small).ok()?;
-        } else if let Some(map) =
-            (end <= self.disk.size()).then(|| self.disk.map(start..end)).flatten()
+        } else if end <= self.disk.size()
+            && let Some(map) = self.disk.map(start..end)
         {
             self.held = Held::Mapped(map);
         } else {

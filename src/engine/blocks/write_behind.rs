@@ -21,7 +21,8 @@ impl WriteBehind {
     pub const DEPTH: usize = 2;
 
     pub fn start(mut write: impl FnMut(u64, &[u8]) -> Result<()> + Send + 'static) -> Result<Self> {
-        let ((jobs, queue), (report, done)) = (channel::<Job>(), channel());
+        let (jobs, queue) = channel::<Job>();
+        let (report, done) = channel();
         let work = move || {
             for (offset, buffer, len) in queue {
                 let written = write(offset, &buffer[..len]).map(|()| buffer);
@@ -38,7 +39,9 @@ impl WriteBehind {
 
     pub fn send(&mut self, offset: u64, buffer: AlignedBuffer, len: usize) {
         // If the thread has stopped, its error is waiting to be received.
-        let _ = self.jobs.as_ref().map(|jobs| jobs.send((offset, buffer, len)));
+        if let Some(jobs) = &self.jobs {
+            _ = jobs.send((offset, buffer, len));
+        }
         self.in_flight += 1;
     }
 

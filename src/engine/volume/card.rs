@@ -3,15 +3,17 @@
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{SystemTime, UNIX_EPOCH};
 
+use super::evidence::EvidenceCache;
+use super::judge::{Clues, Listener};
 use super::ledger::Ledger;
 use super::load::load;
 use super::options::Options;
-use super::read::guard::Guard;
 use super::read::reader::Reader;
+use crate::audio::PcmFormat;
 use crate::device::{AlignedBuffer, Flag, Medium};
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::chunker::buffer_len;
-use crate::engine::blocks::cursor::Cursor;
+
 use crate::engine::blocks::disk::{Disk, out_of_memory};
 use crate::engine::blocks::resolve::{Candidate, Chooser, Resolver};
 use crate::engine::blocks::survey::Depth;
@@ -20,9 +22,10 @@ use crate::engine::blocks::write_behind::WriteBehind;
 use crate::engine::detect::{Basis, Hints, detect};
 use crate::error::{Error, Result};
 use crate::layout::geometry::Geometry;
-use crate::layout::header::{HEADER_LEN, Version};
+use crate::layout::header::{HEADER_LEN, Mark, Version};
 use crate::layout::label::Label;
 use crate::layout::signature::Signature;
+use crate::layout::totals::STREAMS;
 use crate::lock::lock;
 
 pub struct Card {
@@ -37,6 +40,7 @@ pub struct Card {
     pub options: Options,
     /// Held for a whole change of the catalog or the headers. Readers never take it.
     pub changing: Mutex<()>,
+    pub evidence: EvidenceCache,
     label_in_block_0: bool,
     ledger: Mutex<Ledger>,
     buffers: Mutex<Vec<AlignedBuffer>>,
@@ -48,6 +52,12 @@ impl Card {
         let Options { block_size, sub_blocks, blocks, .. } = *options;
         let found = detect(&disk, Hints { block_size, sub_blocks, blocks }, options.force)?;
         let ledger = load(&disk, &found.geometry, found.scan);
+        disk.check_present()?;
+        let is_unreadable =
+            |block| ledger.table.slot(block).is_some_and(|it| it.mark == Mark::Unreadable);
+        if !ledger.table.blocks().is_empty() && ledger.table.blocks().all(is_unreadable) {
+            return Err(Error::Unreadable);
+        }
         let label_in_block_0 = found.label.is_some();
         let label = found.label.or_else(|| Label::decode(&ledger.index.label));
         let card = Self {
@@ -59,6 +69,7 @@ impl Card {
             foreign: found.foreign,
             options: options.clone(),
             changing: Mutex::new(()),
+            evidence: EvidenceCache::default(),
             label_in_block_0,
             ledger: Mutex::new(ledger),
             buffers: Mutex::new(Vec::new()),
@@ -71,10 +82,15 @@ impl Card {
     pub fn reload(&self) {
         let _alone = lock(&self.changing);
         let mut fresh = load(&self.disk, &self.geometry, None);
+        if self.disk.check_present().is_err() {
+            // What a card that is gone seems to hold means nothing.
+            return;
+        }
         self.prepare(&mut fresh);
         let mut ledger = self.ledger();
         fresh.readers = std::mem::take(&mut ledger.readers);
         *ledger = fresh;
+        self.evidence.forget_the_unsettled();
     }
 
     fn prepare(&self, ledger: &mut Ledger) {
@@ -108,6 +124,10 @@ impl Card {
         lock(&self.ledger)
     }
 
+    pub fn has_label_in_block_0(&self) -> bool {
+        self.label_in_block_0
+    }
+
     pub fn is_plain(&self) -> bool {
         self.label.as_ref().is_some_and(|label| label.plain)
     }
@@ -133,7 +153,8 @@ impl Card {
 
     /// Writes into sectors whose other bytes are worth keeping only if they can be read.
     pub fn patch(&self, offset: u64, bytes: &[u8]) -> Result<()> {
-        let (disk, sector) = (&self.disk, self.disk.sector() as u64);
+        let disk = &self.disk;
+        let sector = self.disk.sector() as u64;
         let is_within_a_block = (u64::from(self.geometry.block_size) | disk.skip()) % sector == 0;
         disk.write(offset, bytes).or_else(|error| {
             if !is_within_a_block || disk.check_writable().is_err() {
@@ -156,39 +177,100 @@ impl Card {
     }
 
     pub fn is_recording(&self, id: u16) -> bool {
-        match self.disk.is_writable() {
-            true => self.ledger().recording.contains(&id),
-            false => self.disk.is_raised_elsewhere(Flag::Recording(id)),
+        if self.disk.is_writable() {
+            self.ledger().recording.contains(&id)
+        } else {
+            self.disk.is_raised_elsewhere(Flag::Recording(id))
         }
     }
 
-    /// The chain that starts in a block, judged by the blocks alone.
+    /// The chain that starts in a block, judged by the blocks and their content.
     pub fn resolve(&self, first: u16, depth: Depth, chooser: Option<Chooser>) -> Option<Chain> {
+        let chain = self.resolve_as_if_alone(first, depth, None, chooser)?;
+        Some(self.minding_twins(chain))
+    }
+
+    /// `assumed` is the caller's word for the format of a stream.
+    pub fn resolve_assuming(
+        &self,
+        first: u16,
+        depth: Depth,
+        assumed: Option<(u8, PcmFormat)>,
+    ) -> Option<Chain> {
+        let chain = self.resolve_as_if_alone(first, depth, assumed, None)?;
+        Some(self.minding_twins(chain))
+    }
+
+    /// The chain from a first block, as if its ID had no other.
+    pub fn resolve_alone(&self, first: u16) -> Option<Chain> {
+        self.resolve_as_if_alone(first, Depth::Exact, None, None)
+    }
+
+    fn resolve_as_if_alone(
+        &self,
+        first: u16,
+        depth: Depth,
+        assumed: Option<(u8, PcmFormat)>,
+        chooser: Option<Chooser>,
+    ) -> Option<Chain> {
         let ledger = self.ledger();
         let header = ledger.table.header(first).filter(|header| header.index == 0)?;
-        let is_twin = |block: u16| block != first && !ledger.hidden.contains(&block);
-        let (candidates, has_twin) = match ledger.table.under(header.id, 0).nth(1) {
-            None => (Vec::from_iter(Candidate::of(&ledger.table, first)), false),
-            Some(_) => (
-                Candidate::gather(&ledger.table, first, header),
-                ledger.table.at_index(header.id, 0).take(8).any(is_twin),
-            ),
-        };
+        let candidates = Candidate::gather(&ledger.table, first, header);
         drop(ledger);
         let mut window = Window::new(self.disk.clone());
-        let mut chain =
-            Resolver::new(&mut window, &self.geometry, header, &candidates, depth).resolve(chooser);
-        chain.ambiguous |= has_twin;
-        Some(chain)
+        let mut resolver = Resolver::new(&mut window, &self.geometry, header, &candidates, depth);
+        if candidates.len() > 1
+            && depth != Depth::Growing
+            && let Some(listener) = self.listener(first, assumed)
+        {
+            resolver = resolver.judged_by(listener);
+        }
+        Some(resolver.resolve(chooser))
+    }
+
+    fn minding_twins(&self, mut chain: Chain) -> Chain {
+        let ledger = self.ledger();
+        let first = chain.first().clone();
+        let is_twin = |block: u16| block != first.block && !ledger.hidden.contains(&block);
+        chain.ambiguous |= ledger.table.at_index(first.header.id, 0).take(8).any(is_twin);
+        chain
+    }
+
+    /// The judge of the joins of the object that starts in a block. `None` if afsctl stored it: it
+    /// gives out no ID that a block still carries.
+    pub fn listener(&self, first: u16, assumed: Option<(u8, PcmFormat)>) -> Option<Listener> {
+        let pcm = self.pcm_formats(first, assumed);
+        let ledger = self.ledger();
+        let entry = ledger.by_block.get(&first).and_then(|serial| ledger.index.get(*serial));
+        if entry.is_some_and(|entry| entry.notes.created.is_some()) {
+            return None;
+        }
+        let table = &ledger.table;
+        let id = table.header(first)?.id;
+        let is_unlikely = table.was_never_full() && !table.has_rivals_under(id);
+        let clues = Clues {
+            lead: table.slot(first)?.lead,
+            pcm,
+            speaks_against_an_earlier_take: is_unlikely,
+        };
+        Some(Listener::new(&self.disk, self.geometry, clues))
+    }
+
+    /// The formats of an object's streams that have no header: the assumed one, then those stored.
+    pub fn pcm_formats(
+        &self,
+        first: u16,
+        assumed: Option<(u8, PcmFormat)>,
+    ) -> Vec<(u8, PcmFormat)> {
+        let ledger = self.ledger();
+        let entry = ledger.by_block.get(&first).and_then(|serial| ledger.index.get(*serial));
+        let stored = |stream: u8| Some((stream, entry?.notes.pcm_of(stream)?.parse().ok()?));
+        assumed.into_iter().chain((0..STREAMS).filter_map(stored)).collect()
     }
 
     /// Reads blocks whether or not they are an object's. Nothing notices if they are reused meanwhile.
     pub fn read_chain(self: &Arc<Self>, chain: Arc<Chain>, stream: u8) -> Reader {
-        Reader::of_blocks(
-            Cursor::new(&self.disk, self.geometry, chain, true),
-            Guard::new(self, None),
-            stream,
-        )
+        Reader::of_chain(self, chain, stream)
     }
 
     pub fn take_buffer(&self) -> Result<AlignedBuffer> {

@@ -8,10 +8,12 @@
 pub mod card;
 pub mod change;
 pub mod condition;
+mod evidence;
 pub mod format;
 pub mod formatter;
 pub mod handle;
 pub mod identify;
+pub mod judge;
 pub mod ledger;
 mod load;
 pub mod lookup;

@@ -7,9 +7,9 @@ use std::io;
 use std::sync::Arc;
 
 use crate::device::Flag;
-use crate::engine::blocks::cursor::Cursor;
+
 use crate::engine::blocks::scan::Slot;
-use crate::engine::blocks::survey::Depth;
+
 use crate::engine::blocks::window::Window;
 use crate::engine::volume::card::Card;
 use crate::error::{Error, Result};
@@ -54,18 +54,27 @@ impl Guard {
     /// Asks writers in other processes not to start a new object in the same block, where it could
     /// be taken for this one.
     fn announce(&self, change: i32) {
-        let Some(Stamp { block, .. }) = self.stamp.filter(|_| !self.card.disk.is_writable()) else {
+        let Some(Stamp { block, .. }) = self.stamp else { return };
+        if self.card.disk.is_writable() {
             return;
-        };
+        }
         let mut ledger = self.card.ledger();
         let readers = ledger.readers.entry(block).or_default();
         *readers += change;
-        self.card.disk.set_flag(Flag::Reading(block), *readers > 0);
+        if *readers > 0 {
+            self.card.disk.raise(Flag::Reading(block));
+        } else {
+            self.card.disk.lower(Flag::Reading(block));
+        }
         ledger.readers.retain(|_, readers| *readers > 0);
     }
 
     pub fn confirm(&mut self, window: &Window) -> Result<()> {
         if window.has_faulted() {
+            // A read past the map tells an image that was cut short from one that fails.
+            let disk = &self.card.disk;
+            _ = disk.read(disk.size().saturating_sub(1), &mut [0]);
+            disk.check_present()?;
             return Err(Error::io("read", io::Error::other("the image shrank or failed")));
         }
         if self.confirmed_loads == Some(window.loads()) && !window.is_shared() {
@@ -74,24 +83,35 @@ impl Guard {
         if self.stamp.is_some_and(|stamp| !stamp.still_holds(&self.card)) {
             return Err(Error::Removed);
         }
+        self.card.disk.check_present()?;
         self.confirmed_loads = Some(window.loads());
         Ok(())
-    }
-
-    pub fn exact_cursor(&mut self) -> Result<Cursor> {
-        let chain = self.stamp.and_then(|stamp| self.card.resolve(stamp.block, Depth::Exact, None));
-        self.confirmed_loads = None;
-        Ok(Cursor::new(
-            &self.card.disk,
-            self.card.geometry,
-            Arc::new(chain.ok_or(Error::Removed)?),
-            true,
-        ))
     }
 }
 
 impl Drop for Guard {
     fn drop(&mut self) {
         self.announce(-1);
+    }
+}
+
+/// Keeps an object's blocks from being reused, also after it is removed.
+pub struct Hold {
+    card: Arc<Card>,
+    blocks: Vec<u16>,
+}
+
+impl Hold {
+    pub fn new(card: &Arc<Card>, blocks: Vec<u16>) -> Self {
+        let mut ledger = card.ledger();
+        blocks.iter().for_each(|&block| ledger.table.pin(block));
+        Self { card: card.clone(), blocks }
+    }
+}
+
+impl Drop for Hold {
+    fn drop(&mut self) {
+        let mut ledger = self.card.ledger();
+        self.blocks.iter().for_each(|&block| ledger.table.unpin(block));
     }
 }

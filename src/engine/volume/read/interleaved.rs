@@ -1,8 +1,11 @@
 //! All the streams of an object in one pass, in the order in which they were written.
 
-use std::io;
+use std::sync::Arc;
+use std::{fmt, io};
 
 use super::guard::Guard;
+use super::trust::Trust;
+use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::cursor::{Cursor, Fetched, Run};
 use crate::error::{Error, Result};
 use crate::layout::totals::{STREAMS, Totals};
@@ -11,13 +14,16 @@ use crate::layout::totals::{STREAMS, Totals};
 pub struct Interleaved {
     cursor: Cursor,
     guard: Guard,
+    trust: Trust,
+    /// The chain as the caller's object has it.
+    shown: Arc<Chain>,
     run: Option<Run>,
     given: Totals,
 }
 
 impl Interleaved {
-    pub(crate) fn new(cursor: Cursor, guard: Guard) -> Self {
-        Self { cursor, guard, run: None, given: Totals::default() }
+    pub(super) fn new(cursor: Cursor, guard: Guard, trust: Trust, shown: Arc<Chain>) -> Self {
+        Self { cursor, guard, trust, shown, run: None, given: Totals::default() }
     }
 
     /// Fills the start of `buffer` from one stream, and returns that stream and the byte count.
@@ -32,7 +38,8 @@ impl Interleaved {
         let mut confirmed = 0;
         while let Some((stream, bytes)) = self.take(usize::MAX)? {
             visit(stream, bytes).map_err(|error| Error::io("write the output", error))?;
-            if std::mem::replace(&mut confirmed, self.cursor.link) != self.cursor.link {
+            if confirmed != self.cursor.link {
+                confirmed = self.cursor.link;
                 self.guard.confirm(&self.cursor.window)?;
             }
         }
@@ -51,11 +58,12 @@ impl Interleaved {
         let given = self.given[run.stream];
         let bytes = match self.cursor.fetch(run.at, most.min(run.len as usize)) {
             Fetched::Good(bytes) if run.position == given => bytes,
-            _ => return Err(Error::Damaged(given..run.position + u64::from(run.len))),
+            _ => return Err(Error::Damaged(given..run.end())),
         };
         let len = bytes.len();
         self.given[run.stream] += len as u64;
-        let (at, left) = (run.at + len as u32, run.len - len as u32);
+        let at = run.at + len as u32;
+        let left = run.len - len as u32;
         self.run = (left > 0).then_some(Run { at, len: left, position: given + len as u64, ..run });
         Ok(Some((run.stream, bytes)))
     }
@@ -64,22 +72,42 @@ impl Interleaved {
     fn next_run(&mut self) -> Result<Option<Run>> {
         while self.run.is_none() {
             self.run = self.cursor.next_run();
-            if self.run.is_some() {
+            if self.run.is_none() && !self.leave_block()? {
                 break;
             }
-            let after = self.cursor.chain.after(self.cursor.link);
-            if let Some(stream) = (0..STREAMS).find(|&stream| self.given[stream] != after[stream]) {
-                return Err(Error::Damaged(self.given[stream]..after[stream]));
-            }
-            if self.cursor.link + 1 == self.cursor.chain.links.len() {
-                break;
-            }
-            if !self.cursor.chain.exact && !self.cursor.arrived() {
-                // A link that was taken on trust does not hold.
-                return Err(Error::Damaged(0..self.given[0]));
-            }
-            self.cursor.enter(self.cursor.link + 1);
         }
         Ok(self.run)
+    }
+
+    /// False at the object's end.
+    fn leave_block(&mut self) -> Result<bool> {
+        let chain = self.cursor.chain.clone();
+        let after = chain.after(self.cursor.link);
+        if let Some(stream) = (0..STREAMS).find(|&stream| self.given[stream] != after[stream]) {
+            return Err(Error::Damaged(self.given[stream]..after[stream]));
+        }
+        if self.cursor.link + 1 == chain.links.len() {
+            return Ok(false);
+        }
+        if !Arc::ptr_eq(&self.trust.after_block(&self.cursor)?, &chain) {
+            // A link that was taken on trust does not hold.
+            return Err(Error::Damaged(0..self.given[0]));
+        }
+        for (stream, size) in chain.totals.streams() {
+            let from = self.trust.doubtful_from(&self.shown, &chain, stream);
+            if from.is_some_and(|from| from <= after[stream] && from < size) {
+                return Err(Error::Damaged(after[stream]..size));
+            }
+        }
+        Ok(self.cursor.enter_next())
+    }
+}
+
+impl fmt::Debug for Interleaved {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter
+            .debug_struct("Interleaved")
+            .field("given", &self.given.sum())
+            .finish_non_exhaustive()
     }
 }

@@ -1,7 +1,16 @@
-//! Reading: an `object` as it was looked up, a `reader` for one stream, and `interleaved` for all.
-//! The `guard` notices when the object is removed under them.
+//! Reading objects.
+//!
+//! An `object` is a handle, with its `state` and the `location` of a byte. A `reader` gives one
+//! `stream` of it, and `interleaved` gives all. Both ask `trust` which blocks they may serve, and
+//! that asks for a `proof` where there are no checksums. The `guard` notices when the object is
+//! removed under them.
 
 pub mod guard;
 pub mod interleaved;
+pub mod location;
 pub mod object;
+mod proof;
 pub mod reader;
+pub mod state;
+mod stream;
+mod trust;

@@ -3,41 +3,32 @@
 use std::fmt;
 use std::sync::Arc;
 
-use serde::Serialize;
-
-use super::guard::{Guard, Stamp};
+use super::guard::{Guard, Hold, Stamp};
 use super::interleaved::Interleaved;
+pub use super::location::Location;
+use super::proof::Proof;
 use super::reader::Reader;
+use super::state::ObjectState;
+use super::stream::Stream;
+use super::trust::Trust;
 use crate::audio::PcmFormat;
 use crate::engine::blocks::chain::Chain;
-use crate::engine::blocks::cursor::{Cursor, Run};
+use crate::engine::blocks::cursor::Cursor;
+use crate::engine::blocks::doubt::Doubt;
 use crate::engine::blocks::resolve::Chooser;
-use crate::engine::blocks::survey::Depth;
+use crate::engine::blocks::survey::{Depth, Survey};
+use crate::engine::blocks::walker::Stop;
+use crate::engine::blocks::window::Window;
 use crate::engine::catalog::attributes::Attributes;
 use crate::engine::catalog::entry::{Content, Entry, Notes, Packed};
 use crate::engine::catalog::standing::Standing;
 use crate::engine::volume::card::Card;
 use crate::engine::volume::ledger::Key;
-use crate::engine::volume::packed;
+use crate::engine::volume::packed::{self, Unpacked};
 use crate::error::{Error, Result};
+use crate::layout::header::Version;
 use crate::layout::totals::{STREAMS, Totals};
-
-/// How an object stands, as far as its headers and tails show. Only reading it checks its checksums.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum ObjectState {
-    /// It has its end chunk.
-    Complete,
-    /// Power was lost while it was written. Its bytes are right as far as they go.
-    Interrupted,
-    /// It is being written now.
-    Recording,
-    /// More than one set of blocks fits it.
-    Ambiguous,
-    /// Some of it is lost.
-    Damaged,
-}
+use crate::progress::{NoProgress, Progress};
 
 /// An object or a packed file.
 #[derive(Clone)]
@@ -45,6 +36,7 @@ pub struct Object {
     pub(crate) card: Arc<Card>,
     pub(crate) entry: Option<Arc<Entry>>,
     pub(crate) body: Body,
+    trust: Trust,
     is_recording: bool,
     hold: Option<Arc<Hold>>,
 }
@@ -53,26 +45,6 @@ pub struct Object {
 pub enum Body {
     Blocks(Arc<Chain>, Stamp),
     Packed(Packed),
-}
-
-/// Where a byte of a stream lies.
-#[derive(Clone, Copy, Debug, Serialize)]
-pub struct Location {
-    pub block: u16,
-    pub block_index: u16,
-    pub block_offset: u64,
-    pub image_offset: u64,
-    pub reads: u64,
-}
-
-/// Keeps an object's blocks from being reused, also after it is removed.
-struct Hold(Arc<Card>, Vec<u16>);
-
-impl Drop for Hold {
-    fn drop(&mut self) {
-        let mut ledger = self.0.ledger();
-        self.1.iter().for_each(|&block| ledger.table.unpin(block));
-    }
 }
 
 impl fmt::Debug for Object {
@@ -97,7 +69,8 @@ impl Object {
             Key::Entry(serial) => Some(ledger.index.get(serial)?),
         };
         let entry = entry.cloned();
-        let object = |body, is_recording| Self {
+        let object = |body, trust, is_recording| Self {
+            trust,
             card: card.clone(),
             entry: entry.clone(),
             body,
@@ -106,7 +79,7 @@ impl Object {
         };
         let content = entry.as_ref().map(|entry| &entry.content);
         if let Some(Content::Packed(packed)) = content {
-            return Some(object(Body::Packed(*packed), false));
+            return Some(object(Body::Packed(*packed), Trust::Given, false));
         }
         let block = match key {
             Key::Block(block) => block,
@@ -122,10 +95,14 @@ impl Object {
             _ => None,
         };
         drop(ledger);
-        let mut chain = sealed.or_else(|| card.resolve(block, Depth::Quick, None))?;
+        let (mut chain, mut trust) = match sealed {
+            Some(chain) => (Arc::new(chain), Trust::Given),
+            None => Proof::of(card, block, None).map(|it| (it.chain(), Trust::Proving(it)))?,
+        };
         let is_recording = !chain.closed && card.is_recording(chain.first().header.id);
         if is_recording {
-            chain = card.resolve(block, Depth::Growing, None)?;
+            chain = Arc::new(card.resolve(block, Depth::Growing, None)?);
+            trust = Trust::Given;
             stamp.head = None;
         }
         // An object that went away while it was looked at would seem damaged or interrupted.
@@ -135,7 +112,7 @@ impl Object {
         if may_have_gone && !(Stamp { head: None, ..stamp }).still_holds(card) {
             return None;
         }
-        Some(object(Body::Blocks(Arc::new(chain), stamp), is_recording))
+        Some(object(Body::Blocks(chain, stamp), trust, is_recording))
     }
 
     /// The ID that firmware knows it by. A packed file has none.
@@ -150,13 +127,15 @@ impl Object {
 
     /// How it stands.
     pub fn state(&self) -> ObjectState {
-        match self.chain() {
-            _ if self.is_recording => ObjectState::Recording,
-            Some(chain) if chain.is_damaged() => ObjectState::Damaged,
-            Some(chain) if chain.ambiguous => ObjectState::Ambiguous,
-            Some(chain) if !chain.closed => ObjectState::Interrupted,
-            _ => ObjectState::Complete,
+        if self.is_recording {
+            return ObjectState::Recording;
         }
+        self.chain().map_or(ObjectState::Complete, |chain| ObjectState::of(chain))
+    }
+
+    /// The joins between its blocks that are known to be in doubt, in order.
+    pub fn doubts(&self) -> impl Iterator<Item = Doubt> + '_ {
+        self.chain().into_iter().flat_map(|chain| chain.doubts.iter().cloned())
     }
 
     /// The streams that have data, ascending, each with its length in bytes.
@@ -187,6 +166,16 @@ impl Object {
     /// How many blocks it takes. A packed file takes none.
     pub fn blocks(&self) -> usize {
         self.chain().map_or(0, |chain| chain.links.len())
+    }
+
+    /// The numbers of its blocks on the card, in the object's order.
+    pub fn block_numbers(&self) -> Vec<u16> {
+        self.chain().iter().flat_map(|chain| &chain.links).map(|link| link.block).collect()
+    }
+
+    /// The version of AFS that it is written in. A packed file has none.
+    pub fn format_version(&self) -> Option<Version> {
+        self.chain().map(|chain| chain.first().header.version)
     }
 
     /// Whether it lies inside the catalog, where a recorder cannot see it.
@@ -226,33 +215,120 @@ impl Object {
         now.ok_or(Error::Removed)
     }
 
+    /// A take that is being recorded, as it is now. The whole card is read again only if the take
+    /// may have gone on in another block.
+    pub fn grown(&self) -> Result<Self> {
+        if let Ok(now) = self.refreshed()
+            && now.is_recording
+            && now.has_room_in_its_last_block()
+        {
+            return Ok(now);
+        }
+        if !self.card.disk.is_writable() {
+            self.card.reload();
+        }
+        self.card.disk.check_present()?;
+        let first = self.chain().ok_or(Error::Removed)?.first().block;
+        let now = Self::look_up(&self.card, Key::Block(first));
+        now.filter(|now| now.id() == self.id()).ok_or(Error::Removed)
+    }
+
+    /// The same object, with readers that believe its index instead of proving the blocks before
+    /// what they read. They seek at once, but can serve a deleted take's bytes.
+    pub fn quick(&self) -> Self {
+        let trust = self.trust.proof().cloned().map_or(Trust::Given, Trust::Quick);
+        Self { trust, ..self.clone() }
+    }
+
+    /// Proves that the blocks before byte `end` of a stream are its own, which a reader would
+    /// otherwise do when it gets there. Returns the object as it has turned out, which can be shorter,
+    /// ambiguous or damaged. From the stream's end on, `end` stands for the whole object.
+    pub fn proved_to(&self, stream: u8, end: u64, progress: &dyn Progress) -> Result<Self> {
+        let Trust::Proving(proof) = &self.trust else { return Ok(self.clone()) };
+        let is_whole = end >= self.stream_size(stream);
+        let last = if is_whole {
+            usize::MAX
+        } else {
+            proof.chain().link_of(stream, end.saturating_sub(1))
+        };
+        let chain = proof.reach(last, progress)?;
+        self.with_chain(chain).unless_gone()
+    }
+
+    /// The object as the reads so far have shown it to be.
+    pub fn latest(&self) -> Self {
+        self.trust.proof().map_or_else(|| self.clone(), |proof| self.with_chain(proof.chain()))
+    }
+
+    /// The object as it reads if a stream without a header holds samples of this format. The
+    /// waveform can then tell its blocks from a deleted take's.
+    pub fn assuming(&self, stream: u8, format: PcmFormat) -> Result<Self> {
+        let Some(first) = self.trust.proof().map(|proof| proof.chain().first().block) else {
+            return Ok(self.clone());
+        };
+        let proof = Proof::of(&self.card, first, Some((stream, format))).ok_or(Error::Removed)?;
+        let object = self.with_chain(proof.chain());
+        let trust = match self.trust {
+            Trust::Quick(_) => Trust::Quick(proof),
+            _ => Trust::Proving(proof),
+        };
+        Self { trust, ..object }.unless_gone()
+    }
+
     /// Reads one stream. A stream without data reads as empty.
     pub fn reader(&self, stream: u8) -> Result<Reader> {
         match &self.body {
             _ if stream >= STREAMS => Err(Error::NotFound(format!("stream {stream}"))),
-            Body::Packed(_) if stream > 0 => Ok(Reader::of_bytes(Vec::new(), true)),
+            Body::Packed(_) if stream > 0 => {
+                Ok(Reader::of_packed(Unpacked { bytes: Vec::new(), is_sound: true }))
+            }
             Body::Packed(own) => {
                 let serial = self.entry.as_ref().map_or(0, |entry| entry.serial);
-                let unpacked = packed::read(&self.card, serial, own)?;
-                Ok(Reader::of_bytes(unpacked.bytes, unpacked.is_sound))
+                packed::read(&self.card, serial, own).map(Reader::of_packed)
             }
             Body::Blocks(chain, stamp) => {
-                Ok(Reader::of_blocks(self.cursor(chain, true), self.guard(stamp), stream))
+                let trust = self.trust.clone();
+                let stream = Stream::new(self.cursor(chain), self.guard(stamp), trust, stream);
+                Ok(Reader::of_blocks(stream))
             }
         }
     }
 
     /// Reads every stream, in the order in which they were written. A packed file has no such order.
     pub fn interleaved(&self) -> Result<Interleaved> {
-        self.resolved_again(None)?.interleaved_on_trust()
+        self.interleaved_as(&self.proved_to(0, u64::MAX, &NoProgress)?)
     }
 
-    /// Saves the pass that proves the chain: a link that does not hold shows as damage.
+    /// Proves the chain while it reads, which saves a pass. A link that does not hold shows as damage.
     pub(crate) fn interleaved_on_trust(&self) -> Result<Interleaved> {
-        let Body::Blocks(chain, stamp) = &self.body else {
-            return Err(Error::Invalid("a packed file has one stream, and no chunks".into()));
+        self.interleaved_as(self)
+    }
+
+    /// Where a byte of a stream lies, by binary search. This believes the index, as [`Object::quick`] does.
+    pub fn locate(&self, stream: u8, position: u64) -> Result<Location> {
+        let size = self.stream_size(stream);
+        if position >= size {
+            let byte = format!("byte {position} in stream {stream}, which has {size} bytes");
+            return Err(Error::NotFound(byte));
+        }
+        let location = match &self.body {
+            Body::Blocks(chain, _) => Location::in_chain(&self.card, chain, stream, position),
+            Body::Packed(own) => Location::in_catalog(&self.card, own, position),
         };
-        Ok(Interleaved::new(self.cursor(chain, true), self.guard(stamp)))
+        self.card.disk.check_present()?;
+        location.ok_or(Error::Damaged(position..position + 1))
+    }
+
+    /// The object once every join has been judged, for a caller that walks the blocks itself.
+    pub(crate) fn with_joins_heard(&self) -> Result<Self> {
+        let Some(proof) = self.trust.proof() else { return Ok(self.clone()) };
+        Ok(self.with_chain(proof.hear_all()?))
+    }
+
+    /// The object with every block walked and every join judged.
+    pub(crate) fn resolved_exactly(&self) -> Result<Self> {
+        let Some(proof) = self.trust.proof() else { return Ok(self.clone()) };
+        Ok(self.with_chain(proof.start_again()?))
     }
 
     pub(crate) fn chain(&self) -> Option<&Arc<Chain>> {
@@ -298,67 +374,67 @@ impl Object {
         first.is_some_and(|it| self.card.ledger().dropped_seals.contains(&(it.header.id, it.block)))
     }
 
-    /// The same object with every chunk walked, and with `chooser` deciding between equal blocks.
-    pub(crate) fn resolved_again(&self, chooser: Option<Chooser>) -> Result<Self> {
-        match &self.body {
-            Body::Blocks(chain, stamp)
-                if chain.seal.is_none()
-                    && !self.is_recording
-                    && (!chain.exact || chooser.is_some()) =>
-            {
-                let chain =
-                    self.card.resolve(stamp.block, Depth::Exact, chooser).ok_or(Error::Removed)?;
-                Ok(Self { body: Body::Blocks(Arc::new(chain), *stamp), ..self.clone() })
-            }
-            _ => Ok(self.clone()),
-        }
+    pub(crate) fn resolved_again(&self, _: Option<Chooser>) -> Result<Self> {
+        self.resolved_exactly()
     }
 
     /// The same object, readable for as long as this value lives, even if this volume removes it.
     pub(crate) fn held(&self) -> Result<Self> {
-        let Body::Blocks(chain, stamp) = &self.body else { return Ok(self.clone()) };
+        let Body::Blocks(_, stamp) = &self.body else { return Ok(self.clone()) };
         if !self.card.disk.is_writable() || self.hold.is_some() {
             return Ok(self.clone());
         }
-        let blocks: Vec<u16> = chain.links.iter().map(|link| link.block).collect();
-        blocks.iter().for_each(|&block| self.card.ledger().table.pin(block));
-        let hold = Some(Arc::new(Hold(self.card.clone(), blocks)));
-        stamp.still_holds(&self.card).then(|| Self { hold, ..self.clone() }).ok_or(Error::Removed)
-    }
-
-    pub(crate) fn locate(&self, stream: u8, position: u64) -> Result<Location> {
-        let (Card { disk, geometry, .. }, size) = (&*self.card, self.totals()[stream]);
-        if position >= size {
-            return Err(Error::NotFound(format!(
-                "byte {position} in stream {stream}, which has {size} bytes"
-            )));
+        let hold = Hold::new(&self.card, self.block_numbers());
+        if !stamp.still_holds(&self.card) {
+            return Err(Error::Removed);
         }
-        let (reads, lost) = (disk.reads(), Error::Damaged(position..position + 1));
-        let (block, block_index, block_offset) = match &self.body {
-            Body::Blocks(chain, _) => {
-                let mut cursor = self.cursor(chain, false);
-                cursor.approach(stream, position);
-                let holds = |run: &Run| {
-                    run.stream == stream && position < run.position + u64::from(run.len)
-                };
-                let run = std::iter::from_fn(|| cursor.next_run()).find(holds);
-                let (run, link) = (
-                    run.filter(|run| run.position <= position).ok_or(lost)?,
-                    &chain.links[cursor.link],
-                );
-                (link.block, link.header.index, u64::from(run.at) + position - run.position)
-            }
-            Body::Packed(own) => packed::locate(&self.card, own, position).ok_or(lost)?,
-        };
-        let image_offset = disk.skip() + geometry.start_of(block) + block_offset;
-        Ok(Location { block, block_index, block_offset, image_offset, reads: disk.reads() - reads })
+        Ok(Self { hold: Some(Arc::new(hold)), ..self.clone() })
     }
 
-    fn cursor(&self, chain: &Arc<Chain>, verifying: bool) -> Cursor {
-        Cursor::new(&self.card.disk, self.card.geometry, chain.clone(), verifying)
+    fn with_chain(&self, chain: Arc<Chain>) -> Self {
+        let mut object = self.clone();
+        if let Body::Blocks(own, _) = &mut object.body {
+            *own = chain;
+        }
+        object
+    }
+
+    /// What was read of an object that has been removed meanwhile means nothing.
+    fn unless_gone(self) -> Result<Self> {
+        self.card.disk.check_present()?;
+        match &self.body {
+            Body::Blocks(_, stamp) if self.hold.is_none() && !stamp.still_holds(&self.card) => {
+                Err(Error::Removed)
+            }
+            _ => Ok(self),
+        }
+    }
+
+    fn has_room_in_its_last_block(&self) -> bool {
+        let mut window = Window::new(self.card.disk.clone());
+        self.chain().is_some_and(|chain| {
+            let survey = Survey::of(&mut window, &self.card.geometry, chain.last(), Depth::Growing);
+            survey.stop == Stop::Erased
+        })
+    }
+
+    fn interleaved_as(&self, reading: &Self) -> Result<Interleaved> {
+        let (Some(shown), Body::Blocks(chain, stamp)) = (self.chain(), &reading.body) else {
+            return Err(Error::Invalid("a packed file has one stream, and no chunks".into()));
+        };
+        Ok(Interleaved::new(
+            self.cursor(chain),
+            self.guard(stamp),
+            self.trust.clone(),
+            shown.clone(),
+        ))
+    }
+
+    fn cursor(&self, chain: &Arc<Chain>) -> Cursor {
+        Cursor::verifying(&self.card.disk, self.card.geometry, chain.clone())
     }
 
     fn guard(&self, stamp: &Stamp) -> Guard {
-        Guard::new(&self.card, self.hold.is_none().then_some(*stamp))
+        Guard::new(&self.card, if self.hold.is_some() { None } else { Some(*stamp) })
     }
 }

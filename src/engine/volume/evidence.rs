@@ -1,0 +1,50 @@
+//! How far the chains of objects without checksums have been proved, so that it is done only once.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex};
+
+use crate::audio::PcmFormat;
+use crate::engine::blocks::chain::Chain;
+use crate::lock::lock;
+
+#[derive(Clone)]
+pub struct Evidence {
+    /// The best reading so far.
+    pub chain: Arc<Chain>,
+    /// How many of the chain's `unproved` have turned out to hold.
+    pub checked: usize,
+}
+
+pub type SharedEvidence = Arc<Mutex<Evidence>>;
+
+/// What evidence rests on. If any of it changes, the work starts again.
+#[derive(PartialEq, Eq)]
+pub struct Premises {
+    /// Of every block under the object's ID.
+    pub fingerprint: u64,
+    pub pcm: Vec<(u8, PcmFormat)>,
+}
+
+/// By first block.
+#[derive(Default)]
+pub struct EvidenceCache(Mutex<HashMap<u16, (Premises, SharedEvidence)>>);
+
+impl EvidenceCache {
+    pub fn get(&self, first: u16, premises: &Premises) -> Option<SharedEvidence> {
+        let cache = lock(&self.0);
+        let (_, evidence) = cache.get(&first).filter(|(known, _)| known == premises)?;
+        Some(evidence.clone())
+    }
+
+    pub fn keep(&self, first: u16, premises: Premises, evidence: &SharedEvidence) {
+        lock(&self.0).insert(first, (premises, evidence.clone()));
+    }
+
+    /// For a card that others may have written to. A repair changes only what is open or faulty.
+    pub fn forget_the_unsettled(&self) {
+        lock(&self.0).retain(|_, (_, evidence)| {
+            let chain = &lock(evidence).chain;
+            chain.closed && chain.faults.is_empty()
+        });
+    }
+}

@@ -1,0 +1,233 @@
+//! Judges a join between two blocks by listening: to WavPack's checksums, or to the waveform.
+
+use std::io;
+use std::sync::Arc;
+
+use crate::audio::wavpack::{self, JOIN_REACH, Proof, Sides, judge_join};
+use crate::audio::{Continuity, JOIN_BYTES, PcmFormat, Recording, may_start_a_wav};
+use crate::engine::blocks::chain::Link;
+use crate::engine::blocks::disk::Disk;
+use crate::engine::blocks::excerpt;
+use crate::engine::blocks::resolve::{Join, Judge};
+use crate::engine::blocks::survey::{Depth, Survey};
+use crate::engine::blocks::window::Window;
+use crate::layout::geometry::Geometry;
+use crate::layout::header::Version;
+
+/// Nine false joins in ten cost more than this, in speech, and one true join in some hundreds.
+const ROUGH: f64 = 2.0;
+/// The same where the card speaks against an earlier take. A long take has hundreds of true joins.
+const BLATANT: f64 = 4.0;
+/// Samples can start this late in a WAV file.
+const LONGEST_WAV_HEADER: u64 = 1 << 20;
+/// A stream's bytes before a join may lie in this many blocks.
+const MOST_BLOCKS_BACK: usize = 64;
+/// From this size on, the end of a version 1 block is guessed at before the block is walked.
+const LARGE_BLOCK: u32 = 1 << 20;
+
+/// What is known of an object before its content is read.
+#[derive(Clone, Debug, Default)]
+pub struct Clues {
+    /// How stream 0 begins.
+    pub lead: Option<[u8; 4]>,
+    /// The format of streams that have no header.
+    pub pcm: Vec<(u8, PcmFormat)>,
+    /// Firmware reuses an orphan only on a card that is full. So on one that never was, an earlier
+    /// take with this ID would have left rivals, for every block but the first.
+    pub speaks_against_an_earlier_take: bool,
+}
+
+pub struct Listener {
+    disk: Arc<Disk>,
+    geometry: Geometry,
+    clues: Clues,
+    /// Found at the first hearing.
+    sound: Option<Sound>,
+    /// The latest block to be walked for its end, which each of its contenders needs.
+    ends: Vec<End>,
+}
+
+#[derive(Clone)]
+enum Sound {
+    Pcm { stream: u8, format: PcmFormat, start: u64 },
+    WavPack(Vec<u8>),
+    Unknown,
+}
+
+struct End {
+    block: u16,
+    stream: u8,
+    reach: usize,
+    bytes: Vec<u8>,
+}
+
+/// How the bytes before a join are found.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Care {
+    Guess,
+    Walk,
+}
+
+impl Judge for Listener {
+    fn hear(&mut self, path: &[Link], next: &Link) -> Join {
+        let sound = self.sound.take().unwrap_or_else(|| self.find_sound(path, next));
+        let path = &path[path.len().saturating_sub(MOST_BLOCKS_BACK)..];
+        let is_long_walk =
+            next.header.version == Version::One && self.geometry.block_size >= LARGE_BLOCK;
+        let care = if is_long_walk { Care::Guess } else { Care::Walk };
+        let mut join = self.listen(&sound, path, next, care);
+        // A wrong guess cannot make strangers join well, but it can spoil a true join.
+        if care == Care::Guess && join.is_adverse() {
+            join = self.listen(&sound, path, next, Care::Walk);
+        }
+        self.sound = Some(sound);
+        match join {
+            Join::Rough(odds) if self.was_stored_by_afsctl(path) => Join::Smooth(odds),
+            join => join,
+        }
+    }
+}
+
+impl Listener {
+    pub fn new(disk: &Arc<Disk>, geometry: Geometry, clues: Clues) -> Self {
+        Self { disk: disk.clone(), geometry, clues, sound: None, ends: Vec::new() }
+    }
+
+    fn listen(&mut self, sound: &Sound, path: &[Link], next: &Link, care: Care) -> Join {
+        match *sound {
+            Sound::Pcm { stream, format, start } => {
+                let before = self.before(path, next, stream, JOIN_BYTES, care);
+                let after = self.after(next, stream, JOIN_BYTES);
+                let position = next.before[stream].saturating_sub(start);
+                let Continuity { cost, odds } =
+                    Continuity::of(&format, position, &before, without_torn_end(&after));
+                let is_unlikely =
+                    self.clues.speaks_against_an_earlier_take && next.header.index > 1;
+                let limit = if is_unlikely { BLATANT } else { ROUGH };
+                if cost > limit { Join::Rough(odds) } else { Join::Smooth(odds) }
+            }
+            // A recorder's WavPack blocks are short, so a little is tried first.
+            Sound::WavPack(ref streams) => [JOIN_BYTES, JOIN_REACH]
+                .into_iter()
+                .map(|reach| self.check_wavpack(streams, path, next, reach, care))
+                .find(|join| *join != Join::Unknown)
+                .unwrap_or(Join::Unknown),
+            Sound::Unknown => Join::Unknown,
+        }
+    }
+
+    fn check_wavpack(
+        &mut self,
+        streams: &[u8],
+        path: &[Link],
+        next: &Link,
+        reach: usize,
+        care: Care,
+    ) -> Join {
+        let mut excerpts = Vec::new();
+        for &stream in streams {
+            let before = self.before(path, next, stream, reach, care);
+            excerpts.push((before, self.after(next, stream, reach)));
+        }
+        let sides: Vec<Sides> =
+            excerpts.iter().map(|(before, after)| Sides { before, after }).collect();
+        match judge_join(&sides) {
+            Proof::Proved => Join::Proved,
+            Proof::Refuted => Join::Refuted,
+            Proof::Unknown => Join::Unknown,
+        }
+    }
+
+    /// A header says best what a stream holds. Blocks that have lost their first may be WavPack.
+    fn find_sound(&self, path: &[Link], next: &Link) -> Sound {
+        let streams: Vec<u8> = next.before.streams().map(|(stream, _)| stream).collect();
+        let mut wavpack = Vec::new();
+        for &stream in &streams {
+            let Some(lead) = self.lead(path, stream) else { continue };
+            if wavpack::may_start(&lead) {
+                wavpack.push(stream);
+            } else if may_start_a_wav(&lead)
+                && let Some(sound) = self.read_wav_header(path, next, stream)
+            {
+                return sound;
+            }
+        }
+        match self.clues.pcm.first() {
+            _ if !wavpack.is_empty() => Sound::WavPack(wavpack),
+            Some(&(stream, format)) => Sound::Pcm { stream, format, start: 0 },
+            None if path[0].header.index > 0 => Sound::WavPack(streams),
+            None => Sound::Unknown,
+        }
+    }
+
+    fn lead(&self, path: &[Link], stream: u8) -> Option<[u8; 4]> {
+        if stream == 0 && self.clues.lead.is_some() {
+            return self.clues.lead;
+        }
+        excerpt::read(&self.disk, &self.geometry, path, stream, 0..4).first_chunk().copied()
+    }
+
+    fn read_wav_header(&self, path: &[Link], next: &Link, stream: u8) -> Option<Sound> {
+        [JOIN_BYTES as u64, LONGEST_WAV_HEADER].into_iter().find_map(|len| {
+            let range = 0..len.min(next.before[stream]);
+            let bytes = excerpt::read(&self.disk, &self.geometry, path, stream, range);
+            let found = Recording::probe(&mut io::Cursor::new(&bytes), bytes.len() as u64).ok()?;
+            Some(Sound::Pcm { stream, format: found.format, start: found.data_start })
+        })
+    }
+
+    /// Up to `reach` bytes of a stream that end at the join, or none if any of them are lost.
+    fn before(
+        &mut self,
+        path: &[Link],
+        next: &Link,
+        stream: u8,
+        reach: usize,
+        care: Care,
+    ) -> Vec<u8> {
+        let Some(&Link { block, .. }) = path.last() else { return Vec::new() };
+        self.ends.retain(|end| end.block == block);
+        if let Some(end) = self.ends.iter().find(|it| it.stream == stream && it.reach == reach) {
+            return end.bytes.clone();
+        }
+        // Other streams lie between, and a chunk's tag may lie well before its last bytes.
+        let span = (3 * reach).max(16 << 10);
+        if care == Care::Guess
+            && let Some(bytes) =
+                excerpt::guess_at_end(&self.disk, &self.geometry, block, stream, span)
+        {
+            return bytes;
+        }
+        let end = next.before[stream];
+        let start = end.saturating_sub(reach as u64).max(path[0].before[stream]);
+        let mut bytes = excerpt::read(&self.disk, &self.geometry, path, stream, start..end);
+        if start + bytes.len() as u64 != end {
+            bytes.clear();
+        }
+        self.ends.push(End { block, stream, reach, bytes: bytes.clone() });
+        bytes
+    }
+
+    fn after(&self, next: &Link, stream: u8, reach: usize) -> Vec<u8> {
+        let start = next.before[stream];
+        let range = start..start + reach as u64;
+        excerpt::read(&self.disk, &self.geometry, std::slice::from_ref(next), stream, range)
+    }
+
+    /// On a plain volume only the chunks show it.
+    fn was_stored_by_afsctl(&self, path: &[Link]) -> bool {
+        path.last().is_some_and(|link| {
+            let mut window = Window::new(self.disk.clone());
+            let survey = Survey::of(&mut window, &self.geometry, link, Depth::Exact);
+            survey.was_filled_at_once(self.geometry.shape(link.header.version))
+        })
+    }
+}
+
+/// After a power cut, a chunk can end in erased bytes that are not samples.
+fn without_torn_end(bytes: &[u8]) -> &[u8] {
+    match bytes.iter().rposition(|byte| !matches!(byte, 0x00 | 0xff)) {
+        Some(last) => &bytes[..=last],
+        None => bytes,
+    }
+}
