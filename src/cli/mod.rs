@@ -109,7 +109,7 @@ pub fn main() -> ExitCode {
     let is_fsck = lenient.subcommand_name() == Some("fsck");
     let image = lenient.subcommand().and_then(|(_, args)| args.try_get_raw("image").ok()??.next());
     let status = match Cli::try_parse() {
-        Ok(Cli { command, global }) => match command.run(&global).and_then(|it| global.vouch(it)) {
+        Ok(Cli { command, global }) => match global.vouch(command.run(&global)) {
             Ok(status) => return status.into(),
             Err(error) => failure::report(&error, Path::new(image.unwrap_or_default())),
         },

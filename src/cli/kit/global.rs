@@ -1,11 +1,13 @@
 //! The flags that every command takes, and opening a volume with them.
 
+use std::io::{self, IsTerminal};
 use std::path::Path;
 use std::sync::Mutex;
 
 use anyhow::Result;
 
-use super::failure::{Failure, status};
+use super::bar;
+use super::failure::{Failure, Outcome, status};
 use super::lock::lock;
 use super::terminal::{self, Tone};
 use super::text::{count, size, some_of};
@@ -57,9 +59,8 @@ impl Global {
 
     pub fn open(&self, image: &Path) -> Result<Volume> {
         let options = self.options()?;
-        let volume = super::progress::while_waiting(self, "reading the block table", || {
-            Volume::open(image, &options)
-        })?;
+        let volume =
+            self.while_waiting("reading the block table", || Volume::open(image, &options))?;
         volume.check_holds_afs()?;
         if let Some(foreign) = volume.foreign_file_system() {
             let image = image.display();
@@ -98,13 +99,13 @@ impl Global {
         Ok(volume)
     }
 
-    /// A command's status, unless the card went away under it. What it printed may then lack
-    /// something, even if no call failed.
-    pub fn vouch(&self, status: u8) -> Result<u8> {
+    /// What came of a command, unless the card went away under it. A listing may then lack
+    /// something, and an error may blame an object for what is the card's doing.
+    pub fn vouch(&self, outcome: Outcome) -> Outcome {
         if let Some(volume) = lock(&self.opened).take() {
             volume.check_present()?;
         }
-        Ok(status)
+        outcome
     }
 
     fn warn_of_unreadable_blocks(&self, volume: &Volume) {
@@ -147,6 +148,15 @@ impl Global {
                  object, {id}"
             ));
         }
+    }
+
+    pub fn shows_progress(&self) -> bool {
+        !self.quiet && io::stderr().is_terminal()
+    }
+
+    /// Shows a spinner if `work` takes long enough for someone to wonder.
+    pub fn while_waiting<T>(&self, what: &'static str, work: impl FnOnce() -> T) -> T {
+        if self.shows_progress() { bar::spin_during(what, work) } else { work() }
     }
 
     pub fn note(&self, message: &str) {

@@ -1,6 +1,7 @@
 //! What the subcommands share.
 
 pub mod ahead;
+mod bar;
 pub mod destination;
 pub mod failure;
 pub mod global;

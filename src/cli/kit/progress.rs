@@ -1,12 +1,10 @@
-//! Progress bars, on a terminal only. At most one is shown at a time.
+//! How far a call of the library has come, shown on a terminal only.
 
-use std::io::{self, IsTerminal};
-use std::sync::{Mutex, mpsc};
-use std::thread;
-use std::time::Duration;
+use std::sync::Mutex;
 
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle, WeakProgressBar};
+use indicatif::ProgressBar;
 
+use super::bar::show;
 use super::global::Global;
 use super::lock::lock;
 use super::signals;
@@ -14,8 +12,6 @@ use super::text::harmless;
 use crate::Progress;
 
 const LONGEST_TITLE: usize = 24;
-
-static SHOWN: Mutex<Option<WeakProgressBar>> = Mutex::new(None);
 
 /// Shows a long call of the library, and cancels it at a signal that [`signals::watch`] catches.
 /// It leaves the screen when it is dropped.
@@ -30,13 +26,13 @@ impl Meter {
     /// Shows nothing until a step begins, and then each step from its start.
     pub fn new(global: &Global) -> Self {
         let bar = Mutex::new(ProgressBar::hidden());
-        Self { is_wanted: is_wanted(global), spans_steps: false, bar }
+        Self { is_wanted: global.shows_progress(), spans_steps: false, bar }
     }
 
     /// Shows one bar for a whole job of `total` bytes.
     pub fn of_job(global: &Global, title: &str, total: Option<u64>) -> Self {
         let bar = Mutex::new(bytes(global, title, total));
-        Self { is_wanted: is_wanted(global), spans_steps: true, bar }
+        Self { is_wanted: global.shows_progress(), spans_steps: true, bar }
     }
 }
 
@@ -72,7 +68,7 @@ impl Progress for Meter {
 
 /// A bar that counts bytes, or a spinner if their total is not known. It goes when it is dropped.
 pub fn bytes(global: &Global, title: &str, total: Option<u64>) -> ProgressBar {
-    if !is_wanted(global) {
+    if !global.shows_progress() {
         return ProgressBar::hidden();
     }
     let bar = show(template_for(total), total);
@@ -98,45 +94,6 @@ pub fn retitle(bar: &ProgressBar, title: &str) {
     }
 }
 
-/// Shows a spinner if `work` takes long enough for someone to wonder.
 pub fn while_waiting<T>(global: &Global, what: &'static str, work: impl FnOnce() -> T) -> T {
-    if !is_wanted(global) {
-        return work();
-    }
-    let (finished, waiting) = mpsc::channel::<()>();
-    thread::scope(|scope| {
-        scope.spawn(move || {
-            if waiting.recv_timeout(Duration::from_millis(400))
-                == Err(mpsc::RecvTimeoutError::Timeout)
-            {
-                let _spinner = show("{spinner} {msg} {elapsed}", None).with_message(what);
-                let _ = waiting.recv();
-            }
-        });
-        let _finished = finished;
-        work()
-    })
-}
-
-/// Takes the bar off the screen while something else is printed.
-pub fn aside<T>(print: impl FnOnce() -> T) -> T {
-    let bar = lock(&SHOWN).as_ref().and_then(WeakProgressBar::upgrade);
-    match bar {
-        Some(bar) => bar.suspend(print),
-        None => print(),
-    }
-}
-
-fn is_wanted(global: &Global) -> bool {
-    !global.quiet && io::stderr().is_terminal()
-}
-
-fn show(template: &str, total: Option<u64>) -> ProgressBar {
-    let style =
-        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
-    let bar = total.map_or_else(ProgressBar::no_length, ProgressBar::new);
-    let bar = bar.with_style(style).with_finish(ProgressFinish::AndClear);
-    bar.enable_steady_tick(Duration::from_millis(100));
-    *lock(&SHOWN) = Some(bar.downgrade());
-    bar
+    global.while_waiting(what, work)
 }

@@ -5,6 +5,7 @@ use std::io::{self, IsTerminal, Write};
 
 use comfy_table::Table;
 
+use super::bar;
 use super::text::{harmless, wrapped};
 
 /// Like `println!`, but a closed pipe is an error to return instead of a panic.
@@ -46,7 +47,7 @@ pub fn tell(tone: Tone, message: &str) {
         text.replace_range(..=word.len(), &format!("\x1b[1;{colour}m{word}:\x1b[0m"));
     }
     // With standard error gone there is nobody left to tell.
-    let _ = super::progress::aside(|| io::stderr().write_all(text.as_bytes()));
+    let _ = bar::aside(|| io::stderr().write_all(text.as_bytes()));
 }
 
 /// Asks a question whose default is no. `None` if there is no terminal to ask on.
