@@ -30,7 +30,7 @@ pub fn put(bench: &Bench) {
 }
 
 /// Runs a script when it is dropped, also after a failure.
-struct Undo<'a>(&'a Bench, String);
+pub struct Undo<'a>(pub &'a Bench, pub String);
 
 impl Drop for Undo<'_> {
     fn drop(&mut self) {
@@ -155,7 +155,6 @@ pub fn format(bench: &Bench) {
 }
 
 pub fn mount(bench: &Bench) {
-    cards::small_files(&bench.path("notes"), 100);
     let unmount = "if mountpoint -q mounted; then umount mounted; while ! afsctl gc card \
                    --no-wait; do sleep 0.05; done; fi";
     let mount = "mkdir -p mounted; afsctl mount card mounted >/dev/null 2>&1 & until mountpoint \
@@ -190,13 +189,6 @@ pub fn mount(bench: &Bench) {
         "cp mounted/source copy",
         "`get`",
         "afsctl get card source -o copy",
-    );
-    race(
-        "Mount: create 100 files",
-        NEW_CARD,
-        "cp -r notes mounted",
-        "`put -r`",
-        "afsctl put card -r notes",
     );
 }
 
