@@ -24,7 +24,8 @@ pub fn mounts(bench: &Bench) {
     );
     let theirs = format!("{blank}; mkfs.exfat {card}; mount.exfat-fuse {card} mounted");
     let race = |work: &str, run: &dyn Fn()| {
-        let [ours, theirs] = bench.race([&ours, &theirs].map(|it| Runner(it.clone(), Box::new(run))));
+        let [ours, theirs] =
+            bench.race([&ours, &theirs].map(|it| Runner(it.clone(), Box::new(run))));
         compare(work, ours, "exfat-fuse", theirs, 1.0);
     };
 

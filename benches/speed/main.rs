@@ -2,10 +2,11 @@
 //!
 //!     cargo bench --bench speed [-- GROUP…]
 //!
-//! It needs root, FUSE, mtools, dosfstools, GNU time, sox, wavpack, and 25 GiB under `TMPDIR`.
+//! It needs root, FUSE, mtools, dosfstools, exfatprogs, exfat-fuse, GNU time, sox, wavpack, and 25 GiB under `TMPDIR`.
 
 mod audio;
 mod cards;
+mod exfat;
 mod groups;
 mod race;
 
@@ -13,7 +14,7 @@ use race::Bench;
 
 type Group = (&'static str, fn(&Bench));
 
-const GROUPS: [Group; 13] = [
+const GROUPS: [Group; 14] = [
     ("put", groups::put),
     ("loop", groups::put_on_a_device),
     ("get", groups::get),
@@ -24,6 +25,7 @@ const GROUPS: [Group; 13] = [
     ("seek", groups::seek),
     ("format", groups::format),
     ("mount", groups::mount),
+    ("exfat", exfat::mounts),
     ("wavpack", audio::wavpack),
     ("channels", audio::channels),
     ("memory", groups::memory),

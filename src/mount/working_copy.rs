@@ -130,7 +130,9 @@ impl WorkingCopy {
             }
         };
         self.below_len = self.size;
-        self.overlay = Overlay::new(HEAD);
+        if self.size > HEAD {
+            self.overlay = Overlay::new(HEAD);
+        }
         self.stage(staged)
     }
 
@@ -138,14 +140,22 @@ impl WorkingCopy {
     pub fn take_batch(&mut self, mut description: Description) -> io::Result<Batch> {
         let mut batch = self.allotment.budget.volume.batch();
         let Description { name, notes, .. } = &mut description;
+        let mut small = Vec::new();
+        let contents = match &mut self.below {
+            Below::Staged(_, reader) if self.size > HEAD => {
+                Contents::of(notes, name.as_deref(), reader, self.size)
+            }
+            _ => {
+                // What was written of it is still in memory.
+                small.resize(self.size.min(HEAD) as usize, 0);
+                self.read(0, &mut small)?;
+                Contents::of(notes, name.as_deref(), &mut io::Cursor::new(&small), self.size)
+            }
+        };
+        contents.add_to(notes);
         if self.is_packed() {
-            let mut bytes = vec![0; self.size as usize];
-            self.read(0, &mut bytes)?;
-            let mut content = io::Cursor::new(&bytes);
-            Contents::of(notes, name.as_deref(), &mut content, self.size).add_to(notes);
-            batch.add_packed(description, &bytes)?;
-        } else if let Below::Staged(mut staged, mut reader) = std::mem::take(&mut self.below) {
-            Contents::of(notes, name.as_deref(), &mut reader, self.size).add_to(notes);
+            batch.add_packed(description, &small)?;
+        } else if let Below::Staged(mut staged, _) = std::mem::take(&mut self.below) {
             *staged.description_mut() = description;
             batch.add(*staged)?;
         }

@@ -134,8 +134,8 @@ fn a_spoiled_page_costs_only_what_was_being_written() {
             let after = script.model.clone();
             let promise = Promise { before, operation: Some(operation), after, outcome };
             for (sent, event) in (1..).zip(&events) {
-                for (number, page) in pages_of(event).into_iter().enumerate() {
-                    let way = WAYS[(seed as usize + step + sent + number) % WAYS.len()];
+                let cuts = pages_of(event).into_iter().flat_map(|page| WAYS.map(|way| (page, way)));
+                for (number, (page, way)) in cuts.enumerate() {
                     let id = format!("{seed}.{step}.{sent}.{number}");
                     if only.as_ref().is_some_and(|only| *only != id) {
                         continue;
@@ -153,5 +153,5 @@ fn a_spoiled_page_costs_only_what_was_being_written() {
     }
     println!("{states} states");
     assert!(failures.is_empty(), "{} of {states} fail: {failures:#?}", failures.len());
-    assert!(states >= if only.is_some() { 1 } else { 2000 }, "the sweep is too thin");
+    assert!(states >= if only.is_some() { 1 } else { 4000 }, "the sweep is too thin");
 }

@@ -23,6 +23,9 @@ use crate::error::{Error, Result};
 use crate::layout::header::{Header, MAGIC_LEN, Mark};
 use crate::progress::{NoProgress, Progress};
 
+/// A larger batch reads its objects' first sectors again, instead of keeping them in memory.
+const MOST_KEPT_SECTORS: usize = 2048;
+
 /// Files and folders that are committed together, for the flushes of one.
 ///
 /// Each comes to exist whole or not at all. Dropping the batch leaves the volume as it was.
@@ -30,6 +33,8 @@ pub struct Batch {
     card: Arc<Card>,
     members: Vec<Member>,
     spool: Spool,
+    /// Of the first objects, in their order.
+    first_sectors: Vec<Vec<u8>>,
 }
 
 /// An object, a packed file or a folder.
@@ -45,14 +50,22 @@ type Displaced = Vec<(Arc<Entry>, IfTaken)>;
 
 impl Batch {
     pub(crate) fn new(card: &Arc<Card>) -> Self {
-        Self { card: card.clone(), members: Vec::new(), spool: Spool::new() }
+        Self {
+            card: card.clone(),
+            members: Vec::new(),
+            spool: Spool::new(),
+            first_sectors: Vec::new(),
+        }
     }
 
     /// Adds an object that was written to the same volume.
     pub fn add(&mut self, staged: Staged) -> Result<()> {
-        let Staged { reservation, seal, description } = staged;
+        let Staged { reservation, seal, description, first_sector } = staged;
         if !Arc::ptr_eq(&reservation.card, &self.card) {
             return Err(Error::Invalid("the object was written to another volume".into()));
+        }
+        if self.first_sectors.len() < MOST_KEPT_SECTORS {
+            self.first_sectors.push(first_sector);
         }
         self.push(Some(reservation), Content::Sealed(seal), description);
         Ok(())
@@ -175,12 +188,15 @@ impl Batch {
         Ok(displaced)
     }
 
-    fn reveal(&self) -> Result<()> {
+    fn reveal(&mut self) -> Result<()> {
+        let mut kept = std::mem::take(&mut self.first_sectors).into_iter();
         let Card { disk, geometry, .. } = &*self.card;
         disk.flush()?;
         for seal in self.seals() {
             let header = Header { version: seal.version, id: seal.id, index: 0 };
-            disk.write(geometry.start_of(seal.first().block), &header.encode()[..MAGIC_LEN])?;
+            let mut start = kept.next().unwrap_or_else(|| vec![0; MAGIC_LEN]);
+            start[..MAGIC_LEN].copy_from_slice(&header.encode()[..MAGIC_LEN]);
+            disk.write(geometry.start_of(seal.first().block), &start)?;
         }
         disk.flush()
     }

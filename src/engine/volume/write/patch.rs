@@ -63,10 +63,11 @@ impl Patcher {
         let card = &self.staged.reservation.card;
         let start = card.geometry.start_of(self.seal.first().block);
         let tail = self.seal.first().tail();
-        self.seal.head = head_of(&card.disk.read_vec(start, SECTOR)?);
+        let first_sector = card.disk.read_vec(start, SECTOR)?;
+        self.seal.head = head_of(&first_sector);
         self.seal.tail =
             crc32fast::hash(&card.disk.read_vec(start + u64::from(tail.start), tail.len())?);
-        Ok(Staged { seal: Arc::new(self.seal), ..self.staged })
+        Ok(Staged { seal: Arc::new(self.seal), first_sector, ..self.staged })
     }
 
     fn run_at(&mut self, position: u64) -> Option<Run> {

@@ -18,6 +18,8 @@ pub struct Staged {
     pub(super) reservation: Reservation,
     pub(super) seal: Arc<Seal>,
     pub(super) description: Description,
+    /// As it is on the card, so that the commit can put the magic in without reading it.
+    pub(super) first_sector: Vec<u8>,
 }
 
 impl Staged {

@@ -36,7 +36,7 @@ pub struct Writer {
     reservation: Reservation,
     chunker: Chunker,
     sealer: Sealer,
-    head: u32,
+    first_sector: Vec<u8>,
     description: Description,
     /// After an error the object has a gap, and can only be dropped.
     failed: bool,
@@ -55,7 +55,7 @@ impl Writer {
             reservation,
             chunker,
             sealer: Sealer::new(&card.geometry),
-            head: 0,
+            first_sector: Vec::new(),
             description,
             failed: false,
         })
@@ -122,9 +122,11 @@ impl Writer {
         if card.version == Version::Two {
             self.write_footer(written)?;
         }
-        let seal = Arc::new(self.sealer.finish(self.reservation.id, card.version, self.head));
+        let head = head_of(&self.first_sector);
+        let seal = Arc::new(self.sealer.finish(self.reservation.id, card.version, head));
         card.give_buffer(self.chunker.buffer);
-        Ok(Staged { reservation: self.reservation, seal, description: self.description })
+        let Self { reservation, description, first_sector, .. } = self;
+        Ok(Staged { reservation, seal, description, first_sector })
     }
 
     /// Ends a version 2 block that is written up to byte `written`.
@@ -238,7 +240,7 @@ impl Writer {
     fn prepare_buffer(&mut self) -> u64 {
         if self.chunker.header.index == 0 && self.chunker.base == 0 {
             self.chunker.buffer[..MAGIC_LEN].fill(0);
-            self.head = head_of(&self.chunker.buffer[..SECTOR]);
+            self.first_sector = self.chunker.buffer[..SECTOR].into();
         }
         self.reservation.touched = usize::from(self.chunker.header.index) + 1;
         self.block_start() + u64::from(self.chunker.base)
