@@ -35,6 +35,7 @@ pub mod cli;
 mod device;
 mod engine;
 mod error;
+pub mod extract;
 pub mod host;
 pub mod import;
 mod layout;
@@ -42,10 +43,12 @@ mod lock;
 #[cfg(all(feature = "mount", target_os = "linux"))]
 pub mod mount;
 mod progress;
+mod slate;
 pub mod system;
 mod take;
 #[cfg(any(test, fuzzing))]
 mod testing;
+mod trust;
 
 pub use audio::wavpack::{Compression, Encoder, Packet};
 pub use audio::{
@@ -83,7 +86,9 @@ pub use error::{Error, Holder, Obstacle, Result};
 pub use layout::geometry::Geometry;
 pub use layout::header::Version;
 pub use progress::{NoProgress, Progress};
+pub use slate::Slate;
 pub use take::handle::Take;
 pub use take::{Codec, Export, OnDamage, Summary, TakeOptions};
 #[cfg(fuzzing)]
 pub use testing::fuzzing;
+pub use trust::{Extent, Finding, Reach, Stretch, Trust};

@@ -165,13 +165,52 @@ fn damage_among_several_streams_is_named_and_leaves_no_stray_file() {
 }
 
 #[test]
-fn an_object_that_is_unlike_its_checksums_loses_its_name_with_a_warning() {
+fn a_file_that_exists_is_said_to_differ_or_not() {
     let scratch = Scratch::with_card("");
-    scratch.put("old", &noise(1, 5000), "--id 7");
-    let place = scratch.json("seek card.img old 0")["image_offset"].as_u64().unwrap();
-    assert_eq!(scratch.run("get card.img 7 -o -").exits(0).stderr, "");
-    scratch.patch("card.img", place, &noise(2, 5000));
-    scratch.run("get card.img old -o -").exits(3);
-    let ran = scratch.run("get card.img 7 -o -").exits(0).says("does not match the checksums");
-    assert!(ran.stdout == noise(2, 5000));
+    scratch.put("a", b"today", "");
+    scratch.write("a", "yesterday");
+    scratch.run("get card.img --all -o .").exits(1).says("differs").says("afsctl offload");
+    scratch.write("a", "today");
+    scratch.run("get card.img a").exits(1).says("the same content");
+}
+
+#[test]
+fn pcm_for_all_spares_what_is_something_else_and_tells_of_dropped_bytes() {
+    let scratch = Scratch::with_card("");
+    let text = b"wind in take 3, and in 4.\n";
+    scratch.put("notes", text, "");
+    scratch.put("report.pdf", &noise(1, 1000), "");
+    scratch.put("sound", &[b"fLaC", &noise(2, 1000)[..]].concat(), "");
+    scratch.put("known", &noise(3, 1000), "--pcm u8:8000:1");
+    scratch.put("take.raw", &noise(4, 1002), "");
+    let ran = scratch.run("get card.img --all --pcm s16le:48000:2 -o out").exits(0);
+    ran.says("take.raw: the WAV leaves out 2 stored bytes");
+    assert_eq!(scratch.list("out"), ["known.wav", "notes", "report.pdf", "sound", "take.wav"]);
+    assert_eq!(scratch.read("out/notes"), text);
+    assert_eq!(
+        hound::WavReader::open(scratch.path("out/known.wav")).unwrap().spec().sample_rate,
+        8000
+    );
+    scratch.run("get card.img notes --pcm s16le:48000:2 -o -").exits(0).says("2 stored bytes");
+}
+
+#[test]
+fn pcm_with_an_offset_passes_over_a_wiped_header() {
+    let (scratch, samples) = (Scratch::with_card(""), noise(1, 4000));
+    scratch.put("take.wav", &[&[0; 45][..], &samples].concat(), "");
+    let wav = scratch.get("take.wav --pcm s16le:48000:2 --offset 45");
+    assert!(wav.len() == 4044 && wav.ends_with(&samples));
+    scratch.run("get card.img take.wav --wav --offset 45 -o -").exits(2).says("--pcm");
+}
+
+#[test]
+fn an_output_that_is_named_as_another_format_brings_a_warning() {
+    let scratch = Scratch::with_card("");
+    scratch.put("raw", &noise(1, 4000), "--pcm s16le:48000:2");
+    scratch.put("song.mp3", &noise(2, 4000), "");
+    scratch.run("get card.img raw --wav -o a.flac").exits(0).says("holds a WAV file");
+    scratch.run("get card.img raw -o a.wav").exits(0).says("`--wav` makes one");
+    for line in ["raw --wav -o b.WAV", "raw -o b.raw", "song.mp3 -o b.mp3"] {
+        assert_eq!(scratch.run(&format!("get card.img {line}")).exits(0).stderr, "");
+    }
 }

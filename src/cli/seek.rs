@@ -1,20 +1,23 @@
 //! `afsctl seek`
 
+use std::io;
 use std::path::PathBuf;
 
 use anyhow::Context;
 use serde::Serialize;
 
-use super::kit::failure::{Failure, Outcome, status};
+use super::kit::failure::{Outcome, status};
 use super::kit::global::Global;
 use super::kit::values::{parse_size, parse_stream};
 use super::kit::{json, lookup, table};
-use crate::ObjectState;
-use crate::audio::{PcmFormat, Time};
-use crate::engine::volume::read::object::Location;
-use crate::take::Take;
+use crate::{ObjectState, PcmFormat, Take, TakeOptions, Time};
 
 /// Says where a byte or a moment of an object lies on the card
+///
+/// It searches the blocks' own index, and trusts it: the blocks before the place are not proved. In a
+/// version 1 take without checksums, on a card that a recorder has reused, the place can lie in a
+/// deleted take's block. `afsctl get` proves what it serves. In WavPack, a time gives the start of
+/// the compressed block that holds it.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  \
     afsctl seek card.img 4660 5G\n  \
@@ -27,9 +30,9 @@ pub struct Args {
     /// Bytes (4096, 5G), or a time with its unit or a colon (83.5s, 1:23.5, 4008000f)
     #[arg(value_parser = parse_position)]
     position: Position,
-    /// The stream to look in
-    #[arg(long, value_name = "N", default_value_t = 0, value_parser = parse_stream)]
-    stream: u8,
+    /// The stream to look in [default: 0, or for a time the one that holds the sound]
+    #[arg(long, value_name = "N", value_parser = parse_stream)]
+    stream: Option<u8>,
     /// The format of a raw take, as in s16le:48000:2
     #[arg(long, value_name = "FORMAT")]
     pcm: Option<PcmFormat>,
@@ -43,10 +46,14 @@ enum Position {
 
 #[derive(Serialize)]
 struct Answer {
-    #[serde(flatten)]
-    location: Location,
+    block: u16,
+    block_index: u16,
+    block_offset: u64,
+    image_offset: u64,
+    reads: u64,
     position: u64,
     frame: Option<u64>,
+    stream: u8,
 }
 
 fn parse_position(text: &str) -> Result<Position, String> {
@@ -61,56 +68,68 @@ fn parse_position(text: &str) -> Result<Position, String> {
 
 pub fn run(args: &Args, global: &Global) -> Outcome {
     let volume = global.open(&args.image)?;
-    let mut object = lookup::find(&volume, &args.image, &args.object)?;
-    lookup::check_stream(&object, args.stream)?;
-    let (title, is_ambiguous) = (lookup::title(&object), object.state() == ObjectState::Ambiguous);
-    let (position, frame) = match args.position {
+    let mut object = lookup::find(&volume, &args.image, &args.object)?.quick();
+    let title = lookup::title(&object);
+    let mut stream = args.stream.unwrap_or(0);
+    if args.stream.is_some() || matches!(args.position, Position::Byte(_)) {
+        lookup::check_stream(&object, stream)?;
+    }
+    let mut frame = None;
+    let position = match args.position {
         Position::Byte(position) => {
             // The same reading as `get` gives.
-            if let Some(Ok(take)) = is_ambiguous.then(|| Take::open(&object, args.stream, args.pcm))
-            {
-                object = take.object;
+            if let Some(format) = args.pcm {
+                object = object.assuming(stream, format)?;
             }
-            (position, None)
+            position
         }
         Position::Time(time) => {
-            let take = Take::open(&object, args.stream, args.pcm)
-                .with_context(|| format!("cannot find a time in {title}"))?;
-            let (format, frames) = (take.recording.format, take.recording.frames);
-            let frame = time.frames(format.sample_rate);
-            if frame >= frames {
-                return Err(Failure::new(
-                    status::NOT_FOUND,
-                    format!(
-                        "{title} ends before that, at {} ({frames} frames)",
-                        format.clock(frames)
-                    ),
-                )
-                .into());
-            }
-            object = take.object;
-            (take.recording.data_start + frame * format.frame_bytes(), Some(frame))
+            let mut options = TakeOptions::default();
+            options.stream = args.stream;
+            options.pcm = args.pcm;
+            let cannot = || format!("cannot find that time in {title}");
+            let mut take = Take::open(&object, &options).with_context(cannot)?;
+            let wanted = frame.insert(time.frames(take.summary().format.sample_rate));
+            object = take.object().clone();
+            stream = take.summary().stream;
+            take.locate(*wanted).with_context(cannot)?
         }
     };
-    let location =
-        object.locate(args.stream, position).with_context(|| format!("cannot seek in {title}"))?;
+    let place =
+        object.locate(stream, position).with_context(|| format!("cannot seek in {title}"))?;
+    let answer = Answer {
+        block: place.block,
+        block_index: place.block_index,
+        block_offset: place.block_offset,
+        image_offset: place.image_offset,
+        reads: place.reads,
+        position,
+        frame,
+        stream,
+    };
     if global.json {
-        json::print(&Answer { location, position, frame })?;
+        json::print(&answer)?;
     } else {
-        table::print_fields([
-            ("Frame", frame.map(|frame| frame.to_string())),
-            ("Byte of the stream", Some(position.to_string())),
-            (
-                "Block",
-                Some(format!("{} (index {} of the object)", location.block, location.block_index)),
-            ),
-            ("Byte of the block", Some(location.block_offset.to_string())),
-            ("Byte of the image", Some(location.image_offset.to_string())),
-            ("Reads", Some(location.reads.to_string())),
-        ])?;
+        answer.print()?;
     }
-    if is_ambiguous {
+    if object.state() == ObjectState::Ambiguous {
         global.warn(&format!("{title} is ambiguous: this is the place in its best reading"));
+        return Ok(status::DAMAGED);
     }
-    Ok(if is_ambiguous { status::DAMAGED } else { status::DONE })
+    Ok(status::DONE)
+}
+
+impl Answer {
+    fn print(&self) -> io::Result<()> {
+        let block = format!("{} (index {} of the object)", self.block, self.block_index);
+        table::print_fields([
+            ("Frame", self.frame.map(|frame| frame.to_string())),
+            ("Stream", (self.stream > 0).then(|| self.stream.to_string())),
+            ("Byte of the stream", Some(self.position.to_string())),
+            ("Block", Some(block)),
+            ("Byte of the block", Some(self.block_offset.to_string())),
+            ("Byte of the image", Some(self.image_offset.to_string())),
+            ("Reads", Some(self.reads.to_string())),
+        ])
+    }
 }

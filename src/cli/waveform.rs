@@ -3,19 +3,19 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::Context;
+use anyhow::{Context, Result};
 use serde_json::json;
 
-use super::get::{Cut, Verdict};
-use super::kit::destination::Destination;
+use super::kit::cut::Cut;
 use super::kit::failure::{Failure, Outcome};
 use super::kit::global::Global;
+use super::kit::progress::Meter;
 use super::kit::terminal::{columns, say, wants_colour};
 use super::kit::text::{count, harmless};
 use super::kit::values::parse_stream;
-use super::kit::{json, lookup, progress};
-use crate::audio::{TEXT_MARGIN, Waveform};
-use crate::take::{Take, frames_in};
+use super::kit::{findings, json, lookup, signals};
+use crate::host::{Destination, IfExists};
+use crate::{Colour, Extent, Progress, Summary, Take, TakeOptions, Trust, Waveform};
 
 const SVG_COLUMNS: usize = 1000;
 
@@ -32,9 +32,9 @@ pub struct Args {
     /// Write an SVG instead; - is standard output
     #[arg(short, long, value_name = "FILE.svg")]
     output: Option<PathBuf>,
-    /// The stream to draw
-    #[arg(long, value_name = "N", default_value_t = 0, value_parser = parse_stream)]
-    stream: u8,
+    /// The stream to draw [default: the one that holds the sound]
+    #[arg(long, value_name = "N", value_parser = parse_stream)]
+    stream: Option<u8>,
     #[command(flatten)]
     cut: Cut,
     /// Overwrite the output file
@@ -43,72 +43,84 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, global: &Global) -> Outcome {
-    let is_other_kind = |path: &&PathBuf| {
-        path.extension().is_some_and(|it| {
-            ["png", "jpg", "pdf", "wav"].iter().any(|other| it.eq_ignore_ascii_case(other))
-        })
-    };
-    if let Some(path) = args.output.as_ref().filter(is_other_kind) {
-        return Err(Failure::usage(format!(
-            "a waveform is written as SVG, which {} is not",
-            path.display()
-        ))
-        .advise("end the name in .svg")
-        .into());
-    }
+    args.output.as_deref().map_or(Ok(()), check_extension)?;
     let volume = global.open(&args.image)?;
     let object = lookup::find(&volume, &args.image, &args.object)?;
-    lookup::check_stream(&object, args.stream)?;
+    if let Some(stream) = args.stream {
+        lookup::check_stream(&object, stream)?;
+    }
     let title = lookup::title(&object);
     let cannot = || format!("cannot draw {title}");
-    let Take { object, recording, mut reader } =
-        Take::open(&object, args.stream, args.cut.pcm).with_context(cannot)?;
-    let tracks = recording.metadata(&mut reader).with_context(cannot)?.tracks;
-
-    let width =
-        if args.output.is_some() { SVG_COLUMNS } else { columns().saturating_sub(TEXT_MARGIN) };
-    let bar = progress::bytes(global, &title, Some(reader.size()));
-    let mut waveform = Waveform::measure(
-        &recording,
-        &mut bar.wrap_read(&mut reader),
-        &args.cut.selection(),
-        width,
-    )
-    .with_context(cannot)?;
-    drop(bar);
-    reader.damage().iter().for_each(|bytes| waveform.mark_damage(frames_in(&recording, bytes)));
+    let mut options = TakeOptions::default();
+    options.stream = args.stream;
+    options.pcm = args.cut.pcm;
+    let mut take = Take::open(&object, &options).with_context(cannot)?;
+    let summary = *take.summary();
+    let tracks = take.metadata().with_context(cannot)?.tracks;
+    let waveform = measure(&mut take, &title, args, global).with_context(cannot)?;
+    volume.check_present()?;
 
     match args.output.as_deref() {
         Some(path) if path == Path::new("-") => {
-            io::stdout().write_all(waveform.svg(&title, &tracks).as_bytes())?
+            io::stdout().write_all(waveform.svg(&title, &tracks).as_bytes())?;
         }
-        Some(path) => {
-            let mut destination = Destination::new(&args.image, args.force);
-            let mut draft = destination.draft_at(path)?;
-            draft
-                .file
-                .write_all(waveform.svg(&title, &tracks).as_bytes())
-                .with_context(|| format!("cannot write {}", path.display()))?;
-            destination.keep(draft)?;
-            destination.finish()?;
-        }
+        Some(path) => save(&waveform.svg(&title, &tracks), path, args)?,
         None if global.json => {}
-        None => {
-            let format = recording.format;
-            say!(
-                "{}: {}, {} Hz, {}, {}",
-                harmless(&title),
-                format.encoding,
-                format.sample_rate,
-                count(format.channels, "channel"),
-                format.clock(recording.frames)
-            )?;
-            say!("{}", waveform.text(&tracks, wants_colour(&io::stdout())).trim_end())?;
-        }
+        None => print(&waveform, &title, &summary, &tracks)?,
     }
     if global.json && args.output.as_deref() != Some(Path::new("-")) {
-        json::print(&json!({"frames": recording.frames, "channels": waveform.levels()}))?;
+        json::print(&json!({"frames": summary.frames, "channels": waveform.levels()}))?;
     }
-    Ok(Verdict::of(&object, args.stream, &reader, Some(&recording), args.cut.to.is_none())
-        .tell(global, &args.image))
+    let extent = if args.cut.to.is_some() { Extent::Part } else { Extent::ToTheEnd };
+    let trust = Trust::of_take(&mut take, extent);
+    Ok(findings::conclude(global, &args.image, &object, summary.stream, &trust))
+}
+
+fn check_extension(path: &Path) -> Result<()> {
+    let extension = path.extension().unwrap_or_default();
+    if ["png", "jpg", "pdf", "wav"].iter().any(|other| extension.eq_ignore_ascii_case(other)) {
+        let message = format!("a waveform is written as SVG, which {} is not", path.display());
+        return Err(Failure::usage(message).advise("end the name in .svg").into());
+    }
+    Ok(())
+}
+
+fn measure(take: &mut Take, title: &str, args: &Args, global: &Global) -> Result<Waveform> {
+    let width = match args.output {
+        Some(_) => SVG_COLUMNS,
+        None => columns().saturating_sub(Waveform::TEXT_MARGIN),
+    };
+    let selection = args.cut.selection();
+    let frames = take.frames_of(&selection)?;
+    let meter = Meter::new(global);
+    meter.begin(title, Some((frames.end - frames.start) * take.summary().format.frame_bytes()));
+    Ok(take.waveform(&selection, width, &meter)?)
+}
+
+fn save(svg: &str, path: &Path, args: &Args) -> Result<()> {
+    let if_exists = if args.force { IfExists::Replace } else { IfExists::Refuse };
+    let mut destination = Destination::new(if_exists).sparing(&args.image);
+    signals::watch();
+    let mut draft = destination.draft_at(path, 0)?;
+    draft.write_all(svg.as_bytes())?;
+    destination.keep(draft)?;
+    Ok(destination.finish()?)
+}
+
+fn print(
+    waveform: &Waveform,
+    title: &str,
+    Summary { format, frames, .. }: &Summary,
+    tracks: &[Option<String>],
+) -> io::Result<()> {
+    say!(
+        "{}: {}, {} Hz, {}, {}",
+        harmless(title),
+        format.encoding,
+        format.sample_rate,
+        count(format.channels, "channel"),
+        format.clock(*frames)
+    )?;
+    let colour = if wants_colour(&io::stdout()) { Colour::Ansi } else { Colour::Plain };
+    say!("{}", waveform.draw(tracks, colour).trim_end())
 }

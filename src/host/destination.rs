@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 use std::ffi::OsString;
-use std::fs::{self, File, Metadata};
+use std::fs::{self, File};
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
@@ -11,7 +11,7 @@ use twox_hash::XxHash3_128;
 use super::draft::{Draft, Whole};
 use super::folder::Folder;
 use super::names::{fitted, folded, split_extension, split_folder};
-use super::system::{self, Flusher, Found};
+use super::system::{self, FileId, Flusher, Found, Node};
 use crate::engine::catalog::names::check;
 use crate::error::{Error, Obstacle, Result};
 
@@ -79,10 +79,12 @@ impl Destination {
 
     /// Starts the file at a path that the user gave.
     pub fn draft_at(&mut self, path: impl AsRef<Path>, size: u64) -> Result<Draft> {
-        let mut path = path.as_ref().to_owned();
-        if let Ok(found) = fs::metadata(&path) {
-            self.check_spared(&path, &found)?;
-        }
+        self.draft_at_among(path.as_ref(), size, 1)
+    }
+
+    pub(crate) fn draft_at_among(&mut self, path: &Path, size: u64, files: usize) -> Result<Draft> {
+        let mut path = path.to_owned();
+        self.check_spared(&path)?;
         if path.is_symlink() && self.if_exists == IfExists::Replace {
             path = fs::canonicalize(&path).unwrap_or(path);
         }
@@ -90,14 +92,14 @@ impl Destination {
             return Err(Error::Invalid(format!("{} names no file", path.display())));
         };
         let folder = Folder::open(path.parent().unwrap_or(Path::new("")))?;
-        self.start(&folder, name.into(), size, 1)
+        self.start(&folder, name.into(), size, files)
     }
 
     /// Opens a pipe or a character device, which is written in place. `None` for any other path.
     pub fn open_in_place(&self, path: impl AsRef<Path>) -> Result<Option<File>> {
         let path = path.as_ref();
-        match fs::metadata(path) {
-            Ok(found) if !found.is_file() && !found.is_dir() => self.check_spared(path, &found)?,
+        match system::node_at(path) {
+            Ok(Node::Disk | Node::Other) => self.check_spared(path)?,
             _ => return Ok(None),
         }
         let file = File::options().write(true).open(path);
@@ -106,9 +108,7 @@ impl Destination {
 
     /// Refuses an output that is open already, such as standard output, if it is the spared image.
     pub fn check_open(&self, name: &str, file: &File) -> Result<()> {
-        let path = Path::new(name);
-        let found = file.metadata().map_err(|error| Error::host("write", path, error))?;
-        self.check_not_the_image(path, &found)
+        self.check_not_the_image(Path::new(name), FileId::of(file).ok())
     }
 
     /// Takes a draft that is written to its end. It has its name after [`Destination::finish`].
@@ -196,8 +196,9 @@ impl Destination {
             return Draft::new(folder, name, size, files);
         };
         let path = folder.path().join(&name);
-        if let Ok(found) = fs::symlink_metadata(&path) {
-            self.check_spared(&path, &found)?;
+        // A symlink is replaced, not followed.
+        if !path.is_symlink() {
+            self.check_spared(&path)?;
         }
         match (found, self.if_exists) {
             (Found::Folder, _) => Err(Error::InTheWay { path, obstacle: Obstacle::Folder }),
@@ -206,16 +207,16 @@ impl Destination {
         }
     }
 
-    fn check_spared(&self, path: &Path, found: &Metadata) -> Result<()> {
-        self.check_not_the_image(path, found)?;
-        if system::is_block_device(found) {
+    fn check_spared(&self, path: &Path) -> Result<()> {
+        self.check_not_the_image(path, FileId::at(path).ok())?;
+        if matches!(system::node_at(path), Ok(Node::Disk)) {
             return Err(Error::InTheWay { path: path.into(), obstacle: Obstacle::BlockDevice });
         }
         Ok(())
     }
 
-    fn check_not_the_image(&self, path: &Path, found: &Metadata) -> Result<()> {
-        if self.image.as_ref().is_some_and(|image| system::is_same_medium(image, path, found)) {
+    fn check_not_the_image(&self, path: &Path, found: Option<FileId>) -> Result<()> {
+        if self.image.as_ref().zip(found).is_some_and(|(image, it)| system::is_face_of(image, it)) {
             return Err(Error::InTheWay { path: path.into(), obstacle: Obstacle::TheImage });
         }
         Ok(())

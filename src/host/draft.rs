@@ -7,9 +7,8 @@ use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use super::folder::Folder;
+use super::folder::{Folder, restore};
 use super::outlet::Outlet;
-use super::system;
 use super::temporary::Temporary;
 use crate::error::{Error, Obstacle, Result};
 
@@ -104,16 +103,6 @@ impl Draft {
                 Err(in_the_way(&self.path, obstacle))
             }
         }
-    }
-}
-
-/// A drive without modes or dates still gets the bytes.
-pub(crate) fn restore(file: &File, modified: Option<SystemTime>, mode: Option<u16>) {
-    if let Some(time) = modified {
-        let _ = system::set_modified(file, time);
-    }
-    if let Some(mode) = mode {
-        let _ = system::set_mode(file, mode);
     }
 }
 

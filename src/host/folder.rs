@@ -1,9 +1,11 @@
 //! A folder on the host, and which names its drive takes.
 
 use std::borrow::Cow;
+use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
+use std::time::SystemTime;
 
 use super::names::{self, REFUSED_MARKS};
 use super::system::{self, Directory};
@@ -88,6 +90,13 @@ impl Folder {
         })
     }
 
+    /// Best effort, as for a file.
+    pub(crate) fn restore(&self, modified: Option<SystemTime>, mode: Option<u16>) {
+        if let Ok(folder) = self.directory.reopen() {
+            restore(&folder, modified, mode);
+        }
+    }
+
     /// Whether `part` can be nothing but the name of something in a folder.
     pub(crate) fn can_hold(part: &str) -> bool {
         let is_special = system::NAMES_ARE_STRICT && names::portable(part) != part;
@@ -128,5 +137,15 @@ impl Folder {
     pub(crate) fn strict(self) -> Self {
         let drive = Drive { refuses_marks: true, ignores_case: true };
         Self { drive: Arc::new(drive.into()), ..self }
+    }
+}
+
+/// A drive without modes or dates still gets the bytes.
+pub(super) fn restore(file: &File, modified: Option<SystemTime>, mode: Option<u16>) {
+    if let Some(time) = modified {
+        let _ = system::set_modified(file, time);
+    }
+    if let Some(mode) = mode {
+        let _ = system::set_mode(file, mode);
     }
 }

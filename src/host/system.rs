@@ -1,6 +1,6 @@
 //! What the host's files and folders need of the operating system, the same on each.
 
-use std::fs::{self, File, FileTimes, Metadata};
+use std::fs::{File, FileTimes};
 use std::io::{self, ErrorKind};
 use std::path::Path;
 use std::time::SystemTime;
@@ -8,9 +8,8 @@ use std::time::SystemTime;
 use crate::device::os::{self, DIRECT_ALIGNMENT, fast_paths};
 pub use crate::device::os::{
     Directory, FileId, Flusher, Found, NAMES_ARE_STRICT, Node, bypass_cache, host_name, lies_on,
-    node_at, node_of, read_at, set_mode,
+    node_at, read_at, set_mode,
 };
-use crate::device::sys::same_file;
 
 /// Sets the time of access too, since exfat-fuse ignores a call that sets only one.
 pub fn set_modified(file: &File, time: SystemTime) -> io::Result<()> {
@@ -43,11 +42,11 @@ pub fn is_face_of(image: &Path, file: FileId) -> bool {
     is_the_file(image) || os::other_faces(image).iter().any(|face| is_the_file(face))
 }
 
-pub fn is_block_device(found: &Metadata) -> bool {
-    std::os::unix::fs::FileTypeExt::is_block_device(&found.file_type())
-}
-
-pub fn is_same_medium(image: &Path, _path: &Path, found: &Metadata) -> bool {
-    let is_the_file = |face: &Path| fs::metadata(face).is_ok_and(|it| same_file(&it, found));
-    is_the_file(image) || os::other_faces(image).iter().any(|face| is_the_file(face))
+/// Flushes a file that another program wrote, where a file that is open for reading can be.
+pub fn flush_opened(file: &File) -> io::Result<()> {
+    let cannot = [ErrorKind::PermissionDenied, ErrorKind::InvalidInput, ErrorKind::Unsupported];
+    match file.sync_all() {
+        Err(error) if cannot.contains(&error.kind()) => Ok(()),
+        flushed => flushed,
+    }
 }

@@ -20,6 +20,10 @@ impl Temporary {
         Ok((Self { folder: folder.clone(), name, is_renamed: false }, file))
     }
 
+    pub fn could_be_named(name: &OsStr) -> bool {
+        name.to_str().is_some_and(|name| name.starts_with(".afsctl-") && name.ends_with(".part"))
+    }
+
     pub fn folder(&self) -> &Folder {
         &self.folder
     }

@@ -4,12 +4,10 @@ use std::io;
 
 use serde::Serialize;
 
-use crate::audio::{AudioError, Metadata, PcmFormat};
-use crate::cli::kit::listing::{Row, Rows};
+use crate::cli::kit::listing::{Row, rfc_3339};
 use crate::cli::kit::table;
-use crate::cli::kit::text::{count, date, size};
-use crate::take::Take;
-use crate::{Object, Volume};
+use crate::cli::kit::text::{count, size};
+use crate::{AudioError, Codec, Metadata, Object, PcmFormat, Summary, Take, TakeOptions, Volume};
 
 #[derive(Serialize)]
 pub struct Details {
@@ -22,119 +20,128 @@ pub struct Details {
     gid: Option<u32>,
     /// The WAV header's sizes are wrong, and `get --wav` mends them.
     unfinished_header: bool,
-    /// Why a WAV file cannot be treated as audio.
+    /// Why what looks like audio cannot be treated so.
     audio_problem: Option<String>,
     metadata: Option<Metadata>,
 }
 
+/// Labelled lines. Those without a value are left out.
+#[derive(Default)]
+struct Lines(Vec<(String, Option<String>)>);
+
 impl Details {
-    pub fn of(volume: &Volume, object: Object, pcm: Option<PcmFormat>) -> Self {
-        let (mut take, audio_problem) = match Take::open(&object, 0, pcm) {
-            Ok(take) => (Some(take), None),
-            Err(AudioError::NotWav) => (None, None),
-            Err(problem) => (None, Some(problem.to_string())),
+    pub fn of(_: &Volume, mut object: Object, pcm: Option<PcmFormat>) -> Self {
+        let mut options = TakeOptions::default();
+        options.pcm = pcm;
+        let mut take = Take::open(&object.quick(), &options);
+        if let Ok(take) = &take {
+            object = take.object().clone();
+        }
+        let audio_problem = match &take {
+            Ok(_) | Err(AudioError::NotWav) => None,
+            Err(problem) => Some(problem.to_string()),
         };
-        let object = take.as_ref().map_or(object, |take| take.object.clone());
-        let (links, notes) = (object.chain().map_or(&[][..], |chain| &chain.links), object.notes());
+        let attributes = object.attributes();
         Self {
-            format_version: links.first().map(|link| link.header.version.number()),
-            block_numbers: links.iter().map(|link| link.block).collect(),
-            mode: notes.and_then(|notes| notes.mode).map(|mode| format!("{mode:04o}")),
-            uid: notes.and_then(|notes| notes.owner).map(|(user, _)| user),
-            gid: notes.and_then(|notes| notes.owner).map(|(_, group)| group),
-            unfinished_header: take.as_ref().is_some_and(|take| take.recording.unfinished),
+            format_version: object.format_version().map(|version| version.number()),
+            block_numbers: object.block_numbers(),
+            mode: attributes.mode.map(|mode| format!("{mode:04o}")),
+            uid: attributes.owner.map(|(user, _)| user),
+            gid: attributes.owner.map(|(_, group)| group),
+            unfinished_header: take.as_ref().is_ok_and(Take::has_wrong_sizes),
             audio_problem,
-            metadata: take.as_mut().and_then(|take| take.recording.metadata(&mut take.reader).ok()),
-            row: Rows::new(volume, pcm).row(object),
+            metadata: take.as_mut().ok().and_then(|take| take.metadata().ok()),
+            row: Row::new(object, pcm),
         }
     }
 
     pub fn print(&self) -> io::Result<()> {
-        let (object, said) = (&self.row.object, self.metadata.clone().unwrap_or_default());
+        let mut lines = Lines::default();
+        self.add_storage(&mut lines);
+        match &self.row.audio {
+            Some(audio) => add_audio(&mut lines, audio),
+            None => lines.add("Audio", self.audio_problem.clone()),
+        }
+        if self.unfinished_header {
+            lines.add("Header", "unfinished: `afsctl get --wav` mends its sizes".to_owned());
+        }
+        add_notes(&mut lines, self.metadata.clone().unwrap_or_default());
+        lines.add_each("Tags", self.row.object.tags().map(|(key, value)| format!("{key}={value}")));
+        table::print_fields(lines.0)
+    }
+
+    fn add_storage(&self, lines: &mut Lines) {
+        let object = &self.row.object;
+        lines.add("ID", object.id().map(|id| format!("{id} ({id:#06x})")));
+        lines.add("Name", Some(self.row.name()).filter(|name| !name.is_empty()));
+        lines.add("State", self.row.state());
+        lines.add_each("In doubt", object.doubts().map(|doubt| doubt.to_string()));
+        let blocks = &self.block_numbers;
         let place = match self.format_version {
-            Some(version) => format!(
-                "{} of AFS version {version}: {}",
-                self.block_numbers.len(),
-                runs(&self.block_numbers)
-            ),
+            Some(version) => format!("{} of AFS version {version}: {}", blocks.len(), runs(blocks)),
             None => "none: it is packed in the catalog, where a device cannot see it".into(),
         };
-        let mut fields: Vec<(String, Option<String>)> = Vec::new();
-        let mut add = |name: &str, value: Option<String>| fields.push((name.into(), value));
-        add("ID", object.id().map(|id| format!("{id} ({id:#06x})")));
-        add("Name", Some(self.row.name()).filter(|name| !name.is_empty()));
-        add("State", Some(self.row.state()));
-        add("Blocks", Some(place));
+        lines.add("Blocks", place);
         for (stream, bytes) in object.streams() {
-            let raw = object
-                .notes()
-                .and_then(|it| it.pcm_of(stream))
-                .map(|format| format!(", raw {format}"));
-            add(
-                &format!("Stream {stream}"),
-                Some(format!(
-                    "{} ({}){}",
-                    size(bytes),
-                    count(bytes, "byte"),
-                    raw.unwrap_or_default()
-                )),
-            );
+            let raw = object.pcm(stream).map(|it| format!(", raw {it}")).unwrap_or_default();
+            let amount = format!("{} ({}){raw}", size(bytes), count(bytes, "byte"));
+            lines.add(&format!("Stream {stream}"), amount);
         }
-        add(
-            "Checksums",
-            Some(
-                if object.has_checksums() { "yes" } else { "none: `afsctl fsck --seal` adds them" }
-                    .into(),
-            ),
-        );
-        add("Created", object.notes().and_then(|notes| date(notes.created?)));
-        add("Modified", object.notes().and_then(|notes| date(notes.modified?.0)));
-        add("Mode", self.mode.clone());
-        add("Owner", self.uid.zip(self.gid).map(|(user, group)| format!("{user}:{group}")));
-        let audio = self.row.audio;
-        add(
-            "Audio",
-            audio
-                .map(|(it, _)| {
-                    format!(
-                        "{}, {} Hz, {}",
-                        it.encoding,
-                        it.sample_rate,
-                        count(it.channels, "channel")
-                    )
-                })
-                .or(self.audio_problem.clone()),
-        );
-        add(
-            "Length",
-            audio.map(|(format, frames)| {
-                format!("{} ({})", format.clock(frames), count(frames, "frame"))
-            }),
-        );
-        add(
-            "Header",
-            self.unfinished_header.then(|| "unfinished: `afsctl get --wav` mends its sizes".into()),
-        );
-        for (number, line) in said.description.iter().flat_map(|text| text.lines()).enumerate() {
-            add(if number == 0 { "Description" } else { "" }, Some(line.into()));
+        let checksums =
+            if object.has_checksums() { "yes" } else { "none: `afsctl fsck --seal` adds them" };
+        lines.add("Checksums", checksums.to_owned());
+        lines.add("Created", object.attributes().created.and_then(rfc_3339));
+        lines.add("Modified", object.attributes().modified.and_then(rfc_3339));
+        lines.add("Mode", self.mode.clone());
+        lines.add("Owner", self.uid.zip(self.gid).map(|(user, group)| format!("{user}:{group}")));
+    }
+}
+
+fn add_audio(lines: &mut Lines, audio: &Summary) {
+    let Summary { format, frames, codec, stream, correction, .. } = *audio;
+    let channels = count(format.channels, "channel");
+    lines.add("Audio", format!("{}, {} Hz, {channels}", format.encoding, format.sample_rate));
+    let codec = match codec {
+        Codec::Wav => "WAV".into(),
+        Codec::Pcm => "raw samples".into(),
+        Codec::WavPack => "WavPack".into(),
+        Codec::WavPackHybrid => "hybrid WavPack".into(),
+        other => other.to_string(),
+    };
+    let correction = correction.map(|it| format!(", with its correction in stream {it}"));
+    let exactness = if audio.is_lossless() { "lossless" } else { "lossy" };
+    let correction = correction.unwrap_or_default();
+    lines.add("Codec", format!("{codec} in stream {stream}{correction}: {exactness}"));
+    lines.add("Length", format!("{} ({})", format.clock(frames), count(frames, "frame")));
+}
+
+fn add_notes(lines: &mut Lines, noted: Metadata) {
+    let description = noted.description.unwrap_or_default();
+    lines.add_each("Description", description.lines().map(String::from));
+    lines.add("Originator", noted.originator);
+    lines.add("Recorded", noted.date);
+    lines.add("Recorded as", noted.file_name);
+    lines.add("Timecode", noted.timecode);
+    let reference = noted.time_reference.map(|samples| format!("{samples} samples since midnight"));
+    lines.add("Time reference", reference);
+    lines.add("Project", noted.project);
+    lines.add("Scene", noted.scene);
+    lines.add("Take", noted.take);
+    for (channel, name) in (1_u32..).zip(noted.tracks) {
+        lines.add(&format!("Track {channel}"), name);
+    }
+}
+
+impl Lines {
+    fn add(&mut self, label: &str, value: impl Into<Option<String>>) {
+        self.0.push((label.into(), value.into()));
+    }
+
+    /// Only the first gets the label.
+    fn add_each(&mut self, label: &str, values: impl Iterator<Item = String>) {
+        for (number, value) in values.enumerate() {
+            self.add(if number == 0 { label } else { "" }, value);
         }
-        add("Originator", said.originator);
-        add("Timecode", said.timecode);
-        add(
-            "Time reference",
-            said.time_reference.map(|samples| format!("{samples} samples since midnight")),
-        );
-        add("Project", said.project);
-        add("Scene", said.scene);
-        add("Take", said.take);
-        said.tracks
-            .into_iter()
-            .zip(1..)
-            .for_each(|(name, channel): (_, u32)| add(&format!("Track {channel}"), name));
-        for (number, (key, value)) in object.tags().enumerate() {
-            add(if number == 0 { "Tags" } else { "" }, Some(format!("{key}={value}")));
-        }
-        table::print_fields(fields)
     }
 }
 
@@ -144,9 +151,6 @@ fn runs(blocks: &[u16]) -> String {
         [first, .., last] => format!("{first}-{last}"),
         _ => run[0].to_string(),
     };
-    blocks
-        .chunk_by(|one, next| one.checked_add(1) == Some(*next))
-        .map(run)
-        .collect::<Vec<_>>()
-        .join(", ")
+    let runs = blocks.chunk_by(|one, next| one.checked_add(1) == Some(*next));
+    runs.map(run).collect::<Vec<_>>().join(", ")
 }

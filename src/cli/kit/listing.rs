@@ -9,12 +9,11 @@ use serde::{Serialize, Serializer};
 
 use super::table::{self, alarming, cell, notable, number};
 use super::text::{date, size};
-use crate::audio::PcmFormat;
-use crate::{Object, ObjectState, Standing, Volume, take};
+use crate::{Codec, Object, ObjectState, PcmFormat, Slate, Standing, Summary};
 
 pub struct Row {
     pub object: Object,
-    pub audio: Option<(PcmFormat, u64)>,
+    pub audio: Option<Summary>,
     /// Its place among the files of its name, counted from 1.
     pub version: Option<usize>,
 }
@@ -52,27 +51,26 @@ struct Audio {
     channels: u16,
     frames: u64,
     seconds: f64,
+    codec: String,
+    streams: Vec<u8>,
+    lossless: bool,
 }
 
-pub struct Rows(Option<PcmFormat>);
-
-impl Rows {
-    pub fn new(_: &Volume, pcm: Option<PcmFormat>) -> Self {
-        Self(pcm)
-    }
-
-    pub fn row(&self, object: Object) -> Row {
-        Row::new(object, self.0)
-    }
+/// Which columns a table has.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Columns {
+    Usual,
+    Long,
+    Slate,
 }
 
 impl Row {
     pub fn new(object: Object, pcm: Option<PcmFormat>) -> Self {
-        Self { audio: take::summary(&object, pcm), version: object.version(), object }
+        Self { audio: Summary::of(&object.quick(), pcm), version: object.version(), object }
     }
 
     pub fn seconds(&self) -> Option<f64> {
-        self.audio.map(|(format, frames)| format.seconds(frames))
+        self.audio.map(|audio| audio.format.seconds(audio.frames))
     }
 
     pub fn state(&self) -> String {
@@ -98,20 +96,25 @@ impl Row {
         }
     }
 
-    fn cells(&self, long: bool) -> Vec<Cell> {
+    pub fn cells(&self, columns: Columns) -> Vec<Cell> {
         let object = &self.object;
-        let mut cells = vec![
-            number(object.id().map_or("-".into(), |id| id.to_string())),
-            match object.state() {
-                ObjectState::Complete => cell(self.state()),
-                ObjectState::Interrupted | ObjectState::Recording => notable(self.state()),
-                _ => alarming(self.state()),
-            },
-            number(size(object.size())),
-            number(self.audio.map(|(format, frames)| format.clock(frames)).unwrap_or_default()),
-            cell(self.audio.map(|(format, _)| format.to_string()).unwrap_or_default()),
-        ];
-        if long {
+        let length = number(self.audio.map(|it| it.format.clock(it.frames)).unwrap_or_default());
+        let mut cells = vec![number(object.id().map_or("-".into(), |id| id.to_string()))];
+        if columns == Columns::Slate {
+            let Slate { project, scene, take, timecode, date, .. } = Slate::of(object);
+            cells.push(length);
+            cells.extend(
+                [date, timecode, project, scene, take].map(|it| cell(it.unwrap_or_default())),
+            );
+        } else {
+            cells.extend([
+                self.state_cell(),
+                number(size(object.size())),
+                length,
+                cell(self.format()),
+            ]);
+        }
+        if columns == Columns::Long {
             let streams: Vec<String> =
                 object.streams().map(|(stream, _)| stream.to_string()).collect();
             let modified = object.attributes().modified.and_then(rfc_3339);
@@ -123,6 +126,25 @@ impl Row {
         }
         cells.push(cell(self.name()));
         cells
+    }
+
+    fn state_cell(&self) -> Cell {
+        match self.object.state() {
+            ObjectState::Complete => cell(self.state()),
+            ObjectState::Interrupted | ObjectState::Recording => notable(self.state()),
+            _ => alarming(self.state()),
+        }
+    }
+
+    /// `s16le:48000:2`, and for WavPack the extensions that its streams have as files.
+    fn format(&self) -> String {
+        let Some(audio) = self.audio else { return String::new() };
+        let codec = match audio.codec {
+            Codec::Wav | Codec::Pcm => "",
+            _ if audio.correction.is_some() => " wv+wvc",
+            _ => " wv",
+        };
+        format!("{}{codec}", audio.format)
     }
 }
 
@@ -150,13 +172,22 @@ impl Serialize for Row {
             bytes,
             pcm: object.pcm(stream).map(|format| format.to_string()),
         };
-        let audio = |(format, frames): (PcmFormat, u64)| Audio {
-            encoding: format.encoding.to_string(),
-            sample_rate: format.sample_rate,
-            channels: format.channels,
-            frames,
-            seconds: format.seconds(frames),
+        let audio = |audio: Summary| Audio {
+            encoding: audio.format.encoding.to_string(),
+            sample_rate: audio.format.sample_rate,
+            channels: audio.format.channels,
+            frames: audio.frames,
+            seconds: audio.format.seconds(audio.frames),
+            codec: audio.codec.to_string(),
+            streams: audio.streams().collect(),
+            lossless: audio.is_lossless(),
         };
+        let has_a_header = self.audio.is_some_and(|audio| audio.codec != Codec::Pcm);
+        let slate = if has_a_header { Slate::of_uncatalogued(object) } else { None };
+        let mut tags = tags_of(object);
+        for (key, value) in slate.iter().flat_map(Slate::tags) {
+            tags.entry(key).or_insert_with(|| vec![value]);
+        }
         let fields = Fields {
             id: object.id(),
             name: object.name(),
@@ -164,7 +195,7 @@ impl Serialize for Row {
             blocks: object.blocks(),
             bytes: object.size(),
             streams: object.streams().map(stream).collect(),
-            tags: tags_of(object),
+            tags,
             created: attributes.created.and_then(rfc_3339),
             modified: attributes.modified.and_then(rfc_3339),
             audio: self.audio.map(audio),
@@ -177,12 +208,17 @@ impl Serialize for Row {
     }
 }
 
-pub fn print_table(rows: impl Iterator<Item = Row>, long: bool) -> io::Result<()> {
-    let mut header =
-        vec![number("ID"), cell("STATE"), number("SIZE"), number("LENGTH"), cell("FORMAT")];
-    if long {
+pub fn print_table(rows: impl Iterator<Item = Vec<Cell>>, columns: Columns) -> io::Result<()> {
+    let mut header = vec![number("ID")];
+    if columns == Columns::Slate {
+        header.push(number("LENGTH"));
+        header.extend(["DATE", "TIMECODE", "PROJECT", "SCENE", "TAKE"].map(cell));
+    } else {
+        header.extend([cell("STATE"), number("SIZE"), number("LENGTH"), cell("FORMAT")]);
+    }
+    if columns == Columns::Long {
         header.extend([number("BLOCKS"), cell("STREAMS"), cell("MODIFIED")]);
     }
     header.push(cell("NAME"));
-    table::print(header, rows.map(|row| row.cells(long)))
+    table::print(header, rows)
 }

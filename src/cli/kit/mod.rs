@@ -2,14 +2,15 @@
 
 pub mod ahead;
 mod bar;
-pub mod destination;
+pub mod choice;
+pub mod cut;
 pub mod failure;
+pub mod findings;
 pub mod global;
 pub mod json;
 pub mod listing;
 mod lock;
 pub mod lookup;
-pub mod outlet;
 pub mod progress;
 pub mod signals;
 pub mod table;

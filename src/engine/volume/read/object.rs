@@ -331,6 +331,10 @@ impl Object {
         Ok(self.with_chain(proof.start_again()?))
     }
 
+    pub(crate) fn is_quick(&self) -> bool {
+        matches!(self.trust, Trust::Quick(_))
+    }
+
     pub(crate) fn chain(&self) -> Option<&Arc<Chain>> {
         if let Body::Blocks(chain, _) = &self.body { Some(chain) } else { None }
     }

@@ -1,0 +1,132 @@
+//! Everything, a folder, or what patterns and tags pick, into a folder.
+
+use std::path::Path;
+
+use anyhow::Result;
+
+use super::Args;
+use super::rows::CopiedFile;
+use crate::cli::kit::failure::{self, Failure, Outcome, status};
+use crate::cli::kit::findings::{self, plain_error};
+use crate::cli::kit::global::Global;
+use crate::cli::kit::progress::Meter;
+use crate::cli::kit::text::{count, size};
+use crate::cli::kit::{choice, json, lookup, signals};
+use crate::extract::{self, Copied, CopyError, TreeRequest};
+use crate::host::Folder;
+use crate::{Filter, Listing, Object, Volume};
+
+pub fn copy(volume: &Volume, args: &Args, global: &Global) -> Outcome {
+    if args.stream.is_some() || args.offset.is_some() || args.length.is_some() || args.follow {
+        let message = "`--stream`, `--offset`, `--length` and `--follow` are for one object, not for a \
+                       folder or several";
+        return Err(Failure::usage(message).into());
+    }
+    let output = args.output.as_deref().unwrap_or(Path::new("."));
+    if output == Path::new("-") {
+        let failure = Failure::usage("several files cannot go to standard output");
+        return Err(failure.advise("name a folder with `-o`").into());
+    }
+    let mut request = TreeRequest::default();
+    request.folder = whole_folder(volume, args).map(String::from);
+    request.wav = args.wav_request();
+    let objects = match &request.folder {
+        Some(folder) => volume.list(&Filter::new().within(folder)),
+        None => choice::select(volume, &args.image, &args.objects, &args.tags)?,
+    };
+    let root = Folder::create(output)?;
+
+    signals::watch();
+    let mut tally = Tally::default();
+    let meter = Meter::of_job(global, "copying", total_size(&objects, &request));
+    let mut report = |object: Option<&Object>, copied| tally.add(object, copied, args, global);
+    extract::tree(volume, &objects, &request, &mut args.destination(), &root, &mut report, &meter)?;
+    drop(meter);
+
+    // What is missing from the card may have been among what was asked for.
+    let omissions = extract::omissions(volume);
+    omissions.iter().for_each(|omission| findings::tell_omission(global, omission));
+    tally.doubtful += omissions.len();
+    tally.conclude(output, args, global)
+}
+
+/// `""` is the whole card.
+fn whole_folder<'a>(volume: &Volume, args: &'a Args) -> Option<&'a str> {
+    match &args.objects[..] {
+        _ if !args.tags.is_empty() => None,
+        [] => Some(""),
+        [typed] if lookup::is_folder(volume, typed) => Some(lookup::as_name(typed)),
+        _ => None,
+    }
+}
+
+fn total_size(objects: &Listing, request: &TreeRequest) -> Option<u64> {
+    match &request.wav {
+        None => Some(objects.iter().map(|object| object.size()).sum()),
+        Some(wav) if wav.selection.from.is_some() || wav.selection.to.is_some() => None,
+        Some(wav) => Some(objects.iter().map(|it| extract::size_as_wav(&it, wav.take.pcm)).sum()),
+    }
+}
+
+#[derive(Default)]
+struct Tally {
+    rows: Vec<CopiedFile>,
+    files: usize,
+    bytes: u64,
+    doubtful: usize,
+    with_wrong_sizes: usize,
+    failed: usize,
+}
+
+impl Tally {
+    fn add(
+        &mut self,
+        object: Option<&Object>,
+        copied: Result<Copied, CopyError>,
+        args: &Args,
+        global: &Global,
+    ) {
+        let error = match (object, copied) {
+            (Some(object), Ok(copied)) => return self.count(object, &copied, global),
+            (None, Ok(_)) => return,
+            (Some(object), Err(error)) => {
+                plain_error(error).context(format!("cannot copy {}", lookup::title(object)))
+            }
+            (None, Err(error)) => plain_error(error),
+        };
+        failure::report(&error, &args.image);
+        self.failed += 1;
+    }
+
+    fn count(&mut self, object: &Object, copied: &Copied, global: &Global) {
+        copied.files.iter().for_each(|file| findings::tell_new_name(global, file));
+        findings::warn(global, object, copied.stream, &copied.trust);
+        self.files += copied.files.len();
+        self.bytes += copied.bytes;
+        self.doubtful += usize::from(!copied.trust.is_right());
+        self.with_wrong_sizes += usize::from(copied.has_wrong_sizes);
+        if global.json {
+            self.rows.extend(CopiedFile::all_of(object, copied));
+        }
+    }
+
+    fn conclude(self, output: &Path, args: &Args, global: &Global) -> Outcome {
+        if global.json {
+            json::print_array(&self.rows)?;
+        }
+        let files = count(self.files, "file");
+        global.note(&format!("copied {files} ({}) to {}", size(self.bytes), output.display()));
+        if self.with_wrong_sizes > 0 {
+            let files = count(self.with_wrong_sizes, "WAV file");
+            global.hint(&format!("the header's sizes are wrong in {files}: `--wav` mends them"));
+        }
+        if self.doubtful > 0 {
+            findings::advise(global, &args.image);
+        }
+        if self.failed > 0 {
+            let message = format!("{} could not be copied", count(self.failed, "file"));
+            return Err(Failure::new(status::FAILED, message).into());
+        }
+        Ok(if self.doubtful > 0 { status::DAMAGED } else { status::DONE })
+    }
+}

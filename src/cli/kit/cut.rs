@@ -1,0 +1,36 @@
+//! The flags that say which samples are meant.
+
+use crate::{PcmFormat, Selection, Time};
+
+#[derive(clap::Args)]
+pub struct Cut {
+    /// The format of a raw take, as in s16le:48000:2
+    ///
+    /// Encodings: u8, s16le, s24le (packed), s24in32le (the low three bytes), s32le, f32le, f64le,
+    /// their big-endian forms, alaw and ulaw.
+    #[arg(long, value_name = "FORMAT")]
+    pub pcm: Option<PcmFormat>,
+    /// Start at this time: 83.5, 1:23.5 or 4008000f (frames)
+    #[arg(long, value_name = "TIME")]
+    pub from: Option<Time>,
+    /// Stop before this time
+    #[arg(long, value_name = "TIME")]
+    pub to: Option<Time>,
+    /// Only these channels, counted from 1
+    #[arg(long, value_name = "1,2", value_delimiter = ',')]
+    pub channels: Option<Vec<u16>>,
+}
+
+impl Cut {
+    pub fn selection(&self) -> Selection {
+        let mut selection = Selection::default();
+        selection.from = self.from;
+        selection.to = self.to;
+        selection.channels = self.channels.clone();
+        selection
+    }
+
+    pub fn is_everything(&self) -> bool {
+        self.from.is_none() && self.to.is_none() && self.channels.is_none()
+    }
+}

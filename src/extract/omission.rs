@@ -1,0 +1,22 @@
+//! What a card shows to be missing from any copy of all that it lists.
+
+use crate::Volume;
+
+/// Why a copy of every listed object may still not be all that the card held.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Omission {
+    /// The headers of this many blocks cannot be read, so objects may be missing.
+    #[error("the headers of {0} of the card's blocks cannot be read")]
+    UnreadableBlocks(usize),
+}
+
+/// Empty if the objects that the volume lists are all that it is known to have held.
+pub fn omissions(volume: &Volume) -> Vec<Omission> {
+    let mut omissions = Vec::new();
+    let unreadable = volume.unreadable_blocks().len();
+    if unreadable > 0 {
+        omissions.push(Omission::UnreadableBlocks(unreadable));
+    }
+    omissions
+}

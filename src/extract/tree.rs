@@ -1,0 +1,174 @@
+//! Every stream of many objects, under their names. One object that fails costs no other.
+
+use std::collections::HashSet;
+use std::io::Write;
+
+use super::bytes::{self, ByteRequest};
+use super::division::Division;
+use super::naming::{FileName, Form, Placing, title};
+use super::outcome::{Copied, CopyError};
+use super::output::{Output, Share};
+use super::stored::{Stored, can_pour, pour};
+use super::wav::{self, WavRequest};
+use crate::engine::volume::ledger::Key;
+use crate::host::{Destination, Folder};
+use crate::{Error, Listing, Object, Progress, Result, Volume};
+
+/// How to copy many objects. The default is as they are stored, under their full names.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct TreeRequest {
+    /// The card's folder that is being copied, or `""` for the whole card. Its folders are made, the
+    /// empty ones too, and names lose the folders above it.
+    pub folder: Option<String>,
+    /// Exports every take this way. A format for headerless samples spares the objects that are known
+    /// to be something else, and all that is not a take is copied as it is.
+    pub wav: Option<WavRequest>,
+}
+
+/// Copies the objects of a listing into `root`, and finishes `destination`.
+///
+/// `report` hears of each copy and each failure, with its object where there is one. The call itself
+/// fails only if the card is gone or the caller cancels, and the files that were whole by then stay.
+pub fn tree(
+    volume: &Volume,
+    objects: &Listing,
+    request: &TreeRequest,
+    destination: &mut Destination,
+    root: &Folder,
+    report: &mut dyn FnMut(Option<&Object>, std::result::Result<Copied, CopyError>),
+    progress: &dyn Progress,
+) -> Result<()> {
+    let mut copier = Copier {
+        request,
+        output: Output::Folder(destination, root),
+        made_up: HashSet::new(),
+        report,
+        progress,
+    };
+    let copied = objects.iter().try_for_each(|object| copier.copy(&object));
+    for failure in destination.finish_each() {
+        report(None, Err(failure.into()));
+    }
+    copied?;
+    volume.check_present()?;
+    let folders = request.folder.as_ref().map(|it| volume.folders(it)).unwrap_or_default();
+    // Last and deepest first, since filling a folder changes its date and may need its permissions.
+    for folder in folders.iter().rev() {
+        match root.descend(request.shortened(&folder.name)) {
+            Ok(made) => made.restore(folder.attributes.modified, folder.attributes.mode),
+            Err(error) => report(None, Err(error.into())),
+        }
+    }
+    Ok(())
+}
+
+impl TreeRequest {
+    fn shortened<'a>(&self, name: &'a str) -> &'a str {
+        let above = self.folder.as_ref().map_or(0, |folder| folder.matches('/').count());
+        name.splitn(above + 1, '/').last().unwrap_or_default()
+    }
+}
+
+struct Copier<'a> {
+    request: &'a TreeRequest,
+    output: Output<'a>,
+    /// The names so far that are not their object's own.
+    made_up: HashSet<String>,
+    report: &'a mut dyn FnMut(Option<&Object>, std::result::Result<Copied, CopyError>),
+    progress: &'a dyn Progress,
+}
+
+impl Copier<'_> {
+    fn copy(&mut self, object: &Object) -> Result<()> {
+        let progress = self.progress;
+        progress.report(0)?;
+        progress.begin(&title(object), Some(object.size()));
+        let division = match &self.request.wav {
+            Some(wav) => Division::as_wav(object, &wav.take),
+            None => Division::as_stored(object),
+        };
+        for (take, options) in division.takes {
+            let request =
+                WavRequest { take: options, ..self.request.wav.clone().unwrap_or_default() };
+            let placing = self.place(object, wav::stream_in_name(&take, &request), Form::Exported);
+            let copied = wav::export(take, &request, &mut self.output, &placing, &|_| {}, progress);
+            self.tell(object, copied)?;
+        }
+        let mut streams = Vec::new();
+        for stream in division.stored {
+            let stored = Stored::open(object, stream);
+            let placing = self.place(object, stream, bytes::form_of(&stored));
+            streams.push((stored, placing));
+        }
+        if streams.len() > 1 && can_pour(object) && self.copy_together(object, &mut streams)? {
+            return Ok(());
+        }
+        for (stored, placing) in streams {
+            let request = ByteRequest { stream: stored.stream, ..ByteRequest::default() };
+            let copied = bytes::copy(stored, &request, &mut self.output, &placing, progress);
+            self.tell(object, copied.map_err(Into::into))?;
+        }
+        Ok(())
+    }
+
+    /// Tries one pass over the card. If it returns `false`, nothing was kept.
+    fn copy_together(
+        &mut self,
+        object: &Object,
+        streams: &mut [(Stored, Placing)],
+    ) -> Result<bool> {
+        let draft = |(stored, placing): &(Stored, Placing)| {
+            self.output.draft(&bytes::name_of(stored, placing), None, stored.size(), streams.len())
+        };
+        let Ok(mut drafts) = streams.iter().map(draft).collect::<Result<Vec<_>>>() else {
+            return Ok(false);
+        };
+        let numbers = streams.iter().map(|(stored, _)| stored.stream);
+        let mut outs: Vec<_> =
+            numbers.zip(drafts.iter_mut().map(|it| it as &mut dyn Write)).collect();
+        match pour(object, &mut outs, self.progress) {
+            Ok(()) => {}
+            Err(error @ (Error::Cancelled | Error::Gone)) => return Err(error),
+            Err(_) => return Ok(false),
+        }
+        for ((stored, _), draft) in streams.iter_mut().zip(drafts) {
+            let copied = stored.trust_after_pouring().and_then(|trust| {
+                let kept = self.output.keep(draft, object, Share::Whole)?;
+                Ok(bytes::describe(stored, &ByteRequest::default(), Some(kept), trust))
+            });
+            self.tell(object, copied.map_err(Into::into))?;
+        }
+        Ok(true)
+    }
+
+    fn tell(
+        &mut self,
+        object: &Object,
+        copied: std::result::Result<Copied, CopyError>,
+    ) -> Result<()> {
+        if let Err(CopyError::Other(error @ (Error::Cancelled | Error::Gone))) = copied {
+            return Err(error);
+        }
+        (self.report)(Some(object), copied);
+        Ok(())
+    }
+
+    /// A name that is made up gets a mark if it is another file's, on the card or so far.
+    fn place(&mut self, object: &Object, stream: u8, form: Form) -> Placing {
+        let own = object.name().unwrap_or_default();
+        let folders_of = |name: &str| name[..name.rfind('/').map_or(0, |at| at + 1)].to_owned();
+        let on_the_card = Placing { folders: folders_of(own), mark: String::new() };
+        let name = FileName::of(object, stream, form, &on_the_card).with("");
+        let is_taken = name != own && {
+            let index = &object.card.ledger().index;
+            index.current(&name).is_some() || index.is_folder(&name) || !self.made_up.insert(name)
+        };
+        let mark = match object.key() {
+            _ if !is_taken => String::new(),
+            Key::Entry(serial) => format!("~e{serial}"),
+            Key::Block(block) => format!("~b{block}"),
+        };
+        Placing { folders: folders_of(self.request.shortened(own)), mark }
+    }
+}

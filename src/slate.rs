@@ -1,0 +1,115 @@
+//! Finding takes by what the recorder noted in them, where the catalog has no such tags.
+
+use std::time::SystemTime;
+
+use jiff::civil::DateTime;
+use jiff::tz::TimeZone;
+
+use crate::engine::catalog::entry::Sound;
+use crate::engine::catalog::names;
+use crate::{Filter, Listing, Metadata, Object, Summary, Take, TakeOptions, Volume};
+
+/// The keys that storing a WAV file turns into tags, which a user may since have changed or removed.
+const STORED_KEYS: [&str; 3] = ["project", "scene", "take"];
+const OTHER_KEYS: [&str; 2] = ["timecode", "date"];
+
+/// What a take is known by on a sound report. A tag of the same key holds over the recorder's note.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Slate {
+    /// The production.
+    pub project: Option<String>,
+    /// The scene.
+    pub scene: Option<String>,
+    /// The take's number or name within its scene.
+    pub take: Option<String>,
+    /// The time of its first frame, such as `06:42:10:00`.
+    pub timecode: Option<String>,
+    /// The day on which it was recorded, such as `2024-05-31`.
+    pub date: Option<String>,
+}
+
+impl Slate {
+    /// Reads the take's header. For anything but a recording, only its tags count.
+    pub fn of(object: &Object) -> Self {
+        let noted = notes_in(object);
+        let value = |key: &str, noted: Option<String>| {
+            let tag = object.tags().find(|(own, _)| *own == key).map(|(_, value)| value.into());
+            if is_settled(object, key) { tag } else { noted }
+        };
+        let day = noted.date.as_ref().and_then(|date| date.split('T').next()).map(String::from);
+        Self {
+            project: value("project", noted.project),
+            scene: value("scene", noted.scene),
+            take: value("take", noted.take),
+            timecode: value("timecode", noted.timecode),
+            date: value("date", day),
+        }
+    }
+
+    /// `None`, at no cost, for a WAV file whose notes became tags when afsctl stored it.
+    pub fn of_uncatalogued(object: &Object) -> Option<Self> {
+        if was_examined(object) { None } else { Some(Self::of(object)) }
+    }
+
+    /// What it says, as keys and values.
+    pub fn tags(&self) -> impl Iterator<Item = (&'static str, &str)> {
+        let values = [&self.project, &self.scene, &self.take, &self.timecode, &self.date];
+        let keys = STORED_KEYS.into_iter().chain(OTHER_KEYS);
+        keys.zip(values).filter_map(|(key, value)| Some((key, value.as_deref()?)))
+    }
+
+    /// Lists what passes `filter` and has all of `tags`, in the catalog or on its slate. Without a
+    /// value, any will do. Takes are read only for the keys of a slate.
+    pub fn search(volume: &Volume, mut filter: Filter, tags: &[(&str, Option<&str>)]) -> Listing {
+        let is_on_a_slate = |key: &str| STORED_KEYS.contains(&key) || OTHER_KEYS.contains(&key);
+        let (sought, others): (Vec<_>, Vec<_>) =
+            tags.iter().partition(|(key, _)| is_on_a_slate(key));
+        for (key, value) in others {
+            filter = filter.tag(key, value);
+        }
+        let listing = volume.list(&filter);
+        if sought.is_empty() {
+            return listing;
+        }
+        let found = listing.iter().filter(|object| has_all(object, &sought));
+        Listing::new(&volume.card, found.map(|object| object.key()).collect())
+    }
+}
+
+fn has_all(object: &Object, tags: &[(&str, Option<&str>)]) -> bool {
+    let mut slate = None;
+    tags.iter().all(|&(key, value)| {
+        if is_settled(object, key) {
+            return object.has_tag(key, value);
+        }
+        let fits = |noted: &str| value.is_none_or(|value| names::key(value) == names::key(noted));
+        let mut noted = slate.get_or_insert_with(|| Slate::of(object)).tags();
+        noted.any(|(own, noted)| own == key && fits(noted))
+    })
+}
+
+/// Whether the catalog has the last word on a key.
+fn is_settled(object: &Object, key: &str) -> bool {
+    object.has_tag(key, None) || (was_examined(object) && STORED_KEYS.contains(&key))
+}
+
+fn was_examined(object: &Object) -> bool {
+    object.notes().is_some_and(|notes| matches!(notes.sound, Sound::Wav { .. }))
+}
+
+fn notes_in(object: &Object) -> Metadata {
+    let object = object.quick();
+    let read = || {
+        // This costs no read for most objects that are no recording.
+        Summary::of(&object, None)?;
+        Take::open(&object, &TakeOptions::default()).ok()?.metadata().ok()
+    };
+    read().unwrap_or_default()
+}
+
+/// A recorder's clock has no zone, so it is taken to be this computer's.
+pub(crate) fn time_of_recording(noted: &Metadata) -> Option<SystemTime> {
+    let civil: DateTime = noted.date.as_ref()?.parse().ok()?;
+    TimeZone::system().to_timestamp(civil).ok()?.try_into().ok()
+}

@@ -1,0 +1,206 @@
+//! Whether what was read can be trusted: the one judgement behind every copy's exit status.
+
+use std::ops::Range;
+
+use crate::{Codec, Damage, Doubt, Loss, Object, ObjectState, PcmFormat, Reader, Take};
+
+/// Finding the time of compressed bytes costs reads, so later stretches go without.
+const MOST_TIMES: usize = 100;
+
+/// What reading showed about the bytes or samples that it gave.
+#[derive(Clone, Debug)]
+pub struct Trust {
+    findings: Vec<Finding>,
+    is_right: bool,
+}
+
+/// How much of a stream was wanted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Extent {
+    /// A part that stops before the end, and so does not suffer if the end is lost.
+    Part,
+    /// Everything from some place on.
+    ToTheEnd,
+}
+
+/// Bytes of a stream.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Stretch {
+    /// The stream.
+    pub stream: u8,
+    /// The first byte, and the one after the last.
+    pub bytes: Range<u64>,
+    /// The same in words such as `0:01.2 to 0:03.4`, if it is known to hold sound.
+    pub time: Option<String>,
+}
+
+/// How far a stream goes that did not reach its end.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Reach {
+    /// Its size.
+    pub bytes: u64,
+    /// Its length in words such as `1:23.5`, if it is known to hold sound.
+    pub time: Option<String>,
+}
+
+/// One thing that a user should hear about a copy.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Finding {
+    /// These bytes are lost, or fail their checksum.
+    Damaged(Stretch),
+    /// These bytes lie past a link that does not hold, so they may be another take's.
+    Doubtful(Stretch),
+    /// These frames, of this format, could not be decoded exactly.
+    Inexact(Damage, PcmFormat),
+    /// The object stops at a gap that is too large to fill.
+    StopsAtAGap(Reach),
+    /// The object is damaged, and its end is lost.
+    EndLost(Reach),
+    /// The object is damaged, though not in the bytes that were read.
+    DamagedElsewhere,
+    /// Blocks of a deleted take may fit the object too, and this was its best reading.
+    Ambiguous {
+        /// The joins that are in doubt.
+        doubts: Vec<Doubt>,
+        /// Whether the format of its sound was known, so that the waveform had a say.
+        was_heard: bool,
+    },
+    /// The object is still growing.
+    StillRecording,
+    /// Power was lost while it was written. Its bytes are right as far as they go.
+    Interrupted(Reach),
+    /// This many stored bytes are not in the WAV, such as a last frame that is not whole.
+    LeftOut(u64),
+}
+
+impl Trust {
+    /// Judges the bytes that `reader` has given of a stream of `object`.
+    ///
+    /// The reader must have been told to [tolerate damage](Reader::tolerate_damage).
+    pub fn of_bytes(object: &Object, stream: u8, reader: &Reader, extent: Extent) -> Self {
+        Self::of_stream(object, stream, reader, None, extent)
+    }
+
+    /// Judges the samples that a take has given so far.
+    pub fn of_take(take: &mut Take, extent: Extent) -> Self {
+        let summary = *take.summary();
+        let inexact = take.damage().into_iter().filter(|damage| damage.loss != Loss::Doubtful);
+        let mut findings: Vec<_> = inexact.map(|it| Finding::Inexact(it, summary.format)).collect();
+        // The search for a part reads bytes outside it, and the codec's own checks cover the part.
+        let is_vouched_for = matches!(summary.codec, Codec::WavPack | Codec::WavPackHybrid)
+            && extent == Extent::Part
+            && findings.is_empty();
+        for (stream, reader) in take.readers() {
+            findings.extend(faults(stream, reader));
+        }
+        if is_vouched_for {
+            findings.retain(|finding| !matches!(finding, Finding::Damaged(_)));
+        }
+        add_times(&mut findings, take);
+        Self::of_object(take.object(), summary.stream, findings, Some(take), extent)
+    }
+
+    /// As `of_bytes`, with times from `take` if the stream belongs to one.
+    pub(crate) fn of_stream(
+        object: &Object,
+        stream: u8,
+        reader: &Reader,
+        mut take: Option<&mut Take>,
+        extent: Extent,
+    ) -> Self {
+        let mut findings = faults(stream, reader);
+        if let Some(take) = &mut take {
+            add_times(&mut findings, take);
+        }
+        Self::of_object(object, stream, findings, take.as_deref(), extent)
+    }
+
+    /// Whether nothing speaks against what was read. If not, a command exits with status 6.
+    pub fn is_right(&self) -> bool {
+        self.is_right
+    }
+
+    /// What there is to say, also of a copy that is right.
+    pub fn findings(&self) -> &[Finding] {
+        &self.findings
+    }
+
+    /// Adds that stored bytes are not in the copy.
+    pub(crate) fn leaving_out(mut self, bytes: u64) -> Self {
+        if bytes > 0 {
+            self.findings.push(Finding::LeftOut(bytes));
+        }
+        self
+    }
+
+    pub(crate) fn add_fault(&mut self, finding: Finding) {
+        self.findings.push(finding);
+        self.is_right = false;
+    }
+
+    /// For a copy that went on with another reader, when its object had grown.
+    pub(crate) fn followed_by(mut self, later: Self) -> Self {
+        self.findings.retain(|it| matches!(it, Finding::Damaged(_) | Finding::Doubtful(_)));
+        self.is_right = self.findings.is_empty() && later.is_right;
+        self.findings.extend(later.findings);
+        self
+    }
+
+    /// Adds to the faults that reading met how the object stands after it.
+    fn of_object(
+        listed: &Object,
+        stream: u8,
+        mut findings: Vec<Finding>,
+        take: Option<&Take>,
+        extent: Extent,
+    ) -> Self {
+        let object = listed.latest();
+        let chain = object.chain();
+        let is_ambiguous = chain.is_some_and(|chain| chain.ambiguous);
+        let may_lack_its_end = object.state() == ObjectState::Damaged && extent == Extent::ToTheEnd;
+        let is_right = findings.is_empty() && !is_ambiguous && !may_lack_its_end;
+
+        let bytes = object.stream_size(stream);
+        let was_cut_short = bytes < listed.stream_size(stream);
+        let time = match take.map(Take::summary) {
+            Some(summary) if !was_cut_short => Some(summary.format.clock(summary.frames)),
+            _ => None,
+        };
+        let reach = Reach { bytes, time };
+        findings.extend(match object.state() {
+            ObjectState::Damaged if chain.is_some_and(|chain| chain.is_unfilled()) => {
+                Some(Finding::StopsAtAGap(reach))
+            }
+            ObjectState::Damaged if chain.is_some_and(|chain| !chain.closed) => {
+                Some(Finding::EndLost(reach))
+            }
+            ObjectState::Damaged if findings.is_empty() => Some(Finding::DamagedElsewhere),
+            ObjectState::Recording if extent == Extent::ToTheEnd => Some(Finding::StillRecording),
+            ObjectState::Interrupted => Some(Finding::Interrupted(reach)),
+            _ => None,
+        });
+        if is_ambiguous {
+            let doubts = object.doubts().collect();
+            findings.push(Finding::Ambiguous { doubts, was_heard: take.is_some() });
+        }
+        Self { findings, is_right }
+    }
+}
+
+fn faults(stream: u8, reader: &Reader) -> Vec<Finding> {
+    let stretch = |bytes| Stretch { stream, bytes, time: None };
+    let damaged = reader.damage().iter().cloned().map(stretch).map(Finding::Damaged);
+    damaged.chain(reader.doubt().map(stretch).map(Finding::Doubtful)).collect()
+}
+
+fn add_times(findings: &mut [Finding], take: &mut Take) {
+    for finding in findings.iter_mut().take(MOST_TIMES) {
+        if let Finding::Damaged(stretch) | Finding::Doubtful(stretch) = finding {
+            stretch.time = take.time_of(stretch.stream, &stretch.bytes);
+        }
+    }
+}
