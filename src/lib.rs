@@ -42,6 +42,7 @@ mod layout;
 mod lock;
 #[cfg(all(feature = "mount", target_os = "linux"))]
 pub mod mount;
+pub mod offload;
 mod progress;
 mod slate;
 pub mod system;

@@ -18,6 +18,7 @@ mod manual;
 #[cfg(all(feature = "mount", target_os = "linux"))]
 mod mount;
 mod mv;
+mod offload;
 mod put;
 mod restore;
 mod rm;
@@ -57,6 +58,7 @@ enum Command {
     Ls(ls::Args),
     Put(put::Args),
     Get(get::Args),
+    Offload(offload::Args),
     Rm(rm::Args),
     Fsck(fsck::Args),
     Seek(seek::Args),
@@ -82,6 +84,7 @@ impl Command {
             Self::Ls(args) => ls::run(args, global),
             Self::Put(args) => put::run(args, global),
             Self::Get(args) => get::run(args, global),
+            Self::Offload(args) => offload::run(args, global),
             Self::Rm(args) => rm::run(args, global),
             Self::Fsck(args) => fsck::run(args, global),
             Self::Seek(args) => seek::run(args, global),

@@ -1,0 +1,236 @@
+//! Proves the copies in one folder, old and new, and keeps its history.
+
+use std::collections::HashMap;
+use std::io::{self, ErrorKind};
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use super::archive::{self, Candidate};
+use super::digest::Digest;
+use super::mhl::{Action, Entry, History};
+use super::options::Goal;
+use super::report::{CopyState, FolderReport};
+use super::shelf::{Newcomer, Shelf};
+use crate::device::AlignedBuffer;
+use crate::host::Folder;
+use crate::host::names::split_folder;
+use crate::host::system::{self, Flusher};
+use crate::host::temporary::Temporary;
+use crate::{Error, Progress, Result};
+
+const READ_AT_ONCE: usize = 4 << 20;
+
+/// The files of some objects, which share a flush.
+#[derive(Default)]
+pub struct Load {
+    pub flusher: Flusher,
+    pub deliveries: Vec<Delivery>,
+}
+
+/// The files of one object.
+pub struct Delivery {
+    /// The object's place in the report.
+    pub object: usize,
+    pub stem: String,
+    pub date: Option<SystemTime>,
+    pub files: Vec<Arrival>,
+}
+
+pub struct Arrival {
+    pub ending: String,
+    pub digest: Digest,
+    pub candidates: Vec<Candidate>,
+    /// The new copy, if one was tried.
+    pub written: Option<io::Result<Temporary>>,
+}
+
+pub struct Keeper {
+    root: Folder,
+    image: Option<PathBuf>,
+    goal: Goal,
+    history: History,
+    shelf: Shelf,
+    buffer: AlignedBuffer,
+    /// Where this run has proved each content to be.
+    proved: HashMap<Digest, String>,
+    is_on_the_card: HashMap<String, bool>,
+    entries: Vec<Entry>,
+    changed: Vec<PathBuf>,
+    failures: Vec<Error>,
+}
+
+impl Keeper {
+    pub fn new(root: &Folder, history: History, image: Option<&Path>, goal: Goal) -> Result<Self> {
+        Ok(Self {
+            root: root.clone(),
+            image: image.map(Into::into),
+            goal,
+            shelf: Shelf::new(root, &history),
+            history,
+            buffer: AlignedBuffer::bulk(READ_AT_ONCE).map_err(|it| Error::io("get memory", it))?,
+            proved: HashMap::new(),
+            is_on_the_card: HashMap::new(),
+            entries: Vec::new(),
+            changed: Vec::new(),
+            failures: Vec::new(),
+        })
+    }
+
+    /// Returns what the folder has of each object's files afterwards.
+    pub fn receive(&mut self, load: Load, progress: &dyn Progress) -> Vec<(usize, Vec<CopyState>)> {
+        let flushed = load.flusher.flush();
+        let receive = |mut delivery: Delivery| {
+            if let Err(error) = &flushed {
+                for written in delivery.files.iter_mut().filter_map(|file| file.written.as_mut()) {
+                    *written = Err(io::Error::new(error.kind(), error.to_string()));
+                }
+            }
+            (delivery.object, self.receive_one(delivery, progress))
+        };
+        load.deliveries.into_iter().map(receive).collect()
+    }
+
+    /// Makes the names durable, and adds a generation to the history if there is anything to note.
+    pub fn close(mut self, path: PathBuf, now: SystemTime) -> FolderReport {
+        let mut manifest = None;
+        if self.goal != Goal::Check {
+            let flushed = self.shelf.flush();
+            let noted = flushed.and_then(|()| self.history.extend(&self.root, &self.entries, now));
+            match noted {
+                Ok(written) => manifest = written,
+                Err(error) => self.failures.push(error),
+            }
+        }
+        FolderReport { path, manifest, changed: self.changed, failures: self.failures }
+    }
+
+    fn receive_one(&mut self, mut delivery: Delivery, progress: &dyn Progress) -> Vec<CopyState> {
+        let mut states = Vec::new();
+        let mut earlier_stems = Vec::new();
+        let mut places = Vec::new();
+        let mut newcomers = Vec::new();
+        for file in &mut delivery.files {
+            let mut state = self.find(file, progress);
+            let known = self.proved.get(&file.digest).into_iter();
+            let known =
+                known.chain(file.candidates.iter().filter(|it| it.is_promised).map(|it| &it.path));
+            earlier_stems
+                .extend(known.filter_map(|it| it.strip_suffix(&file.ending)).map(String::from));
+            if let Some(written) = &mut file.written
+                && !state.is_proved()
+            {
+                state = CopyState::Failed;
+                match self.read_back(written, file.digest, progress) {
+                    Ok(temporary) => {
+                        places.push(states.len());
+                        newcomers.push(Newcomer {
+                            temporary,
+                            ending: &file.ending,
+                            digest: file.digest,
+                        });
+                    }
+                    Err(error) => {
+                        let path =
+                            self.root.path().join(format!("{}{}", delivery.stem, file.ending));
+                        self.failures.push(Error::host("write", &path, error));
+                    }
+                }
+            }
+            states.push(state);
+        }
+        if newcomers.is_empty() {
+            return states;
+        }
+        // Another take's file can have the same content, and must not lend this one its name.
+        earlier_stems.retain(|earlier| earlier.starts_with(&delivery.stem));
+        let placed = self.shelf.place(&delivery.stem, &earlier_stems, &mut newcomers);
+        let placed = placed.unwrap_or_else(|error| vec![Err(error)]);
+        for ((place, newcomer), path) in places.into_iter().zip(newcomers).zip(placed) {
+            match path {
+                Ok(path) => {
+                    states[place] = CopyState::Copied(self.root.path().join(&path));
+                    self.note(path, newcomer.digest, delivery.date);
+                }
+                Err(error) => self.failures.push(error),
+            }
+        }
+        states
+    }
+
+    fn read_back<'a>(
+        &mut self,
+        written: &'a mut io::Result<Temporary>,
+        digest: Digest,
+        progress: &dyn Progress,
+    ) -> io::Result<&'a mut Temporary> {
+        let temporary = written.as_mut().map_err(|it| io::Error::new(it.kind(), it.to_string()))?;
+        if digest.is_of(temporary.open()?, &mut self.buffer, progress)? {
+            Ok(temporary)
+        } else {
+            Err(io::Error::other("the drive gave back other bytes than were written"))
+        }
+    }
+
+    /// Looks for a copy that is there already.
+    fn find(&mut self, file: &Arrival, progress: &dyn Progress) -> CopyState {
+        if let Some(path) = self.proved.get(&file.digest) {
+            return CopyState::Present(self.root.path().join(path));
+        }
+        let mut state = CopyState::Missing;
+        for Candidate { path, is_promised } in &file.candidates {
+            let whole_path = self.root.path().join(path);
+            match self.compare(path, file.digest, progress) {
+                Ok(true) => {
+                    self.adopt(path, file.digest);
+                    return CopyState::Present(whole_path);
+                }
+                Err(error)
+                    if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {}
+                // A copy that cannot be read is no better than one that differs.
+                _ if *is_promised => {
+                    if !self.changed.contains(&whole_path) {
+                        self.changed.push(whole_path.clone());
+                    }
+                    state = CopyState::Changed(whole_path);
+                }
+                _ => {}
+            }
+        }
+        state
+    }
+
+    fn compare(&mut self, path: &str, digest: Digest, progress: &dyn Progress) -> io::Result<bool> {
+        if self.lies_on_the_card(split_folder(path).0) {
+            return Err(ErrorKind::NotFound.into());
+        }
+        let file = archive::open(&self.root, path)?;
+        if self.goal == Goal::Free {
+            // Whoever wrote it may not have flushed it.
+            system::flush_opened(&file)?;
+            self.shelf.note_file(path);
+        }
+        digest.is_of(file, &mut self.buffer, progress)
+    }
+
+    /// The card may be mounted somewhere inside the folder.
+    fn lies_on_the_card(&mut self, inside: &str) -> bool {
+        let Some(image) = &self.image else { return false };
+        let folder = self.root.path().join(inside);
+        *self.is_on_the_card.entry(inside.into()).or_insert_with(|| system::lies_on(image, &folder))
+    }
+
+    fn adopt(&mut self, path: &str, digest: Digest) {
+        if self.shelf.is_recorded(path) {
+            self.proved.insert(digest, path.into());
+        } else {
+            self.note(path.into(), digest, None);
+        }
+    }
+
+    fn note(&mut self, path: String, digest: Digest, modified: Option<SystemTime>) {
+        let action =
+            if self.shelf.is_recorded(&path) { Action::Verified } else { Action::Original };
+        self.proved.insert(digest, path.clone());
+        self.entries.push(Entry { path, digest, modified, action });
+    }
+}

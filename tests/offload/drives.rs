@@ -1,0 +1,104 @@
+//! Backup drives as people have them, and folders that are no backup.
+
+use std::time::{Duration, UNIX_EPOCH};
+
+use crate::common::{Scratch, noise, wait_until};
+use crate::kit::{contents_of, sorted, takes_in, wav};
+use crate::reference::ASCMHL;
+
+/// Runs a script when it is dropped, also after a failure.
+struct Undo<'a>(&'a Scratch, String);
+
+impl Drop for Undo<'_> {
+    fn drop(&mut self) {
+        self.0.shell(&self.1);
+    }
+}
+
+/// Mounts exFAT at `drive`.
+fn exfat(scratch: &Scratch) -> Undo<'_> {
+    let script = "truncate -s 32M disk; mkfs.exfat disk >&2; losetup --find --show disk";
+    let device = scratch.shell(script).exits(0).text();
+    let undo = Undo(scratch, format!("umount drive || true; losetup -d {device}"));
+    scratch
+        .shell(&format!("mkdir drive; mount.exfat-fuse {device} drive >/dev/null 2>&1"))
+        .exits(0);
+    undo
+}
+
+#[test]
+#[ignore = "needs root, exfat-fuse and the PyPI package ascmhl"]
+fn exfat_gets_every_file_under_a_name_that_it_takes_and_with_its_date() {
+    let scratch = Scratch::with_card("");
+    let names = ["Take.wav", "take.wav", "a:b.wav", "a?b.wav", "dot."];
+    for (seed, name) in (0..).zip(names) {
+        scratch.write(&format!("in/{name}"), noise(seed, 1000));
+    }
+    scratch.shell("touch -d @1000000000 in/*; cd in; afsctl put ../card.img *").exits(0);
+    let _drive = exfat(&scratch);
+    let said = scratch.run("get card.img --all -o drive/got --force").exits(0).stderr;
+    assert_eq!(said.matches("cannot keep that name").count(), 4, "{said}");
+    let said = scratch.run("offload card.img drive/a").exits(0).stderr;
+    assert_eq!(said.matches("its own name").count(), 4, "{said}");
+    for folder in ["drive/got", "drive/a"] {
+        assert!(
+            contents_of(&scratch, folder) == sorted((0..5).map(|it| noise(it, 1000)).collect())
+        );
+        let modified = scratch.path(&format!("{folder}/a_b.wav")).metadata().unwrap().modified();
+        assert_eq!(modified.unwrap(), UNIX_EPOCH + Duration::from_secs(1_000_000_000));
+    }
+
+    scratch.put("Day/x", b"one", "");
+    scratch.put("day/y", b"two", "");
+    scratch.ok("offload card.img drive/a --free");
+    assert_eq!(takes_in(&scratch, "drive/a").len(), 6);
+    scratch.shell(&format!("{ASCMHL}-debug verify drive/a")).exits(0);
+}
+
+#[test]
+#[ignore = "needs root, exfat-fuse and strace"]
+fn on_fuse_every_file_of_a_large_batch_is_flushed_by_itself() {
+    let scratch = Scratch::with_card("");
+    (0..40).for_each(|number| scratch.write(&format!("in/{number}"), noise(number, 10)));
+    scratch.ok("put card.img -r in --pack");
+    let _drive = exfat(&scratch);
+    for line in ["get card.img --all -o drive/got", "offload card.img drive/a"] {
+        let script =
+            format!("strace -f -y -e fsync -o calls afsctl {line} >&2; grep -c '[.]part>' calls");
+        assert!(scratch.shell(&script).exits(0).text().parse::<u32>().unwrap() >= 40, "{line}");
+    }
+}
+
+#[test]
+#[ignore = "needs root"]
+fn under_sudo_new_files_and_folders_belong_to_the_caller() {
+    let scratch = Scratch::with_card("");
+    scratch.put("day1/take.wav", &wav(1), "");
+    let script = "mkdir out; export SUDO_UID=1234 SUDO_GID=5678
+                  afsctl get card.img --all -o out/x/got; afsctl offload card.img out/y/a >&2
+                  afsctl salvage card.img -o out/saved >&2
+                  find out -mindepth 1 -printf '%U:%G\n' | sort -u; stat -c %u out";
+    assert_eq!(scratch.shell(script).exits(0).text(), "1234:5678\n0");
+}
+
+#[test]
+#[cfg(feature = "mount")]
+#[ignore = "needs root and FUSE"]
+fn a_mount_of_the_card_holds_no_copy() {
+    let scratch = Scratch::with_card("");
+    scratch.put("take.wav", &wav(1), "");
+    std::fs::create_dir_all(scratch.path("home/card")).unwrap();
+    for (flag, folders) in [("", "a home/card/copies"), ("--read-only", "a home/card")] {
+        let mut mount = scratch.spawn(&format!("mount card.img home/card {flag}"));
+        let unmount = Undo(&scratch, "umount home/card".into());
+        wait_until(|| scratch.path("home/card/take.wav").exists());
+        scratch
+            .run(&format!("offload card.img {folders} --free"))
+            .exits(1)
+            .says("on the card itself");
+        scratch.run("offload card.img home --check").exits(3);
+        drop(unmount);
+        mount.wait().unwrap();
+    }
+    assert_eq!(scratch.names(""), ["take.wav"]);
+}

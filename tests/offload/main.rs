@@ -1,0 +1,13 @@
+//! `offload`, and `get` on the drives and cards that go with it.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod daily;
+mod drives;
+mod failing_card;
+mod finding;
+mod freeing;
+mod kit;
+mod naming;
+mod reference;

@@ -1,0 +1,48 @@
+//! The histories, judged by the reference implementation of ASC MHL.
+
+use crate::common::{Scratch, noise};
+use crate::kit::{flip, generations, record, wav};
+
+/// Its commands look for updates when they start, so they run without a network.
+pub const ASCMHL: &str = "unshare --net ascmhl";
+
+#[test]
+#[ignore = "needs root and the PyPI package ascmhl"]
+fn the_reference_tool_accepts_a_history_and_notices_a_change() {
+    let scratch = Scratch::with_card("");
+    for (seed, name) in (0..).zip(["day1/a&b<c>.wav", "é\u{ffff}", "ascmhl/x", "x/ascmhl/y"]) {
+        scratch.put(name, &wav(seed), "");
+    }
+    scratch.put("empty", b"", "");
+    scratch.ok("offload card.img a");
+    for seed in 5..7 {
+        record(&scratch, &[(7, &wav(seed))]);
+        scratch.ok("offload card.img a");
+    }
+    std::fs::remove_file(scratch.path("a/7.wav")).unwrap();
+    record(&scratch, &[(9, &wav(5))]);
+    scratch.ok("offload card.img a");
+    scratch.shell(&format!("{ASCMHL}-debug verify a")).exits(0);
+    flip(&scratch, "a/7.wav", 1000);
+    scratch.shell(&format!("{ASCMHL}-debug verify a")).exits(11).says("7.wav");
+}
+
+#[test]
+#[ignore = "needs root and the PyPI package ascmhl"]
+fn a_history_goes_back_and_forth_between_the_tools() {
+    for kind in ["xxh128", "md5"] {
+        let scratch = Scratch::new();
+        scratch.write("a/camera/clip.mov", noise(1, 1000));
+        scratch.write("a/sound.wav", wav(1));
+        scratch.write("a/scratch.tmp", "ignored");
+        let create = format!("{ASCMHL} create -h {kind} a");
+        scratch.shell(&format!("{create} -i '*.tmp'")).exits(0);
+        record(&scratch, &[(7, &wav(1)), (8, &wav(2))]);
+        assert!(scratch.ok("offload card.img a").contains("1 already there"));
+        scratch.shell(&format!("{ASCMHL}-debug verify a; {create}")).exits(0);
+        record(&scratch, &[(8, &wav(3))]);
+        scratch.ok("offload card.img a");
+        scratch.shell(&format!("{ASCMHL}-debug verify a")).exits(0);
+        assert_eq!(generations(&scratch, "a"), 4);
+    }
+}
