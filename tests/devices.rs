@@ -179,3 +179,37 @@ fn all_the_streams_of_an_object_cost_one_pass_over_the_card() {
         Loop::new(&scratch, "128M", "").shell(script).exits(0).text().parse().unwrap();
     assert!((68 << 11..80 << 11).contains(&sectors), "{sectors}");
 }
+
+#[test]
+#[ignore = "needs root, loop devices and mkfs.ext4"]
+fn cards_says_what_each_disk_holds_and_writes_nothing() {
+    let scratches = [(); 3].map(|()| Scratch::new());
+    let [recorded, foreign, blank] = scratches.each_ref().map(|it| Loop::new(it, "64M", ""));
+    recorded.shell("afsctl format $card --label Harbour; echo wind | afsctl put $card -").exits(0);
+    foreign.shell("mkfs.ext4 -q $card; mkdir mounted; mount -r $card mounted").exits(0);
+    let devices = [&recorded.1, &foreign.1, &blank.1].map(String::as_str).join(" ");
+    // The machine's other disks are kept out of sight.
+    let script = format!(
+        "mkdir block; for it in {devices}; do ln -s $(realpath /sys/block/${{it#/dev/}}) block; done
+        sums=$(cksum {devices})
+        unshare --mount sh -c 'mount --bind block /sys/block && afsctl cards --json'
+        [ \"$sums\" = \"$(cksum {devices})\" ]"
+    );
+    let listed = blank.shell(&script).exits(0).json();
+    let rows = listed.as_array().unwrap();
+    let row = |card: &Loop| rows.iter().find(|row| row["device"] == card.1).unwrap().clone();
+    assert_eq!(rows.len(), 3);
+    let wanted = serde_json::json!({
+        "device": recorded.1, "bytes": 64 << 20, "model": recorded.0.path("disk"), "mounts": [],
+        "afs": true, "holds": "AFS \"Harbour\", 1 object", "label": "Harbour", "objects": 1,
+    });
+    assert_eq!(row(&recorded), wanted);
+    assert_eq!(row(&foreign)["holds"], "an ext file system");
+    assert_eq!(row(&foreign)["mounts"], serde_json::json!([foreign.0.path("mounted")]));
+    assert_eq!([&row(&foreign)["afs"], &row(&blank)["afs"]], [false, false]);
+
+    let table = recorded.shell("afsctl cards $card").exits(0).text();
+    assert!(table.lines().count() == 2 && table.contains("64 MiB"), "{table}");
+    recorded.shell("afsctl cards disk").exits(3);
+    foreign.shell("afsctl format $card --force").exits(5).says("`umount /");
+}

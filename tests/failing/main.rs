@@ -1,0 +1,11 @@
+//! Cards that stop answering, in part or altogether.
+#![cfg(target_os = "linux")]
+
+#[cfg(feature = "mount")]
+mod commands;
+#[path = "../common/mod.rs"]
+mod common;
+mod library;
+#[cfg(feature = "mount")]
+mod reader;
+mod trouble;
