@@ -208,3 +208,12 @@ fn wvunpack_gives_back_what_was_encoded() {
     );
     Scratch::with_card("").shell(&script).exits(0);
 }
+
+#[test]
+fn a_raw_file_is_no_camera_image() {
+    let scratch = Scratch::with_card("");
+    for name in ["take.raw", "TAKE2.RAW", "notes.txt"] {
+        scratch.put(name, b"1122", "");
+    }
+    assert_eq!(scratch.names("--tag mime=application/octet-stream"), ["take.raw", "TAKE2.RAW"]);
+}

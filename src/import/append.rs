@@ -1,7 +1,6 @@
 //! When a new version may be built on what is stored.
 
 use super::outcome::{ImportError, Result};
-use crate::engine::volume::write::awaited::Proving;
 use crate::{Description, Object, ObjectState, PcmFormat, Progress, Reader, Summary};
 
 /// The object, proved to its end, if its bytes may go into a new version. That gets checksums, which

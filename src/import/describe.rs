@@ -28,6 +28,14 @@ pub(super) fn note_file(notes: &mut Notes, metadata: Option<&Metadata>, volume: 
     }
 }
 
+/// On a recorder's card, `.raw` is samples and no camera's image.
+fn mime_by_extension(name: &str) -> Option<&'static str> {
+    if name.to_ascii_lowercase().ends_with(".raw") {
+        return None;
+    }
+    mime_guess::from_path(name).first_raw()
+}
+
 /// What a file's bytes and name say of it.
 pub struct Contents {
     sound: Sound,
@@ -46,7 +54,7 @@ impl Contents {
         let recording = Recording::probe(source, len).ok();
         let mime = match name {
             _ if recording.is_some() => Some("audio/wav"),
-            Some(name) if notes.pcm.is_empty() => mime_guess::from_path(name).first_raw(),
+            Some(name) if notes.pcm.is_empty() => mime_by_extension(name),
             _ => None,
         };
         let mut tags = vec![("mime", mime.unwrap_or("application/octet-stream").into())];

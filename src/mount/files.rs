@@ -21,7 +21,6 @@ use super::tree::Tree;
 use super::view::View;
 use super::working_copy::WorkingCopy;
 use crate::engine::catalog::entry::Notes;
-use crate::engine::volume::write::awaited::Proving;
 use crate::import::append::check_extendable;
 use crate::import::describe::Contents;
 use crate::lock::lock;

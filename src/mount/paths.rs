@@ -6,7 +6,6 @@ use super::options::MountOptions;
 use super::stored::{Presentation, wav_of};
 use crate::engine::catalog::names;
 use crate::engine::volume::ledger::Key;
-use crate::engine::volume::write::awaited::Proving;
 use crate::{Object, Standing, Volume};
 
 pub struct Paths {

@@ -7,7 +7,6 @@ use std::sync::{Arc, Mutex};
 
 use rustix::io::Errno;
 
-use crate::engine::volume::write::awaited::Proving;
 use crate::lock::lock;
 use crate::{
     Export, NoProgress, Object, ObjectState, OnDamage, PcmFormat, Selection, Take, TakeOptions,
@@ -59,7 +58,10 @@ impl Stored {
     ) -> io::Result<Self> {
         let object = match presentation {
             Presentation::AsStored => object.held()?,
-            Presentation::Wav(_) => object.proved_to(stream, u64::MAX, &NoProgress)?,
+            Presentation::Wav(None) => object.proved_to(stream, u64::MAX, &NoProgress)?,
+            Presentation::Wav(Some(pcm)) => {
+                object.assuming(stream, pcm)?.proved_to(stream, u64::MAX, &NoProgress)?
+            }
         };
         let mut stored = Self {
             size: object.stream_size(stream),
@@ -102,7 +104,8 @@ impl Stored {
     /// The stream as reads have shown it to be, if a link that the listing trusted did not hold.
     pub fn corrected(&self) -> io::Result<Option<Self>> {
         let latest = self.object.latest();
-        if latest.state() == self.object.state() && latest.streams().eq(self.object.streams()) {
+        let chains = latest.chain().zip(self.object.chain());
+        if chains.is_none_or(|(latest, own)| Arc::ptr_eq(latest, own)) {
             return Ok(None);
         }
         Self::new(&latest, self.stream, self.presentation, &self.readers).map(Some)

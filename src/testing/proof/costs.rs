@@ -45,11 +45,11 @@ fn each_operation_has_its_count_of_commands() {
     // Reads, writes, flushes, writes that jump, and erases.
     let pinned = [
         ("format", [9375, 1, 1, 0, 0]),
-        ("put", [1, 18, 2, 3, 0]),
+        ("put", [0, 18, 2, 3, 0]),
         ("get", [21, 0, 0, 0, 0]),
         ("rename", [0, 1, 1, 1, 0]),
         ("rm", [16, 17, 2, 17, 0]),
-        ("batch", [100, 201, 2, 201, 0]),
+        ("batch", [0, 201, 2, 201, 0]),
         ("ls", [289, 0, 0, 0, 0]),
     ];
     println!("{} bytes written for {}", stored.bytes_written, bytes.len());

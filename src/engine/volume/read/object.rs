@@ -385,7 +385,7 @@ impl Object {
     /// The same object, readable for as long as this value lives, even if this volume removes it.
     pub(crate) fn held(&self) -> Result<Self> {
         let Body::Blocks(_, stamp) = &self.body else { return Ok(self.clone()) };
-        if !self.card.disk.is_writable() || self.hold.is_some() {
+        if !self.card.disk.is_writable() {
             return Ok(self.clone());
         }
         let hold = Hold::new(&self.card, self.block_numbers());

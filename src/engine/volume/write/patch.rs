@@ -34,7 +34,7 @@ impl Patcher {
     pub fn new(staged: Staged) -> Self {
         let card = &staged.reservation.card;
         let chain = Arc::new(Chain::sealed(&staged.seal, &card.geometry, None));
-        let cursor = Cursor::new(&card.disk, card.geometry, chain, false);
+        let cursor = Cursor::unverified(&card.disk, card.geometry, chain);
         Self { seal: Seal::clone(&staged.seal), staged, cursor, run: None, slice: None }
     }
 

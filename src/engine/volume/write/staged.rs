@@ -57,5 +57,5 @@ impl fmt::Debug for Staged {
 }
 
 pub(super) fn read_sealed(card: &Arc<Card>, seal: &Arc<Seal>, stream: u8) -> Reader {
-    card.read_chain(Arc::new(Chain::sealed(seal, &card.geometry, None)), stream)
+    Reader::of_chain(card, Arc::new(Chain::sealed(seal, &card.geometry, None)), stream)
 }

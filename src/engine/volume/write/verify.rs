@@ -9,7 +9,6 @@ use crate::engine::blocks::seal::Seal;
 use crate::engine::volume::card::Card;
 use crate::engine::volume::load::load;
 use crate::engine::volume::read::reader::Reader;
-use crate::engine::volume::write::awaited::Labelled;
 use crate::error::{Error, Result};
 use crate::layout::SECTOR;
 use crate::layout::label::Label;
