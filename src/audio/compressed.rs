@@ -29,7 +29,7 @@ pub fn recognise<R: Read + Seek>(source: &mut R) -> io::Result<Option<AudioError
         () if start > 0 => ("MP3", FFMPEG),
         () => return Ok(None),
     };
-    Ok(Some(AudioError::compressed(codec, command)))
+    Ok(Some(AudioError::Compressed { codec: codec.into(), command }))
 }
 
 /// Quiet samples look like the header of one frame, but not like three in a row that agree.

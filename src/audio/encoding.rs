@@ -117,7 +117,8 @@ impl Encoding {
 
 fn a_law(code: u8) -> f64 {
     let code = i32::from(code ^ 0x55);
-    let (exponent, base) = (code >> 4 & 7, (code & 15) * 16 + 8);
+    let exponent = code >> 4 & 7;
+    let base = (code & 15) * 16 + 8;
     let magnitude = if exponent == 0 { base } else { (base + 256) << (exponent - 1) };
     f64::from(if code & 0x80 == 0 { -magnitude } else { magnitude }) / 32768.0
 }
@@ -139,7 +140,19 @@ impl FromStr for Encoding {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let names = Self::ALL.map(|encoding| encoding.to_string());
-        match names.iter().position(|name| name.eq_ignore_ascii_case(text)) {
+        let lower = text.to_ascii_lowercase();
+        // As ALSA and ffmpeg spell them. ALSA's S24_LE takes four bytes.
+        let own = match lower.strip_prefix("pcm_").unwrap_or(&lower) {
+            "s24_le" => "s24in32le".into(),
+            "s24_be" => "s24in32be".into(),
+            "mu_law" | "mulaw" => "ulaw".into(),
+            other => other
+                .replace("s24_3", "s24")
+                .replace("float64_", "f64")
+                .replace("float_", "f32")
+                .replace('_', ""),
+        };
+        match names.iter().position(|name| *name == own) {
             Some(index) => Ok(Self::ALL[index]),
             None => Err(format!("unknown encoding {text:?}: use one of {}", names.join(", "))),
         }

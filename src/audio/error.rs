@@ -10,6 +10,15 @@ pub enum AudioError {
     /// Nothing says that the bytes are audio. They may be raw samples.
     #[error("not a WAV file")]
     NotWav,
+    /// The audio is in a codec that this library does not decode.
+    #[error("the audio is compressed with {codec}, not PCM: `{command}` decodes it")]
+    #[non_exhaustive]
+    Compressed {
+        /// Its usual name, such as `FLAC`.
+        codec: String,
+        /// A command that decodes it, once it has been copied to `FILE`.
+        command: &'static str,
+    },
     /// A file that is beyond a limit, or of a kind that cannot be used.
     #[error("{0}")]
     Unsupported(String),
@@ -26,12 +35,4 @@ pub enum AudioError {
     /// [`Error`](crate::Error).
     #[error(transparent)]
     Io(#[from] std::io::Error),
-}
-
-impl AudioError {
-    pub(super) fn compressed(codec: &str, command: &'static str) -> Self {
-        Self::Unsupported(format!(
-            "the audio is compressed with {codec}, not PCM: `{command}` decodes it"
-        ))
-    }
 }

@@ -54,7 +54,8 @@ impl PcmFormat {
 /// A time counted in units of its last decimal place, as `[H:]M:SS[.D]`.
 pub(super) fn clock(units: u128, decimals: u32) -> String {
     let scale = 10u128.pow(decimals);
-    let (minutes, seconds) = (units / scale / 60, units / scale % 60);
+    let minutes = units / scale / 60;
+    let seconds = units / scale % 60;
     let whole = match minutes / 60 {
         0 => format!("{minutes}:{seconds:02}"),
         hours => format!("{hours}:{:02}:{seconds:02}", minutes % 60),
@@ -79,12 +80,24 @@ impl FromStr for PcmFormat {
             return Err("a format is ENCODING:RATE:CHANNELS, such as s16le:48000:2".into());
         };
         let encoding = encoding.parse()?;
-        let Ok(sample_rate @ 1..) = rate.parse() else {
-            return Err(format!("{rate:?} is not a sample rate: give it in hertz, such as 48000"));
+        let Some(sample_rate @ 1..) = hertz(rate) else {
+            return Err(format!("{rate:?} is not a sample rate: write 48000, 48k or 44.1kHz"));
         };
         let Ok(channels @ 1..) = channels.parse() else {
             return Err(format!("{channels:?} is not a channel count from 1 to 65535"));
         };
         Ok(Self { encoding, sample_rate, channels })
     }
+}
+
+/// `48000`, `48000Hz`, `48k` or `44.1kHz`.
+fn hertz(text: &str) -> Option<u32> {
+    let text = text.to_ascii_lowercase();
+    let number = text.strip_suffix("hz").unwrap_or(&text);
+    let Some(kilohertz) = number.strip_suffix('k') else { return number.parse().ok() };
+    let (whole, fraction) = kilohertz.split_once('.').unwrap_or((kilohertz, ""));
+    if fraction.len() > 3 {
+        return None;
+    }
+    format!("{whole}{fraction:0<3}").parse().ok()
 }

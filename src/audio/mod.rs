@@ -1,10 +1,18 @@
-//! WAV and raw PCM over `Read + Seek`. Knows nothing of cards.
+//! Sound in files, over `Read + Seek`. Knows nothing of cards.
+//!
+//! A `recording` is samples of some `format` and `encoding` at a place in a source: raw, or as `wav`
+//! found them. `wavpack` makes a compressed take read like such a source, and notes its `damage`;
+//! `compressed` names the codecs that we leave to others. A user's `selection`, of `time`s and
+//! `channels`, becomes an `excerpt`, from which come an `export` or a `waveform`. `tags` reads and
+//! edits what recorders note, and `continuity` says whether one run of samples continues another.
 
+mod channels;
 mod compressed;
 mod continuity;
 mod damage;
 mod encoding;
 mod error;
+mod excerpt;
 mod export;
 mod format;
 mod recording;
@@ -18,6 +26,7 @@ mod waveform;
 pub mod wavpack;
 
 pub use self::{
+    channels::Channels,
     compressed::recognise,
     continuity::{Continuity, JOIN_BYTES, join_cost},
     damage::{Damage, DamageLog, Loss},

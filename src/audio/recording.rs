@@ -70,10 +70,7 @@ impl Recording {
 
     pub(super) fn speaker_mask<R: Read + Seek>(&self, source: &mut R) -> Result<u32, AudioError> {
         let Some(container) = &self.container else { return Ok(0) };
-        let chunks = container.chunks(source)?;
-        let Some(chunk) = chunks.iter().find(|chunk| &chunk.id == b"fmt ") else { return Ok(0) };
-        let body = chunk.body(source, format_chunk::EXTENSIBLE_BYTES as u64)?;
-        Ok(format_chunk::speaker_mask(&body, container.order))
+        Ok(format_chunk::speaker_mask(&container.format_body(source)?, container.order))
     }
 
     /// How many of the source's `size` bytes are in no whole frame and no whole chunk.
@@ -86,7 +83,7 @@ impl Recording {
         let data = chunks.iter().find(|chunk| chunk.start == self.data_start);
         let part_frame = data.map_or(0, |data| data.end() - samples_end);
         let last = chunks.iter().rfind(|chunk| container.is_whole(chunk));
-        let chunks_end = last.map_or(samples_end, |chunk| chunk.end() + chunk.size % 2);
+        let chunks_end = last.map_or(samples_end, |chunk| chunk.end() + chunk.padding());
         part_frame + size.saturating_sub(chunks_end)
     }
 

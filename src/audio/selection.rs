@@ -1,8 +1,14 @@
 //! The part of a recording that a user asked for.
 
+use std::io::{Read, Seek};
 use std::ops::Range;
 
-use super::{AudioError, PcmFormat, Recording, Time};
+use super::channels::Channels;
+use super::error::AudioError;
+use super::excerpt::Excerpt;
+use super::recording::Recording;
+use super::tags::Metadata;
+use super::time::Time;
 
 /// A span and a list of channels. The default is everything.
 #[derive(Clone, Debug, Default)]
@@ -12,8 +18,8 @@ pub struct Selection {
     pub from: Option<Time>,
     /// Exclusive, and cut to the end of the recording.
     pub to: Option<Time>,
-    /// Counted from 1, in the order wanted.
-    pub channels: Option<Vec<u16>>,
+    /// The channels, in the order wanted.
+    pub channels: Option<Channels>,
 }
 
 impl Selection {
@@ -23,7 +29,8 @@ impl Selection {
         let from = self.from.map_or(0, |time| time.frames(format.sample_rate));
         let to = self.to.map_or(u64::MAX, |time| time.frames(format.sample_rate));
         if to < from {
-            let (from, to) = (describe(from), describe(to));
+            let from = describe(from);
+            let to = describe(to);
             return Err(AudioError::Selection(format!("--to {to} is before --from {from}")));
         }
         if from > frames {
@@ -36,63 +43,52 @@ impl Selection {
         Ok(from..to.min(frames))
     }
 
-    pub(crate) fn channel_numbers(&self, recording: &Recording) -> Result<Vec<u16>, AudioError> {
+    /// Checks the selection against a recording, whose metadata places timecodes and track names.
+    pub(crate) fn resolve<R: Read + Seek>(
+        &self,
+        recording: &Recording,
+        source: &mut R,
+    ) -> Result<Excerpt, AudioError> {
+        let needs_metadata = self.from.iter().chain(&self.to).any(|time| time.timecode().is_some())
+            || self.channels.as_ref().is_some_and(Channels::has_names);
+        let said = if needs_metadata { recording.metadata(source)? } else { Metadata::default() };
         let count = recording.format.channels;
-        let chosen = self.channels.clone().unwrap_or_else(|| (1..=count).collect());
-        if chosen.is_empty() {
-            return Err(AudioError::Selection("no channel is selected".into()));
-        }
-        if let Some(wrong) = chosen.iter().find(|channel| !(1..=count).contains(channel)) {
-            let known =
-                if count == 1 { "only channel 1".into() } else { format!("channels 1 to {count}") };
-            let message = format!("there is no channel {wrong}: the recording has {known}");
-            return Err(AudioError::Selection(message));
-        }
-        Ok(chosen)
-    }
-
-    /// Checks the selection against a recording.
-    pub(super) fn resolve(&self, recording: &Recording) -> Result<Excerpt, AudioError> {
-        let chosen = self.channel_numbers(recording)?;
+        let numbers = match &self.channels {
+            Some(channels) => channels.numbers(count, &said.tracks)?,
+            None => (1..=count).collect(),
+        };
+        let place = |time: Option<Time>| time.map(|it| placed(it, recording, &said)).transpose();
+        let span = Self { from: place(self.from)?, to: place(self.to)?, channels: None };
         Ok(Excerpt {
             source: recording.format,
             source_frames: recording.frames,
-            frames: self.frame_range(recording)?,
-            channels: chosen.iter().map(|&channel| usize::from(channel) - 1).collect(),
+            frames: span.frame_range(recording)?,
+            channels: numbers.iter().map(|&number| usize::from(number) - 1).collect(),
+            member: None,
         })
     }
 }
 
-/// A selection in the frames and channels of one recording.
-#[derive(Clone, Debug)]
-pub(super) struct Excerpt {
-    pub source: PcmFormat,
-    source_frames: u64,
-    pub frames: Range<u64>,
-    /// Counted from 0.
-    pub channels: Vec<usize>,
-}
-
-impl Excerpt {
-    pub fn frame_count(&self) -> u64 {
-        self.frames.end - self.frames.start
+/// `time` as counted from the start of the recording.
+fn placed(time: Time, recording: &Recording, said: &Metadata) -> Result<Time, AudioError> {
+    let Some(timecode) = time.timecode() else { return Ok(time) };
+    let (Some(start), Some(rate)) = (said.time_reference, said.frame_rate) else {
+        return Err(AudioError::Selection(format!(
+            "{timecode} is a timecode, and the recording has none with a frame rate: count from \
+             its start, as in 1:23.5"
+        )));
+    };
+    let sample_rate = recording.format.sample_rate;
+    let Some([today, tomorrow]) = timecode.samples(sample_rate, rate) else {
+        return Err(AudioError::Selection(format!("the recording's frame rate has no {timecode}")));
+    };
+    let starts_at = said.timecode.as_deref().unwrap_or_default();
+    // A take starts within the video frame that its timecode names.
+    if today >= start || starts_at.replace(';', ":") == timecode.to_string() {
+        return Ok(Time::frame(today.saturating_sub(start)));
     }
-
-    pub fn is_cut(&self) -> bool {
-        self.frames != (0..self.source_frames)
-    }
-
-    pub fn is_pick(&self) -> bool {
-        !self.channels.iter().copied().eq(0..self.source.channels.into())
-    }
-
-    /// Where a marker at `frame` lands. One at the very end stays for as long as the end does.
-    pub fn place(&self, frame: u64) -> Option<u64> {
-        let at_kept_end = frame == self.frames.end && frame == self.source_frames;
-        (self.frames.contains(&frame) || at_kept_end).then(|| frame - self.frames.start)
-    }
-
-    pub fn only(&self, channel: usize) -> Self {
-        Self { channels: vec![channel], frames: self.frames.clone(), ..*self }
+    match tomorrow.checked_sub(start) {
+        Some(frame) if frame <= recording.frames => Ok(Time::frame(frame)),
+        _ => Err(AudioError::PastEnd(format!("{timecode} is before the start, at {starts_at}"))),
     }
 }

@@ -2,11 +2,14 @@
 
 use std::str::FromStr;
 
+use super::tags::timecode::Timecode;
+
 /// Decimal places kept: far finer than a frame at any rate.
 const DECIMALS: usize = 18;
 const SECOND: u128 = 10u128.pow(DECIMALS as u32);
 
-/// `83.5`, `83.5s`, `1:23.5`, `0:01:23.5` or `4008000f`.
+/// A position in a recording: `83.5`, `83.5s`, `1m23.5s`, `1:23.5`, `0:01:23.5` or `4008000f` from its
+/// start, or a timecode such as `06:42:10:12`, as the recorder showed it.
 #[derive(Clone, Copy, Debug)]
 pub struct Time(Unit);
 
@@ -14,6 +17,7 @@ pub struct Time(Unit);
 enum Unit {
     Frames(u64),
     Attoseconds(u128),
+    Timecode(Timecode),
 }
 
 impl Time {
@@ -22,10 +26,16 @@ impl Time {
         Self(Unit::Frames(number))
     }
 
-    /// The nearest frame, so that a time printed to a few decimals finds its frame again.
+    pub(super) fn timecode(&self) -> Option<Timecode> {
+        if let Unit::Timecode(timecode) = self.0 { Some(timecode) } else { None }
+    }
+
+    /// The nearest frame, so that a time printed to a few decimals finds its frame again. A
+    /// timecode lies past every end here: only [`Take::frames_of`](crate::Take::frames_of) can place it.
     pub fn frames(&self, sample_rate: u32) -> u64 {
         match self.0 {
             Unit::Frames(frames) => frames,
+            Unit::Timecode(_) => u64::MAX,
             Unit::Attoseconds(time) => {
                 let rate = u128::from(sample_rate);
                 let frames = time / SECOND * rate + (time % SECOND * rate + SECOND / 2) / SECOND;
@@ -41,16 +51,37 @@ impl FromStr for Time {
     fn from_str(text: &str) -> Result<Self, String> {
         let unit = match text.strip_suffix('f') {
             Some(frames) => number(frames).map(Unit::Frames),
-            None => attoseconds(text.strip_suffix('s').unwrap_or(text)).map(Unit::Attoseconds),
+            None if text.contains(['h', 'm']) => with_units(text).map(Unit::Attoseconds),
+            None => Timecode::parse(text).map(Unit::Timecode).or_else(|| {
+                attoseconds(text.strip_suffix('s').unwrap_or(text)).map(Unit::Attoseconds)
+            }),
         };
         unit.map(Self).ok_or_else(|| {
-            format!("{text:?} is not a time: write 83.5s, 1:23.5, 0:01:23.5 or 4008000f (frames)")
+            format!(
+                "{text:?} is not a time: write 83.5s, 1m23.5s, 1:23.5, 0:01:23.5, 4008000f (frames) \
+                 or 06:42:10:12 (timecode)"
+            )
         })
     }
 }
 
 fn number(digits: &str) -> Option<u64> {
-    digits.parse().ok().filter(|_| !digits.starts_with('+'))
+    if digits.starts_with('+') { None } else { digits.parse().ok() }
+}
+
+/// `1h`, `1m30s`, `1.5m` or `2s500ms`: each unit once at most, the largest first.
+fn with_units(mut text: &str) -> Option<u128> {
+    let mut total = 0u128;
+    for (unit, milliseconds) in [("h", 3_600_000), ("m", 60_000), ("s", 1000), ("ms", 1)] {
+        let (amount, rest) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+        let (name, rest) =
+            rest.split_at(rest.find(|it: char| !it.is_alphabetic()).unwrap_or(rest.len()));
+        if name == unit && !amount.contains(':') {
+            total = total.checked_add((attoseconds(amount)? / 1000).checked_mul(milliseconds)?)?;
+            text = rest;
+        }
+    }
+    (text.is_empty() && total / SECOND <= u64::MAX.into()).then_some(total)
 }
 
 fn attoseconds(text: &str) -> Option<u128> {

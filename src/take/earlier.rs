@@ -85,15 +85,16 @@ pub fn sound_of(recording: Option<&Recording>) -> Sound {
 
 /// The frames that a range of the stream's bytes touches.
 pub fn frames_in(recording: &Recording, bytes: &Range<u64>) -> Range<u64> {
-    let (width, from_start) =
-        (recording.format.frame_bytes(), |at: u64| at.saturating_sub(recording.data_start));
+    let width = recording.format.frame_bytes();
+    let from_start = |at: u64| at.saturating_sub(recording.data_start);
     (from_start(bytes.start) / width).min(recording.frames)
         ..from_start(bytes.end).div_ceil(width).min(recording.frames)
 }
 
 /// `0:01.2 to 0:03.4`, if the bytes hold any samples.
 pub fn span_in_time(recording: &Recording, bytes: &Range<u64>) -> Option<String> {
-    let (frames, format) = (frames_in(recording, bytes), recording.format);
+    let frames = frames_in(recording, bytes);
+    let format = recording.format;
     // The clock rounds down, and the end of damage must not be understated.
     let end = frames.end + u64::from(format.sample_rate).div_ceil(10) - 1;
     (!frames.is_empty()).then(|| format!("{} to {}", format.clock(frames.start), format.clock(end)))

@@ -28,6 +28,12 @@ impl Export {
         self.plan.size()
     }
 
+    /// The names of the take's chunks, such as `_PMX`, that are left out since they could not be made
+    /// true of the selection. They are harmless text.
+    pub fn dropped_chunks(&self) -> &[String] {
+        self.plan.dropped()
+    }
+
     /// Writes the whole file, and advances `progress` by its bytes.
     pub fn write_to(
         &mut self,

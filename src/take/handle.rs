@@ -71,12 +71,13 @@ impl Take {
 
     /// The frames that a selection means in this take.
     pub fn frames_of(&mut self, selection: &Selection) -> Result<Range<u64>, AudioError> {
-        selection.frame_range(&self.recording)
+        Ok(selection.resolve(&self.recording, &mut self.source)?.frames)
     }
 
     /// The channels that a selection means in this take, counted from 1.
     pub fn channels_of(&mut self, selection: &Selection) -> Result<Vec<u16>, AudioError> {
-        selection.channel_numbers(&self.recording)
+        let channels = selection.resolve(&self.recording, &mut self.source)?.channels;
+        Ok(channels.iter().map(|&index| index as u16 + 1).collect())
     }
 
     /// The stored bytes that an export of the whole take does not carry: a part of a last frame or
@@ -90,12 +91,13 @@ impl Take {
     }
 
     /// Writes a mono WAV file of each selected channel to the matching one of `outs`, in one pass.
+    /// Returns what [`Export::dropped_chunks`](crate::Export::dropped_chunks) would for each.
     pub fn split(
         &mut self,
         selection: &Selection,
         outs: &mut [&mut dyn Write],
         progress: &dyn Progress,
-    ) -> Result<(), AudioError> {
+    ) -> Result<Vec<String>, AudioError> {
         let mut source = Watched { source: &mut self.source, progress };
         audio::write_split(&self.recording, &mut source, selection, outs)
     }

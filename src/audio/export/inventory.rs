@@ -1,11 +1,12 @@
-//! The chunks of a source, and what becomes of each in an export.
+//! The chunks of a source, read once, and the chunks of each export that is planned from them.
 
 use std::io::{Read, Seek};
 
+use super::fate::{Fate, Fates};
 use super::layout::Piece;
-use super::markers;
-use crate::audio::selection::Excerpt;
-use crate::audio::tags::{MAX_CHUNK_BYTES, bext, ixml};
+use super::markers::{self, Places};
+use crate::audio::excerpt::Excerpt;
+use crate::audio::tags::{MAX_CHUNK_BYTES, bext, field_notes, ixml, xmp};
 use crate::audio::wav::{ByteOrder, Chunk, ChunkId, format_chunk};
 use crate::audio::{AudioError, PcmFormat, Recording};
 
@@ -14,135 +15,187 @@ const MAX_EDITED_BYTES: u64 = 4 << 20;
 /// An edit can cost a step for each of 65,535 channels, however small its chunk is.
 const MAX_EDITED_CHUNKS: usize = 64;
 
-/// Peaks, overviews and checksums of the samples.
-const FALSE_AFTER_ANY_CHANGE: [&ChunkId; 7] =
-    [b"levl", b"PEAK", b"MD5 ", b"ovwf", b"LGWV", b"DGDA", b"qlty"];
-/// Play lists, regions, beats and 64-bit markers.
-const FALSE_AFTER_A_CUT: [&ChunkId; 6] = [b"plst", b"regn", b"acid", b"strc", b"r64m", b"tlst"];
-/// Channel assignments.
-const FALSE_AFTER_A_PICK: [&ChunkId; 3] = [b"chna", b"dbmd", b"CHAN"];
-
-/// The plain, compressed and serial forms of the XML that `chna` refers to.
-const XML_BESIDE_CHNA: [&ChunkId; 3] = [b"axml", b"bxml", b"sxml"];
-
-/// Read once, however many files are planned from it.
 pub struct Inventory {
     pub order: ByteOrder,
-    /// With the body of each chunk that needs editing. Empty for raw samples.
-    chunks: Vec<(Chunk, Option<Vec<u8>>)>,
+    /// With `fmt ` before `data`. Empty for raw samples.
+    items: Vec<Item>,
+}
+
+struct Item {
+    chunk: Chunk,
+    /// Its ID, or the type of its list.
+    kind: ChunkId,
+    fate: Fate,
+    /// Read only if it is to be edited.
+    body: Vec<u8>,
+}
+
+/// The chunks of one export.
+#[derive(Default)]
+pub struct Contents {
+    pub chunks: Vec<(ChunkId, Piece)>,
+    /// The names of those that could not be made true of it.
+    pub dropped: Vec<String>,
 }
 
 impl Inventory {
-    /// `is_cut` and `is_pick` say which edits will be asked for, so that no other body is read.
+    /// Reads what the edits for `excerpt` need, which also does for the other files of its split.
     pub fn read<R: Read + Seek>(
         recording: &Recording,
         source: &mut R,
-        is_cut: bool,
-        is_pick: bool,
+        excerpt: &Excerpt,
     ) -> Result<Self, AudioError> {
         let Some(container) = &recording.container else {
-            return Ok(Self { order: ByteOrder::Little, chunks: Vec::new() });
+            return Ok(Self { order: ByteOrder::Little, items: Vec::new() });
         };
-        let (mut chunks, mut room, mut edits) = (Vec::new(), MAX_EDITED_BYTES, 0);
-        let (mut format_seen, mut data_at) = (false, None);
-        for chunk in container.chunks(source)? {
-            let edited = match &chunk.id {
-                b"ds64" => continue,
-                b"fmt " if format_seen => continue,
-                b"data" if data_at.is_some() => continue,
-                b"fmt " => true,
-                _ if !container.is_whole(&chunk) => continue,
-                b"fact" => true,
-                b"bext" | b"iXML" => is_cut || is_pick,
-                b"cue " | b"smpl" => is_cut,
-                b"LIST" | b"list" => is_cut && chunk.body(source, 4)? == b"adtl",
-                _ => false,
-            };
-            let mut body = None;
-            if edited {
-                let chunk = container.surviving_part(&chunk);
-                if chunk.size > room.min(MAX_CHUNK_BYTES) {
-                    return Err(AudioError::Unsupported(format!(
-                        "chunk {} is too large to update: the limit is 1 MiB each, 4 MiB in all",
-                        chunk.name()
-                    )));
-                }
-                (room, edits) = (room - chunk.size, edits + 1);
-                if edits > MAX_EDITED_CHUNKS {
-                    return Err(AudioError::Unsupported(format!(
-                        "the WAV file has more than {MAX_EDITED_CHUNKS} chunks to update"
-                    )));
-                }
-                body = Some(chunk.body(source, chunk.size)?);
-            }
-            let mut at = chunks.len();
+        let chunks = container.chunks(source)?;
+        let fates = Fates::new(excerpt, &chunks);
+        let mut items = Vec::new();
+        let mut budget = Budget { bytes: MAX_EDITED_BYTES, chunks: MAX_EDITED_CHUNKS };
+        let mut format_seen = false;
+        let mut data_at = None;
+        for chunk in chunks {
+            let mut at = items.len();
             match &chunk.id {
-                b"data" => data_at = Some(at),
-                b"fmt " => (format_seen, at) = (true, data_at.unwrap_or(at)),
+                b"fmt " if !format_seen => {
+                    format_seen = true;
+                    at = data_at.unwrap_or(at);
+                }
+                b"data" if data_at.is_none() => data_at = Some(at),
+                b"ds64" | b"fmt " | b"data" => continue,
+                _ if !container.is_whole(&chunk) => continue,
                 _ => {}
             }
-            chunks.insert(at, (chunk, body));
+            let kind = kind_of(&chunk, source, excerpt)?;
+            let fate = fates.of(&kind);
+            let mut body = Vec::new();
+            if fate == Fate::Edited {
+                let chunk = container.surviving_part(&chunk);
+                budget.spend(&chunk)?;
+                body = chunk.body(source, chunk.size)?;
+            }
+            items.insert(at, Item { chunk, kind, fate, body });
         }
-        Ok(Self { order: container.order, chunks })
+        Ok(Self { order: container.order, items })
     }
 
     /// The chunks of a file of `excerpt`, whose samples are in `format`.
-    pub fn export(&self, excerpt: &Excerpt, format: &PcmFormat) -> Vec<(ChunkId, Piece)> {
-        let order = self.order;
-        let fact = |mut body: Vec<u8>| {
-            body.resize(body.len().max(4), 0);
-            order.set_u32(&mut body, 0, excerpt.frame_count().try_into().unwrap_or(u32::MAX));
-            body
-        };
+    pub fn export(&self, excerpt: &Excerpt, format: &PcmFormat) -> Contents {
         let samples = || Piece::Samples(excerpt.frame_count().saturating_mul(format.frame_bytes()));
-        if self.chunks.is_empty() {
-            let mut chunks = vec![(*b"fmt ", Piece::Bytes(format_chunk::build(format)))];
+        let mut contents = Contents::default();
+        if self.items.is_empty() {
+            contents.chunks.push((*b"fmt ", Piece::Bytes(format_chunk::build(format))));
             if format_chunk::needs_fact(format.encoding) {
-                chunks.push((*b"fact", Piece::Bytes(fact(Vec::new()))));
+                contents.chunks.push((*b"fact", Piece::Bytes(self.fact(&[], excerpt))));
             }
-            chunks.push((*b"data", samples()));
-            return chunks;
+            contents.chunks.push((*b"data", samples()));
+            return contents;
         }
-
-        let (is_cut, is_pick) = (excerpt.is_cut(), excerpt.is_pick());
-        let find = |id: &ChunkId| self.chunks.iter().find(|(chunk, _)| &chunk.id == id);
-        let cues = find(b"cue ").and_then(|(_, body)| body.as_deref()).unwrap_or_default();
-        let places = markers::places(cues, order, excerpt);
-        // Beside `chna`, the XML describes the channels. Alone it holds credits and codes.
-        let describes_channels = find(b"chna").is_some();
-        let is_false = |id: &ChunkId| {
-            ((is_cut || is_pick) && FALSE_AFTER_ANY_CHANGE.contains(&id))
-                || (is_cut && FALSE_AFTER_A_CUT.contains(&id))
-                || (is_pick && FALSE_AFTER_A_PICK.contains(&id))
-                || (is_pick && describes_channels && XML_BESIDE_CHNA.contains(&id))
-        };
-        let edit = |id: &ChunkId, mut body: Vec<u8>| {
-            match id {
-                b"fmt " => {
-                    format_chunk::restate(&mut body, order, format);
-                    if is_pick {
-                        format_chunk::pick_speakers(&mut body, order, &excerpt.channels);
-                    }
-                }
-                b"fact" => body = fact(body),
-                _ if !is_cut && !is_pick => {}
-                b"bext" => bext::rewrite(&mut body, order, excerpt),
-                b"iXML" => body = ixml::rewrite(&body, excerpt)?,
-                b"cue " => body = markers::cut_cues(&body, order, excerpt),
-                b"smpl" => body = markers::cut_loops(&body, order, excerpt),
-                _ => body = markers::cut_labels(&body, order, excerpt, &places),
+        let cues = self.items.iter().find(|item| &item.kind == b"cue ");
+        let places = markers::places(cues.map_or(&[], |it| &it.body), self.order, excerpt);
+        for item in &self.items {
+            let piece = match item.fate {
+                Fate::Kept if &item.chunk.id == b"data" => Some(samples()),
+                Fate::Kept => Some(Piece::Copied(item.chunk.start..item.chunk.end())),
+                Fate::Edited => self.edit(item, excerpt, format, &places).map(Piece::Bytes),
+                Fate::Dropped => None,
+                Fate::Outdated => continue,
+            };
+            let name = item.chunk.id.trim_ascii_end().escape_ascii();
+            match piece {
+                Some(piece) => contents.chunks.push((item.chunk.id, piece)),
+                None => contents.dropped.push(name.to_string()),
             }
-            Some(body)
-        };
-        let piece = |chunk: &Chunk, body: &Option<Vec<u8>>| match body {
-            _ if is_false(&chunk.id) => None,
-            Some(body) => edit(&chunk.id, body.clone()).map(Piece::Bytes),
-            None if &chunk.id == b"data" => Some(samples()),
-            None => Some(Piece::Copied(chunk.start..chunk.end())),
-        };
-        self.chunks
-            .iter()
-            .filter_map(|(chunk, body)| Some((chunk.id, piece(chunk, body)?)))
-            .collect()
+        }
+        contents.dropped.sort();
+        contents.dropped.dedup();
+        contents
+    }
+
+    /// `None` if the chunk cannot be made true of `excerpt`.
+    fn edit(
+        &self,
+        item: &Item,
+        excerpt: &Excerpt,
+        format: &PcmFormat,
+        places: &Places,
+    ) -> Option<Vec<u8>> {
+        let order = self.order;
+        let body = &item.body[..];
+        match &item.kind {
+            b"fmt " => {
+                let mut body = body.to_vec();
+                format_chunk::restate(&mut body, order, format);
+                if excerpt.is_pick() {
+                    format_chunk::pick_speakers(&mut body, order, &excerpt.channels);
+                }
+                Some(body)
+            }
+            b"bext" => {
+                let mut body = body.to_vec();
+                bext::rewrite(&mut body, order, excerpt);
+                Some(body)
+            }
+            b"fact" => Some(self.fact(body, excerpt)),
+            b"iXML" => ixml::rewrite(body, excerpt),
+            b"_PMX" => xmp::rewrite(body, excerpt),
+            b"guan" => field_notes::cut_guano(body, excerpt),
+            b"wamd" => field_notes::cut_wamd(body, excerpt),
+            b"INFO" => field_notes::cut_audiomoth(body, excerpt),
+            b"cue " => Some(markers::cut_cues(body, order, excerpt)),
+            b"smpl" => Some(markers::cut_loops(body, order, excerpt)),
+            b"cart" => Some(markers::cut_timers(body, order, excerpt)),
+            b"adtl" => Some(markers::cut_labels(body, order, excerpt, places)),
+            _ => None,
+        }
+    }
+
+    fn fact(&self, body: &[u8], excerpt: &Excerpt) -> Vec<u8> {
+        let mut body = body.to_vec();
+        body.resize(body.len().max(4), 0);
+        self.order.set_u32(&mut body, 0, excerpt.frame_count().try_into().unwrap_or(u32::MAX));
+        body
+    }
+}
+
+/// A list's type matters only to a cut, and is not read otherwise.
+fn kind_of<R: Read + Seek>(
+    chunk: &Chunk,
+    source: &mut R,
+    excerpt: &Excerpt,
+) -> Result<ChunkId, AudioError> {
+    if !excerpt.is_cut() || !matches!(&chunk.id, b"LIST" | b"list") {
+        return Ok(chunk.id);
+    }
+    Ok(match &chunk.body(source, 4)?[..] {
+        b"adtl" => *b"adtl",
+        // A longer one holds a picture or a book, and is no recorder's comment.
+        b"INFO" if chunk.size <= MAX_CHUNK_BYTES => *b"INFO",
+        _ => chunk.id,
+    })
+}
+
+/// What may still be read for editing.
+struct Budget {
+    bytes: u64,
+    chunks: usize,
+}
+
+impl Budget {
+    fn spend(&mut self, chunk: &Chunk) -> Result<(), AudioError> {
+        if chunk.size > self.bytes.min(MAX_CHUNK_BYTES) {
+            return Err(AudioError::Unsupported(format!(
+                "chunk {} is too large to update: the limit is 1 MiB each, 4 MiB in all",
+                chunk.name()
+            )));
+        }
+        if self.chunks == 0 {
+            return Err(AudioError::Unsupported(format!(
+                "the WAV file has more than {MAX_EDITED_CHUNKS} chunks to update"
+            )));
+        }
+        self.bytes -= chunk.size;
+        self.chunks -= 1;
+        Ok(())
     }
 }

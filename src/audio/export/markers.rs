@@ -1,8 +1,8 @@
-//! Cue points, their labels and sampler loops after a cut.
+//! Cue points, their labels, sampler loops and radio timers after a cut.
 
 use std::collections::HashMap;
 
-use crate::audio::selection::Excerpt;
+use crate::audio::excerpt::Excerpt;
 use crate::audio::wav::{ByteOrder, Chunk};
 
 /// Cue points and loops are both records of six words.
@@ -13,6 +13,8 @@ const LOOP_COUNT: usize = 28;
 const LOOPS: usize = 36;
 const LOOP_FIRST: usize = 8;
 const LOOP_LAST: usize = 12;
+const CART_TIMERS: usize = 684;
+const CART_TIMER_COUNT: usize = 8;
 
 /// The new frame of each cue point by its ID, or `None` for one that was cut away.
 pub type Places = HashMap<u32, Option<u64>>;
@@ -49,13 +51,16 @@ pub fn cut_cues(body: &[u8], order: ByteOrder, excerpt: &Excerpt) -> Vec<u8> {
 /// An `adtl` list without the entries of lost cue points, and with regions ended in time.
 pub fn cut_labels(body: &[u8], order: ByteOrder, excerpt: &Excerpt, places: &Places) -> Vec<u8> {
     let mut kept = b"adtl".to_vec();
-    let (mut at, mut pad_due, len) = (4, false, body.len() as u64);
+    let mut at = 4;
+    let mut pad_due = 0;
+    let len = body.len() as u64;
     while let Some(rest) = body.get(at as usize..)
         && let Some(entry) = Chunk::parse(rest, at, pad_due, order, len)
         && entry.is_named()
         && entry.end() <= len
     {
-        (at, pad_due) = (entry.end(), entry.is_odd());
+        at = entry.end();
+        pad_due = entry.padding();
         let mut bytes = body[entry.start as usize - 8..at as usize].to_vec();
         match places.get(&order.u32(&bytes, 8)) {
             Some(None) => continue,
@@ -66,7 +71,7 @@ pub fn cut_labels(body: &[u8], order: ByteOrder, excerpt: &Excerpt, places: &Pla
             _ => {}
         }
         kept.extend(bytes);
-        kept.extend(pad_due.then_some(0));
+        kept.resize(kept.len() + pad_due as usize, 0);
     }
     kept
 }
@@ -75,7 +80,8 @@ pub fn cut_labels(body: &[u8], order: ByteOrder, excerpt: &Excerpt, places: &Pla
 pub fn cut_loops(body: &[u8], order: ByteOrder, excerpt: &Excerpt) -> Vec<u8> {
     let Some(header) = body.get(..LOOPS) else { return body.to_vec() };
     let loops = records(body, LOOPS, order.u32(body, LOOP_COUNT));
-    let (mut kept, mut count) = (header.to_vec(), 0);
+    let mut kept = header.to_vec();
+    let mut count = 0;
     for mut record in loops.iter().copied() {
         let place = |at| excerpt.place(order.u32(&record, at).into());
         if let (Some(first), Some(last)) = (place(LOOP_FIRST), place(LOOP_LAST)) {
@@ -88,4 +94,17 @@ pub fn cut_loops(body: &[u8], order: ByteOrder, excerpt: &Excerpt) -> Vec<u8> {
     order.set_u32(&mut kept, LOOP_COUNT, count);
     kept.extend(&body[LOOPS + loops.len() * RECORD_BYTES..]);
     kept
+}
+
+/// A `cart` body whose timers count from the cut. Those outside it are marked as unused.
+pub fn cut_timers(body: &[u8], order: ByteOrder, excerpt: &Excerpt) -> Vec<u8> {
+    let mut body = body.to_vec();
+    let timers = body.get_mut(CART_TIMERS..).unwrap_or_default().as_chunks_mut::<8>().0;
+    for timer in timers.iter_mut().take(CART_TIMER_COUNT).filter(|timer| timer[..4] != [0; 4]) {
+        match excerpt.place(order.u32(timer, 4).into()) {
+            Some(frame) => order.set_u32(timer, 4, frame as u32),
+            None => timer.fill(0),
+        }
+    }
+    body
 }

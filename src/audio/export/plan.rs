@@ -3,11 +3,11 @@
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 
-use super::inventory::Inventory;
+use super::inventory::{Contents, Inventory};
 use super::layout::{Piece, lay_out};
 use super::samples::FrameMap;
+use crate::audio::excerpt::Excerpt;
 use crate::audio::recording::BATCH_BYTES;
-use crate::audio::selection::Excerpt;
 use crate::audio::{AudioError, Recording, Selection};
 
 /// A plan of one valid WAV file, made without reading any samples.
@@ -18,6 +18,7 @@ pub struct Export {
     map: FrameMap,
     /// Each with the range of the output that it fills.
     pieces: Vec<(Range<u64>, Piece)>,
+    dropped: Vec<String>,
 }
 
 impl Export {
@@ -26,8 +27,8 @@ impl Export {
         source: &mut R,
         selection: &Selection,
     ) -> Result<Self, AudioError> {
-        let excerpt = selection.resolve(recording)?;
-        let inventory = Inventory::read(recording, source, excerpt.is_cut(), excerpt.is_pick())?;
+        let excerpt = selection.resolve(recording, source)?;
+        let inventory = Inventory::read(recording, source, &excerpt)?;
         Self::from_inventory(recording, &inventory, &excerpt)
     }
 
@@ -37,7 +38,7 @@ impl Export {
         excerpt: &Excerpt,
     ) -> Result<Self, AudioError> {
         let map = FrameMap::new(recording, excerpt)?;
-        let chunks = inventory.export(excerpt, &map.format);
+        let Contents { chunks, dropped } = inventory.export(excerpt, &map.format);
         let mut end = 0;
         let place = |piece: Piece| {
             let start = end;
@@ -48,12 +49,23 @@ impl Export {
             .into_iter()
             .map(place)
             .collect();
-        Ok(Self { recording: recording.clone(), frames: excerpt.frames.clone(), map, pieces })
+        Ok(Self {
+            recording: recording.clone(),
+            frames: excerpt.frames.clone(),
+            map,
+            pieces,
+            dropped,
+        })
     }
 
     /// The exact size of the file, in bytes.
     pub fn size(&self) -> u64 {
         self.pieces.last().map_or(0, |(range, _)| range.end)
+    }
+
+    /// The names of the source's chunks that could not be made true of this file.
+    pub fn dropped(&self) -> &[String] {
+        &self.dropped
     }
 
     #[cfg(any(test, fuzzing))]
@@ -119,10 +131,13 @@ impl Export {
         if self.map.is_identity() {
             return copy(source, self.recording.frame_offset(self.frames.start) + skip, count, out);
         }
-        let (width, first) = (self.map.format.frame_bytes(), self.frames.start);
+        let width = self.map.format.frame_bytes();
+        let first = self.frames.start;
         let frames = first + skip / width..first + (skip + count).div_ceil(width);
         // Either end of the range may fall inside a frame.
-        let (mut lead, mut left, mut scratch) = ((skip % width) as usize, count, Vec::new());
+        let mut lead = (skip % width) as usize;
+        let mut left = count;
+        let mut scratch = Vec::new();
         self.recording.for_each_batch(source, frames, |batch| {
             self.map.convert(batch, &mut scratch, |bytes| {
                 let bytes = &bytes[std::mem::take(&mut lead)..];

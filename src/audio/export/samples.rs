@@ -1,6 +1,6 @@
 //! Which bytes of a source frame make up a frame of the export. No value is ever computed.
 
-use crate::audio::selection::Excerpt;
+use crate::audio::excerpt::Excerpt;
 use crate::audio::{AudioError, Encoding, PcmFormat, Recording};
 
 #[derive(Debug)]
@@ -10,6 +10,8 @@ pub struct FrameMap {
     source_bytes: usize,
     /// For each byte of an output frame, its place in the source frame.
     places: Vec<usize>,
+    /// Whether each sample keeps its bytes in order, so that it can be moved whole.
+    keeps_samples: bool,
 }
 
 impl FrameMap {
@@ -36,6 +38,7 @@ impl FrameMap {
         let of_channel = |channel| sample.iter().map(move |byte| channel * width + byte);
         Ok(Self {
             format: PcmFormat { encoding, channels: channels as u16, ..recording.format },
+            keeps_samples: sample.is_sorted(),
             source_bytes: recording.format.frame_bytes() as usize,
             places: excerpt.channels.iter().copied().flat_map(of_channel).collect(),
         })
@@ -56,14 +59,26 @@ impl FrameMap {
         let run_frames = (frames.len() / self.places.len()).max(1);
         for run in frames.chunks(run_frames * self.source_bytes) {
             scratch.resize(run.len() / self.source_bytes * self.places.len(), 0);
-            let outputs = scratch.chunks_exact_mut(self.places.len());
-            for (output, frame) in outputs.zip(run.chunks_exact(self.source_bytes)) {
-                for (byte, &place) in output.iter_mut().zip(&self.places) {
-                    *byte = frame[place];
-                }
+            match self.format.encoding.bytes() {
+                2 if self.keeps_samples => self.gather::<2>(run, scratch),
+                3 if self.keeps_samples => self.gather::<3>(run, scratch),
+                4 if self.keeps_samples => self.gather::<4>(run, scratch),
+                _ => self.gather::<1>(run, scratch),
             }
             emit(scratch)?;
         }
         Ok(())
+    }
+
+    /// Moves `WIDTH` bytes at a time, one column after another, so that the inner loop is tiny.
+    fn gather<const WIDTH: usize>(&self, frames: &[u8], output: &mut [u8]) {
+        let slots = output.as_chunks_mut::<WIDTH>().0;
+        let columns = self.places.len() / WIDTH;
+        for (column, &place) in self.places.iter().step_by(WIDTH).enumerate() {
+            let frames = frames.chunks_exact(self.source_bytes);
+            for (slots, frame) in slots.chunks_exact_mut(columns).zip(frames) {
+                slots[column].copy_from_slice(&frame[place..place + WIDTH]);
+            }
+        }
     }
 }

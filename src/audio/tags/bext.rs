@@ -5,7 +5,7 @@ use std::ops::Range;
 use jiff::civil::{Date, Time};
 
 use super::charset::{Charset, legible, non_empty};
-use crate::audio::selection::Excerpt;
+use crate::audio::excerpt::Excerpt;
 use crate::audio::wav::ByteOrder;
 
 const DESCRIPTION: Range<usize> = 0..256;
@@ -14,6 +14,7 @@ const DAY: Range<usize> = 320..330;
 const TIME_OF_DAY: Range<usize> = 330..338;
 const TIME_REFERENCE: usize = 338;
 const VERSION: usize = 346;
+const UMID: Range<usize> = 348..412;
 const LOUDNESS: Range<usize> = 412..422;
 const FIXED_BYTES: usize = 602;
 const LOUDNESS_UNKNOWN: u16 = 0x7fff;
@@ -136,6 +137,10 @@ pub fn pick_tracks(description: &str, channels: usize, picked: &[usize], room: u
 pub fn rewrite(body: &mut [u8], order: ByteOrder, excerpt: &Excerpt) {
     if let Some(reference) = time_reference(body, order) {
         order.set_u64(body, TIME_REFERENCE, reference.wrapping_add(excerpt.frames.start));
+    }
+    // It names one piece of material, which a part is not.
+    if let Some(umid) = body.get_mut(UMID) {
+        umid.fill(0);
     }
     if order.u16(body, VERSION) >= 2 {
         LOUDNESS.step_by(2).for_each(|at| order.set_u16(body, at, LOUDNESS_UNKNOWN));

@@ -1,7 +1,6 @@
 //! Text in whatever character set a recorder chose.
 
-/// What Windows-1252 has from 0x80 on, where Latin-1 has control characters.
-const WINDOWS_LETTERS: &str = "€\u{fffd}‚ƒ„…†‡ˆ‰Š‹Œ\u{fffd}Ž\u{fffd}\u{fffd}‘’“”•–—˜™š›œ\u{fffd}žŸ";
+use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 
 /// How a text was stored, so that an edited one can be stored alike.
 #[derive(Clone, Copy)]
@@ -57,7 +56,8 @@ impl Charset {
 pub fn legible((text, charset): (String, Charset)) -> String {
     let Charset::Latin1 = charset else { return text };
     let bytes = charset.encode(&text);
-    let (mut sound, mut stray) = (0, 0);
+    let mut sound = 0;
+    let mut stray = 0;
     for run in bytes.utf8_chunks() {
         sound += run.valid().chars().filter(|letter| !letter.is_ascii()).count();
         stray += usize::from(!run.invalid().is_empty());
@@ -65,11 +65,33 @@ pub fn legible((text, charset): (String, Charset)) -> String {
     if sound >= stray {
         return String::from_utf8_lossy(&bytes).into();
     }
-    let windows = |letter: char| WINDOWS_LETTERS.chars().nth((letter as usize).checked_sub(0x80)?);
-    text.chars().map(|letter| windows(letter).unwrap_or(letter)).collect()
+    WINDOWS_1252.decode_without_bom_handling(&bytes).0.into()
+}
+
+/// An XML chunk for showing, in the encoding that it declares if its bytes bear that out.
+pub fn legible_document(bytes: &[u8]) -> String {
+    let (text, charset) = Charset::decode_document(bytes);
+    let stored = charset.encode(&text);
+    if let (Charset::Utf8 | Charset::Latin1, Some(encoding)) = (charset, declared_encoding(&text))
+        && encoding != UTF_8
+        // Any bytes fit a code page, so there a declaration counts for less than sound UTF-8.
+        && !(encoding.is_single_byte() && matches!(charset, Charset::Utf8))
+        && let Some(decoded) = encoding.decode_without_bom_handling_and_without_replacement(&stored)
+    {
+        return decoded.into();
+    }
+    legible((text, charset))
+}
+
+fn declared_encoding(text: &str) -> Option<&'static Encoding> {
+    let (declaration, _) = text.trim_start().strip_prefix("<?xml")?.split_once("?>")?;
+    let label = declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)?;
+    // A text that was read a byte at a time is not UTF-16, whatever it says.
+    Some(Encoding::for_label(label.as_bytes())?.output_encoding())
 }
 
 /// `text` without the white space around it, unless that leaves nothing.
 pub fn non_empty(text: &str) -> Option<String> {
-    Some(text.trim()).filter(|text| !text.is_empty()).map(String::from)
+    let text = text.trim();
+    if text.is_empty() { None } else { Some(text.into()) }
 }

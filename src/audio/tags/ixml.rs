@@ -1,9 +1,11 @@
 //! The iXML chunk: its tracks and time stamps, and keeping them true of an excerpt.
 
+use twox_hash::XxHash3_128;
+
 use super::charset::Charset;
 use super::xml::{Document, Edit, Element};
 use super::{MAX_CHUNK_BYTES, bext};
-use crate::audio::selection::Excerpt;
+use crate::audio::excerpt::{Excerpt, Member};
 
 /// The names of the high and low words of a 64-bit count.
 type Halves = [&'static str; 2];
@@ -55,10 +57,11 @@ pub(super) fn tracks<'a>(document: &'a Document, channels: usize) -> Vec<Option<
     let mut tracks = vec![None; channels];
     for (rank, &track) in (1..).zip(&listed) {
         // CHANNEL_INDEX is the recorder's input, so it is only a last resort.
-        let input =
-            || document.number(Some(track), "CHANNEL_INDEX").filter(|_| listed.len() != channels);
-        let number =
-            document.number(Some(track), "INTERLEAVE_INDEX").or_else(input).unwrap_or(rank);
+        let mut number = document.number(Some(track), "INTERLEAVE_INDEX");
+        if number.is_none() && listed.len() != channels {
+            number = document.number(Some(track), "CHANNEL_INDEX");
+        }
+        let number = number.unwrap_or(rank);
         if let Some(slot @ None) = tracks.get_mut((number as usize).wrapping_sub(1)) {
             *slot = Some(track);
         }
@@ -89,7 +92,13 @@ pub fn rewrite(body: &[u8], excerpt: &Excerpt) -> Option<Vec<u8>> {
         }
         editor.pick_tracks(excerpt)?;
     }
-    LOUDNESS.iter().flat_map(|name| document.all(None, name)).for_each(|it| editor.remove(it));
+    if hides(&["FILE_UID", "FILE_SET", "UMID"]) {
+        return None;
+    }
+    editor.give_identity(excerpt);
+    for name in LOUDNESS.iter().chain(&["BWF_UMID"]) {
+        document.all(None, name).for_each(|element| editor.remove(element));
+    }
     let mut bytes = charset.encode(&document.edited(&(0..text.len()), editor.edits));
     if body.last() == Some(&0) {
         // Recorders reserve room so that the text can be edited in place.
@@ -126,12 +135,52 @@ impl Editor<'_> {
         self.set(parent, low, value & 0xffff_ffff);
     }
 
+    /// A part is another file than its source, and the files of a split are a set of their own.
+    /// The identifiers follow from the source and the selection, so an export can be repeated.
+    fn give_identity(&mut self, excerpt: &Excerpt) {
+        let document = self.document;
+        let identifier = |of_what: String| {
+            let seed = format!("{}{:?}{of_what}", document.text, excerpt.frames);
+            format!("{:032X}", XxHash3_128::oneshot(seed.as_bytes()))
+        };
+        let number = excerpt.member.map(|member| member.number);
+        let own = identifier(format!("{:?}{number:?}", excerpt.channels));
+        let Some(Member { number, count }) = excerpt.member else {
+            if let Some(element) = document.first(None, "FILE_UID") {
+                self.edits.push((element.inner.clone(), own));
+            }
+            return;
+        };
+        let name = document.first(None, "FAMILY_NAME").map_or("", |it| document.slice(&it.outer));
+        let family = identifier(count.to_string());
+        self.put("FILE_UID", &own);
+        self.put(
+            "FILE_SET",
+            &format!(
+                "<TOTAL_FILES>{count}</TOTAL_FILES><FAMILY_UID>{family}</FAMILY_UID>{name}\
+                 <FILE_SET_INDEX>{number}</FILE_SET_INDEX>"
+            ),
+        );
+    }
+
+    /// Sets what an element holds, and adds it to the root if it is missing.
+    fn put(&mut self, name: &str, content: &str) {
+        if let Some(element) = self.document.first(None, name) {
+            self.edits.push((element.inner.clone(), content.into()));
+        } else if let Some(root) = self.document.first(None, "BWFXML") {
+            let end = root.inner.end;
+            self.edits.push((end..end, format!("<{name}>{content}</{name}>")));
+        }
+    }
+
     fn move_time_stamps(&mut self, excerpt: &Excerpt) {
         let start = excerpt.frames.start;
         let (sampled, stamped) = rates(self.document, excerpt.source.sample_rate);
         let scaled = rescale(start, sampled, stamped);
         for (names, shift) in [(TIMESTAMP, scaled), (TIME_REFERENCE, start)] {
-            if let Some(value) = long_number(self.document, None, names).filter(|_| shift > 0) {
+            if shift > 0
+                && let Some(value) = long_number(self.document, None, names)
+            {
                 self.set_long(None, names, value.wrapping_add(shift));
             }
         }
@@ -139,13 +188,14 @@ impl Editor<'_> {
 
     fn move_sync_points(&mut self, excerpt: &Excerpt) {
         const DURATION: &str = "SYNC_POINT_EVENT_DURATION";
-        let (document, mut kept) = (self.document, 0);
+        let document = self.document;
+        let mut kept = 0;
         for point in document.all(None, "SYNC_POINT") {
             let parent = Some(point);
             // An absolute point counts from midnight, so a cut does not move it.
             let kind = document.value(parent, "SYNC_POINT_TYPE").unwrap_or_default();
             let relative = !kind.eq_ignore_ascii_case("ABSOLUTE");
-            if let Some(frame) = long_number(document, parent, SYNC_POINT).filter(|_| relative) {
+            if relative && let Some(frame) = long_number(document, parent, SYNC_POINT) {
                 let Some(frame) = excerpt.place(frame) else {
                     self.remove(point);
                     continue;
@@ -161,9 +211,11 @@ impl Editor<'_> {
     }
 
     fn pick_tracks(&mut self, excerpt: &Excerpt) -> Option<()> {
-        let (document, channels) = (self.document, excerpt.source.channels.into());
+        let document = self.document;
+        let channels = excerpt.source.channels.into();
         let tracks = tracks(document, channels);
-        let (mut list, mut count) = (String::new(), 0);
+        let mut list = String::new();
+        let mut count = 0;
         for (number, &channel) in (1..).zip(&excerpt.channels) {
             let Some(track) = tracks[channel] else { continue };
             let edit = match document.first(Some(track), "INTERLEAVE_INDEX") {

@@ -2,10 +2,10 @@
 
 use std::io::{Read, Seek};
 
-use super::charset::{Charset, legible};
+use super::charset::legible_document;
 use super::timecode::{FrameRate, timecode};
 use super::xml::Document;
-use super::{MAX_CHUNK_BYTES, bext, ixml};
+use super::{MAX_CHUNK_BYTES, bext, field_notes, ixml};
 use crate::audio::wav::{ChunkId, Container};
 use crate::audio::{AudioError, PcmFormat};
 
@@ -33,6 +33,8 @@ pub struct Metadata {
     pub take: Option<String>,
     /// By channel; empty if none is named.
     pub tracks: Vec<Option<String>>,
+    #[serde(skip)]
+    pub(in crate::audio) frame_rate: Option<FrameRate>,
 }
 
 impl Metadata {
@@ -47,7 +49,7 @@ impl Metadata {
             None => Ok(Vec::new()),
         };
         let broadcast = body(b"bext")?;
-        let text = legible(Charset::decode_document(&body(b"iXML")?));
+        let text = legible_document(&body(b"iXML")?);
         let document = Document::parse(&text);
 
         let description = bext::description(&broadcast);
@@ -77,17 +79,20 @@ impl Metadata {
             file_name: noted("CURRENT_FILENAME")
                 .or_else(|| noted("ORIGINAL_FILENAME"))
                 .or_else(|| noted("FILENAME")),
-            date: bext::date(&broadcast).or_else(|| {
-                let day = document.value(None, "BWF_ORIGINATION_DATE")?;
-                let time = document.value(None, "BWF_ORIGINATION_TIME").unwrap_or_default();
-                bext::civil_date(&day, &time)
-            }),
+            date: field_notes::date(&body(b"guan")?).or_else(|| bext::date(&broadcast)).or_else(
+                || {
+                    let day = document.value(None, "BWF_ORIGINATION_DATE")?;
+                    let time = document.value(None, "BWF_ORIGINATION_TIME").unwrap_or_default();
+                    bext::civil_date(&day, &time)
+                },
+            ),
             time_reference,
             timecode: time_reference.map(|start| timecode(start, format.sample_rate, frame_rate)),
             project: noted("PROJECT"),
             scene: noted("SCENE"),
             take: noted("TAKE"),
             tracks,
+            frame_rate,
             description,
         })
     }

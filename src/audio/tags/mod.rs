@@ -1,11 +1,16 @@
-//! What a recorder says about a take, in `bext` and iXML.
+//! What a recorder says about a take, and keeping it true of an excerpt.
+//!
+//! `metadata` makes one answer out of `bext` and `ixml`. `xmp` and `field_notes` are other chunks
+//! that hold times. `xml`, `charset` and `timecode` serve them all.
 
 pub(super) mod bext;
 mod charset;
+pub(super) mod field_notes;
 pub(super) mod ixml;
 mod metadata;
-mod timecode;
+pub(super) mod timecode;
 mod xml;
+pub(super) mod xmp;
 
 pub use metadata::Metadata;
 

@@ -1,7 +1,9 @@
 //! A count of samples since midnight, as the recorder's display showed it.
 
+use std::fmt;
+
 /// Video frames per second, as a fraction.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub struct FrameRate {
     numerator: u128,
     denominator: u128,
@@ -29,7 +31,8 @@ impl FrameRate {
 
 /// `HH:MM:SS:FF`, with `;` for drop frame, or `HH:MM:SS.mmm` when no frame rate is known.
 pub fn timecode(samples: u64, sample_rate: u32, rate: Option<FrameRate>) -> String {
-    let (samples, sample_rate) = (u128::from(samples), u128::from(sample_rate.max(1)));
+    let samples = u128::from(samples);
+    let sample_rate = u128::from(sample_rate.max(1));
     let clock = |s: u128| format!("{:02}:{:02}:{:02}", s / 3600 % 24, s / 60 % 60, s % 60);
     let Some(FrameRate { numerator, denominator, drop_frame }) = rate else {
         return format!(
@@ -44,10 +47,65 @@ pub fn timecode(samples: u64, sample_rate: u32, rate: Option<FrameRate>) -> Stri
     if drop_frame {
         // Numbers are skipped at each minute, except every tenth.
         let skipped = nominal / 15;
-        let (minute, ten_minutes) = (nominal * 60 - skipped, nominal * 600 - 9 * skipped);
+        let minute = nominal * 60 - skipped;
+        let ten_minutes = nominal * 600 - 9 * skipped;
         let minutes = (frames % ten_minutes).saturating_sub(skipped) / minute;
         frames += skipped * (frames / ten_minutes * 9 + minutes);
     }
     let separator = if drop_frame { ';' } else { ':' };
     format!("{}{separator}{:02}", clock(frames / nominal), frames % nominal)
+}
+
+/// A time of day and a video frame, as a user copies it from a slate or a report.
+#[derive(Clone, Copy, Debug)]
+pub struct Timecode {
+    seconds: u32,
+    frame: u32,
+}
+
+impl Timecode {
+    /// `HH:MM:SS:FF` or `HH:MM:SS;FF`, with every digit.
+    pub fn parse(text: &str) -> Option<Self> {
+        let field = |digits: &str| {
+            let is_plain = digits.len() >= 2 && digits.bytes().all(|byte| byte.is_ascii_digit());
+            if is_plain { digits.parse::<u32>().ok() } else { None }
+        };
+        let fields: Vec<u32> = text.split([':', ';']).map(field).collect::<Option<_>>()?;
+        let [hours @ 0..24, minutes @ 0..60, seconds @ 0..60, frame @ 0..1000] = fields[..] else {
+            return None;
+        };
+        Some(Self { seconds: (hours * 60 + minutes) * 60 + seconds, frame })
+    }
+
+    /// The samples since midnight at which it starts, on the first day and on the next.
+    /// `None` if `rate` has no such frame.
+    pub fn samples(&self, sample_rate: u32, rate: FrameRate) -> Option<[u64; 2]> {
+        const DAY: u128 = 24 * 3600;
+        let nominal = rate.numerator / 1000;
+        let skipped = if rate.drop_frame { nominal / 15 } else { 0 };
+        let frame = u128::from(self.frame);
+        let is_skipped =
+            self.seconds.is_multiple_of(60) && !self.seconds.is_multiple_of(600) && frame < skipped;
+        if frame >= nominal || is_skipped {
+            return None;
+        }
+        Some([0, DAY].map(|day| {
+            let seconds = day + u128::from(self.seconds);
+            let frames = seconds * nominal + frame - skipped * (seconds / 60 - seconds / 600);
+            (frames * rate.denominator * u128::from(sample_rate) / rate.numerator) as u64
+        }))
+    }
+}
+
+impl fmt::Display for Timecode {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { seconds, frame } = self;
+        write!(
+            formatter,
+            "{:02}:{:02}:{:02}:{frame:02}",
+            seconds / 3600,
+            seconds / 60 % 60,
+            seconds % 60
+        )
+    }
 }

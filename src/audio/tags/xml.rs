@@ -35,7 +35,8 @@ fn lenient_reader(text: &str) -> Reader<&[u8]> {
 
 impl<'a> Document<'a> {
     pub fn parse(text: &'a str) -> Self {
-        let (mut elements, mut open) = (Vec::new(), Vec::<Element>::new());
+        let mut elements = Vec::new();
+        let mut open = Vec::<Element>::new();
         // The reader would skip a byte order mark without counting it.
         let base = text.find('<').unwrap_or(text.len());
         let mut reader = lenient_reader(&text[base..]);
@@ -54,7 +55,8 @@ impl<'a> Document<'a> {
                     if let Some(depth) = open.iter().rposition(closes)
                         && let Some(mut element) = open.drain(depth..).next()
                     {
-                        (element.inner.end, element.outer.end) = (at, end);
+                        element.inner.end = at;
+                        element.outer.end = end;
                         elements.push(element);
                     }
                 }
@@ -88,7 +90,8 @@ impl<'a> Document<'a> {
     /// The text of the first element called `name`, with entities and CDATA resolved.
     pub fn value(&self, parent: Option<&Element>, name: &str) -> Option<String> {
         let inner = self.slice(&self.first(parent, name)?.inner);
-        let (mut reader, mut value) = (lenient_reader(inner), String::new());
+        let mut reader = lenient_reader(inner);
+        let mut value = String::new();
         loop {
             match reader.read_event() {
                 Ok(Event::Text(text)) => value += &text.into_inner(),
@@ -110,7 +113,8 @@ impl<'a> Document<'a> {
     /// `range` of the text with `edits` made. An edit inside an earlier one is moot.
     pub fn edited(&self, range: &Range<usize>, mut edits: Vec<Edit>) -> String {
         edits.sort_by_key(|edit| edit.0.start);
-        let (mut text, mut at) = (String::new(), range.start);
+        let mut text = String::new();
+        let mut at = range.start;
         for (replaced, replacement) in edits {
             if replaced.start >= at {
                 text += self.slice(&(at..replaced.start));

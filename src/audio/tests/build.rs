@@ -61,11 +61,12 @@ pub fn span(from: u64, to: u64) -> Selection {
 }
 
 pub fn pick(channels: &[u16]) -> Selection {
-    Selection { channels: Some(channels.to_vec()), ..Selection::default() }
+    Selection { channels: Some(channels.iter().copied().collect()), ..Selection::default() }
 }
 
 pub fn export_of(recording: &Recording, file: &[u8], selection: &Selection) -> Vec<u8> {
-    let (mut source, mut out) = (Cursor::new(file), Vec::new());
+    let mut source = Cursor::new(file);
+    let mut out = Vec::new();
     let export = Export::plan(recording, &mut source, selection).unwrap();
     export.write_to(&mut source, &mut out).unwrap();
     assert_eq!(export.size(), out.len() as u64);
@@ -79,7 +80,8 @@ pub fn export(file: &[u8], selection: &Selection) -> Vec<u8> {
 /// The chunks of a RIFF file whose every size and pad byte must be right.
 pub fn strict(file: &[u8]) -> HashMap<&str, &[u8]> {
     let size = |at: usize| u32::from_le_bytes(file[at + 4..at + 8].try_into().unwrap()) as usize;
-    let (mut chunks, mut at) = (HashMap::new(), 12);
+    let mut chunks = HashMap::new();
+    let mut at = 12;
     while at < file.len() {
         let id = str::from_utf8(&file[at..at + 4]).unwrap();
         assert!(id != "data" || chunks.contains_key("fmt "));

@@ -104,7 +104,8 @@ fn random_access_and_splitting_agree_with_a_plain_export() {
         data,
         chunk(b"note", b"odd"),
     ]);
-    let (recording, mut source) = (probe(&file).unwrap(), Cursor::new(&file));
+    let recording = probe(&file).unwrap();
+    let mut source = Cursor::new(&file);
     for selection in [span(3, 20), pick(&[3, 1]), pick(&[1, 2, 3, 2, 1])] {
         let whole = export(&file, &selection);
         let plan = Export::plan(&recording, &mut source, &selection).unwrap();
@@ -125,7 +126,8 @@ fn random_access_and_splitting_agree_with_a_plain_export() {
 
 #[test]
 fn past_4_gib_the_container_is_rf64() {
-    let (mut source, size) = (Endless::new(Vec::new()), 5 << 30);
+    let mut source = Endless::new(Vec::new());
+    let size = 5 << 30;
     let raw = Recording::raw("s16le:48000:2".parse().unwrap(), 0, size);
     let plan = Export::plan(&raw, &mut source, &Selection::default()).unwrap();
     let mut header = vec![0; 80];

@@ -2,13 +2,14 @@ use std::io::{self, Cursor};
 
 use super::build::*;
 use super::takes::harbour;
-use crate::audio::{Export, Selection, Waveform, strip_header};
+use crate::audio::{Colour, Export, Selection, Waveform, strip_header};
 
 #[test]
 fn a_mutated_file_is_refused_or_exports_validly() {
     let original = export(&harbour(), &span(6000, 6040));
     for seed in 0..5000 {
-        let (mut random, mut file) = (fastrand::Rng::with_seed(seed), original.clone());
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut file = original.clone();
         for _ in 0..random.usize(1..12) {
             let reach = if random.u8(..8) == 0 { 48 } else { file.len() };
             file[random.usize(..reach)] =
@@ -28,7 +29,7 @@ fn a_mutated_file_is_refused_or_exports_validly() {
                 assert_eq!(probe(&out).unwrap().frames, plan.frames(), "seed {seed}");
             }
             if let Ok(waveform) = Waveform::measure(&recording, &mut source, &selection, 8) {
-                waveform.text(&[], true);
+                waveform.draw(&[], Colour::Ansi);
             }
         }
     }
@@ -51,7 +52,8 @@ fn the_widest_frame_is_exported_but_not_drawn() {
 fn an_oversized_ixml_is_copied_but_not_edited() {
     let file =
         riff(&[format(1, 1, 8), chunk(b"iXML", &b"<a>".repeat(1 << 20)), chunk(b"data", &ramp(8))]);
-    let (recording, mut source) = (probe(&file).unwrap(), Cursor::new(&file));
+    let recording = probe(&file).unwrap();
+    let mut source = Cursor::new(&file);
     assert_eq!(recording.metadata(&mut source).unwrap().project, None);
     assert!(export(&file, &Selection::default()) == file);
     let refusal = Export::plan(&recording, &mut source, &span(1, 2)).unwrap_err();

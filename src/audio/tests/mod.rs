@@ -3,6 +3,8 @@ mod continuity;
 mod export;
 mod hostile;
 mod joins;
+mod odd_files;
+mod parts;
 mod probe;
 mod reference;
 mod tags;

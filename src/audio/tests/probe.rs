@@ -105,8 +105,8 @@ fn refusals_say_why() {
 #[test]
 fn an_extensible_format_is_judged_by_its_guid_and_exported_whole() {
     let float = [0x1_fffe, 48000, 192_000, 0x20_0004, 0x20_0016, 0, 3];
-    let (usual, mpeg) =
-        ([0x10_0000, 0xaa00_0080, 0x719b_3800], [0x10_0cea, 0xaa00_0080, 0x719b_3800]);
+    let usual = [0x10_0000, 0xaa00_0080, 0x719b_3800];
+    let mpeg = [0x10_0cea, 0xaa00_0080, 0x719b_3800];
     let file = |fields: &[u32]| riff(&[chunk(b"fmt ", &words(fields)), chunk(b"data", &ramp(8))]);
     let refusal = probe(&file(&[&float[..], &mpeg].concat())).unwrap_err();
     assert!(refusal.to_string().contains("not PCM"));

@@ -20,8 +20,7 @@ const MODES: [&str; 21] = [
     "-hh -x4 --blocksize=500",
     "-j0 -m -w Title=tagged",
     "-r",
-    // With its own choice of shaping, wavpack 5.6 cannot read back a lossy digital silence.
-    "-b3 -s0",
+    "-b3",
     "-b4 -hh -s0.5",
     "-b3 -c",
     "-b3 -cc",
@@ -83,7 +82,12 @@ fn files() -> Vec<Vec<u8>> {
 fn we_decode_every_mode_as_wvunpack_does() {
     let mut wrong = Vec::new();
     for (number, file) in files().iter().enumerate() {
+        let has_silence = file.windows(1000).any(|bytes| bytes.iter().all(|&byte| byte == 0));
         for mode in MODES {
+            // There wvunpack 5.6 fails the CRCs of its own lossy files, and so cannot judge.
+            if has_silence && mode.starts_with("-b") && !mode.contains("-c") {
+                continue;
+            }
             let folder = tempfile::tempdir().unwrap();
             fs::write(folder.path().join("take.wav"), file).unwrap();
             run(folder.path(), &format!("wavpack -q {mode} take.wav"));

@@ -19,7 +19,8 @@ fn strike(time: f64, hertz: f64, partials: &[f64], decay: f64) -> f64 {
 
 /// Samples of `voice` at 48 kHz over a little room tone, faded out so that the end does not click.
 fn render(seconds: f64, seed: u64, voice: impl Fn(f64) -> f64) -> impl Iterator<Item = f64> {
-    let (mut random, mut room) = (fastrand::Rng::with_seed(seed), 0.0);
+    let mut random = fastrand::Rng::with_seed(seed);
+    let mut room = 0.0;
     (0..(seconds * 48000.0) as u32).map(move |frame| {
         let time = f64::from(frame) / 48000.0;
         room = 0.95 * room + 0.004 * (random.f64() - 0.5);

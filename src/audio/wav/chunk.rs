@@ -21,6 +21,8 @@ pub type ChunkId = [u8; 4];
 #[derive(Clone, Copy)]
 pub struct Preamble {
     pub order: ByteOrder,
+    /// Past any ID3 tag.
+    start: u64,
     /// Where the file claims to end, unless that is plainly a placeholder.
     pub riff_end: Option<u64>,
     long_data_size: Option<u64>,
@@ -29,16 +31,20 @@ pub struct Preamble {
 impl Preamble {
     pub const BYTES: u64 = 12;
 
-    pub fn parse(bytes: &[u8]) -> Result<Self, AudioError> {
-        let order = container_order(bytes).filter(|_| bytes.get(8..12) == Some(b"WAVE"));
-        let order = order.ok_or(AudioError::NotWav)?;
-        let size = order.u32(bytes, 4);
-        let riff_end = (size != u32::MAX).then_some(u64::from(size) + 8);
-        Ok(Self { order, riff_end, long_data_size: None })
+    /// The preamble in `bytes`, which were read at `start`.
+    pub fn parse(bytes: &[u8], start: u64) -> Result<Self, AudioError> {
+        let (Some(order), Some(b"WAVE")) = (container_order(bytes), bytes.get(8..12)) else {
+            return Err(AudioError::NotWav);
+        };
+        let riff_end = match order.u32(bytes, 4) {
+            u32::MAX => None,
+            size => Some(start + 8 + u64::from(size)),
+        };
+        Ok(Self { order, start, riff_end, long_data_size: None })
     }
 
     pub fn apply_ds64(&mut self, body: &[u8]) {
-        self.riff_end = self.riff_end.or(self.order.u64(body, 0).checked_add(8));
+        self.riff_end = self.riff_end.or(self.order.u64(body, 0).checked_add(self.start + 8));
         self.long_data_size = Some(self.order.u64(body, 8));
     }
 
@@ -58,7 +64,7 @@ fn container_order(start: &[u8]) -> Option<ByteOrder> {
 }
 
 pub fn may_start_a_wav(start: &[u8; 4]) -> bool {
-    container_order(start).is_some()
+    container_order(start).is_some() || start == b"riff" || start.starts_with(b"ID3")
 }
 
 /// A chunk as its header describes it.
@@ -76,29 +82,23 @@ impl Chunk {
 
     /// The header in `window`, which was read at `at`. After an odd size a pad byte is due, but
     /// some writers leave it out and some fill it with anything, so the likelier reading wins.
-    pub fn parse(
-        window: &[u8],
-        at: u64,
-        pad_due: bool,
-        order: ByteOrder,
-        len: u64,
-    ) -> Option<Self> {
-        let header = |skip: usize| {
-            let bytes = window.get(skip..skip + 8)?;
+    pub fn parse(window: &[u8], at: u64, pad_due: u64, order: ByteOrder, len: u64) -> Option<Self> {
+        let header = |skip: u64| {
+            let bytes = window.get(skip as usize..)?.get(..8)?;
             let size = order.u32(bytes, 4).into();
-            Some(Self { id: *bytes.first_chunk()?, start: at + skip as u64 + 8, size })
+            Some(Self { id: *bytes.first_chunk()?, start: at + skip + 8, size })
         };
         let likelihood = |chunk: &Self| (chunk.is_familiar(), chunk.is_named(), chunk.end() <= len);
-        let padded = pad_due.then(|| header(1)).flatten();
-        header(0).into_iter().chain(padded).max_by_key(likelihood)
+        (0..=pad_due).filter_map(header).max_by_key(likelihood)
     }
 
     pub fn end(&self) -> u64 {
         self.start + self.size
     }
 
-    pub fn is_odd(&self) -> bool {
-        self.size % 2 == 1
+    /// The bytes of padding that are due after it: 0 or 1.
+    pub fn padding(&self) -> u64 {
+        self.size % 2
     }
 
     pub fn is_named(&self) -> bool {
@@ -123,7 +123,7 @@ impl Chunk {
 pub struct Walker {
     pub order: ByteOrder,
     pub position: u64,
-    pub pad_due: bool,
+    pub pad_due: u64,
     pub len: u64,
 }
 
@@ -134,10 +134,11 @@ impl Walker {
         if left < 8 {
             return Ok(None);
         }
-        let window = read_up_to(source, self.position, left.min(8 + u64::from(self.pad_due)))?;
+        let window = read_up_to(source, self.position, left.min(8 + self.pad_due))?;
         let chunk = Chunk::parse(&window, self.position, self.pad_due, self.order, self.len);
         if let Some(chunk) = &chunk {
-            (self.position, self.pad_due) = (chunk.end(), chunk.is_odd());
+            self.position = chunk.end();
+            self.pad_due = chunk.padding();
         }
         Ok(chunk)
     }

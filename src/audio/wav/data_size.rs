@@ -15,6 +15,10 @@ const TRAILER_SEARCH_BYTES: u64 = 16 << 10;
 /// The most zero fill that is accepted after the last chunk.
 const FILL_BYTES: u64 = 4096;
 
+/// The most padding or text that is accepted after a whole file: a large cluster.
+pub const APPENDIX_BYTES: u64 = 128 << 10;
+const SECTOR_BYTES: u64 = 512;
+
 /// The true size of the samples that start at `start` and claim to be `claimed` bytes.
 pub fn measure<R: Read + Seek>(
     source: &mut R,
@@ -25,11 +29,13 @@ pub fn measure<R: Read + Seek>(
 ) -> io::Result<u64> {
     let available = len - start;
     if let Some(excess) = available.checked_sub(claimed) {
-        let unwrapped = (excess >= WRAP).then(|| claimed + excess / WRAP * WRAP);
-        for size in unwrapped.into_iter().chain([claimed]) {
-            let (order, position) = (preamble.order, start + size);
-            let walker = Walker { order, position, pad_due: size % 2 == 1, len };
-            if samples_end_here(source, walker, preamble.riff_end, size == 0)? {
+        let unwrapped = claimed + excess / WRAP * WRAP;
+        let sizes = if unwrapped == claimed { vec![claimed] } else { vec![unwrapped, claimed] };
+        for size in sizes {
+            let order = preamble.order;
+            let position = start + size;
+            let walker = Walker { order, position, pad_due: size % 2, len };
+            if samples_end_here(source, walker, preamble.riff_end, size)? {
                 return Ok(size);
             }
         }
@@ -40,19 +46,21 @@ pub fn measure<R: Read + Seek>(
 }
 
 /// Whether what `walker` stands before is something other than samples. Nothing short of a perfect
-/// chain vouches for an `empty` size, which is the commonest placeholder.
+/// chain vouches for a `size` of 0, which is the commonest placeholder.
 pub fn samples_end_here<R: Read + Seek>(
     source: &mut R,
     mut walker: Walker,
     riff_end: Option<u64>,
-    empty: bool,
+    size: u64,
 ) -> io::Result<bool> {
+    let empty = size == 0;
     let len = walker.len;
     // Writers of healthy files forget a pad byte or count the first 8 bytes.
     let ends_riff = |at: u64| riff_end.is_some_and(|end| end.abs_diff(at) <= 8);
     let mut familiar = false;
     for count in 0..MAX_CHUNKS {
-        let (at, pad) = (walker.position, u64::from(walker.pad_due));
+        let at = walker.position;
+        let pad = walker.pad_due;
         let Some(chunk) = walker.next(source)? else {
             return Ok(len - at <= pad || !empty || familiar);
         };
@@ -71,6 +79,9 @@ pub fn samples_end_here<R: Read + Seek>(
         if cut_short || overstated || cut_earlier || junk_follows {
             return Ok(true);
         }
+        if ends_riff(at) && is_appendix(source, at, len, size)? {
+            return Ok(true);
+        }
         if len - at > FILL_BYTES && !chunk.id.starts_with(b"ID3") {
             return Ok(false);
         }
@@ -83,6 +94,29 @@ pub fn samples_end_here<R: Read + Seek>(
     Ok(true)
 }
 
+/// Whether the bytes from `at` to `len`, after a file whose sizes agree, are padding or a signature.
+/// A recorder that updates its header now and then leaves the same sizes before further samples.
+pub fn is_appendix<R: Read + Seek>(
+    source: &mut R,
+    at: u64,
+    len: u64,
+    size: u64,
+) -> io::Result<bool> {
+    let count = len - at;
+    if count > APPENDIX_BYTES || size == 0 {
+        return Ok(false);
+    }
+    if count <= FILL_BYTES && count <= size / 8 {
+        return Ok(true);
+    }
+    let rest = read_up_to(source, at, count)?;
+    let fill = rest.iter().rev().take_while(|&byte| Some(byte) == rest.last()).count();
+    let text = rest[..rest.len() - fill].strip_prefix(&[0]).unwrap_or(&rest[..rest.len() - fill]);
+    let is_text = text.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace());
+    // A little silence after a stale size is samples, unless it ends with a sector.
+    Ok(is_text && (count <= size || !text.is_empty() || len.is_multiple_of(SECTOR_BYTES)))
+}
+
 /// Tag editors append ID3 to any file, outside its chunks.
 fn is_id3_tag(rest: &[u8]) -> bool {
     matches!(rest, [b'I', b'D', b'3', 2..=4, 0, ..])
@@ -93,16 +127,16 @@ fn is_id3_tag(rest: &[u8]) -> bool {
 fn trailer_bytes(tail: &[u8], order: ByteOrder) -> u64 {
     let len = tail.len() as u64;
     let chains_to_end = |position| {
-        let mut walker = Walker { order, position, pad_due: false, len };
+        let mut walker = Walker { order, position, pad_due: 0, len };
         while let Ok(Some(chunk)) = walker.next(&mut Cursor::new(tail)) {
             if !chunk.is_named() {
                 return false;
             }
         }
-        walker.position == len || walker.position + u64::from(walker.pad_due) == len
+        walker.position == len || walker.position + walker.pad_due == len
     };
     let opens_chunk = |at: u64| {
-        Chunk::parse(&tail[at as usize..], at, false, order, len)
+        Chunk::parse(&tail[at as usize..], at, 0, order, len)
             .is_some_and(|chunk| chunk.is_familiar() && chunk.size > 0 && &chunk.id != b"data")
     };
     (0..len).find(|&at| opens_chunk(at) && chains_to_end(at)).map_or(0, |at| len - at)

@@ -44,22 +44,18 @@ pub fn parse(body: &[u8], order: ByteOrder) -> Result<PcmFormat, AudioError> {
         return Err(AudioError::Unsupported(message.into()));
     }
     if ![PCM, FLOAT, A_LAW, MU_LAW].contains(&tag) {
-        return Err(AudioError::compressed(&codec_name(tag), FFMPEG));
+        return Err(AudioError::Compressed { codec: codec_name(tag), command: FFMPEG });
     }
-    let (channels, sample_rate) = (order.u16(body, CHANNELS), order.u32(body, RATE));
+    let channels = order.u16(body, CHANNELS);
+    let sample_rate = order.u32(body, RATE);
     if channels == 0 {
         return malformed("it claims 0 channels");
     }
     if sample_rate == 0 {
         return malformed("it claims a sample rate of 0");
     }
-    let (bits, frame_bytes) = (order.u16(body, BITS), order.u16(body, FRAME_BYTES));
-    // Samples may sit in a wider container, but a frame size is also often plain wrong.
-    let (needed, stated) = (bits.div_ceil(8), frame_bytes / channels);
-    let confirmed =
-        u64::from(order.u32(body, BYTE_RATE)) == u64::from(frame_bytes) * u64::from(sample_rate);
-    let wider = frame_bytes % channels == 0 && stated > needed && (confirmed || bits == 0);
-    let width = if wider { stated } else { needed };
+    let bits = order.u16(body, BITS);
+    let width = sample_bytes(body, order, channels);
     let pick = |little, big| if order == ByteOrder::Big { big } else { little };
     let encoding = match (tag, width) {
         (_, 0) => return malformed("it claims samples of 0 bits"),
@@ -83,6 +79,20 @@ pub fn parse(body: &[u8], order: ByteOrder) -> Result<PcmFormat, AudioError> {
         return malformed(&format!("{channels} channels of {encoding} do not fit in a WAV frame"));
     }
     Ok(format)
+}
+
+/// The bit depth holds over the frame size, which is often plain wrong. Only samples of three bytes
+/// are ever padded, to four, and then the byte rate says so too.
+fn sample_bytes(body: &[u8], order: ByteOrder, channels: u16) -> u16 {
+    let frame_bytes = u64::from(order.u16(body, FRAME_BYTES));
+    let channels = u64::from(channels);
+    let byte_rate = frame_bytes * u64::from(order.u32(body, RATE));
+    let is_confirmed = u64::from(order.u32(body, BYTE_RATE)) == byte_rate;
+    match order.u16(body, BITS).div_ceil(8) {
+        0 if frame_bytes.is_multiple_of(channels) => (frame_bytes / channels) as u16,
+        3 if frame_bytes == 4 * channels && is_confirmed => 4,
+        needed => needed,
+    }
 }
 
 /// Other families of GUIDs reuse the numbers: among those of IEC 61937, 3 is MPEG-1 and 6 is AAC.
@@ -129,7 +139,9 @@ fn tag_of(encoding: Encoding) -> u16 {
 /// A little-endian `fmt ` body for samples that came without one.
 pub fn build(format: &PcmFormat) -> Vec<u8> {
     let PcmFormat { encoding, sample_rate, channels } = *format;
-    let (order, tag, bits) = (ByteOrder::Little, tag_of(encoding), encoding.bytes() as u16 * 8);
+    let order = ByteOrder::Little;
+    let tag = tag_of(encoding);
+    let bits = encoding.bytes() as u16 * 8;
     // Beyond this hound assigns speakers, which raw channels do not have, or overflows.
     if tag == PCM && bits <= 16 && channels <= 2 && (1..1 << 30).contains(&sample_rate) {
         let sample_format = hound::SampleFormat::Int;
@@ -158,7 +170,8 @@ pub fn restate(body: &mut Vec<u8>, order: ByteOrder, format: &PcmFormat) {
     order.set_u16(body, CHANNELS, format.channels);
     order.set_u32(body, BYTE_RATE, byte_rate.try_into().unwrap_or(u32::MAX));
     order.set_u16(body, FRAME_BYTES, format.frame_bytes() as u16);
-    let (stated, width) = (order.u16(body, BITS), format.encoding.bytes() as u16);
+    let stated = order.u16(body, BITS);
+    let width = format.encoding.bytes() as u16;
     if stated.div_ceil(8) != width && format.encoding.little_endian() != S24In32Le {
         order.set_u16(body, BITS, width * 8);
     }

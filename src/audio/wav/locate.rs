@@ -3,17 +3,28 @@
 use std::io::{Read, Seek};
 use std::ops::Range;
 
-use super::chunk::{MAX_CHUNKS, Preamble, Walker, missing, read_up_to, too_many_chunks};
-use super::{ByteOrder, Chunk, data_size, format_chunk};
+use super::chunk::{
+    MAX_CHUNKS, Preamble, Walker, id3_tag_bytes, missing, read_up_to, too_many_chunks,
+};
+use super::{ByteOrder, Chunk, data_size, format_chunk, wave64};
 use crate::audio::{AudioError, PcmFormat};
 
 /// Enough about a file to list its chunks again without judging any size twice.
 #[derive(Clone, Debug)]
 pub struct Container {
     pub order: ByteOrder,
+    dialect: Dialect,
+    /// Past any ID3 tag.
+    start: u64,
     /// With its true size.
     data: Chunk,
     len: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Dialect {
+    Riff,
+    Wave64,
 }
 
 pub struct Located {
@@ -24,12 +35,47 @@ pub struct Located {
 }
 
 pub fn locate<R: Read + Seek>(source: &mut R, len: u64) -> Result<Located, AudioError> {
-    let mut preamble = Preamble::parse(&read_up_to(source, 0, len.min(Preamble::BYTES))?)?;
+    let mut head = read_up_to(source, 0, len.min(Preamble::BYTES))?;
+    let start = id3_tag_bytes(&head).unwrap_or(0);
+    if start > 0 {
+        head = read_up_to(source, start, len.saturating_sub(start).min(Preamble::BYTES))?;
+    }
+    if head.starts_with(b"riff") {
+        return locate_in_wave64(source, start, len);
+    }
+    locate_in_riff(source, Preamble::parse(&head, start)?, start, len)
+}
+
+fn locate_in_wave64<R: Read + Seek>(
+    source: &mut R,
+    start: u64,
+    len: u64,
+) -> Result<Located, AudioError> {
+    if !wave64::is_preamble(&read_up_to(source, start, wave64::PREAMBLE_BYTES)?) {
+        return Err(AudioError::NotWav);
+    }
+    let chunks = wave64::chunks_from(source, start, start + wave64::PREAMBLE_BYTES, len)?;
+    let claimed =
+        chunks.last().filter(|chunk| &chunk.id == b"data").ok_or_else(|| missing("data"))?;
+    let data = Chunk { size: wave64::measure(source, start, claimed, len)?, ..*claimed };
+    let container =
+        Container { order: ByteOrder::Little, dialect: Dialect::Wave64, start, data, len };
+    Ok(Located {
+        format: format_chunk::parse(&container.format_body(source)?, container.order)?,
+        data: data.start..data.end(),
+        unfinished: data.size != claimed.size,
+        container,
+    })
+}
+
+fn locate_in_riff<R: Read + Seek>(
+    source: &mut R,
+    mut preamble: Preamble,
+    start: u64,
+    len: u64,
+) -> Result<Located, AudioError> {
     let order = preamble.order;
-    let mut walker = Walker { order, position: Preamble::BYTES, pad_due: false, len };
-    let parse_format = |source: &mut R, chunk: &Chunk| {
-        format_chunk::parse(&chunk.body(source, format_chunk::EXTENSIBLE_BYTES as u64)?, order)
-    };
+    let mut walker = Walker { order, position: start + Preamble::BYTES, pad_due: 0, len };
     let mut format = None;
     for _ in 0..MAX_CHUNKS {
         let chunk = walker.next(source)?.ok_or_else(|| missing("data"))?;
@@ -37,25 +83,27 @@ pub fn locate<R: Read + Seek>(source: &mut R, len: u64) -> Result<Located, Audio
             b"data" => {
                 let claimed = preamble.data_size(&chunk);
                 let size = data_size::measure(source, &preamble, chunk.start, claimed, len)?;
-                let container = Container { order, data: Chunk { size, ..chunk }, len };
+                let data = Chunk { size, ..chunk };
+                let container = Container { order, dialect: Dialect::Riff, start, data, len };
                 let format = match format {
                     Some(format) => format,
-                    None => {
-                        let late = container.chunks(source)?.into_iter().find(|c| &c.id == b"fmt ");
-                        parse_format(source, &late.ok_or_else(|| missing("fmt "))?)?
-                    }
+                    None => format_chunk::parse(&container.format_body(source)?, order)?,
                 };
                 let data = chunk.start..chunk.start + size;
                 return Ok(Located { format, data, unfinished: size != claimed, container });
             }
             _ if chunk.end() > len => {
-                let (name, at) = (chunk.name(), chunk.start - 8);
+                let name = chunk.name();
+                let at = chunk.start - 8;
                 return Err(AudioError::Malformed(format!(
                     "chunk {name} at byte {at} runs past the end of the file, before any samples"
                 )));
             }
             b"ds64" => preamble.apply_ds64(&chunk.body(source, 16)?),
-            b"fmt " if format.is_none() => format = Some(parse_format(source, &chunk)?),
+            b"fmt " if format.is_none() => {
+                let body = chunk.body(source, format_chunk::EXTENSIBLE_BYTES as u64)?;
+                format = Some(format_chunk::parse(&body, order)?);
+            }
             _ => {}
         }
     }
@@ -65,14 +113,42 @@ pub fn locate<R: Read + Seek>(source: &mut R, len: u64) -> Result<Located, Audio
 impl Container {
     /// The named chunks in file order, `data` among them. The last may be cut short.
     pub fn chunks<R: Read + Seek>(&self, source: &mut R) -> Result<Vec<Chunk>, AudioError> {
-        let Self { order, data, len } = *self;
-        let mut walker = Walker { order, position: Preamble::BYTES, pad_due: false, len };
+        match self.dialect {
+            Dialect::Riff => self.riff_chunks(source),
+            Dialect::Wave64 => self.wave64_chunks(source),
+        }
+    }
+
+    /// As much of the first `fmt ` chunk as has a meaning.
+    pub fn format_body<R: Read + Seek>(&self, source: &mut R) -> Result<Vec<u8>, AudioError> {
+        let chunk = self.chunks(source)?.into_iter().find(|chunk| &chunk.id == b"fmt ");
+        Ok(chunk
+            .ok_or_else(|| missing("fmt "))?
+            .body(source, format_chunk::EXTENSIBLE_BYTES as u64)?)
+    }
+
+    fn wave64_chunks<R: Read + Seek>(&self, source: &mut R) -> Result<Vec<Chunk>, AudioError> {
+        let Self { start, data, len, .. } = *self;
+        let mut chunks = wave64::chunks_from(source, start, start + wave64::PREAMBLE_BYTES, len)?;
+        chunks.pop();
+        chunks.push(data);
+        chunks.extend(wave64::chunks_from(source, start, wave64::after(&data, start), len)?);
+        chunks.retain(|chunk| {
+            chunk.is_named() && chunk.size < u32::MAX.into() || chunk.start == data.start
+        });
+        Ok(chunks)
+    }
+
+    fn riff_chunks<R: Read + Seek>(&self, source: &mut R) -> Result<Vec<Chunk>, AudioError> {
+        let Self { order, start, data, len, .. } = *self;
+        let mut walker = Walker { order, position: start + Preamble::BYTES, pad_due: 0, len };
         let mut chunks = Vec::new();
         while let Some(chunk) = walker.next(source)? {
             if chunks.len() == MAX_CHUNKS {
                 return Err(too_many_chunks());
             } else if chunk.start == data.start {
-                (walker.position, walker.pad_due) = (data.end(), data.is_odd());
+                walker.position = data.end();
+                walker.pad_due = data.padding();
                 chunks.push(data);
             } else if chunk.is_named() {
                 chunks.push(chunk);

@@ -1,4 +1,7 @@
-//! The RIFF container: finding the chunks, the format and the true extent of the samples.
+//! The WAV containers: finding the chunks, the format and the true extent of the samples.
+//!
+//! `locate` does it for a file that can seek, and `pipe` for one that cannot. Both walk with `chunk`
+//! or `wave64`, read `format_chunk`, and let `data_size` judge where the samples end.
 
 mod byte_order;
 mod chunk;
@@ -6,6 +9,7 @@ mod data_size;
 pub(super) mod format_chunk;
 mod locate;
 mod pipe;
+mod wave64;
 
 pub(super) use byte_order::ByteOrder;
 pub use chunk::may_start_a_wav;

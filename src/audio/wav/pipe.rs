@@ -3,9 +3,9 @@
 use std::collections::VecDeque;
 use std::io::{self, Cursor, Read};
 
-use super::chunk::{MAX_CHUNKS, Preamble, Walker, missing, too_many_chunks};
-use super::data_size::{WRAP, samples_end_here};
-use super::{Chunk, format_chunk};
+use super::chunk::{MAX_CHUNKS, Preamble, Walker, id3_tag_bytes, missing, too_many_chunks};
+use super::data_size::{APPENDIX_BYTES, WRAP, samples_end_here};
+use super::{ByteOrder, Chunk, format_chunk, wave64};
 use crate::audio::{AudioError, PcmFormat};
 
 /// How much is held back to learn whether it is chunks or samples.
@@ -16,12 +16,19 @@ pub fn strip_header<'a>(
     source: Box<dyn Read + Send + 'a>,
 ) -> Result<(PcmFormat, Box<dyn Read + Send + 'a>), AudioError> {
     let mut pipe = Pipe { source, held: VecDeque::new(), position: 0 };
-    let mut preamble = Preamble::parse(pipe.peek(Preamble::BYTES)?)?;
-    pipe.skip_to(Preamble::BYTES)?;
-    let (order, mut format, mut pad_due) = (preamble.order, None, false);
+    let tag_bytes = id3_tag_bytes(pipe.peek(Preamble::BYTES)?).unwrap_or(0);
+    pipe.skip_to(tag_bytes)?;
+    if pipe.peek(4)? == b"riff" {
+        return strip_wave64_header(pipe);
+    }
+    let mut preamble = Preamble::parse(pipe.peek(Preamble::BYTES)?, tag_bytes)?;
+    pipe.skip_to(tag_bytes + Preamble::BYTES)?;
+    let order = preamble.order;
+    let mut format = None;
+    let mut pad_due = 0;
     for _ in 0..MAX_CHUNKS {
         let at = pipe.position;
-        let chunk = Chunk::parse(pipe.peek(8 + u64::from(pad_due))?, at, pad_due, order, u64::MAX)
+        let chunk = Chunk::parse(pipe.peek(8 + pad_due)?, at, pad_due, order, u64::MAX)
             .ok_or_else(|| missing("data"))?;
         pipe.skip_to(chunk.start)?;
         let wanted = chunk.size.min(format_chunk::EXTENSIBLE_BYTES as u64);
@@ -31,10 +38,9 @@ pub fn strip_header<'a>(
                 format = Some(format_chunk::parse(pipe.peek(wanted)?, order)?);
             }
             b"data" => {
-                let reason =
-                    "no `fmt ` chunk precedes the samples, so they cannot come from a pipe";
-                let format = format.ok_or_else(|| AudioError::Unsupported(reason.into()))?;
-                let (start, size) = (chunk.start, preamble.data_size(&chunk));
+                let format = format.ok_or_else(format_comes_late)?;
+                let start = chunk.start;
+                let size = preamble.data_size(&chunk);
                 return Ok((
                     format,
                     Box::new(Samples { pipe, preamble, start, size, ended: false }),
@@ -43,9 +49,42 @@ pub fn strip_header<'a>(
             _ => {}
         }
         pipe.skip_to(chunk.end())?;
-        pad_due = chunk.is_odd();
+        pad_due = chunk.padding();
     }
     Err(too_many_chunks())
+}
+
+/// A writer that cannot seek back leaves a size of 0 or a huge one, so any other is believed.
+fn strip_wave64_header(
+    mut pipe: Pipe<'_>,
+) -> Result<(PcmFormat, Box<dyn Read + Send + '_>), AudioError> {
+    let start = pipe.position;
+    if !wave64::is_preamble(pipe.peek(wave64::PREAMBLE_BYTES)?) {
+        return Err(AudioError::NotWav);
+    }
+    pipe.skip_to(start + wave64::PREAMBLE_BYTES)?;
+    let mut format = None;
+    for _ in 0..MAX_CHUNKS {
+        let at = pipe.position;
+        let chunk = wave64::parse_header(pipe.peek(wave64::HEADER_BYTES)?, at);
+        let chunk = chunk.ok_or_else(|| missing("data"))?;
+        pipe.skip_to(chunk.start)?;
+        if &chunk.id == b"data" {
+            let size = if chunk.size == 0 { u64::MAX } else { chunk.size };
+            return Ok((format.ok_or_else(format_comes_late)?, Box::new(pipe.take(size))));
+        }
+        if &chunk.id == b"fmt " {
+            let body = pipe.peek(chunk.size.min(format_chunk::EXTENSIBLE_BYTES as u64))?;
+            format = Some(format_chunk::parse(body, ByteOrder::Little)?);
+        }
+        pipe.skip_to(wave64::after(&chunk, start))?;
+    }
+    Err(too_many_chunks())
+}
+
+fn format_comes_late() -> AudioError {
+    let reason = "no `fmt ` chunk precedes the samples, so they cannot come from a pipe";
+    AudioError::Unsupported(reason.into())
 }
 
 /// A reader that can look ahead.
@@ -97,13 +136,19 @@ impl Samples<'_> {
     }
 
     fn ends_here(&mut self) -> io::Result<bool> {
-        let (order, pad_due, empty) = (self.preamble.order, self.size % 2 == 1, self.size == 0);
+        let order = self.preamble.order;
+        let pad_due = self.size % 2;
+        let empty = self.size == 0;
         let riff_end = self.preamble.riff_end.and_then(|end| end.checked_sub(self.pipe.position));
         let first = Chunk::parse(self.pipe.peek(Chunk::WINDOW)?, 0, pad_due, order, u64::MAX);
         // A live recording must not wait for a look ahead that cannot change the answer.
         let is_tag = |chunk: &Chunk| chunk.id.starts_with(b"ID3") || chunk.id.starts_with(b"TAG");
         if first.is_some_and(|chunk| !chunk.is_named() && !is_tag(&chunk)) {
-            return Ok(false);
+            let file_ends_here = !empty && riff_end.is_some_and(|end| end <= 8);
+            if !file_ends_here || self.pipe.peek(APPENDIX_BYTES + 1)?.len() as u64 > APPENDIX_BYTES
+            {
+                return Ok(false);
+            }
         }
         let rest = self.pipe.peek(LOOKAHEAD_BYTES)?;
         let len = rest.len() as u64;
@@ -112,7 +157,7 @@ impl Samples<'_> {
             return Ok(counted && !empty && riff_end.is_some_and(|end| end >= len));
         }
         let walker = Walker { order, position: 0, pad_due, len };
-        samples_end_here(&mut Cursor::new(rest), walker, riff_end, empty)
+        samples_end_here(&mut Cursor::new(rest), walker, riff_end, self.size)
     }
 }
 

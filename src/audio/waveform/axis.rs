@@ -17,7 +17,8 @@ impl Waveform {
     pub(super) fn ticks(&self, width: usize) -> Vec<(f64, String)> {
         let rate = u128::from(self.format.sample_rate.max(1));
         let microseconds = |frame| u128::from(frame) * 1_000_000 / rate;
-        let (start, end) = (microseconds(self.frames.start), microseconds(self.frames.end));
+        let start = microseconds(self.frames.start);
+        let end = microseconds(self.frames.end);
         let span = (end - start).max(1);
         let label = |time: u128, step: u128| {
             let decimals = 6u32.saturating_sub(step.ilog10());

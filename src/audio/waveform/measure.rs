@@ -3,6 +3,7 @@
 use std::io::{Read, Seek};
 use std::ops::Range;
 
+use super::column::Column;
 use crate::audio::{AudioError, PcmFormat, Recording, Selection};
 
 const MAX_CHANNELS: usize = 64;
@@ -55,7 +56,7 @@ impl Waveform {
         selection: &Selection,
         columns: usize,
     ) -> Result<Self, AudioError> {
-        let excerpt = selection.resolve(recording)?;
+        let excerpt = selection.resolve(recording, source)?;
         if excerpt.channels.len() > MAX_CHANNELS {
             return Err(AudioError::Selection(format!(
                 "at most {MAX_CHANNELS} channels can be drawn at once, not {}: pick some with \
@@ -63,13 +64,15 @@ impl Waveform {
                 excerpt.channels.len()
             )));
         }
-        let (format, total) = (recording.format, excerpt.frame_count());
+        let format = recording.format;
+        let total = excerpt.frame_count();
         let count = columns.clamp(1, MAX_COLUMNS) * SLICES_PER_COLUMN;
         let blank = Slice { low: f32::MAX, high: f32::MIN, clipped: false };
         let lane = |&channel| Lane { channel, slices: vec![blank; count], clipped_samples: 0 };
         let mut lanes: Vec<_> = excerpt.channels.iter().map(lane).collect();
 
-        let (frame_bytes, mut done) = (format.frame_bytes() as usize, 0u64);
+        let frame_bytes = format.frame_bytes() as usize;
+        let mut done = 0u64;
         recording.for_each_batch(source, excerpt.frames.clone(), |mut batch| {
             while !batch.is_empty() {
                 let slice = u128::from(done) * count as u128 / u128::from(total);
@@ -97,7 +100,8 @@ impl Waveform {
 
     /// Marks `frames`, counted from the start of the whole recording, as lost or doubtful.
     pub(crate) fn mark_damage(&mut self, frames: Range<u64>) {
-        let (start, end) = (frames.start.max(self.frames.start), frames.end.min(self.frames.end));
+        let start = frames.start.max(self.frames.start);
+        let end = frames.end.min(self.frames.end);
         if start < end {
             let total = u128::from(self.frames.end - self.frames.start);
             let scaled = |frame| u128::from(frame - self.frames.start) * self.damaged.len() as u128;
@@ -127,15 +131,17 @@ impl Waveform {
 impl Lane {
     fn add(&mut self, slice: usize, frames: &[u8], format: &PcmFormat) {
         let encoding = format.encoding;
-        let (ceiling, offset) = (encoding.ceiling(), self.channel * encoding.bytes());
-        let (mut low, mut high, mut clipped) = (f64::MAX, f64::MIN, 0);
-        for frame in frames.chunks_exact(format.frame_bytes() as usize) {
-            let value = encoding.decode(&frame[offset..]);
-            (low, high) = (low.min(value), high.max(value));
-            clipped += u64::from(value.abs() >= ceiling);
+        let offset = self.channel * encoding.bytes();
+        let column = Column { frames, frame_bytes: format.frame_bytes() as usize, offset };
+        let (low, high) = column.extremes(encoding);
+        let ceiling = encoding.ceiling();
+        let mut clipped = 0;
+        if high.max(-low) >= ceiling {
+            clipped = column.values(encoding).filter(|value| value.abs() >= ceiling).count() as u64;
         }
         let slice = &mut self.slices[slice];
-        (slice.low, slice.high) = (slice.low.min(low as f32), slice.high.max(high as f32));
+        slice.low = slice.low.min(low as f32);
+        slice.high = slice.high.max(high as f32);
         slice.clipped |= clipped > 0;
         self.clipped_samples += clipped;
     }
@@ -144,7 +150,7 @@ impl Lane {
         let peak = self.slices.iter().map(|slice| slice.high.max(-slice.low)).fold(0.0, f32::max);
         Level {
             channel: self.channel as u16 + 1,
-            peak_dbfs: (peak > 0.0).then(|| 20.0 * f64::from(peak).log10()),
+            peak_dbfs: if peak > 0.0 { Some(20.0 * f64::from(peak).log10()) } else { None },
             clipped_samples: self.clipped_samples,
         }
     }

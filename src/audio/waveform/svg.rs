@@ -51,8 +51,10 @@ impl Waveform {
         let ticks = self.ticks(120);
         for (index, lane) in self.lanes.iter().enumerate() {
             let top = HEADER_HEIGHT + pitch * index as f64 + LANE_TITLE_HEIGHT;
-            let (baseline, name) = (top - 9.0, escape(lane.title(track_names, 80)));
-            let (peak, clipping) = (lane.peak_label(), lane.clipping_label());
+            let baseline = top - 9.0;
+            let name = escape(lane.title(track_names, 80));
+            let peak = lane.peak_label();
+            let clipping = lane.clipping_label();
             lines.push(format!(
                 r#"<text x="{LEFT}" y="{baseline}" font-weight="bold" fill="{BRIGHT}">{name}</text>
 <text x="{RIGHT}" y="{baseline}" text-anchor="end">{peak}<tspan fill="{CLIPPED}">{clipping}</tspan></text>"#
@@ -61,7 +63,8 @@ impl Waveform {
             lines.extend(self.wave(lane, top, lane_height));
         }
         for (place, label) in &ticks {
-            let (x, y) = (LEFT + place * PLOT_WIDTH, bottom + 22.0);
+            let x = LEFT + place * PLOT_WIDTH;
+            let y = bottom + 22.0;
             lines.push(format!(r#"<text x="{x:.1}" y="{y}" text-anchor="middle">{label}</text>"#));
         }
         lines.join("\n") + "\n</svg>\n"
@@ -89,7 +92,8 @@ impl Waveform {
     }
 
     fn wave(&self, lane: &Lane, top: f64, height: f64) -> Vec<String> {
-        let (gain, step) = (self.gain(), PLOT_WIDTH / lane.slices.len() as f64);
+        let gain = self.gain();
+        let step = PLOT_WIDTH / lane.slices.len() as f64;
         let point = |index: usize, value: f32| {
             let y = top + f64::from(1.0 - (value * gain).clamp(-1.0, 1.0)) * height / 2.0;
             format!("{:.1},{y:.1}", LEFT + (index as f64 + 0.5) * step)
@@ -103,7 +107,8 @@ impl Waveform {
             r#"<polygon points="{points}" fill="{colour}" stroke="{colour}" stroke-width="0.8" stroke-linejoin="round"/>"#
         )];
         let band = |run: &Range<usize>, y: f64, height: f64, fill: &str| {
-            let (x, width) = (LEFT + run.start as f64 * step, (run.len() as f64 * step).max(2.0));
+            let x = LEFT + run.start as f64 * step;
+            let width = (run.len() as f64 * step).max(2.0);
             format!(
                 r#"<rect x="{x:.1}" y="{y}" width="{width:.1}" height="{height}" fill="{fill}"/>"#
             )

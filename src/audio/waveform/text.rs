@@ -77,7 +77,8 @@ impl Waveform {
         let mut page = Page { text: String::new(), colour };
         let width = self.columns().max(MIN_WIDTH);
         for lane in &self.lanes {
-            let (peak, clipping) = (lane.peak_label(), lane.clipping_label());
+            let peak = lane.peak_label();
+            let clipping = lane.clipping_label();
             let room = (width + TEXT_MARGIN).saturating_sub(peak.len() + clipping.len());
             let title = lane.title(track_names, room.saturating_sub(2));
             page.put(BOLD, &title);
@@ -110,7 +111,8 @@ impl Waveform {
 
     fn draw_lane(&self, page: &mut Page, lane: &Lane) {
         let rows = if self.lanes.len() <= 2 { 7 } else { 3 };
-        let (gain, last_dot) = (self.gain(), (rows * 4 - 1) as f32);
+        let gain = self.gain();
+        let last_dot = (rows * 4 - 1) as f32;
         let dot = |value: f32| {
             ((1.0 - value * gain) / 2.0 * last_dot).round().clamp(0.0, last_dot) as usize
         };
@@ -132,7 +134,8 @@ impl Waveform {
                         .map(|y| column[y])
                         .sum::<u32>();
                 }
-                let dots = char::from_u32(0x2800 + bits).filter(|_| bits != 0).unwrap_or(' ');
+                let dots =
+                    if bits == 0 { ' ' } else { char::from_u32(0x2800 + bits).unwrap_or(' ') };
                 let clipped = slices.iter().any(|slice| slice.clipped);
                 match (damaged.contains(&true), clipped) {
                     (_, true) if row == 0 => (RED, CLIPPED),
@@ -150,7 +153,8 @@ impl Waveform {
 
     fn draw_axis(&self, page: &mut Page) {
         let columns = self.columns();
-        let (mut rule, mut labels) = (vec!['─'; columns], String::new());
+        let mut rule = vec!['─'; columns];
+        let mut labels = String::new();
         for (place, label) in self.ticks(columns) {
             let column = ((place * columns as f64) as usize).min(columns - 1);
             rule[column] = '┬';

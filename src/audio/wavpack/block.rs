@@ -45,6 +45,9 @@ pub mod id {
     pub const DSD: u8 = 0x0e;
     pub const WAV_HEADER: u8 = 0x21;
     pub const WAV_TRAILER: u8 = 0x22;
+    /// Those of another container, such as Wave64.
+    pub const OTHER_HEADER: u8 = 0x23;
+    pub const OTHER_TRAILER: u8 = 0x24;
     pub const RATE: u8 = 0x27;
     pub const CHECKSUM: u8 = 0x2f;
 }

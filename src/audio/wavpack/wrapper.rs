@@ -1,6 +1,7 @@
 //! What stands before and after the samples in the WAV file that a take stands for.
 
 use std::io::{self, Read, Seek};
+use std::ops::Range;
 
 use super::block::id;
 use super::ends::Pair;
@@ -26,35 +27,41 @@ impl Wrapper {
         let frames = pair.frames.end - pair.frames.start;
         let start = pair.main.start();
         let first_span_ends = pair.main.next_span(start)?.map_or(start, |span| span.place.end);
-        let header = gather(&mut pair.main, start, first_span_ends, id::WAV_HEADER)?;
+        let header =
+            gather(&mut pair.main, start..first_span_ends, [id::WAV_HEADER, id::OTHER_HEADER])?;
         let end = pair.main.end();
-        let trailer = gather(&mut pair.main, pair.ending.last.start, end, id::WAV_TRAILER)?;
+        let trailer = gather(
+            &mut pair.main,
+            pair.ending.last.start..end,
+            [id::WAV_TRAILER, id::OTHER_TRAILER],
+        )?;
         if let Ok(recording) = Recording::wrapped(&header, frames, trailer.len() as u64)
             && describes(&recording.format, &format)
         {
             return Ok(Self { header, trailer, recording });
         }
-        // The trailer's markers count from a start that a fragment does not have.
-        let trailer = if pair.frames.start == 0 { trailer } else { Vec::new() };
+        // A trailer is of no use if it is another container's, or counts from a start that is lost.
+        let trailer =
+            if pair.frames.start == 0 && header.is_empty() { trailer } else { Vec::new() };
         let header = plain_header(&format, pair.speaker_mask, pair.frames.start);
         let recording = Recording::wrapped(&header, frames, trailer.len() as u64);
         Ok(Self { header, trailer, recording: recording.map_err(io::Error::other)? })
     }
 }
 
-/// The sub-blocks of one kind in the blocks from `at` until `end`, joined.
+/// The sub-blocks of these kinds in the blocks that start in `within`, joined.
 fn gather<R: Read + Seek>(
     stream: &mut Stream<R>,
-    mut at: u64,
-    end: u64,
-    id: u8,
+    within: Range<u64>,
+    ids: [u8; 2],
 ) -> io::Result<Vec<u8>> {
+    let mut at = within.start;
     let mut bytes = Vec::new();
-    while let Some(start) = stream.find_block(at..end)?
+    while let Some(start) = stream.find_block(at..within.end)?
         && let Some(block) = stream.block_at(start)?
     {
         at = start + block.bytes.len() as u64;
-        for part in block.sub_blocks().filter(|sub_block| sub_block.id == id) {
+        for part in block.sub_blocks().filter(|sub_block| ids.contains(&sub_block.id)) {
             if block.fails_checksum() || bytes.len() + part.body.len() > MAX_BYTES {
                 return Ok(Vec::new());
             }

@@ -4,7 +4,10 @@ use std::io::{self, Cursor, Write};
 use std::path::Path;
 
 use super::input::Input;
-use crate::audio::{Export, Recording, Selection, Waveform, join_cost, strip_header, write_split};
+use crate::audio::{
+    Colour, Export, Recording, Selection, Time, Waveform, join_cost, recognise, strip_header,
+    write_split,
+};
 
 /// What an input starts with: a span and three channels.
 pub const SELECTION: [u8; 5] = [1, 20, 2, 1, 0];
@@ -16,7 +19,11 @@ pub fn run(bytes: &[u8]) {
     if let Ok((_, mut samples)) = strip_header(Box::new(file)) {
         assert!(io::copy(&mut samples, &mut io::sink()).unwrap() < file.len() as u64);
     }
+    recognise(&mut Cursor::new(file)).unwrap();
     let Ok(recording) = probe(file) else { return };
+    assert!(
+        recording.bytes_left_out(&mut Cursor::new(file), file.len() as u64) < file.len() as u64
+    );
     let (format, start) = (recording.format, recording.data_start);
     assert!(start + recording.frames * format.frame_bytes() <= file.len() as u64);
     let samples = &file[start as usize..];
@@ -27,11 +34,20 @@ pub fn run(bytes: &[u8]) {
     exercise(&recording, file, &selection);
 }
 
+/// A byte of 0 leaves its part unset.
 pub fn selection(input: &mut Input) -> Selection {
-    let [from, to] =
-        [0; 2].map(|_| input.byte()).map(|it| format!("{it}f").parse().ok().filter(|_| it > 0));
-    let channels = input.array::<3>().into_iter().filter(|&it| it > 0).map(u16::from);
-    Selection { from, to, channels: Some(channels.collect()).filter(|it: &Vec<_>| !it.is_empty()) }
+    let mut time = || match input.byte() {
+        0 => None,
+        255 => "06:42:10:00".parse().ok(),
+        frame => Some(Time::frame(frame.into())),
+    };
+    let mut selection = Selection { from: time(), to: time(), channels: None };
+    let channels = input.array::<3>();
+    if channels != [0; 3] {
+        selection.channels =
+            Some(channels.into_iter().filter(|&it| it > 0).map(u16::from).collect());
+    }
+    selection
 }
 
 pub fn probe(file: &[u8]) -> Result<Recording, crate::audio::AudioError> {
@@ -49,7 +65,7 @@ pub fn exercise(recording: &Recording, file: &[u8], selection: &Selection) {
         assert!([left, right].iter().all(|mono| probe(mono).unwrap().format.channels == 1));
     }
     if let Ok(waveform) = Waveform::measure(recording, source, selection, 4) {
-        let pictures = waveform.text(&names, false) + &waveform.svg("", &names);
+        let pictures = waveform.draw(&names, Colour::Plain) + &waveform.svg("", &names);
         assert!(!pictures.contains(|it: char| it.is_control() && it != '\n'));
     }
 }
@@ -85,6 +101,34 @@ pub fn chunk(id: &[u8; 4], body: &[u8]) -> Vec<u8> {
     [id, &(body.len() as u32).to_le_bytes()[..], body, &[0][..body.len() % 2]].concat()
 }
 
+/// A file with a bare header of 44 bytes, as Wave64.
+fn wave64(file: &[u8]) -> Vec<u8> {
+    let tail = b"\xf3\xac\xd3\x11\x8c\xd1\0\xc0\x4f\x8e\xdb\x8a";
+    let chunk =
+        |id: &[u8], body: &[u8]| [id, tail, &(24 + body.len() as u64).to_le_bytes(), body].concat();
+    let preamble = b"riff\x2e\x91\xcf\x11\xa5\xd6\x28\xdb\x04\xc1\0\0\0\0\0\0\0\0\0\0wave";
+    let chunks =
+        [chunk(b"fmt ", &file[20..36]), chunk(b"data", &file[44..]), chunk(b"bext", &[1; 16])];
+    [&preamble[..], tail, &chunks.concat()].concat()
+}
+
+/// The chunks beside `bext` and iXML whose times a cut moves.
+fn field_notes() -> Vec<u8> {
+    let comment = chunk(b"ICMT", b"Recorded at 22:39:11 31/05/2024 (UTC) by AudioMoth");
+    [
+        chunk(b"guan", b"TE: 10\nSamplerate: 9\nTimestamp: 2024-05-31T22:39:11.5Z\nLength: 2"),
+        chunk(b"wamd", b"\x0f\0\x02\0\0\0\x08\0\x05\0\x13\0\0\x002024-05-31 22:39:11"),
+        chunk(b"LIST", &[&b"INFO"[..], &comment].concat()),
+        chunk(b"_PMX", b"<a bext:umid='1'><bext:timeReference>7</bext:timeReference></a>"),
+        chunk(
+            b"iXML",
+            b"<?xml encoding='Shift_JIS'?><BWFXML><FILE_UID>\x8d\x60</FILE_UID></BWFXML>",
+        ),
+        chunk(b"cart", &[1; 700]),
+    ]
+    .concat()
+}
+
 pub fn seeds() -> Vec<Vec<u8>> {
     let words = |words: &[u32]| words.iter().flat_map(|it| it.to_le_bytes()).collect::<Vec<_>>();
     let mut files = short_takes().to_vec();
@@ -107,5 +151,9 @@ pub fn seeds() -> Vec<Vec<u8>> {
         .write_to(source, &mut surround)
         .unwrap();
     files.push(surround);
+    files.push([&b"ID3\x04\0\0\0\0\0\x02\0\0"[..], &files[1], b"signed"].concat());
+    files.push(wave64(&files[1]));
+    files.push([&files[1][..], &field_notes()].concat());
+    files.extend([&b"\xff\xfb\x90\0"[..], b"\xff\xf1\x50\x80\x01\x1f\0\0"].map(|it| it.repeat(4)));
     files.iter().map(|file| [&SELECTION[..], file].concat()).collect()
 }

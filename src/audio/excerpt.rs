@@ -1,0 +1,54 @@
+//! A selection in the frames and channels of one recording.
+
+use std::ops::Range;
+
+use super::format::PcmFormat;
+
+#[derive(Clone, Debug)]
+pub struct Excerpt {
+    pub source: PcmFormat,
+    pub source_frames: u64,
+    pub frames: Range<u64>,
+    /// Counted from 0.
+    pub channels: Vec<usize>,
+    /// Its place among the files of a split.
+    pub member: Option<Member>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Member {
+    /// Counted from 1.
+    pub number: usize,
+    pub count: usize,
+}
+
+impl Excerpt {
+    pub fn frame_count(&self) -> u64 {
+        self.frames.end - self.frames.start
+    }
+
+    pub fn is_cut(&self) -> bool {
+        self.frames != (0..self.source_frames)
+    }
+
+    pub fn is_pick(&self) -> bool {
+        !self.channels.iter().copied().eq(0..self.source.channels.into())
+    }
+
+    /// Where a marker at `frame` lands. One at the very end stays for as long as the end does.
+    pub fn place(&self, frame: u64) -> Option<u64> {
+        let at_kept_end = frame == self.frames.end && frame == self.source_frames;
+        (self.frames.contains(&frame) || at_kept_end).then(|| frame - self.frames.start)
+    }
+
+    /// One for each of its channels.
+    pub fn split(&self) -> impl Iterator<Item = Self> {
+        let count = self.channels.len();
+        (1..).zip(&self.channels).map(move |(number, &channel)| Self {
+            channels: vec![channel],
+            frames: self.frames.clone(),
+            member: Some(Member { number, count }),
+            ..*self
+        })
+    }
+}

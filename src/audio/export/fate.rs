@@ -1,0 +1,62 @@
+//! What becomes of each kind of chunk when only a part of a recording is exported.
+
+use crate::audio::excerpt::Excerpt;
+use crate::audio::wav::{Chunk, ChunkId};
+
+/// Peaks, overviews, checksums and identifiers of the samples, which a program can make again.
+const DERIVED: [&ChunkId; 8] =
+    [b"levl", b"PEAK", b"MD5 ", b"ovwf", b"LGWV", b"DGDA", b"qlty", b"umid"];
+/// Play lists, regions, beats and 64-bit markers.
+const FALSE_AFTER_A_CUT: [&ChunkId; 6] = [b"plst", b"regn", b"acid", b"strc", b"r64m", b"tlst"];
+/// Channel assignments.
+const FALSE_AFTER_A_PICK: [&ChunkId; 3] = [b"chna", b"dbmd", b"CHAN"];
+/// The plain, compressed and serial forms of the XML that `chna` refers to.
+const XML_BESIDE_CHNA: [&ChunkId; 3] = [b"axml", b"bxml", b"sxml"];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fate {
+    Kept,
+    Edited,
+    /// Left out, which is worth telling.
+    Dropped,
+    /// Left out, and nothing is lost by that.
+    Outdated,
+}
+
+/// The rules for one excerpt of one file.
+pub struct Fates {
+    is_cut: bool,
+    is_pick: bool,
+    /// Beside `chna`, the XML describes the channels. Alone it holds credits and codes.
+    xml_describes_channels: bool,
+}
+
+impl Fates {
+    pub fn new(excerpt: &Excerpt, chunks: &[Chunk]) -> Self {
+        Self {
+            is_cut: excerpt.is_cut(),
+            is_pick: excerpt.is_pick(),
+            xml_describes_channels: chunks.iter().any(|chunk| &chunk.id == b"chna"),
+        }
+    }
+
+    /// A `LIST` goes by the type of its list.
+    pub fn of(&self, id: &ChunkId) -> Fate {
+        let Self { is_cut, is_pick, xml_describes_channels } = *self;
+        match id {
+            b"fmt " | b"fact" => Fate::Edited,
+            _ if !is_cut && !is_pick => Fate::Kept,
+            b"bext" | b"iXML" | b"_PMX" => Fate::Edited,
+            b"cue " | b"smpl" | b"adtl" | b"INFO" | b"guan" | b"wamd" | b"cart" if is_cut => {
+                Fate::Edited
+            }
+            _ if DERIVED.contains(&id) => Fate::Outdated,
+            _ if is_cut && FALSE_AFTER_A_CUT.contains(&id) => Fate::Dropped,
+            _ if is_pick && FALSE_AFTER_A_PICK.contains(&id) => Fate::Dropped,
+            _ if is_pick && xml_describes_channels && XML_BESIDE_CHNA.contains(&id) => {
+                Fate::Dropped
+            }
+            _ => Fate::Kept,
+        }
+    }
+}

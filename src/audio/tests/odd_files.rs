@@ -1,0 +1,126 @@
+//! WAV files as programs really write them.
+
+use std::io::{Cursor, Read};
+
+use super::build::*;
+use crate::audio::{Selection, recognise, strip_header};
+
+fn noise(bytes: usize) -> Vec<u8> {
+    let mut random = fastrand::Rng::with_seed(1);
+    (0..bytes).map(|_| random.u8(..)).collect()
+}
+
+/// The file holds `samples` in this format: read, exported, and from a pipe.
+fn assert_holds(file: &[u8], format: &str, samples: &[u8]) {
+    let out = export(file, &Selection::default());
+    assert_eq!(probe(file).unwrap().format.to_string(), format);
+    assert_eq!(probe(&out).unwrap().format.to_string(), format);
+    assert!(strict(&out)["data"] == samples, "{} bytes", strict(&out)["data"].len());
+    let mut piped = Vec::new();
+    strip_header(Box::new(file)).unwrap().1.read_to_end(&mut piped).unwrap();
+    assert!(piped == samples, "{} bytes from a pipe", piped.len());
+}
+
+fn wave64(chunks: &[(&[u8; 4], u64, &[u8])]) -> Vec<u8> {
+    let tail = b"\xf3\xac\xd3\x11\x8c\xd1\0\xc0\x4f\x8e\xdb\x8a";
+    let mut file = b"riff\x2e\x91\xcf\x11\xa5\xd6\x28\xdb\x04\xc1\0\0\0\0\0\0\0\0\0\0wave".to_vec();
+    file.extend(tail);
+    for (id, size, body) in chunks {
+        file.resize(file.len().next_multiple_of(8), 0);
+        file.extend([&id[..], tail, &size.to_le_bytes(), body].concat());
+    }
+    file
+}
+
+#[test]
+fn the_bit_depth_holds_over_a_wrong_frame_size() {
+    let samples = noise(4800);
+    for (channels, bits, frame, expected) in [
+        (1, 16, 4, "s16le:48000:1"),
+        (2, 16, 8, "s16le:48000:2"),
+        (2, 16, 2, "s16le:48000:2"),
+        (1, 8, 2, "u8:48000:1"),
+        (1, 24, 6, "s24le:48000:1"),
+        (1, 32, 8, "s32le:48000:1"),
+        (2, 24, 8, "s24in32le:48000:2"),
+    ] {
+        let fields = words(&[1 | channels << 16, 48000, 48000 * frame, frame | bits << 16]);
+        let file = riff(&[chunk(b"fmt ", &fields), chunk(b"data", &samples)]);
+        assert_holds(&file, expected, &samples);
+        assert!(hound::WavReader::new(&export(&file, &Selection::default())[..]).is_ok());
+    }
+}
+
+#[test]
+fn padding_and_signatures_after_a_whole_file_are_no_samples() {
+    let samples = noise(32_000);
+    let plain = riff(&[format(1, 1, 16), chunk(b"data", &samples)]);
+    let fill = |byte: u8, size: usize| vec![byte; plain.len().next_multiple_of(size) - plain.len()];
+    let text = b"Signed by a program.\r\n".repeat(400);
+    for rest in [fill(0, 512), fill(0xff, 16_384), text, b"made by x".to_vec(), noise(256)] {
+        let file = [&plain[..], &rest].concat();
+        assert_holds(&file, "s16le:48000:1", &samples);
+        let left_out =
+            probe(&file).unwrap().bytes_left_out(&mut Cursor::new(&file), file.len() as u64);
+        assert_eq!(left_out, rest.len() as u64);
+    }
+}
+
+#[test]
+fn sizes_that_agree_but_are_stale_are_mended() {
+    let samples = noise(32_000);
+    for (stale, len) in [(44, 400), (44, 32_000), (2048, 4096), (16_000, 32_000), (24_000, 32_000)]
+    {
+        let head = riff(&[format(1, 1, 16), chunk(b"data", &samples[..stale])]);
+        assert_holds(&[&head, &samples[stale..len]].concat(), "s16le:48000:1", &samples[..len]);
+    }
+}
+
+#[test]
+fn a_riff_is_found_behind_an_id3_tag() {
+    let tag = [&b"ID3\x04\0\0\0\0\x01\x01"[..], &[0; 129]].concat();
+    let plain = riff(&[format(1, 2, 16), chunk(b"data", &noise(400)), chunk(b"note", b"kept")]);
+    let file = [tag, plain.clone()].concat();
+    assert_holds(&file, "s16le:48000:2", &noise(400));
+    assert_eq!(export(&file, &Selection::default()), plain);
+}
+
+#[test]
+fn wave64_is_exported_as_riff() {
+    let samples = noise(402);
+    let format = &format(1, 1, 16)[8..];
+    let broadcast = &bext("dawn", 9)[8..];
+    let file =
+        wave64(&[(b"fmt ", 40, format), (b"data", 426, &samples), (b"bext", 626, broadcast)]);
+    assert_holds(&file, "s16le:48000:1", &samples);
+    let cut = export(&file, &span(1, 5));
+    assert_eq!(
+        probe(&cut).unwrap().metadata(&mut Cursor::new(&cut)).unwrap().time_reference,
+        Some(10)
+    );
+    for placeholder in [0, 24, i64::MAX as u64, u64::MAX] {
+        let file = wave64(&[(b"fmt ", 40, format), (b"data", placeholder, &samples)]);
+        assert_holds(&file, "s16le:48000:1", &samples);
+        assert!(probe(&file).unwrap().unfinished);
+    }
+}
+
+#[test]
+fn compressed_audio_is_named_and_quiet_samples_are_not() {
+    let frames =
+        |header: &[u8], size: usize| [header, &ramp(size - header.len())].concat().repeat(4);
+    for (file, name) in [
+        (b"fLaC\0\0\0\x22".to_vec(), "FLAC"),
+        (b"OggS\0\x02".to_vec(), "Ogg"),
+        (frames(b"\xff\xfb\x90\x00", 417), "MP3"),
+        (frames(b"\xff\xf1\x50\x80\x0c\x9f", 100), "AAC"),
+    ] {
+        let refusal = recognise(&mut Cursor::new(file)).unwrap().unwrap().to_string();
+        assert!(refusal.contains(name) && refusal.contains("decodes it"), "{refusal}");
+    }
+    for samples in
+        [vec![0xff; 30_000], b"\xff\xfb\x90".repeat(9000), b"\xff\xf1".repeat(9000), noise(30_000)]
+    {
+        assert!(recognise(&mut Cursor::new(samples)).unwrap().is_none());
+    }
+}
