@@ -5,8 +5,8 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::thread::{self, JoinHandle};
 
 use super::batch::Decoded;
-use super::ends::Pair;
 use super::feed::Feed;
+use super::pair::Pair;
 use super::wrapper::Wrapper;
 use crate::audio::damage::{Damage, DamageLog, Loss};
 use crate::audio::recording::{BATCH_BYTES, Recording, position_after};

@@ -5,7 +5,7 @@ use std::io::{self, Read, Seek};
 
 use super::batch::Batch;
 use super::block::MAX_FRAMES;
-use super::ends::Pair;
+use super::pair::Pair;
 use super::span::Span;
 use super::stream::Stream;
 use super::timeline::{Walk, approach};

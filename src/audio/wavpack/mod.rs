@@ -1,11 +1,12 @@
 //! WavPack, lossless, lossy and hybrid, read as the WAV file that it stands for.
 //!
 //! A `stream` is a row of `block`s, and the blocks of all channels for one stretch of time are a
-//! `span`. A block's CRC covers its samples but not its frame number, so `timeline` says which spans
-//! to believe. `ends` finds a take's format and length, and `wrapper` its WAV header. `feed` pairs
-//! spans with their corrections, `batch` decodes them, and `decoder` serves the bytes. `join` judges
-//! whether two runs of bytes belong together, and `encoder` goes the other way. Only `codec` knows
-//! the crate that does the arithmetic.
+//! `span`. A block's CRC covers its samples but not its frame number, so `timeline` says which
+//! spans to believe. A `pair` is a take's one or two streams, with the format and length that their
+//! `ends` show; `wrapper` finds its WAV header. `feed` matches spans with their corrections,
+//! `batch` decodes them, and `decoder` serves the bytes. `join` judges whether two runs of bytes
+//! belong together, and `encoder` goes the other way. Only `codec` knows the crate that does the
+//! arithmetic.
 
 mod batch;
 mod block;
@@ -15,6 +16,7 @@ mod encoder;
 mod ends;
 mod feed;
 mod join;
+mod pair;
 mod span;
 mod stream;
 mod timeline;
@@ -23,7 +25,8 @@ mod wrapper;
 pub use block::{MAGIC, may_start};
 pub use decoder::Decoder;
 pub use encoder::{Compression, Encoder, Packet};
-pub use ends::{Pair, Role, no_sound_block};
+pub use ends::{Role, no_sound_block};
 #[allow(unused_imports)]
 pub use join::{JOIN_REACH, Proof, Sides, judge_join};
+pub use pair::Pair;
 pub use stream::Stream;

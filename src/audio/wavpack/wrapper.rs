@@ -4,7 +4,7 @@ use std::io::{self, Read, Seek};
 use std::ops::Range;
 
 use super::block::id;
-use super::ends::Pair;
+use super::pair::Pair;
 use super::stream::Stream;
 use crate::audio::tags::bext;
 use crate::audio::wav::{self, format_chunk};

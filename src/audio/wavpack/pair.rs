@@ -1,0 +1,158 @@
+//! The streams of one take, and the questions about it that need no samples.
+
+use std::io::{self, Read, Seek};
+use std::ops::Range;
+
+use super::block::flag;
+use super::ends::{
+    Ending, Role, VOTERS, elect, find_ending, find_start, first_spans, frames_of_spoilt_span,
+    most_frames_in, no_sound_block, refuse_unless_playable,
+};
+use super::span::{Shape, Span};
+use super::stream::Stream;
+use super::timeline::{Walk, approach};
+use crate::audio::{AudioError, PcmFormat};
+
+/// The main stream of a take, with its correction if it has one.
+pub struct Pair<R> {
+    pub(super) main: Stream<R>,
+    pub(super) correction: Option<Stream<R>>,
+    pub(super) shape: Shape,
+    pub(super) speaker_mask: u32,
+    /// As the blocks number them.
+    pub(super) frames: Range<u64>,
+    pub(super) ending: Ending,
+    /// The frame from which a correction that is sound as far as it goes has nothing to say.
+    pub(super) corrected_until: Option<u64>,
+}
+
+impl<R: Read + Seek> Pair<R> {
+    pub fn open(
+        mut main: Stream<R>,
+        mut correction: Option<Stream<R>>,
+    ) -> Result<Self, AudioError> {
+        main.leave_out_tags()?;
+        let voters = first_spans(&mut main)?;
+        let shape = elect(&voters).ok_or_else(no_sound_block)?;
+        refuse_unless_playable(&shape)?;
+        let decodes = |span: &Span| span.decodes(&shape);
+        let ending = find_ending(&mut main, &shape, decodes)?;
+        let mut start = find_start(&mut main, &shape)?;
+        let mut end = ending.frame;
+        if ending.is_damaged {
+            end += frames_of_spoilt_span(&mut main, &ending)?;
+        }
+        let mut corrected_until = None;
+        if let Some(correction) = &mut correction {
+            let its_ending = find_ending(correction, &shape, |_| true)?;
+            if !its_ending.is_damaged {
+                corrected_until = Some(its_ending.frame);
+                if ending.is_damaged && its_ending.frame > ending.frame {
+                    end = its_ending.frame;
+                }
+            }
+            if correction.start() > 0
+                && let Some(first) = first_spans(correction)?.first()
+                && (start..end).contains(&first.frames().start)
+            {
+                start = first.frames().start;
+            }
+        }
+        if end <= start || end - start > most_frames_in(main.end() - main.start()) {
+            return Err(no_sound_block());
+        }
+        let speaker_mask = voters.first().map_or(0, Span::speaker_mask);
+        let frames = start..end;
+        Ok(Self { main, correction, shape, speaker_mask, frames, ending, corrected_until })
+    }
+
+    /// Whether `correction` makes any of the first spans that it shares with `main` exact.
+    pub fn belong_together(main: &mut Stream<R>, correction: &mut Stream<R>) -> io::Result<bool> {
+        let Some(first) = first_spans(main)?.pop() else { return Ok(false) };
+        let mut byte = approach(correction, first.frames().start)?;
+        let mut attempts = VOTERS;
+        while attempts > 0
+            && let Some(partner) = correction.next_span(byte)?
+        {
+            byte = partner.place.end;
+            if partner.frames().start < first.frames().start {
+                continue;
+            }
+            attempts -= 1;
+            if let Some(span) = span_from_frame(main, partner.frames().start)? {
+                let shape = span.shape();
+                let size = span.header.frames as usize * shape.format().frame_bytes() as usize;
+                if span.decode(&shape, Some(&partner), &mut vec![0; size]).is_none() {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+
+    pub fn format(&self) -> PcmFormat {
+        self.shape.format()
+    }
+
+    /// The frames that it has, as the blocks number them.
+    pub fn frames(&self) -> Range<u64> {
+        self.frames.clone()
+    }
+
+    /// The byte of the main stream after which nothing is of use.
+    pub fn blocks_end(&self) -> u64 {
+        self.ending.blocks_end
+    }
+
+    pub fn is_hybrid(&self) -> bool {
+        self.shape.has(flag::HYBRID)
+    }
+
+    /// Whether every frame was stored exactly.
+    pub fn is_lossless(&self) -> bool {
+        let is_corrected = self.corrected_until.is_none_or(|frame| frame >= self.frames.end);
+        !self.is_hybrid() || (self.correction.is_some() && is_corrected)
+    }
+
+    /// The main stream's source, and then the correction's.
+    pub fn sources(&self) -> impl Iterator<Item = &R> {
+        std::iter::once(&self.main).chain(&self.correction).map(Stream::source)
+    }
+
+    /// Where the span that holds `frame` starts in the main stream. Frames count from the take's start.
+    pub fn locate(&mut self, frame: u64) -> io::Result<u64> {
+        let span = span_from_frame(&mut self.main, self.frames.start + frame)?;
+        Ok(span.map_or(self.ending.last.end, |span| span.place.start))
+    }
+
+    /// The frames that depend on `bytes` of the stream that has this role.
+    pub fn frames_in(&mut self, role: Role, bytes: &Range<u64>) -> io::Result<Range<u64>> {
+        let stream = match (role, &mut self.correction) {
+            (Role::Correction, Some(correction)) => correction,
+            _ => &mut self.main,
+        };
+        let mut walk = Walk::before_byte(stream, bytes.start)?;
+        let mut start = self.frames.start;
+        while let Some(span) = walk.next(stream, |_| true)?
+            && span.place.end <= bytes.start
+        {
+            start = span.frames().end;
+        }
+        let end = stream.next_span(bytes.end)?.map_or(self.frames.end, |it| it.frames().start);
+        let within =
+            |frame: u64| frame.clamp(self.frames.start, self.frames.end) - self.frames.start;
+        Ok(within(start)..within(end.max(start)))
+    }
+}
+
+/// The first believed span that ends after `frame`.
+fn span_from_frame<R: Read + Seek>(stream: &mut Stream<R>, frame: u64) -> io::Result<Option<Span>> {
+    let byte = approach(stream, frame)?;
+    let mut walk = Walk::from_byte(stream, byte)?;
+    while let Some(span) = walk.next(stream, |_| true)? {
+        if span.frames().end > frame {
+            return Ok(Some(span));
+        }
+    }
+    Ok(None)
+}
