@@ -53,8 +53,8 @@ mod trust;
 
 pub use audio::wavpack::{Compression, Encoder, Packet};
 pub use audio::{
-    AudioError, Colour, Damage, Encoding, Level, Loss, Metadata, PcmFormat, Selection, Time,
-    Waveform,
+    AudioError, Channels, Colour, Damage, Encoding, Level, Loss, Metadata, PcmFormat, Selection,
+    Time, Waveform,
 };
 pub use device::Device;
 pub use engine::blocks::doubt::{Doubt, DoubtKind};
@@ -88,8 +88,7 @@ pub use layout::geometry::Geometry;
 pub use layout::header::Version;
 pub use progress::{NoProgress, Progress};
 pub use slate::Slate;
-pub use take::handle::Take;
-pub use take::{Codec, Export, OnDamage, Summary, TakeOptions};
+pub use take::{Codec, Export, OnDamage, Summary, Take, TakeOptions};
 #[cfg(fuzzing)]
 pub use testing::fuzzing;
 pub use trust::{Extent, Finding, Reach, Stretch, Trust};

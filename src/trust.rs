@@ -75,6 +75,8 @@ pub enum Finding {
     Interrupted(Reach),
     /// This many stored bytes are not in the WAV, such as a last frame that is not whole.
     LeftOut(u64),
+    /// The WAV lacks this chunk of metadata, which could not be made true of the part that it holds.
+    DroppedChunk(String),
 }
 
 impl Trust {
@@ -134,6 +136,12 @@ impl Trust {
         if bytes > 0 {
             self.findings.push(Finding::LeftOut(bytes));
         }
+        self
+    }
+
+    /// Adds that chunks of metadata are not in the copy.
+    pub(crate) fn dropping(mut self, chunks: Vec<String>) -> Self {
+        self.findings.extend(chunks.into_iter().map(Finding::DroppedChunk));
         self
     }
 

@@ -16,6 +16,13 @@ enum Item {
 }
 
 impl Channels {
+    /// These channels, and then those.
+    #[must_use]
+    pub fn followed_by(mut self, more: Self) -> Self {
+        self.0.extend(more.0);
+        self
+    }
+
     pub(super) fn has_names(&self) -> bool {
         self.0.iter().any(|item| matches!(item, Item::Name(_)))
     }

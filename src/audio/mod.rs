@@ -39,5 +39,5 @@ pub use self::{
     tags::Metadata,
     time::Time,
     wav::{may_start_a_wav, strip_header},
-    waveform::{Colour, Level, TEXT_MARGIN, Waveform},
+    waveform::{Colour, Level, Waveform},
 };

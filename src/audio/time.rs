@@ -31,8 +31,8 @@ impl Time {
     }
 
     /// The nearest frame, so that a time printed to a few decimals finds its frame again. A
-    /// timecode lies past every end here: only [`Take::frames_of`](crate::Take::frames_of) can place it.
-    pub fn frames(&self, sample_rate: u32) -> u64 {
+    /// timecode must have been placed first.
+    pub(crate) fn frames(&self, sample_rate: u32) -> u64 {
         match self.0 {
             Unit::Frames(frames) => frames,
             Unit::Timecode(_) => u64::MAX,

@@ -10,7 +10,7 @@ use super::kit::failure::{Outcome, status};
 use super::kit::global::Global;
 use super::kit::values::{parse_size, parse_stream};
 use super::kit::{json, lookup, table};
-use crate::{ObjectState, PcmFormat, Take, TakeOptions, Time};
+use crate::{ObjectState, PcmFormat, Selection, Take, TakeOptions, Time};
 
 /// Says where a byte or a moment of an object lies on the card
 ///
@@ -89,7 +89,9 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
             options.pcm = args.pcm;
             let cannot = || format!("cannot find that time in {title}");
             let mut take = Take::open(&object, &options).with_context(cannot)?;
-            let wanted = frame.insert(time.frames(take.summary().format.sample_rate));
+            let mut selection = Selection::default();
+            selection.from = Some(time);
+            let wanted = frame.insert(take.frames_of(&selection).with_context(cannot)?.start);
             object = take.object().clone();
             stream = take.summary().stream;
             take.locate(*wanted).with_context(cannot)?

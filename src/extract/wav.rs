@@ -84,7 +84,7 @@ pub(super) fn export(
     {
         written = writing.write(Take::open(&object, &request.take)?);
     }
-    let Written { mut take, drafts, bytes } = written?;
+    let Written { mut take, drafts, bytes, dropped } = written?;
     listed.card.disk.check_present()?;
 
     let selection = &request.selection;
@@ -100,7 +100,7 @@ pub(super) fn export(
         stream: take.summary().stream,
         bytes: bytes + files.iter().map(|file| file.bytes).sum::<u64>(),
         files,
-        trust,
+        trust: trust.dropping(dropped),
         format: Some(take.summary().format),
         extension: Some("wav"),
         has_wrong_sizes: false,
@@ -126,6 +126,8 @@ struct Written {
     drafts: Vec<Draft>,
     /// What went to a writer.
     bytes: u64,
+    /// The names of the chunks that were left out.
+    dropped: Vec<String>,
 }
 
 impl Writing<'_, '_> {
@@ -140,16 +142,22 @@ impl Writing<'_, '_> {
         let name = self.name(&take);
         let mut export = take.export(&self.request.selection)?;
         let size = export.size();
+        let dropped = export.dropped_chunks().to_vec();
         (self.announce)(size);
         if let Output::Writer(out) = self.output {
             let mut out = BufWriter::with_capacity(64 << 10, Passage::to(*out));
             export.write_to(&mut out, self.progress)?;
             out.flush().map_err(failed)?;
-            return Ok(Written { take: export.into_take(), drafts: Vec::new(), bytes: size });
+            return Ok(Written {
+                take: export.into_take(),
+                drafts: Vec::new(),
+                bytes: size,
+                dropped,
+            });
         }
         let mut draft = self.output.draft(&name, None, size, 1)?;
         export.write_to(&mut draft, self.progress)?;
-        Ok(Written { take: export.into_take(), drafts: vec![draft], bytes: 0 })
+        Ok(Written { take: export.into_take(), drafts: vec![draft], bytes: 0, dropped })
     }
 
     fn write_per_channel(&mut self, mut take: Take) -> Result<Written, CopyError> {
@@ -175,8 +183,8 @@ impl Writing<'_, '_> {
             drafts.push(self.output.draft(&name, Some(&suffix), size, channels.len())?);
         }
         let mut outs: Vec<_> = drafts.iter_mut().map(|draft| draft as &mut dyn Write).collect();
-        take.split(selection, &mut outs, self.progress)?;
-        Ok(Written { take, drafts, bytes: 0 })
+        let dropped = take.split(selection, &mut outs, self.progress)?;
+        Ok(Written { take, drafts, bytes: 0, dropped })
     }
 
     fn name(&self, take: &Take) -> FileName {

@@ -17,7 +17,7 @@ pub struct Export {
 impl Take {
     /// Plans a WAV file of the selection, without reading any samples.
     pub fn export(mut self, selection: &Selection) -> Result<Export, AudioError> {
-        let plan = audio::Export::plan(&self.recording, &mut self.source, selection)?;
+        let plan = self.plan(selection)?;
         Ok(Export { take: self, plan, position: 0 })
     }
 }

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::ops::Range;
 
 use super::find::{Found, find};
-use super::options::TakeOptions;
+use super::options::{OnDamage, TakeOptions};
 use super::source::{Source, Watched};
 use super::summary::Summary;
 use crate::audio::wavpack::{Decoder, Role};
@@ -20,7 +20,8 @@ use crate::{Object, Progress, Reader};
 pub struct Take {
     object: Object,
     summary: Summary,
-    pub(super) recording: Recording,
+    on_damage: OnDamage,
+    recording: Recording,
     pub(super) source: Source,
 }
 
@@ -31,13 +32,14 @@ impl Take {
     /// Finds the recording in `object`, from the ends of its streams.
     pub fn open(object: &Object, options: &TakeOptions) -> Result<Self, AudioError> {
         let mut object = object.clone();
-        if object.chain().is_some_and(|chain| chain.ambiguous)
-            && let Ok(smoothest) =
-                super::earlier::Take::open(&object, options.stream.unwrap_or(0), options.pcm)
+        // A probe looks at the end of a stream, which must not set off the proof of all before it.
+        let mut found = find(&object.quick(), options)?;
+        if let (Found::Stored { stream, recording, .. }, Some(format)) = (&found, options.pcm)
+            && recording.is_raw()
         {
-            object = smoothest.object;
+            object = object.assuming(*stream, format).map_err(io::Error::from)?;
+            found = find(&object.quick(), options)?;
         }
-        let found = find(&object, options)?;
         let summary = Summary::of_found(&found);
         let (recording, source) = match found {
             Found::Stored { recording, reader, .. } => (recording, Source::Stored(reader)),
@@ -46,7 +48,42 @@ impl Take {
                 (decoder.recording().clone(), Source::WavPack(decoder, options.on_damage))
             }
         };
-        Ok(Self { object, summary, recording, source })
+        let mut take = Self { object, summary, on_damage: options.on_damage, recording, source };
+        if take.has_links_to_prove() {
+            take.change_to_proving_readers()?;
+        }
+        Ok(take)
+    }
+
+    fn has_links_to_prove(&self) -> bool {
+        !self.object.is_quick() && !self.object.has_checksums()
+    }
+
+    fn change_to_proving_readers(&mut self) -> io::Result<()> {
+        let readers = self.summary.streams().map(|stream| self.reader_of(&self.object, stream));
+        let readers = readers.collect::<io::Result<Vec<_>>>()?;
+        self.source.replace_readers(readers);
+        Ok(())
+    }
+
+    fn reader_of(&self, object: &Object, stream: u8) -> io::Result<Reader> {
+        let mut reader = object.reader(stream)?;
+        match (&self.source, self.on_damage) {
+            (Source::WavPack(..), _) => reader.tolerate_damage(0),
+            (_, OnDamage::Fill) => reader.tolerate_damage(self.summary.format.silence()),
+            (_, OnDamage::Fail) => {}
+        }
+        Ok(reader)
+    }
+
+    /// Writing a whole take proves it on the way, so its plan may take the chunks at its end on trust.
+    pub(super) fn plan(&mut self, selection: &Selection) -> Result<audio::Export, AudioError> {
+        let is_cut = selection.from.is_some() || selection.to.is_some();
+        if matches!(self.source, Source::Stored(_)) && !is_cut && self.has_links_to_prove() {
+            let mut reader = self.reader_of(&self.object.quick(), self.summary.stream)?;
+            return audio::Export::plan(&self.recording, &mut reader, selection);
+        }
+        audio::Export::plan(&self.recording, &mut self.source, selection)
     }
 
     /// Its format, length, codec and streams.
@@ -169,7 +206,8 @@ impl Take {
             Source::WavPack(decoder, _) => decoder.damage().list(),
             Source::Stored(reader) => {
                 let mut log = DamageLog::default();
-                let frames = reader.damage().iter().map(|bytes| self.recording.frames_in(bytes));
+                let bytes = reader.damage().iter().cloned().chain(reader.doubt());
+                let frames = bytes.map(|bytes| self.recording.frames_in(&bytes));
                 for frames in frames.filter(|frames| !frames.is_empty()) {
                     log.note(frames, Loss::Doubtful);
                 }

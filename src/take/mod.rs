@@ -4,17 +4,19 @@
 //! file, so that nothing above it has a second path for WavPack. `handle` is the take itself,
 //! `export` its WAV file, `summary` what a listing shows, and `remains` what is left of a deleted one.
 
-mod earlier;
 mod export;
 mod find;
-pub(crate) mod handle;
+mod handle;
 mod options;
 mod remains;
 mod source;
 mod summary;
 
-pub(crate) use earlier::*;
 pub use export::Export;
+pub use handle::Take;
 pub use options::{OnDamage, TakeOptions};
 pub(crate) use remains::Remains;
+pub(crate) use summary::sound_of;
+#[cfg(test)]
+pub(crate) use summary::summary;
 pub use summary::{Codec, Summary};

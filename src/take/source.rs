@@ -11,6 +11,19 @@ pub enum Source {
     WavPack(Box<Decoder<Reader>>, OnDamage),
 }
 
+impl Source {
+    /// Goes on with other readers of the same streams, the main one first.
+    pub fn replace_readers(&mut self, readers: Vec<Reader>) {
+        let own: Vec<&mut Reader> = match self {
+            Self::Stored(reader) => vec![reader],
+            Self::WavPack(decoder, _) => decoder.pair_mut().sources_afresh().collect(),
+        };
+        for (own, new) in own.into_iter().zip(readers) {
+            *own = new;
+        }
+    }
+}
+
 impl Read for Source {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         match self {

@@ -5,7 +5,7 @@ use std::fmt;
 use super::find::{Found, WavPackTake, find, noted_format};
 use super::options::TakeOptions;
 use crate::Object;
-use crate::audio::{PcmFormat, may_start_a_wav, wavpack};
+use crate::audio::{PcmFormat, Recording, may_start_a_wav, wavpack};
 use crate::engine::catalog::entry::Sound;
 
 /// How a take's samples are stored.
@@ -59,7 +59,7 @@ impl Summary {
         }
         if may_describe_itself(object) {
             let options = TakeOptions { pcm, ..TakeOptions::default() };
-            return find(object, &options).ok().as_ref().map(Self::of_found);
+            return find(&object.quick(), &options).ok().as_ref().map(Self::of_found);
         }
         let format = pcm.or_else(|| noted_format(object, 0))?;
         Some(Self::stored(Codec::Pcm, 0, format, object.totals()[0] / format.frame_bytes()))
@@ -101,6 +101,19 @@ impl Summary {
     }
 }
 
+/// What the catalog should remember of a file's bytes.
+pub fn sound_of(recording: Option<&Recording>) -> Sound {
+    recording.map_or(Sound::NotAudio, |it| Sound::Wav {
+        format: it.format.to_string().into(),
+        frames: it.frames,
+    })
+}
+
+#[allow(dead_code)]
+pub fn summary(object: &Object, pcm: Option<PcmFormat>) -> Option<Summary> {
+    Summary::of(object, pcm)
+}
+
 /// Whether a header is worth looking for, judged without a read.
 fn may_describe_itself(object: &Object) -> bool {
     const SHORTEST_HEADER: u64 = 36;
@@ -111,9 +124,15 @@ fn may_describe_itself(object: &Object) -> bool {
     if object.totals()[0] < SHORTEST_HEADER {
         return false;
     }
-    let is_no_wav = object.notes().is_some_and(|notes| notes.sound == Sound::NotAudio);
+    // The catalog's "not audio" only says that it was no RIFF file when it was stored.
+    let is_no_riff = object.notes().is_some_and(|notes| notes.sound == Sound::NotAudio);
+    let is_named_as_audio = object.name().is_some_and(|name| {
+        let ending = name.rsplit_once('.').map_or("", |(_, ending)| ending);
+        ["wv", "w64", "wav"].iter().any(|known| ending.eq_ignore_ascii_case(known))
+    });
     match object.lead() {
-        Some(lead) => wavpack::may_start(&lead) || (!is_no_wav && may_start_a_wav(&lead)),
-        None => !is_no_wav || object.name().is_some_and(|name| name.ends_with(".wv")),
+        Some(lead) if wavpack::may_start(&lead) => true,
+        Some(lead) if !may_start_a_wav(&lead) => false,
+        _ => !is_no_riff || is_named_as_audio,
     }
 }

@@ -11,4 +11,4 @@ mod svg;
 mod text;
 
 pub use measure::{Level, Waveform};
-pub use text::{Colour, TEXT_MARGIN};
+pub use text::Colour;

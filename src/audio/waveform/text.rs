@@ -5,7 +5,7 @@ use super::label::cells;
 use super::measure::{Lane, SLICES_PER_COLUMN};
 
 /// The cells left of the drawing, which hold the level scale.
-pub const TEXT_MARGIN: usize = 8;
+const TEXT_MARGIN: usize = 8;
 /// The words need this much, however narrow the drawing is.
 const MIN_WIDTH: usize = 40;
 
@@ -66,10 +66,6 @@ impl Page {
 impl Waveform {
     /// The cells left of the drawing, which hold the level scale.
     pub const TEXT_MARGIN: usize = TEXT_MARGIN;
-
-    pub(crate) fn text(&self, track_names: &[Option<String>], colour: bool) -> String {
-        self.draw(track_names, if colour { Colour::Ansi } else { Colour::Plain })
-    }
 
     /// Lines for a terminal, none wider than `max(columns, 40) + TEXT_MARGIN`. Names are by channel
     /// of the source.

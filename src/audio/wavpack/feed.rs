@@ -30,9 +30,9 @@ pub struct Feed {
 impl Feed {
     pub fn starting_at<R: Read + Seek>(pair: &mut Pair<R>, frame: u64) -> io::Result<Self> {
         let is_start = frame == pair.frames.start;
-        let search = |stream: &mut Stream<R>| match is_start {
-            true => Ok(stream.start()),
-            false => approach(stream, frame),
+        let take = pair.frames();
+        let search = |stream: &mut Stream<R>| {
+            if is_start { Ok(stream.start()) } else { approach(stream, frame, &take) }
         };
         let byte = search(&mut pair.main)?;
         let mut feed = Self {

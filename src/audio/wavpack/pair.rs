@@ -13,6 +13,9 @@ use super::stream::Stream;
 use super::timeline::{Walk, approach};
 use crate::audio::{AudioError, PcmFormat};
 
+/// Makes a search start at the front.
+const UNKNOWN_LENGTH: Range<u64> = 0..u64::MAX;
+
 /// The main stream of a take, with its correction if it has one.
 pub struct Pair<R> {
     pub(super) main: Stream<R>,
@@ -69,7 +72,7 @@ impl<R: Read + Seek> Pair<R> {
     /// Whether `correction` makes any of the first spans that it shares with `main` exact.
     pub fn belong_together(main: &mut Stream<R>, correction: &mut Stream<R>) -> io::Result<bool> {
         let Some(first) = first_spans(main)?.pop() else { return Ok(false) };
-        let mut byte = approach(correction, first.frames().start)?;
+        let mut byte = approach(correction, first.frames().start, &UNKNOWN_LENGTH)?;
         let mut attempts = VOTERS;
         while attempts > 0
             && let Some(partner) = correction.next_span(byte)?
@@ -79,7 +82,7 @@ impl<R: Read + Seek> Pair<R> {
                 continue;
             }
             attempts -= 1;
-            if let Some(span) = span_from_frame(main, partner.frames().start)? {
+            if let Some(span) = span_from_frame(main, partner.frames().start, &UNKNOWN_LENGTH)? {
                 let shape = span.shape();
                 let size = span.header.frames as usize * shape.format().frame_bytes() as usize;
                 if span.decode(&shape, Some(&partner), &mut vec![0; size]).is_none() {
@@ -119,9 +122,14 @@ impl<R: Read + Seek> Pair<R> {
         std::iter::once(&self.main).chain(&self.correction).map(Stream::source)
     }
 
+    /// The same, for replacing them.
+    pub fn sources_afresh(&mut self) -> impl Iterator<Item = &mut R> {
+        std::iter::once(&mut self.main).chain(&mut self.correction).map(Stream::source_afresh)
+    }
+
     /// Where the span that holds `frame` starts in the main stream. Frames count from the take's start.
     pub fn locate(&mut self, frame: u64) -> io::Result<u64> {
-        let span = span_from_frame(&mut self.main, self.frames.start + frame)?;
+        let span = span_from_frame(&mut self.main, self.frames.start + frame, &self.frames)?;
         Ok(span.map_or(self.ending.last.end, |span| span.place.start))
     }
 
@@ -146,8 +154,12 @@ impl<R: Read + Seek> Pair<R> {
 }
 
 /// The first believed span that ends after `frame`.
-fn span_from_frame<R: Read + Seek>(stream: &mut Stream<R>, frame: u64) -> io::Result<Option<Span>> {
-    let byte = approach(stream, frame)?;
+fn span_from_frame<R: Read + Seek>(
+    stream: &mut Stream<R>,
+    frame: u64,
+    take: &Range<u64>,
+) -> io::Result<Option<Span>> {
+    let byte = approach(stream, frame, take)?;
     let mut walk = Walk::from_byte(stream, byte)?;
     while let Some(span) = walk.next(stream, |_| true)? {
         if span.frames().end > frame {

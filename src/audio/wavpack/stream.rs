@@ -30,6 +30,12 @@ impl<R> Stream<R> {
         &self.source
     }
 
+    /// For replacing it. What has been read from it is forgotten.
+    pub(super) fn source_afresh(&mut self) -> &mut R {
+        self.window.clear();
+        &mut self.source
+    }
+
     pub(super) fn start(&self) -> u64 {
         self.extent.start
     }

@@ -80,11 +80,26 @@ impl Walk {
 }
 
 /// A byte from which a walk soon meets `frame`, found by bisecting on the frame numbers.
-pub fn approach<R: Read + Seek>(stream: &mut Stream<R>, frame: u64) -> io::Result<u64> {
+///
+/// A reader may have to prove all that lies before what it reads. So the search looks no further
+/// than it must: first a little past where `frame` would be if the `take` had an even bit rate.
+pub fn approach<R: Read + Seek>(
+    stream: &mut Stream<R>,
+    frame: u64,
+    take: &Range<u64>,
+) -> io::Result<u64> {
     let mut low = stream.start();
     let mut high = stream.end();
+    let share = frame.saturating_sub(take.start) as f64 / (take.end - take.start) as f64;
+    let mut margin = NEAR_BYTES.max((high - low) / 256);
+    let estimate = low + ((high - low) as f64 * share.min(1.0)) as u64;
     while high.saturating_sub(low) > NEAR_BYTES {
-        let middle = low.midpoint(high);
+        let mut middle = low.midpoint(high);
+        let ahead = estimate.max(low) + margin;
+        if high == stream.end() && ahead < high {
+            middle = ahead;
+            margin *= 2;
+        }
         match find_anchor(stream, middle..high)? {
             Some(anchor) if anchor.frames().start <= frame => low = anchor.place.start,
             _ => high = middle,

@@ -1,6 +1,6 @@
 //! The flags that say which samples are meant.
 
-use crate::{PcmFormat, Selection, Time};
+use crate::{Channels, PcmFormat, Selection, Time};
 
 #[derive(clap::Args)]
 pub struct Cut {
@@ -10,15 +10,15 @@ pub struct Cut {
     /// their big-endian forms, alaw and ulaw.
     #[arg(long, value_name = "FORMAT")]
     pub pcm: Option<PcmFormat>,
-    /// Start at this time: 83.5, 1:23.5 or 4008000f (frames)
+    /// Start at this time: 83.5, 1m23s, 1:23.5, 4008000f (frames) or 06:42:10:12 (timecode)
     #[arg(long, value_name = "TIME")]
     pub from: Option<Time>,
     /// Stop before this time
     #[arg(long, value_name = "TIME")]
     pub to: Option<Time>,
-    /// Only these channels, counted from 1
-    #[arg(long, value_name = "1,2", value_delimiter = ',')]
-    pub channels: Option<Vec<u16>>,
+    /// Only these channels, by number from 1, range or track name: 1,3-5,Boom
+    #[arg(long, value_name = "1,2")]
+    pub channels: Vec<Channels>,
 }
 
 impl Cut {
@@ -26,11 +26,11 @@ impl Cut {
         let mut selection = Selection::default();
         selection.from = self.from;
         selection.to = self.to;
-        selection.channels = self.channels.clone();
+        selection.channels = self.channels.iter().cloned().reduce(Channels::followed_by);
         selection
     }
 
     pub fn is_everything(&self) -> bool {
-        self.from.is_none() && self.to.is_none() && self.channels.is_none()
+        self.from.is_none() && self.to.is_none() && self.channels.is_empty()
     }
 }

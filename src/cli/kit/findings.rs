@@ -83,10 +83,15 @@ fn describe(title: &str, finding: &Finding) -> String {
             length(reach)
         ),
         Finding::LeftOut(bytes) => format!(
-            "{title}: the WAV leaves out {} that made no whole frame; a copy of the stored bytes has \
+            "{title}: the WAV leaves out {} of padding, text or a broken frame; a copy of the stored bytes has \
              all",
             count(*bytes, "stored byte")
         ),
+        Finding::DroppedChunk(name) => {
+            format!(
+                "{title}: the WAV leaves out the `{name}` chunk, which would be false of this part"
+            )
+        }
         other => format!("{title}: {other:?}"),
     }
 }
