@@ -53,7 +53,9 @@ pub use self::code::Code;
 pub use self::look::block::{Block, BlockHeader, BlockKind};
 pub use self::look::chunks::{Chunk, ChunkKind};
 pub use self::look::map::{BlockUse, block_map};
-pub use self::look::overview::{CatalogOverview, GeometrySource, Overview, is_being_written};
+pub use self::look::overview::{
+    CatalogOverview, GeometrySource, Overview, Protection, is_being_written,
+};
 pub use self::plan::Plan;
 pub use self::problem::{DamagedRange, Problem};
 pub use self::report::Report;

@@ -9,6 +9,9 @@ pub enum Omission {
     /// The headers of this many blocks cannot be read, so objects may be missing.
     #[error("the headers of {0} of the card's blocks cannot be read")]
     UnreadableBlocks(usize),
+    /// Part of the catalog is lost, so packed files may be missing, and names out of date.
+    #[error("part of the card's catalog is lost")]
+    LostEntries,
 }
 
 /// Empty if the objects that the volume lists are all that it is known to have held.
@@ -17,6 +20,9 @@ pub fn omissions(volume: &Volume) -> Vec<Omission> {
     let unreadable = volume.unreadable_blocks().len();
     if unreadable > 0 {
         omissions.push(Omission::UnreadableBlocks(unreadable));
+    }
+    if volume.has_lost_entries() {
+        omissions.push(Omission::LostEntries);
     }
     omissions
 }

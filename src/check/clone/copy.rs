@@ -9,13 +9,11 @@ use serde::Serialize;
 
 use super::sparse::SparseImage;
 use super::structure::copy_structure;
-use crate::check::find::dropped;
 use crate::check::lenient::read_past_bad_sectors;
 use crate::check::look::map::{BlockUse, block_map};
 use crate::device::AlignedBuffer;
 use crate::engine::blocks::disk::out_of_memory;
 use crate::engine::detect::Basis;
-use crate::engine::volume::card::Card;
 use crate::error::{Error, Result};
 use crate::host::{Destination, IfExists};
 use crate::{Progress, Volume};
@@ -108,13 +106,8 @@ fn chosen_blocks(volume: &Volume, fidelity: Fidelity) -> BTreeSet<u16> {
     let map = (0..).zip(block_map(volume));
     let mut blocks: BTreeSet<u16> = map.filter(|it| is_wanted(&it.1)).map(|it| it.0).collect();
     if fidelity == Fidelity::BlocksInUse {
-        blocks.extend(beheaded(card));
+        // Block 0 is where computers write, so it may look empty and have lost only its start.
+        blocks.extend(card.ledger().table.blocks().take(1));
     }
     blocks
-}
-
-/// Blocks that look empty, and may have lost only their start. Block 0 is where computers write.
-fn beheaded(card: &Card) -> impl Iterator<Item = u16> {
-    let sealed = dropped::headless(card).into_iter().map(|seal| seal.first().block);
-    sealed.chain(card.ledger().table.blocks().take(1))
 }

@@ -12,6 +12,7 @@ use super::pass::{Tally, absent_blocks};
 use crate::check::code::Code;
 use crate::check::odometer::Odometer;
 use crate::check::plan::Plan;
+use crate::check::repair::Fix;
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::survey::Depth;
 use crate::engine::volume::read::object::Body;
@@ -94,6 +95,11 @@ impl Inspector<'_> {
             self.verify_by_codec(&chain)?;
         }
         assess(&self.object, &chain, &tally, self.setting, &mut self.found);
+        let is_beyond_repair = tally.has(Code::LostObject) && !tally.mendable.contains(&0);
+        if is_beyond_repair && self.setting.plan.force && !self.setting.plan.quick {
+            let first = chain.first();
+            self.found.fix_object(&self.object, Fix::Forsake(first.block, first.header));
+        }
         Ok(())
     }
 

@@ -9,10 +9,9 @@ use crate::check::plan::Plan;
 use crate::check::problem::counted;
 use crate::check::repair::Fix;
 use crate::engine::blocks::table::Use;
-use crate::engine::catalog::page::{self, Place};
+use crate::engine::catalog::discover::holds_pages;
 use crate::engine::detect::Basis;
 use crate::engine::volume::card::Card;
-use crate::layout::catalog::page_len;
 use crate::layout::footer::{self, FOOTER_LEN};
 use crate::layout::header::{Header, MAGIC_LEN, Mark, Version};
 use crate::layout::label::Label;
@@ -110,7 +109,7 @@ fn free_blocks(card: &Card, plan: Plan, found: &mut Diagnosis) {
     }
     for block in spoiled {
         let Some(header) = likely_header(card, block) else { continue };
-        if plan.force || opens_a_catalog_page(card, block, header) {
+        if plan.force || holds_pages(&card.disk, &card.geometry, block, header) {
             found.fix(Fix::Header(block, header));
         }
     }
@@ -128,15 +127,4 @@ fn likely_header(card: &Card, block: u16) -> Option<Header> {
     let version = if is_two { Version::Two } else { Version::One };
     let number = |at| array(&head, at).map(u16::from_le_bytes);
     Some(Header { version, id: number(MAGIC_LEN)?, index: number(MAGIC_LEN + 2)? })
-}
-
-/// A page's checksum covers the header, and so can prove it.
-fn opens_a_catalog_page(card: &Card, block: u16, header: Header) -> bool {
-    let Card { disk, geometry, .. } = card;
-    let Ok(mut page) = disk.read_vec(geometry.start_of(block), page_len(geometry)) else {
-        return false;
-    };
-    page[..MAGIC_LEN].copy_from_slice(&header.encode()[..MAGIC_LEN]);
-    let pair = u32::from(header.index).saturating_mul(page::pairs_per_block(geometry));
-    Place { geometry, pair, copy: 0 }.decode(header.id, &page).is_some()
 }

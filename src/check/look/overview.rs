@@ -5,8 +5,10 @@ use serde::Serialize;
 use super::map::{BlockUse, block_map};
 use crate::Volume;
 use crate::engine::blocks::scan::Tail;
+use crate::engine::catalog::format::Format;
 use crate::engine::detect::Basis;
 use crate::engine::volume::card::Card;
+use crate::engine::volume::ledger::Ledger;
 
 /// A volume's geometry and space, as its blocks' headers and its catalog show them.
 #[derive(Clone, Debug, Serialize)]
@@ -36,6 +38,8 @@ pub struct Overview {
     pub plain: bool,
     /// The catalog, if it has one.
     pub catalog: Option<CatalogOverview>,
+    /// How much damage the catalog survives. `None` for a volume that keeps none.
+    pub catalog_protection: Option<Protection>,
     /// The files in the trash, and the older versions.
     pub discarded_objects: usize,
     /// The blocks that those take.
@@ -60,12 +64,29 @@ pub struct Overview {
 pub struct CatalogOverview {
     /// The ID under which a recorder lists it.
     pub id: u16,
+    /// The ID of its second copy, if that is an object of its own.
+    pub copy_id: Option<u16>,
+    /// The version of its format.
+    pub version: u16,
     /// The blocks that it takes.
     pub blocks: u32,
     /// The files and folders that it knows.
     pub entries: usize,
     /// Counts from 1, and goes up when it is written anew.
     pub generation: u32,
+}
+
+/// How much damage a catalog survives, with the names, checksums and packed files in it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Protection {
+    /// Any one run of damage up to a whole block, since its second copy lies in other blocks.
+    Mirrored,
+    /// A sector, until the next change that finds room gives it a copy in other blocks.
+    NotMirroredYet,
+    /// A sector: the volume has no block to spare for a second copy.
+    VolumeTooSmall,
 }
 
 /// What a volume's block size rests on.
@@ -105,7 +126,9 @@ impl Overview {
         object_versions.sort_unstable();
         object_versions.dedup();
         let catalog = ledger.log.as_ref().map(|log| CatalogOverview {
-            id: log.identity.id,
+            id: log.ids().next().unwrap_or_default(),
+            copy_id: log.ids().nth(1),
+            version: log.format().version(),
             blocks: ledger.log_blocks(),
             entries: ledger.index.len(),
             generation: log.identity.generation,
@@ -123,6 +146,7 @@ impl Overview {
             object_versions,
             plain: card.is_plain(),
             catalog,
+            catalog_protection: ledger.keeps_catalog.then(|| protection(&ledger)),
             discarded_objects: discarded.len(),
             discarded_blocks,
             orphan_blocks: blocks_of(BlockUse::Orphan).count(),
@@ -138,6 +162,17 @@ impl Overview {
 /// Whether another process has the volume open for writing, so that it can change at any moment.
 pub fn is_being_written(volume: &Volume) -> bool {
     volume.card.disk.has_other_writer()
+}
+
+fn protection(ledger: &Ledger) -> Protection {
+    match &ledger.log {
+        Some(log) if log.format() == Format::Mirrored && !log.blocks.contains(&None) => {
+            Protection::Mirrored
+        }
+        _ if ledger.best_format() == Format::Paired => Protection::VolumeTooSmall,
+        Some(_) => Protection::NotMirroredYet,
+        None => Protection::Mirrored,
+    }
 }
 
 fn source_of(basis: Basis) -> GeometrySource {

@@ -24,6 +24,8 @@ pub enum Fix {
     Label(Vec<u8>),
     /// Gives a block that looks free its header back.
     Header(u16, Header),
+    /// Gives up an object that has lost its header for good. Its blocks stay salvageable.
+    Forsake(u16, Header),
     Erase(Vec<Range<u64>>),
     Catalog,
 }
@@ -69,6 +71,9 @@ fn make(card: &Card, fix: &Fix, plan: Plan) -> Result<()> {
         Fix::Renumber(chain) => renumber::renumber(card, chain),
         Fix::Label(bytes) => disk.write(0, bytes),
         Fix::Header(block, header) => disk.write(geometry.start_of(*block), &header.encode()),
+        Fix::Forsake(block, header) => {
+            card.patch(geometry.start_of(*block), &header.encode_retired())
+        }
         Fix::Erase(ranges) => ranges.iter().try_for_each(|range| disk.erase(range.clone())),
         // It needs a table that shows all the other fixes.
         Fix::Catalog => Ok(()),

@@ -7,16 +7,14 @@ use std::sync::Arc;
 use super::piece::{Piece, PieceKind, Visit};
 use crate::Progress;
 use crate::audio::{JOIN_BYTES, PcmFormat, join_cost};
-use crate::check::find::dropped::headless;
 use crate::engine::blocks::chain::{Chain, Link};
 use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::table::Use;
 use crate::engine::blocks::walker::Stop;
 use crate::engine::blocks::window::Window;
-use crate::engine::catalog::page::{self, Place};
+use crate::engine::catalog::discover::holds_pages;
 use crate::engine::volume::card::Card;
 use crate::error::Result;
-use crate::layout::catalog::page_len;
 use crate::layout::header::Mark;
 use crate::layout::totals::{Digest, Totals};
 
@@ -62,25 +60,12 @@ pub fn pieces(
             visit,
         )?;
     }
-    let mut headless = headless(card);
-    headless.sort_by_key(|seal| seal.first().block);
-    headless.dedup_by_key(|seal| seal.first().block);
-    for seal in headless {
-        visit(Piece::stray(card, Some(seal.id), seal.first().block, 0..seal.first().used))?;
-    }
     let whole = 0..card.geometry.block_size;
     placeless.into_iter().try_for_each(|(at, id)| visit(Piece::stray(card, id, at, whole.clone())))
 }
 
 fn is_of_a_catalog(card: &Card, link: &Link) -> bool {
-    let Card { disk, geometry, .. } = card;
-    let pair = u32::from(link.header.index).saturating_mul(page::pairs_per_block(geometry));
-    (0..2).any(|copy| {
-        let place = Place { geometry, pair, copy };
-        let at = geometry.start_of(link.block) + place.offset_in_block();
-        let page = disk.read_vec(at, page_len(geometry));
-        page.is_ok_and(|page| place.decode(link.header.id, &page).is_some())
-    })
+    holds_pages(&card.disk, &card.geometry, link.block, link.header)
 }
 
 /// A block, and the stream totals at its end.

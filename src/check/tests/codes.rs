@@ -5,7 +5,6 @@ use crate::Description;
 use crate::check::code::TABLE;
 use crate::engine::catalog::entry::{Content, Entry, Standing};
 use crate::engine::catalog::record::Record;
-use crate::layout::catalog::page_len;
 use crate::{Error, ObjectState};
 use Code::*;
 
@@ -184,27 +183,33 @@ fn silence_before_a_damaged_header_is_not_taken_for_the_end() {
 #[test]
 fn the_catalog_and_the_label_are_restored() {
     type Spoil = fn(&Card, u16, usize);
-    let cases: [(Code, Spoil); 6] = [
-        (CatalogPage, |card, log, _| card.flip(log, 4096 + 100, 0)),
-        (DamagedHeader, |card, log, _| card.flip(log, 0, 0)),
-        (CatalogTail, |card, log, end| card.poke(log, end + 600, b"junk")),
-        (CatalogLoss, |card, log, end| card.poke(log, end, b"torn")),
-        (DamagedLabel, |card, _, _| card.flip(0, 3, 0)),
-        (CatalogBlocks, |card, log, _| {
+    // The code on a volume too small for a second block, and on one that has it.
+    let cases: [([Code; 2], Spoil); 6] = [
+        ([CatalogPage; 2], |card, log, _| card.flip(log, 4096 + 100, 0)),
+        ([CatalogPage; 2], |card, log, _| card.flip(log, 0, 0)),
+        ([CatalogTail; 2], |card, log, end| card.poke(log, end + (320 << 10), b"junk")),
+        ([CatalogLoss, CatalogPage], |card, log, end| card.poke(log, end, b"torn")),
+        ([DamagedLabel; 2], |card, _, _| card.flip(0, 3, 0)),
+        ([CatalogBlocks; 2], |card, log, _| {
             let header = card.contents().load(card.firmware.geometry.start_of(log), 6);
-            card.poke(15, 0, &[&header[..], &[9, 0]].concat());
+            card.poke(5, 0, &[&header[..], &[9, 0]].concat());
         }),
     ];
-    for (code, spoil) in cases {
-        let card = Card::of(Version::One, Geometry::new(1 << 20, Some(4), 16).unwrap(), 0);
-        Volume::format_device(card.device.clone(), &card.options()).unwrap();
-        let (id, _) = card.put("take", b"sound");
-        let log = card.open().card.ledger().log.clone().unwrap();
-        let pairs = log.end as usize + if code == CatalogTail { 40 } else { 0 };
-        spoil(&card, log.first_block(), pairs * 2 * page_len(&log.geometry));
-        card.finds(&[code]);
-        card.repairs(REPAIR);
-        assert_eq!(card.open().by_name("take").unwrap().id(), Some(id), "{code:?}");
+    for (codes, spoil) in cases {
+        for (code, blocks) in codes.into_iter().zip([7, 16]) {
+            let card = Card::of(Version::One, Geometry::new(1 << 20, Some(4), blocks).unwrap(), 0);
+            Volume::format_device(card.device.clone(), &card.options()).unwrap();
+            let (id, _) = card.put("take", b"sound");
+            let log = card.open().card.ledger().log.clone().unwrap();
+            spoil(
+                &card,
+                log.block(0, 0).unwrap(),
+                log.place(log.end, 0).offset_in_block() as usize,
+            );
+            card.finds(&[code]);
+            card.repairs(REPAIR);
+            assert_eq!(card.open().by_name("take").unwrap().id(), Some(id), "{code:?}");
+        }
     }
 }
 

@@ -36,12 +36,21 @@ fn a_spoiled_sector_never_costs_a_stored_object_its_checksums() {
 }
 
 #[test]
-fn an_erased_first_sector_is_told_and_the_rest_is_salvaged() {
-    let (card, source) = (Card::formatted(Version::One, 16), noise(1, 9000));
+fn an_erased_first_sector_is_told_until_the_loss_is_accepted() {
+    let card = Card::formatted(Version::One, 16);
+    let source = noise(1, 9000);
     let (id, blocks) = card.put("take", &source);
     card.poke(blocks[0], 0, &[0xff; 512]);
-    let note = &card.finds(&[]).notes[0];
-    assert_eq!((note.code, note.object), (Code::DroppedEntry, Some(id)));
+    let erased = card.holding(card.contents());
+    for number in 0..3 {
+        card.put(&format!("later{number}"), b"sound");
+        let problems = card.run(REPAIR).problems;
+        assert!(problems.iter().any(|it| it.code == Code::LostObject && !it.repaired));
+        assert_eq!(card.open().by_name("take").unwrap().id(), Some(id));
+    }
+    card.run(FORCE);
+    card.finds(&[]);
+    assert!(card.open().by_name("take").is_err());
     let mut bytes = Vec::new();
     for_each_piece(&card.open(), None, &NoProgress, |piece| {
         assert_eq!(piece.kind, PieceKind::Stray);
@@ -54,8 +63,9 @@ fn an_erased_first_sector_is_told_and_the_rest_is_salvaged() {
     .unwrap();
     assert!(bytes[512..9012] == source[500..]);
 
-    card.firmware.erase(&mut card.device.state().contents, blocks[0]);
-    assert_eq!(notes(&card), []);
+    erased.firmware.erase(&mut erased.device.state().contents, blocks[0]);
+    let note = &erased.finds(&[]).notes[0];
+    assert_eq!((note.code, note.name.as_deref()), (Code::DroppedEntry, Some("take")));
 }
 
 #[test]

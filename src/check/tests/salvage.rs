@@ -95,7 +95,7 @@ fn an_old_catalog_is_not_salvaged() {
             .unwrap();
     }
     let log = volume.card.ledger().log.clone().unwrap();
-    card.delete(log.identity.id);
+    log.ids().for_each(|id| _ = card.delete(id));
     assert!(log.blocks.len() > 1 && salvage(&card, "").is_empty());
 }
 

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use crate::check::{GeometrySource, Overview};
+use crate::check::{GeometrySource, Overview, Protection};
 use crate::cli::kit::table;
 use crate::cli::kit::text::{count, size};
 
@@ -21,11 +21,24 @@ pub fn print(overview: &Overview) -> io::Result<()> {
     fields.push(("Objects", overview.objects.to_string()));
     fields.push(("Free", space(overview.free_blocks.into()) + &remarks_on_free(overview)));
     let catalog = match &overview.catalog {
-        Some(catalog) => format!("object {}, {}", catalog.id, space(catalog.blocks.into())),
+        Some(catalog) => {
+            let copy = catalog.copy_id.map(|id| format!(" and its copy {id}")).unwrap_or_default();
+            format!("object {}{copy}, {}", catalog.id, space(catalog.blocks.into()))
+        }
         None if overview.plain => "never: the volume is plain".into(),
         None => "none".into(),
     };
     fields.push(("Catalog", catalog));
+    let exposure = match overview.catalog_protection {
+        Some(Protection::VolumeTooSmall) => {
+            Some("the volume is too small for a second copy of the catalog in another block")
+        }
+        Some(Protection::NotMirroredYet) => {
+            Some("the catalog has no copy in another block, until a change finds room for one")
+        }
+        _ => None,
+    };
+    fields.extend(exposure.map(|words| ("Caution", words.into())));
     if overview.discarded_objects > 0 {
         let files = count(overview.discarded_objects, "file");
         let taken = space(overview.discarded_blocks as u64);

@@ -77,6 +77,13 @@ impl Global {
         if volume.is_too_new() {
             self.warn("a newer afsctl wrote this volume, so some names and files may not show");
         }
+        if volume.has_lost_entries() {
+            self.warn(&format!(
+                "part of the catalog is lost, so names and packed files may be missing or out of \
+                 date: see `afsctl fsck {}`",
+                super::text::quoted_path(image)
+            ));
+        }
         self.warn_of_unreadable_blocks(&volume);
         *lock(&self.opened) = Some(volume.clone());
         Ok(volume)
@@ -142,12 +149,14 @@ impl Global {
 
     /// Says that the device will list the catalog, if a command has just added one to its card.
     pub fn announce_catalog(&self, volume: &Volume, had_one: bool) {
-        if !had_one && let Some(id) = volume.catalog_id() {
-            self.warn(&format!(
-                "added a catalog for names, tags and checksums: the device will now list one more \
-                 object, {id}"
-            ));
-        }
+        let objects = match volume.catalog_ids()[..] {
+            [id] if !had_one => format!("one more object, {id}"),
+            [id, copy] if !had_one => format!("one more object, {id}, and its copy, {copy}"),
+            _ => return,
+        };
+        self.warn(&format!(
+            "added a catalog for names, tags and checksums: the device will now list {objects}"
+        ));
     }
 
     pub fn shows_progress(&self) -> bool {

@@ -1,38 +1,55 @@
-//! Writing to a log: whole pages, each twice, into erased space.
+//! Adds frames to a log: whole pages, into erased space.
 
-use super::log::{Log, PAIRS_BETWEEN_FLUSHES};
-use super::page::{self, Payload};
+use super::format::Format;
+use super::log::{LONGEST_GAP, Log};
+use super::page::Payload;
 use super::record::{self, Frame, PackedSource};
 use crate::engine::blocks::disk::Disk;
 use crate::error::{Error, Result};
 use crate::layout::header::MAGIC_LEN;
 
-/// Adds frames to a log whose blocks are erased and have room for them.
+/// One pair of the last commit may still be in flight.
+const PAIRS_BETWEEN_FLUSHES: u32 = LONGEST_GAP - 2;
+
+/// The copies that an [`Appender`] writes. Those of a paired log always go together.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Reach {
+    /// The leading copy. The other follows after a flush, so that a cut can spoil only one.
+    Lead,
+    /// The same, with pages whose copies can wait for the next commit.
+    Afterword,
+    /// Both at once, which only a new log can afford.
+    Both,
+}
+
+/// Writes to a log whose blocks are erased and have room.
 pub struct Appender<'a> {
     disk: &'a Disk,
     log: &'a mut Log,
+    reach: Reach,
     /// A new log does not exist until its magic is written, so its pages may land in any order.
     is_new: bool,
     payload: Payload,
-    /// The pages from the pair `log.end - waiting` on.
-    pages: Vec<u8>,
+    /// For each of the log's objects, the pages from the pair `log.end - waiting` on.
+    pages: [Vec<u8>; 2],
     waiting: u32,
 }
 
 impl<'a> Appender<'a> {
-    pub fn new(disk: &'a Disk, log: &'a mut Log) -> Self {
+    pub fn new(disk: &'a Disk, log: &'a mut Log, reach: Reach) -> Self {
         Self {
             disk,
+            reach: if log.format() == Format::Paired { Reach::Both } else { reach },
             is_new: log.end == 0,
             log,
             payload: Payload::default(),
-            pages: Vec::new(),
+            pages: Default::default(),
             waiting: 0,
         }
     }
 
     pub fn add(&mut self, frame: &mut Frame, source: PackedSource) -> Result<()> {
-        let capacity = page::capacity(&self.log.geometry);
+        let capacity = self.log.capacity();
         let position = u64::from(self.log.end) * capacity as u64 + self.payload.bytes.len() as u64;
         let bytes = record::encode(frame, position, source)?;
         let mut rest = bytes.as_slice();
@@ -55,11 +72,15 @@ impl<'a> Appender<'a> {
         if !self.payload.bytes.is_empty() {
             self.end_pair()?;
         }
+        if self.reach == Reach::Both {
+            self.log.mirrored = self.log.end;
+        }
         self.write()
     }
 
     fn end_pair(&mut self) -> Result<()> {
-        let opens_block = self.log.end.is_multiple_of(page::pairs_per_block(&self.log.geometry));
+        let pair = self.log.end;
+        let opens_block = self.log.place(pair, 0).offset_in_block() == 0;
         if opens_block || self.waiting == PAIRS_BETWEEN_FLUSHES {
             self.write()?;
             if !self.is_new {
@@ -67,51 +88,49 @@ impl<'a> Appender<'a> {
                 self.disk.flush()?;
             }
         }
-        let payload = std::mem::take(&mut self.payload);
-        for copy in 0..2 {
-            self.pages
-                .extend(self.log.place(self.log.end, copy).encode(self.log.identity, &payload));
+        let is_afterword = self.reach == Reach::Afterword;
+        let payload = Payload { is_afterword, ..std::mem::take(&mut self.payload) };
+        let lead = self.log.lead();
+        let copies = if self.reach == Reach::Both { 0..2 } else { lead..lead + 1 };
+        for copy in copies {
+            let mut page = self.log.encode(pair, copy, &payload);
+            let pages = &mut self.pages[copy % self.log.format().objects()];
+            if pair == 0 && pages.is_empty() {
+                page[..MAGIC_LEN].fill(0);
+            }
+            pages.extend(page);
         }
-        if self.log.end == 0 {
-            self.pages[..MAGIC_LEN].fill(0);
-        }
-        (self.log.end, self.waiting) = (self.log.end + 1, self.waiting + 1);
+        self.log.end += 1;
+        self.waiting += 1;
         Ok(())
     }
 
     fn write(&mut self) -> Result<()> {
-        if self.waiting > 0 {
-            let offset = self.log.offset(self.log.end - self.waiting, 0);
-            self.disk.write(offset.ok_or(Error::NoSpace { needed: 1, free: 0 })?, &self.pages)?;
-            self.pages.clear();
-            self.waiting = 0;
+        let first = self.log.end - std::mem::take(&mut self.waiting);
+        for (copy, pages) in self.pages.iter_mut().enumerate().filter(|it| !it.1.is_empty()) {
+            let offset = self.log.offset(first, copy);
+            self.disk.write(offset.ok_or(Error::NoSpace { needed: 1, free: 0 })?, pages)?;
+            pages.clear();
         }
         Ok(())
     }
 }
 
-impl Log {
-    /// Restores each bad page from its copy. A pair without a whole page becomes an empty one.
-    pub fn heal(&mut self, disk: &Disk) -> Result<()> {
-        for bad in &self.bad_pages {
-            let payload = self.payload(disk, bad.pair);
-            if payload.is_none() && bad.copies != [true; 2] {
-                let gone = std::io::Error::other("its only good copy has become unreadable");
-                return Err(Error::io("restore a catalog page", gone));
-            }
-            let payload = payload.unwrap_or_default();
-            for copy in (0..2).filter(|&copy| bad.copies[copy]) {
-                if let Some(offset) = self.offset(bad.pair, copy) {
-                    disk.write(
-                        offset,
-                        &self.place(bad.pair, copy).encode(self.identity, &payload),
-                    )?;
-                }
-            }
-        }
-        if !std::mem::take(&mut self.bad_pages).is_empty() {
-            disk.flush()?;
-        }
-        Ok(())
+/// Adds frames without packed files to what is free of the last pair of a paired log that is full.
+/// Returns whether they fit. The copies are written in turn, so that one is always sound.
+pub fn squeeze_in(disk: &Disk, log: &Log, frames: &mut [Frame]) -> Result<bool> {
+    let last = log.end.saturating_sub(1);
+    let Some(mut payload) = log.payload(disk, last) else { return Ok(false) };
+    for frame in frames {
+        payload.bytes.extend(record::encode(frame, 0, &mut |_| Err(Error::Removed))?);
     }
+    if log.format() != Format::Paired || payload.bytes.len() > log.capacity() {
+        return Ok(false);
+    }
+    for copy in 0..2 {
+        let Some(offset) = log.offset(last, copy) else { return Ok(false) };
+        disk.write(offset, &log.encode(last, copy, &payload))?;
+        disk.flush()?;
+    }
+    Ok(true)
 }

@@ -7,10 +7,12 @@ use std::sync::{Arc, OnceLock};
 
 use super::entry::{Content, Entry, Home, MAX_PACKED_LEN};
 use super::names;
-use super::record::{Frame, Record, frame_len, weight};
+use super::record::{Frame, Record, TRAILER_LEN, Trailer, frame_len, weight};
 use crate::layout::geometry::Geometry;
 
 pub const MAX_ENTRIES: usize = 250_000;
+/// More than any card will see, and far from overflowing.
+const SERIALS: u64 = 1 << 61;
 /// What is held in memory of the entries' records. A log that has more is not trusted.
 const MAX_HELD_BYTES: u64 = 128 << 20;
 /// Replaying a folder's move costs time for each name in it, so a log is compacted at this many.
@@ -23,7 +25,8 @@ pub struct Index {
     /// The key of each name, with the serial of each entry that has it.
     names: BTreeSet<(Arc<str>, u64)>,
     pub label: Vec<u8>,
-    pub cursor: u16,
+    /// That of the last commit.
+    pub trailer: Trailer,
     unknown: Vec<Record>,
     pub next_serial: u64,
     /// The bytes that the entries would take in a new log, and how many of those are packed data.
@@ -45,7 +48,7 @@ impl Index {
             entries: BTreeMap::new(),
             names: BTreeSet::new(),
             label: Vec::new(),
-            cursor: 0,
+            trailer: Trailer::default(),
             unknown: Vec::new(),
             next_serial: 1,
             weight: 0,
@@ -155,8 +158,7 @@ impl Index {
 
     /// The bytes of [`Index::snapshot`].
     pub fn live_bytes(&self) -> u64 {
-        const CURSOR_FRAME: u64 = 12;
-        self.weight + frame_len(&self.preamble()) + CURSOR_FRAME
+        self.weight + frame_len(&self.preamble()) + TRAILER_LEN
     }
 
     fn preamble(&self) -> Frame {
@@ -185,7 +187,14 @@ impl Index {
             Record::Notes(serial, notes) => self.change(serial, |entry| entry.notes = *notes),
             Record::Remove(serial) => drop(self.remove(serial)),
             Record::MoveFolder(from, to) => self.move_folder(&from, &to),
-            Record::Cursor(block) => self.cursor = block,
+            Record::Trailer(trailer) => {
+                self.trailer = trailer;
+                // A serial that was used once must not pass for confirmed again.
+                self.next_serial = self.next_serial.max(trailer.confirmed.min(SERIALS));
+            }
+            Record::Cursor(cursor) => {
+                self.trailer = Trailer { cursor, confirmed: self.next_serial, ..self.trailer }
+            }
             Record::Unknown(_, ref body) if self.unknown.len() >= 1024 || body.len() > 1 << 16 => {
                 self.too_new = true
             }
@@ -230,7 +239,7 @@ impl Index {
         let is_too_much =
             self.len() >= 2 * MAX_ENTRIES || self.weight - self.packed > MAX_HELD_BYTES;
         self.too_new |= is_too_much;
-        if !is_possible || is_too_much || entry.serial >= 1 << 62 {
+        if !is_possible || is_too_much || entry.serial >= 2 * SERIALS {
             return;
         }
         if entry.name.as_ref().map_or(entry.anchor().is_none(), |name| names::check(name).is_err())

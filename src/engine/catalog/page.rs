@@ -1,41 +1,51 @@
 //! A page of the catalog's log: one data chunk, with its own place and checksum. No I/O.
 
+use super::format::Format;
 use crate::layout::array;
 use crate::layout::catalog::{STREAM, page_len};
 use crate::layout::chunk::{Counts, TAG_LEN, Tag};
 use crate::layout::geometry::Geometry;
-use crate::layout::header::{Header, Version};
+use crate::layout::header::{HEADER_LEN, Header, Version};
 use crate::layout::totals::Totals;
 
 const MAGIC: &[u8; 8] = b"afsctlog";
-const VERSION: u16 = 1;
-/// A block's header, an offset chunk for one stream, and the page's tag.
-const LONGEST_PREFIX: usize = 24;
-const FIELDS_LEN: usize = 26;
 const CHECKSUM_LEN: usize = 4;
+/// Where each field lies, counted from the magic.
+const VERSION_AT: usize = 8;
+const CONTINUED_AT: usize = 10;
+const USED_AT: usize = 12;
+const GENERATION_AT: usize = 14;
+const NONCE_AT: usize = 18;
+const PAIR_AT: usize = 22;
+const ANCHORS_AT: usize = 26;
+const FLAGS_AT: usize = 34;
+const AFTERWORD: u16 = 1;
+/// Version 1 firmware aborts when it seeks in a stream that a block's offset chunk lacks, and
+/// applications seek in stream 0. So the second page of a mirrored log opens with these bytes on it.
+const STREAM_0: &[u8] = b"afsctl";
 
-/// The payload of a full page.
-pub fn capacity(geometry: &Geometry) -> usize {
-    page_len(geometry) - LONGEST_PREFIX - FIELDS_LEN - CHECKSUM_LEN
-}
-
-/// Each page is followed by its copy.
-pub fn pairs_per_block(geometry: &Geometry) -> u32 {
-    geometry.block_size / (2 * page_len(geometry) as u32)
-}
-
-/// What tells one log from any other.
+/// What tells one log from any other, and where each of its copies starts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Identity {
-    pub id: u16,
+    pub format: Format,
     pub generation: u32,
     pub nonce: u32,
+    /// Of each copy. A paired log has both in one object.
+    pub anchors: [Anchor; 2],
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Anchor {
+    pub id: u16,
+    pub block: u16,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Payload {
     /// Whether the bytes start in the middle of a frame, and then how many belong to that frame.
     pub continued: u16,
+    /// It says nothing that a reader could not work out, so its copy can wait for the next commit.
+    pub is_afterword: bool,
     pub bytes: Vec<u8>,
 }
 
@@ -43,83 +53,143 @@ pub struct Payload {
 #[derive(Clone, Copy)]
 pub struct Place<'a> {
     pub geometry: &'a Geometry,
+    pub format: Format,
     pub pair: u32,
     pub copy: usize,
 }
 
 impl Place<'_> {
-    /// The block's index in the catalog object.
+    /// The block's index in its object.
     pub fn index(self) -> usize {
-        (self.pair / pairs_per_block(self.geometry)) as usize
+        (self.pair / self.format.pairs_per_block(self.geometry)) as usize
     }
 
     pub fn offset_in_block(self) -> u64 {
-        let page = (self.pair % pairs_per_block(self.geometry)) as usize * 2 + self.copy;
+        let pair = (self.pair % self.format.pairs_per_block(self.geometry)) as usize;
+        let page = match self.format {
+            Format::Paired => 2 * pair + self.copy,
+            Format::Mirrored => pair,
+        };
         (page * page_len(self.geometry)) as u64
     }
 
     /// Where the payload starts in the page.
     pub fn payload_at(self) -> usize {
-        self.prefix(0).len() + FIELDS_LEN
+        self.opening(0).len() + self.fields_len()
+    }
+
+    fn fields_len(self) -> usize {
+        match self.format {
+            Format::Paired => ANCHORS_AT,
+            Format::Mirrored => FLAGS_AT + 2,
+        }
     }
 
     /// What AFS wants before the page's own bytes.
-    fn prefix(self, id: u16) -> Vec<u8> {
-        let (page_len, index) = (page_len(self.geometry) as u64, self.index() as u64);
-        let mut prefix = Vec::with_capacity(page_len as usize);
+    fn opening(self, id: u16) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        let index = self.index() as u16;
         if self.offset_in_block() == 0 {
-            prefix.extend(Header { version: Version::One, id, index: index as u16 }.encode());
+            bytes.extend(Header { version: Version::One, id, index }.encode());
         }
         if self.offset_in_block() == 0 && index > 0 {
-            let bodies = u64::from(pairs_per_block(self.geometry)) * 2 * (page_len - 4);
-            let mut before = Totals::default();
-            before[STREAM] = index * (bodies - 20) + 12;
-            prefix.extend(Counts::Offset.encode(&before));
+            bytes.extend(Counts::Offset.encode(&self.totals_before()));
         }
-        prefix.extend(Tag::data(STREAM, page_len as u32 - prefix.len() as u32 - TAG_LEN).encode());
-        prefix
+        if self.format == Format::Mirrored && self.pair == 1 {
+            bytes.extend(Tag::data(0, STREAM_0.len() as u32).encode());
+            bytes.extend(STREAM_0);
+        }
+        let rest = (page_len(self.geometry) - bytes.len()) as u32 - TAG_LEN;
+        bytes.extend(Tag::data(STREAM, rest).encode());
+        bytes
     }
 
-    pub fn encode(self, identity: Identity, payload: &Payload) -> Vec<u8> {
-        let mut page = self.prefix(identity.id);
+    /// What the blocks before a later one hold of each stream.
+    fn totals_before(self) -> Totals {
+        let index = self.index() as u64;
+        let tag = u64::from(TAG_LEN);
+        let pairs = u64::from(self.format.pairs_per_block(self.geometry));
+        let pages = pairs * 2 / self.format.objects() as u64;
+        let bodies = pages * (page_len(self.geometry) as u64 - tag) - u64::from(HEADER_LEN);
+        let mut totals = Totals::default();
+        totals[STREAM] = index * bodies;
+        if self.format == Format::Mirrored {
+            totals[0] = STREAM_0.len() as u64;
+            totals[STREAM] -= tag + totals[0];
+        }
+        totals[STREAM] -= (index - 1) * u64::from(Counts::Offset.encoded_len(&totals));
+        totals
+    }
+
+    pub fn encode(self, identity: &Identity, payload: &Payload) -> Vec<u8> {
+        let id = identity.anchors[self.copy].id;
+        let mut page = self.opening(id);
         page.extend(MAGIC);
-        page.extend(
-            [VERSION, payload.continued, payload.bytes.len() as u16]
-                .map(u16::to_le_bytes)
-                .as_flattened(),
-        );
-        page.extend(
-            [identity.generation, identity.nonce, self.pair].map(u32::to_le_bytes).as_flattened(),
-        );
+        let shorts = [self.format.version(), payload.continued, payload.bytes.len() as u16];
+        page.extend(shorts.map(u16::to_le_bytes).as_flattened());
+        page.extend(self.signature(identity));
+        if self.format == Format::Mirrored {
+            let [first, second] = identity.anchors;
+            let flags = if payload.is_afterword { AFTERWORD } else { 0 };
+            let shorts = [first.id, first.block, second.id, second.block, flags];
+            page.extend(shorts.map(u16::to_le_bytes).as_flattened());
+        }
         page.extend(&payload.bytes);
         page.resize(page_len(self.geometry) - CHECKSUM_LEN, 0);
-        page.extend(checksum(identity.id, &page));
+        page.extend(checksum(id, &page));
         page
     }
 
-    /// The page's log and payload, if it is whole and belongs in this place of object `id`.
-    pub fn decode(self, id: u16, page: &[u8]) -> Option<(Identity, Payload)> {
-        let (covered, stored) =
-            page.get(..page_len(self.geometry))?.split_last_chunk::<CHECKSUM_LEN>()?;
-        let fields = covered.strip_prefix(self.prefix(id).as_slice())?.strip_prefix(MAGIC)?;
+    /// The page's log and payload, if it is whole and belongs in this place of that object.
+    pub fn decode(self, object: Anchor, page: &[u8]) -> Option<(Identity, Payload)> {
+        let page = page.get(..page_len(self.geometry))?;
+        let (covered, stored) = page.split_last_chunk::<CHECKSUM_LEN>()?;
+        let fields = covered.strip_prefix(self.opening(object.id).as_slice())?;
         let short = |at| array(fields, at).map(u16::from_le_bytes);
         let long = |at| array(fields, at).map(u32::from_le_bytes);
-        let (continued, used) = (short(2)?, usize::from(short(4)?));
-        let is_sound =
-            short(0)? == VERSION && long(14)? == self.pair && *stored == checksum(id, covered);
-        if !is_sound || usize::from(continued) > used || used > capacity(self.geometry) {
+        let continued = short(CONTINUED_AT)?;
+        let used = usize::from(short(USED_AT)?);
+        let is_sound = fields.starts_with(MAGIC)
+            && short(VERSION_AT)? == self.format.version()
+            && long(PAIR_AT)? == self.pair
+            && usize::from(continued) <= used
+            && used <= self.format.capacity(self.geometry)
+            && *stored == checksum(object.id, covered);
+        if !is_sound {
             return None;
         }
-        let bytes = fields[FIELDS_LEN - MAGIC.len()..][..used].to_vec();
-        Some((
-            Identity { id, generation: long(6)?, nonce: long(10)? },
-            Payload { continued, bytes },
-        ))
+        let anchor = |at| Some(Anchor { id: short(at)?, block: short(at + 2)? });
+        let (anchors, flags) = match self.format {
+            Format::Paired => ([object; 2], 0),
+            Format::Mirrored => ([anchor(ANCHORS_AT)?, anchor(ANCHORS_AT + 4)?], short(FLAGS_AT)?),
+        };
+        let identity = Identity {
+            format: self.format,
+            generation: long(GENERATION_AT)?,
+            nonce: long(NONCE_AT)?,
+            anchors,
+        };
+        let bytes = fields[self.fields_len()..][..used].to_vec();
+        Some((identity, Payload { continued, is_afterword: flags & AFTERWORD != 0, bytes }))
+    }
+
+    /// Whether the page was written for this place of that log, whatever has happened to it since.
+    pub fn is_signed(self, identity: &Identity, page: &[u8]) -> bool {
+        let signature = self.fields(page).and_then(|fields| fields.get(GENERATION_AT..));
+        signature.is_some_and(|bytes| bytes.starts_with(&self.signature(identity)))
+    }
+
+    fn signature(self, identity: &Identity) -> Vec<u8> {
+        [identity.generation, identity.nonce, self.pair].map(u32::to_le_bytes).concat()
+    }
+
+    fn fields(self, page: &[u8]) -> Option<&[u8]> {
+        page.get(self.opening(0).len()..).filter(|fields| fields.starts_with(MAGIC))
     }
 
     /// The ID for which the page's checksum is right. Each bit of an ID flips a fixed set of its bits.
     pub fn owner(self, page: &[u8]) -> Option<u16> {
-        page.get(self.prefix(0).len()..)?.strip_prefix(MAGIC)?;
+        self.fields(page)?;
         let (covered, stored) = page.split_last_chunk::<CHECKSUM_LEN>()?;
         let under = |id| u32::from_le_bytes(checksum(id, covered));
         let flips: [u32; 16] = std::array::from_fn(|bit| under(1 << bit) ^ under(0));
@@ -129,12 +199,14 @@ impl Place<'_> {
         (1..=u16::MAX).find(|&id| flipped(id) == wanted)
     }
 
+    pub fn has_magic(self, page: &[u8]) -> bool {
+        self.fields(page).is_some()
+    }
+
     /// Whether the page has our magic and a version from a later release.
     pub fn is_newer(self, page: &[u8]) -> bool {
-        let fields = page.get(self.prefix(0).len()..).and_then(|it| it.strip_prefix(MAGIC));
-        fields
-            .and_then(|it| array(it, 0))
-            .is_some_and(|version| u16::from_le_bytes(version) > VERSION)
+        let version = self.fields(page).and_then(|fields| array(fields, VERSION_AT));
+        version.is_some_and(|version| u16::from_le_bytes(version) > Format::Mirrored.version())
     }
 }
 

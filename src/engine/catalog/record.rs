@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 
 use super::entry::{Content, Entry, Home, Notes, Packed, Standing};
 use crate::error::{Error, Result};
@@ -36,11 +36,26 @@ pub enum Record {
     Notes(u64, Box<Notes>),
     Remove(u64),
     MoveFolder(String, String),
-    /// The block at which allocation goes on.
+    /// Ends a commit.
+    Trailer(Trailer),
+    /// The trailer as the first release wrote it: only the block at which allocation goes on.
     Cursor(u16),
     /// From a later release. It is kept as it is.
     Unknown(u8, Vec<u8>),
 }
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Trailer {
+    /// The block at which allocation goes on.
+    pub cursor: u16,
+    /// The object of each entry with a lower serial has existed. A later one may never have.
+    pub confirmed: u64,
+    /// Pages of this log or an earlier one are lost, and nobody has accepted that.
+    pub has_loss: bool,
+}
+
+/// The most that a trailer takes as a frame.
+pub const TRAILER_LEN: u64 = 22;
 
 /// Fetches a packed file's bytes.
 pub type PackedSource<'a> = &'a mut dyn FnMut(&Packed) -> Result<Vec<u8>>;
@@ -48,6 +63,10 @@ pub type PackedSource<'a> = &'a mut dyn FnMut(&Packed) -> Result<Vec<u8>>;
 impl Record {
     pub fn forbids_writing(&self) -> bool {
         matches!(self, Self::Unknown(kind, _) if kind & ESSENTIAL != 0)
+    }
+
+    pub fn ends_a_commit(&self) -> bool {
+        matches!(self, Self::Trailer(_) | Self::Cursor(_))
     }
 
     fn kind_and_body(&self) -> (u8, Vec<u8>) {
@@ -62,6 +81,7 @@ impl Record {
             Self::Notes(serial, notes) => (NOTES, body(&(serial, notes))),
             Self::Remove(serial) => (REMOVE, body(serial)),
             Self::MoveFolder(from, to) => (MOVE_FOLDER, body(&(from, to))),
+            Self::Trailer(trailer) => (CURSOR, body(trailer)),
             Self::Cursor(block) => (CURSOR, body(block)),
             Self::Unknown(kind, bytes) => (*kind, bytes.clone()),
         }
@@ -81,7 +101,7 @@ impl Record {
             NOTES => body(bytes).map(|(serial, notes)| Self::Notes(serial, notes)),
             REMOVE => body(bytes).map(Self::Remove),
             MOVE_FOLDER => body(bytes).map(|(from, to)| Self::MoveFolder(from, to)),
-            CURSOR => body(bytes).map(Self::Cursor),
+            CURSOR => body(bytes).map(Self::Trailer).or_else(|| body(bytes).map(Self::Cursor)),
             _ => None,
         };
         known.unwrap_or_else(|| Self::Unknown(kind, bytes.to_vec()))

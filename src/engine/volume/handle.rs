@@ -143,9 +143,15 @@ impl Volume {
         self.card.ledger().keeps_catalog
     }
 
-    /// The ID under which a recorder lists the catalog, if there is one.
-    pub fn catalog_id(&self) -> Option<u16> {
-        self.card.ledger().log.as_ref().map(|log| log.identity.id)
+    /// The IDs under which a recorder lists the catalog: one for each copy that is an object.
+    pub fn catalog_ids(&self) -> Vec<u16> {
+        self.card.ledger().log.iter().flat_map(|log| log.ids()).collect()
+    }
+
+    /// Whether both copies of some of the catalog are lost, so that names, tags and packed files
+    /// may be missing or out of date. It stays so until a forced repair accepts the loss.
+    pub fn has_lost_entries(&self) -> bool {
+        self.card.ledger().has_loss()
     }
 
     /// The objects and packed files, oldest first where that is known, without the trash and older

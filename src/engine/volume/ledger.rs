@@ -3,18 +3,17 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
+use super::identify::Fate;
+use crate::engine::blocks::scan::{NOTHING, Slot};
 use crate::engine::blocks::table::Table;
 use crate::engine::catalog::entry::{Entry, Standing};
+use crate::engine::catalog::format::Format;
 use crate::engine::catalog::index::Index;
 use crate::engine::catalog::log::Log;
 use crate::engine::catalog::naming::{self, IfTaken};
-use crate::engine::catalog::page;
-use crate::engine::catalog::record::Record;
+use crate::engine::catalog::record::{Record, Trailer};
 use crate::error::{Error, Result};
 use crate::layout::geometry::Geometry;
-
-/// A smaller volume cannot spare blocks for compacting its catalog.
-const FEWEST_BLOCKS_WITH_RESERVE: u32 = 8;
 
 /// Names one object among those that are listed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -32,6 +31,23 @@ pub struct Backlog {
     /// The blocks of each catalog that a later one has replaced, first block first.
     pub old_logs: Vec<Vec<u16>>,
     pub records: Vec<Record>,
+    /// The records drop an entry whose object never came to exist. No trailer may confirm it first.
+    pub drops_unconfirmed: bool,
+    /// The log does not say yet that the objects of its last entries came to exist.
+    pub owes_confirmation: bool,
+    pub second_copy: SecondCopy,
+}
+
+/// How the second copy of a mirrored log stands.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum SecondCopy {
+    /// It lacks nothing but afterwords.
+    #[default]
+    Current,
+    /// It lacks the last commit.
+    Behind,
+    /// It waits for the blocks of the old log.
+    Unwritten,
 }
 
 pub struct Ledger {
@@ -48,9 +64,7 @@ pub struct Ledger {
     /// IDs that only the catalog still knows.
     pub lost_ids: HashSet<u16>,
     /// The entries whose objects were not there when the card was read.
-    pub dropped: Vec<Arc<Entry>>,
-    /// The ID and first block of each of those that had checksums.
-    pub dropped_seals: HashSet<(u16, u16)>,
+    pub dropped: Vec<(Arc<Entry>, Fate)>,
     pub backlog: Backlog,
     /// Whether some object has no entry yet.
     pub has_unlisted: bool,
@@ -74,7 +88,6 @@ impl Ledger {
             rescued: HashMap::new(),
             lost_ids: HashSet::new(),
             dropped: Vec::new(),
-            dropped_seals: HashSet::new(),
             backlog: Backlog::default(),
             has_unlisted: false,
             keeps_catalog: false,
@@ -175,6 +188,44 @@ impl Ledger {
         self.backlog.doomed.is_empty() && self.backlog.old_logs.is_empty()
     }
 
+    /// Whether pages of the catalog are lost, and nobody has accepted that.
+    pub fn has_loss(&self) -> bool {
+        self.index.trailer.has_loss || self.log.as_ref().is_some_and(|log| log.has_lost_pages())
+    }
+
+    /// What ends the next commit, in which `unconfirmed` is the first entry without its object yet.
+    pub fn trailer(&self, unconfirmed: Option<u64>) -> Trailer {
+        let confirmed = if self.backlog.drops_unconfirmed {
+            self.index.trailer.confirmed
+        } else {
+            unconfirmed.unwrap_or(self.index.next_serial)
+        };
+        Trailer { cursor: self.table.cursor, confirmed, has_loss: self.has_loss() }
+    }
+
+    /// Takes in a log as it has just been written.
+    pub fn adopt(&mut self, log: Arc<Log>, second_copy: SecondCopy) {
+        let written = if second_copy == SecondCopy::Unwritten { 1 } else { log.format().objects() };
+        for copy in 0..written {
+            for (block, header) in log.headers_of(copy) {
+                if self.table.header(block) != Some(header) {
+                    self.table.set(block, Slot::written(header, NOTHING.clone(), 0));
+                }
+                self.hidden.insert(block);
+            }
+            if log.block(copy, 0).is_some() {
+                self.table.release_id(log.identity.anchors[copy].id);
+            }
+        }
+        self.backlog.second_copy = second_copy;
+        self.log = Some(log);
+    }
+
+    /// Draws an ID, and keeps it from other threads until it is released.
+    pub fn reserve_id(&mut self) -> Result<u16> {
+        self.draw_id().inspect(|&id| self.table.reserve_id(id))
+    }
+
     pub fn draw_id(&mut self) -> Result<u16> {
         let mut ids = std::iter::from_fn(|| self.table.draw_id(&mut self.dice)).take(64);
         ids.find(|id| !self.lost_ids.contains(id)).ok_or(Error::NoSpace { needed: 1, free: 0 })
@@ -188,28 +239,51 @@ impl Ledger {
         self.table.allocate(avoid)
     }
 
-    /// The blocks that a log of this many bytes takes.
+    /// Pins this many free blocks for the catalog, or none.
+    pub fn allocate_for_log(&mut self, count: u32) -> Result<Vec<u16>> {
+        if self.table.free() < count {
+            return Err(Error::NoSpace { needed: count.into(), free: self.table.free().into() });
+        }
+        self.keeps_catalog = true;
+        Ok((0..count).filter_map(|_| self.allocate(|_| false)).collect())
+    }
+
+    /// The free blocks that hold nothing worth salvaging.
+    pub fn empty_blocks(&self) -> u32 {
+        self.table.free() - self.table.orphans().count() as u32
+    }
+
+    pub fn best_format(&self) -> Format {
+        Format::best_for(&self.geometry)
+    }
+
+    /// The blocks that a new log of this many bytes takes.
     pub fn log_blocks_for(&self, bytes: u64) -> u32 {
-        let per_block = page::capacity(&self.geometry) as u64
-            * u64::from(page::pairs_per_block(&self.geometry));
-        bytes.div_ceil(per_block).clamp(1, u16::MAX.into()) as u32
+        self.best_format().blocks_for(&self.geometry, bytes)
     }
 
     pub fn log_blocks(&self) -> u32 {
         self.log.as_ref().map_or(0, |log| log.blocks.iter().flatten().count() as u32)
     }
 
-    /// The free blocks that let a log of `own` blocks be compacted into `needed`, again and again.
-    pub fn reserve_for(&self, needed: u32, own: u32) -> u32 {
-        let spare = if self.geometry.blocks < FEWEST_BLOCKS_WITH_RESERVE { 0 } else { needed };
-        spare + needed.saturating_sub(own)
+    /// The free blocks that let a log of `own` blocks be written anew with `bytes`. A mirrored log
+    /// that is whole needs none, since its copies can be replaced in turn.
+    pub fn reserve_for(&self, bytes: u64, own: u32) -> u32 {
+        let missing = self.log_blocks_for(bytes).saturating_sub(own);
+        let is_outdated = self.log.as_ref().is_some_and(|it| it.format() != self.best_format());
+        if is_outdated && self.best_format() == Format::Mirrored {
+            missing.max(Format::Mirrored.length_for(&self.geometry, bytes))
+        } else {
+            missing
+        }
     }
 
     /// The free blocks that users' objects may take.
     pub fn available(&self) -> u32 {
-        let needed = self.keeps_catalog.then(|| self.log_blocks_for(self.index.live_bytes()));
-        self.table
-            .free()
-            .saturating_sub(needed.map_or(0, |needed| self.reserve_for(needed, self.log_blocks())))
+        if !self.keeps_catalog {
+            return self.table.free();
+        }
+        let reserve = self.reserve_for(self.index.live_bytes(), self.log_blocks());
+        self.table.free().saturating_sub(reserve)
     }
 }

@@ -5,6 +5,7 @@
 //! `lookup`, `read`, `change` and `write` work on a card, `format` makes one, and `handle` is the public
 //! `Volume` over them all.
 
+mod bind;
 pub mod card;
 pub mod change;
 pub mod condition;
@@ -15,6 +16,7 @@ pub mod handle;
 pub mod identify;
 pub mod judge;
 pub mod ledger;
+mod likeness;
 mod load;
 pub mod lookup;
 pub mod options;

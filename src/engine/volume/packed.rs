@@ -5,7 +5,6 @@ use std::sync::Arc;
 use super::card::Card;
 use crate::engine::catalog::entry::{Content, Home, Packed};
 use crate::engine::catalog::log::Log;
-use crate::engine::catalog::page;
 use crate::error::{Error, Result};
 
 pub struct Unpacked {
@@ -38,9 +37,11 @@ pub fn locate(card: &Card, own: &Packed, position: u64) -> Option<(u16, u16, u64
     let Home::Log(start) = own.home else { return None };
     let log = card.ledger().log.clone()?;
     let at = start + position;
-    let capacity = page::capacity(&card.geometry) as u64;
-    let place = log.place((at / capacity) as u32, 0);
-    let block = (*log.blocks.get(place.index())?)?;
+    let capacity = log.capacity() as u64;
+    let pair = (at / capacity) as u32;
+    let copy = usize::from(log.offset(pair, 0).is_none());
+    let place = log.place(pair, copy);
+    let block = log.block(copy, place.index())?;
     let offset = place.offset_in_block() + place.payload_at() as u64 + at % capacity;
     Some((block, place.index() as u16, offset))
 }

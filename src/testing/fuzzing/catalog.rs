@@ -7,7 +7,8 @@ use super::exercise;
 use super::input::Input;
 use crate::check::Plan;
 use crate::engine::catalog::entry::{Notes, Standing};
-use crate::engine::catalog::page::{self, Identity, Payload, Place};
+use crate::engine::catalog::format::Format;
+use crate::engine::catalog::page::{Anchor, Identity, Payload, Place};
 use crate::engine::catalog::record::{self, LENGTH_LEN, Record};
 use crate::testing::firmware::Card;
 use crate::testing::simulated::SimulatedCard;
@@ -17,7 +18,7 @@ const LOG_BLOCKS: usize = 4;
 /// After the flags come records, each a kind, a 16-bit length and a body.
 pub fn run(bytes: &[u8]) {
     let mut input = Input(bytes);
-    let [second, is_raw, force, seal, ..] = input.flags();
+    let [second, is_raw, force, seal, is_mirrored, ..] = input.flags();
     let (mut log, mut continued) = (vec![0; LENGTH_LEN], u16::MAX);
     if is_raw {
         continued = input.short();
@@ -33,14 +34,20 @@ pub fn run(bytes: &[u8]) {
     }
 
     let (mut contents, geometry) = (CATALOGUED[usize::from(second)].clone(), &cards::geometry());
-    let identity = Identity { id: 77, generation: 1000, nonce: 0 };
-    let pairs = 0..LOG_BLOCKS as u32 * page::pairs_per_block(geometry);
-    for (pair, bytes) in pairs.zip(log.chunks(page::capacity(geometry))) {
+    let format = if is_mirrored { Format::Mirrored } else { Format::Paired };
+    let length = LOG_BLOCKS / format.objects();
+    let anchor = |copy: usize| {
+        let object = copy % format.objects();
+        Anchor { id: 77 + object as u16, block: (BLOCKS - LOG_BLOCKS + object * length) as u16 }
+    };
+    let identity = Identity { format, generation: 1000, nonce: 0, anchors: [0, 1].map(anchor) };
+    let pairs = 0..length as u32 * format.pairs_per_block(geometry);
+    for (pair, bytes) in pairs.zip(log.chunks(format.capacity(geometry))) {
         let continued = if pair == 0 { 0 } else { continued.min(bytes.len() as u16) };
-        for place in [0, 1].map(|copy| Place { geometry, pair, copy }) {
-            let start = geometry.start_of((BLOCKS - LOG_BLOCKS + place.index()) as u16);
-            let page = place.encode(identity, &Payload { continued, bytes: bytes.to_vec() });
-            contents.store(start + place.offset_in_block(), &page);
+        let payload = Payload { continued, is_afterword: false, bytes: bytes.to_vec() };
+        for place in [0, 1].map(|copy| Place { geometry, format, pair, copy }) {
+            let start = geometry.start_of(anchor(place.copy).block + place.index() as u16);
+            contents.store(start + place.offset_in_block(), &place.encode(&identity, &payload));
         }
     }
     let (card, options) = (SimulatedCard::new(contents.clone(), 512), cards::options());
@@ -77,6 +84,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
                 seed.extend([kind, low, high]);
                 seed.extend(records.take(u16::from_le_bytes([low, high]).into()));
             }
+            seeds.push([&[flags | 16], &seed[1..]].concat());
             seeds.push(seed);
         }
     }

@@ -48,7 +48,7 @@ fn damage_to_one_page_loses_nothing_and_is_healed() {
     let (sound, volume) = filled();
     let (view, log) = (View::of(&volume), volume.card.ledger().log.clone().unwrap());
     assert!(log.blocks.len() > 2);
-    for at in (1..2 * log.end).map(|page| log.offset(page / 2, page as usize % 2).unwrap()) {
+    for at in (0..2 * log.mirrored).map(|page| log.offset(page / 2, page as usize % 2).unwrap()) {
         let flipped = |byte: u64| (byte, vec![sound.contents().load(at + byte, 1)[0] ^ 1]);
         let whole = [vec![0; 4096], vec![0xff; 4096], noise(&mut Rng::with_seed(at), 4096)];
         for (byte, bytes) in (0..52).chain([4095]).map(flipped).chain(whole.map(|it| (0, it))) {
@@ -71,8 +71,10 @@ fn what_a_later_release_wrote_is_never_written_to() {
 
     let (rig, volume) = filled();
     let log = volume.card.ledger().log.clone().unwrap();
-    for (copy, version_at) in [(0, 20), (1, 12)] {
-        rig.card.state().contents.write(log.offset(0, copy).unwrap() + version_at, &[2]);
+    for (pair, version_at) in [(0, 20), (1, 22)] {
+        for at in [0, 1].map(|copy| log.offset(pair, copy).unwrap() + version_at) {
+            rig.card.state().contents.write(at, &[3]);
+        }
     }
     assert_is_only_read(&rig);
 

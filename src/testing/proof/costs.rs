@@ -45,12 +45,12 @@ fn each_operation_has_its_count_of_commands() {
     // Reads, writes, flushes, writes that jump, and erases.
     let pinned = [
         ("format", [9375, 1, 1, 0, 0]),
-        ("put", [0, 18, 2, 3, 0]),
+        ("put", [2, 20, 2, 5, 0]),
         ("get", [21, 0, 0, 0, 0]),
-        ("rename", [0, 1, 1, 1, 0]),
-        ("rm", [16, 17, 2, 17, 0]),
-        ("batch", [0, 201, 2, 201, 0]),
-        ("ls", [289, 0, 0, 0, 0]),
+        ("rename", [2, 2, 2, 1, 0]),
+        ("rm", [17, 19, 4, 19, 0]),
+        ("batch", [2, 203, 2, 203, 0]),
+        ("ls", [295, 0, 0, 0, 0]),
     ];
     println!("{} bytes written for {}", stored.bytes_written, bytes.len());
     assert_eq!(found.map(|(name, counts)| (name, row(counts))), pinned);
@@ -93,7 +93,7 @@ fn listing_a_64_gb_card_has_its_count_of_reads() {
     // Reads and MiB.
     assert_eq!(
         [list(&stored), recorded[0], recorded[1]],
-        [(15_295, 8), (15_346, 53), (15_419, 14)]
+        [(15_300, 9), (15_346, 53), (15_419, 14)]
     );
 }
 

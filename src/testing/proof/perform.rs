@@ -62,12 +62,11 @@ impl Performer<'_> {
                     assert!(firmware.delete(&mut rig.card.state().contents, id))
                 })
             }
-            Operation::DeviceDeletesCatalog => {
-                let id = volume.card.ledger().log.as_ref().unwrap().identity.id;
-                self.behind_our_back(|rig| {
+            Operation::DeviceDeletesCatalog => self.behind_our_back(|rig| {
+                for id in volume.catalog_ids() {
                     assert!(firmware.delete(&mut rig.card.state().contents, id))
-                })
-            }
+                }
+            }),
         }
     }
 

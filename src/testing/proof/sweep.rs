@@ -158,9 +158,15 @@ fn the_sweep_fails_without_a_flush() {
     let writes = vec![(0, noise(&mut Rng::with_seed(1), 5 * KIB))];
     let file =
         NewFile { name: Some("a".into()), if_taken: IfTaken::Replace, writes, is_packed: false };
-    let mut script = Script::new(Kind::new(2 * KIB, 4, 36), 0);
-    script.step(&Operation::Put(vec![file.clone()]));
-    for operation in [Operation::Put(vec![file]), Operation::Compact, Operation::Remove(0)] {
+    let unnamed = NewFile { name: None, ..file.clone() };
+    // With a catalog, a removal has its record to fall back on.
+    for (plain, first, operation) in [
+        (false, &file, Operation::Put(vec![file.clone()])),
+        (false, &file, Operation::Compact),
+        (true, &unnamed, Operation::Remove(0)),
+    ] {
+        let mut script = Script::new(Kind { plain, ..Kind::new(2 * KIB, 4, 36) }, 0);
+        script.step(&Operation::Put(vec![first.clone()]));
         let mut trial = Trial::of(&mut script, operation, String::new()).unwrap();
         assert!(trial.sweep(None).is_ok());
         let events = trial.events.clone();

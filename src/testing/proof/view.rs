@@ -73,7 +73,7 @@ impl View {
             let is_same = seen.remove(&id).is_some_and(|it| it.ended && it.streams == file.streams);
             assert!(is_same, "firmware reads other bytes, or no end, in {file:?}");
         }
-        let catalog = volume.card.ledger().log.as_ref().map(|log| log.identity.id);
+        let catalog = BTreeSet::from_iter(volume.catalog_ids());
         assert_eq!(Vec::from_iter(seen.into_keys()), Vec::from_iter(catalog), "left on the card");
     }
 }

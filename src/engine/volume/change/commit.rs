@@ -1,22 +1,20 @@
-//! Puts frames on the card: at the end of the log, or folded into a new log.
+//! Puts frames on the card, at the end of the log or folded into a new one, and then into memory.
 
 use std::io;
 use std::sync::Arc;
 
-use crate::engine::blocks::scan::{NOTHING, Slot};
-use crate::engine::catalog::append::Appender;
+use super::plan;
+use super::renew::{self, Renewed};
+use crate::engine::catalog::append::{Appender, Reach};
 use crate::engine::catalog::entry::{Content, Home, Packed};
-use crate::engine::catalog::index::{Index, MAX_ENTRIES, MOVES_BEFORE_COMPACTION};
+use crate::engine::catalog::index::MAX_ENTRIES;
 use crate::engine::catalog::log::Log;
-use crate::engine::catalog::page::{self, Identity};
-use crate::engine::catalog::record::{Frame, PackedSource, Record, frame_len};
+use crate::engine::catalog::mirror;
+use crate::engine::catalog::record::{Frame, PackedSource, Record, Trailer, frame_len};
+use crate::engine::catalog::standing::Standing;
 use crate::engine::volume::card::Card;
-use crate::engine::volume::ledger::Ledger;
+use crate::engine::volume::ledger::{Ledger, SecondCopy};
 use crate::error::{Error, Result};
-use crate::layout::header::{Header, MAGIC_LEN, Version};
-
-/// Every command reads the log, so this much dead weight is worth a compaction.
-const DEAD_BYTES_WORTH_COMPACTING: u64 = 2 << 20;
 
 /// Fetches the bytes of a packed file that is not committed yet.
 pub type Spool<'a> = &'a mut dyn FnMut(u64, usize) -> Result<Vec<u8>>;
@@ -25,15 +23,21 @@ pub type Spool<'a> = &'a mut dyn FnMut(u64, usize) -> Result<Vec<u8>>;
 pub enum Method {
     /// At the end of the log, unless it is time for a new one.
     Append,
+    /// The same, for entries whose objects do not exist yet.
+    Announce,
+    /// The same, for what any reader would conclude anyway, which needs no second copy at once.
+    Afterword,
     Rewrite,
 }
 
 /// Frames that are on their way to the card, and not in memory yet.
 pub struct Written {
     log: Log,
+    /// With the trailer.
     frames: Vec<Frame>,
-    /// What a new log holds, the frames included.
-    index: Option<Index>,
+    renewed: Option<Renewed>,
+    second_copy: SecondCopy,
+    awaits_confirmation: bool,
 }
 
 /// The caller flushes, and then publishes.
@@ -42,162 +46,130 @@ pub fn write(card: &Card, frames: Vec<Frame>, method: Method, spool: Spool) -> R
         return Err(Error::Plain);
     }
     let bytes: u64 = frames.iter().map(frame_len).sum();
-    let mut ledger = card.ledger();
-    let is_new = |record: &&Record| matches!(record, Record::Entry(it) if ledger.index.get(it.serial).is_none());
-    let added = frames.iter().flatten().filter(is_new).count();
-    if added > 0 && ledger.index.len() + added > MAX_ENTRIES {
-        return Err(Error::Invalid(format!(
-            "a catalog holds at most {MAX_ENTRIES} files and folders"
-        )));
-    }
-    let only_removes = frames.iter().flatten().all(|record| matches!(record, Record::Remove(_)));
+    let removes =
+        |it: &Record| matches!(it, Record::Remove(_) | Record::Naming(.., Standing::Doomed));
+    let only_removes = frames.iter().flatten().all(removes);
+    let growth = if only_removes { 0 } else { bytes };
+    let ledger = card.ledger();
+    check_entries(&ledger, &frames)?;
+    let unconfirmed = if method == Method::Announce { first_sealed(&frames) } else { None };
+    let trailer = ledger.trailer(unconfirmed);
     let old = ledger.log.clone();
-    let mut source = |packed: &Packed| match (packed.home, &old) {
+    let extra = if method == Method::Rewrite { None } else { plan::append(&ledger, bytes, growth) };
+    drop(ledger);
+
+    let source = &mut |packed: &Packed| match (packed.home, &old) {
         (Home::Spool(at), _) => spool(at, packed.len as usize),
-        (Home::Log(at), Some(old)) => {
-            // A compaction erases the old log, which may yet give these bytes.
-            let gone =
-                || Error::io("move a packed file", io::Error::other("its pages cannot be read"));
-            old.read(&card.disk, at, packed.len as usize).map_err(|_| gone())
-        }
+        // A compaction erases the old log, which may yet give these bytes.
+        (Home::Log(at), Some(old)) => old.read(&card.disk, at, packed.len as usize).map_err(|_| {
+            Error::io("move a packed file", io::Error::other("its pages cannot be read"))
+        }),
         _ => Err(Error::Removed),
     };
-    let growth = if only_removes { 0 } else { bytes };
-    let (mut written, fresh) = match blocks_to_append(&ledger, bytes, growth)
-        .filter(|_| method == Method::Append)
-        .zip(old.as_ref())
-    {
-        Some((extra, old)) => (Written { log: Log::clone(old), frames, index: None }, extra),
-        None => plan_new_log(&mut ledger, frames)?,
+    let mut written = match (&old, extra) {
+        (Some(old), Some(extra)) => append(card, old, extra, frames, trailer, method, source)?,
+        _ => {
+            let (log, renewed) = renew::write(card, &frames, trailer, source)?;
+            let second_copy =
+                if log.mirrored < log.end { SecondCopy::Unwritten } else { SecondCopy::Current };
+            Written { log, frames, renewed: Some(renewed), second_copy, awaits_confirmation: false }
+        }
     };
-    drop(ledger);
-    if fresh > 0 {
-        card.check_allocatable()?;
-    }
-    let fresh = take_blocks(card, fresh)?;
-    // From here on the card may be ahead of memory.
-    send(card, &mut written, &fresh, &mut source).inspect_err(|_| card.disk.give_up())?;
+    written.awaits_confirmation = unconfirmed.is_some();
     Ok(written)
 }
 
-fn take_blocks(card: &Card, count: u32) -> Result<Vec<u16>> {
-    let mut ledger = card.ledger();
-    if ledger.table.free() < count {
-        return Err(Error::NoSpace { needed: count.into(), free: ledger.table.free().into() });
-    }
-    ledger.keeps_catalog = true;
-    Ok((0..count).filter_map(|_| ledger.allocate(|_| false)).collect())
-}
-
-fn send(card: &Card, written: &mut Written, fresh: &[u16], source: PackedSource) -> Result<()> {
-    let (Card { disk, geometry, .. }, log) = (card, &mut written.log);
-    log.heal(disk)?;
-    fresh.iter().try_for_each(|&block| disk.erase(geometry.range_of(block)))?;
-    log.blocks.extend(fresh.iter().copied().map(Some));
-    let (id, first_block) = (log.identity.id, log.first_block());
-    let mut cursor = vec![Record::Cursor(card.ledger().table.cursor)];
-    let mut appender = Appender::new(disk, log);
-    let Some(index) = &mut written.index else {
-        written
-            .frames
-            .iter_mut()
-            .chain([&mut cursor])
-            .try_for_each(|frame| appender.add(frame, source))?;
-        return appender.finish();
+fn check_entries(ledger: &Ledger, frames: &[Frame]) -> Result<()> {
+    let adds = |record: &&Record| match record {
+        Record::Entry(new) => ledger.index.get(new.serial).is_none() && new.replaces.is_none(),
+        _ => false,
     };
-    let mut moved = Vec::new();
-    for mut frame in index.snapshot().chain([cursor]) {
-        appender.add(&mut frame, source)?;
-        let is_packed = |it: &Record| matches!(it, Record::Entry(it) if matches!(it.content, Content::Packed(_)));
-        moved.extend(frame.into_iter().filter(is_packed));
+    let added = frames.iter().flatten().filter(adds).count();
+    if added > 0 && ledger.index.len() + added > MAX_ENTRIES {
+        let limit = format!("a catalog holds at most {MAX_ENTRIES} files and folders");
+        return Err(Error::Invalid(limit));
     }
-    moved.into_iter().for_each(|record| index.apply(record));
-    appender.finish()?;
-    disk.flush()?;
-    disk.write(
-        geometry.start_of(first_block),
-        &Header { version: Version::One, id, index: 0 }.encode()[..MAGIC_LEN],
-    )
+    Ok(())
 }
 
-/// How many more blocks the log needs for `bytes`, or `None` if it is time for a new log.
-fn blocks_to_append(ledger: &Ledger, bytes: u64, growth: u64) -> Option<u32> {
-    const CURSOR_FRAME: u64 = 12;
-    let log = ledger.log.as_ref()?;
-    let (capacity, live, free) =
-        (page::capacity(&ledger.geometry) as u64, ledger.index.live_bytes(), ledger.table.free());
-    let used = u64::from(log.end) * capacity;
-    let extra =
-        ledger.log_blocks_for(used + bytes + CURSOR_FRAME).saturating_sub(log.blocks.len() as u32);
-    let (needed, dead) = (ledger.log_blocks_for(live + growth), used.saturating_sub(live));
-    let is_worn = dead > live && (extra > 0 || dead > DEAD_BYTES_WORTH_COMPACTING);
-    // On a nearly full card, dead records must not take the block that `rm` has just freed.
-    let own = ledger.log_blocks() + extra;
-    let is_crowding = extra > 0 && own > needed && ledger.available() <= own;
-    let wants_renewal = is_worn
-        || is_crowding
-        || log.needs_rewriting()
-        || ledger.index.moves > MOVES_BEFORE_COMPACTION;
-    let changes_nothing = extra == 0 && needed == ledger.log_blocks_for(live);
-    let fits = changes_nothing || free >= extra + ledger.reserve_for(needed, own);
-    let has_a_tail = log.blocks.last().is_some_and(Option::is_some);
-    (fits && has_a_tail && !(wants_renewal && free >= needed)).then_some(extra)
+fn first_sealed(frames: &[Frame]) -> Option<u64> {
+    let serial = |record: &Record| match record {
+        Record::Entry(entry) if matches!(entry.content, Content::Sealed(_)) => Some(entry.serial),
+        _ => None,
+    };
+    frames.iter().flatten().filter_map(serial).min()
 }
 
-/// A new log that holds the change, and the number of blocks that it needs.
-fn plan_new_log(ledger: &mut Ledger, frames: Vec<Frame>) -> Result<(Written, u32)> {
-    let mut index = ledger.index.clone();
-    frames.iter().flatten().cloned().for_each(|record| index.apply(record));
-    index.moves = 0;
-    let (needed, own, free) =
-        (ledger.log_blocks_for(index.live_bytes()), ledger.log_blocks(), ledger.table.free());
-    let grows = needed > ledger.log_blocks_for(ledger.index.live_bytes());
-    let least =
-        needed + if grows { ledger.reserve_for(needed, needed).saturating_sub(own) } else { 0 };
-    if free < least {
-        return Err(Error::NoSpace { needed: least.into(), free: free.into() });
+fn append(
+    card: &Card,
+    old: &Log,
+    extra: u32,
+    mut frames: Vec<Frame>,
+    trailer: Trailer,
+    method: Method,
+    source: PackedSource,
+) -> Result<Written> {
+    let mut log = old.clone();
+    let fresh = grow(card, &mut log, extra)?;
+    frames.push(vec![Record::Trailer(Trailer { cursor: card.ledger().table.cursor, ..trailer })]);
+    // A block of the second copy needs its first page in order to be found.
+    let can_wait = method == Method::Afterword && extra == 0 && log.lead() == 0;
+    let reach = if can_wait { Reach::Afterword } else { Reach::Lead };
+    let mut send = || {
+        mirror::heal(&card.disk, &mut log)?;
+        fresh.iter().try_for_each(|&block| card.disk.erase(card.geometry.range_of(block)))?;
+        let mut appender = Appender::new(&card.disk, &mut log, reach);
+        frames.iter_mut().try_for_each(|frame| appender.add(frame, source))?;
+        appender.finish()
+    };
+    // From here on the card may be ahead of memory.
+    send().inspect_err(|_| card.disk.give_up())?;
+    let second_copy = if can_wait { SecondCopy::Current } else { SecondCopy::Behind };
+    Ok(Written { log, frames, renewed: None, second_copy, awaits_confirmation: false })
+}
+
+/// Gives each object of the log that can grow `extra` more blocks, and returns them.
+fn grow(card: &Card, log: &mut Log, extra: u32) -> Result<Vec<u16>> {
+    if extra == 0 {
+        return Ok(Vec::new());
     }
-    let generation = ledger.log.as_ref().map_or(1, |log| log.identity.generation.saturating_add(1));
-    let identity = Identity { id: ledger.draw_id()?, generation, nonce: ledger.dice.u32(..) };
-    ledger.table.reserve_id(identity.id);
-    Ok((
-        Written {
-            log: Log::new(ledger.geometry, identity, Vec::new()),
-            frames,
-            index: Some(index),
-        },
-        needed,
-    ))
+    card.check_allocatable()?;
+    let grows: Vec<bool> = (0..log.format().objects()).map(|copy| log.can_grow(copy)).collect();
+    let growing = grows.iter().filter(|grows| **grows).count() as u32;
+    let fresh = card.ledger().allocate_for_log(extra * growing)?;
+    let mut blocks = fresh.iter().copied();
+    for _ in 0..extra {
+        log.blocks.extend(grows.iter().map(|&grows| if grows { blocks.next() } else { None }));
+    }
+    Ok(fresh)
 }
 
 impl Written {
+    /// Writes the second copy, so that it can share the caller's next flush. The first must be
+    /// flushed. Without this call it is written when the transaction settles.
+    pub fn mirror(&mut self, card: &Card) -> Result<()> {
+        if self.second_copy == SecondCopy::Behind {
+            mirror::catch_up(&card.disk, &mut self.log).inspect_err(|_| card.disk.give_up())?;
+            self.second_copy = SecondCopy::Current;
+        }
+        Ok(())
+    }
+
+    /// Whether a cut now could spoil no page but those of which another block has a copy.
+    pub fn is_harmless_in_flight(&self) -> bool {
+        self.renewed.is_none() && self.log.mirrored < self.log.end && self.log.can_grow(1)
+    }
+
     pub fn publish(self, ledger: &mut Ledger) {
-        let Self { log, frames, index } = self;
-        match index {
-            None => frames.into_iter().flatten().for_each(|record| ledger.apply(record)),
-            Some(mut index) => {
-                frames.iter().flatten().for_each(|record| ledger.tie(record));
-                index.next_serial = index.next_serial.max(ledger.index.next_serial);
-                ledger.index = index;
-                if let Some(old) = &ledger.log {
-                    old.strays.iter().for_each(|&block| ledger.table.pin(block));
-                    ledger
-                        .backlog
-                        .old_logs
-                        .push(old.blocks.iter().flatten().chain(&old.strays).copied().collect());
-                }
+        let records = self.frames.into_iter().flatten();
+        match self.renewed {
+            None => records.for_each(|record| ledger.apply(record)),
+            Some(renewed) => {
+                records.for_each(|record| ledger.tie(&record));
+                renewed.publish(ledger);
             }
         }
-        for (index, block) in
-            (0..).zip(&log.blocks).filter_map(|(index, block)| Some((index, (*block)?)))
-        {
-            let header = Header { version: Version::One, id: log.identity.id, index };
-            if ledger.table.header(block) != Some(header) {
-                ledger.table.set(block, Slot::written(header, NOTHING.clone(), 0));
-            }
-        }
-        ledger.table.release_id(log.identity.id);
-        ledger.hidden.insert(log.first_block());
-        ledger.log = Some(Arc::new(log));
+        ledger.backlog.owes_confirmation = self.awaits_confirmation;
+        ledger.adopt(Arc::new(self.log), self.second_copy);
     }
 }

@@ -1,11 +1,11 @@
 //! Garbage collection: compacting the catalog, clearing orphans and erasing free blocks.
 
+use super::plan::renewal_takes_an_orphan;
 use super::remove::remove;
 use super::transaction::Transaction;
 use crate::engine::blocks::scan::Slot;
 use crate::engine::blocks::table::Use;
 use crate::engine::volume::card::Card;
-use crate::engine::volume::ledger::Ledger;
 use crate::engine::volume::lookup::filter::{Filter, Scope};
 use crate::engine::volume::lookup::listing::Listing;
 use crate::error::Result;
@@ -51,7 +51,7 @@ pub fn collect(
     if options.empty_trash {
         report.emptied = empty_trash(transaction)?;
     }
-    if !(options.keep_orphans && compaction_takes_an_orphan(&transaction.card.ledger())) {
+    if !(options.keep_orphans && renewal_takes_an_orphan(&transaction.card.ledger())) {
         report.compacted = compact(transaction)?;
     }
     if options.erase {
@@ -127,11 +127,4 @@ fn for_each_free(
     }
     card.disk.flush()?;
     Ok(count)
-}
-
-/// Whether a new log would not fit in the free blocks that hold nothing.
-fn compaction_takes_an_orphan(ledger: &Ledger) -> bool {
-    let orphans = ledger.table.orphans().count() as u32;
-    let needed = ledger.log_blocks_for(ledger.index.live_bytes());
-    orphans > 0 && ledger.table.free() - orphans < needed
 }

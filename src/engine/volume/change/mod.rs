@@ -1,9 +1,10 @@
 //! Changes to what exists.
 //!
 //! A `transaction` is one thread's turn at changing the volume. It writes to the catalog through
-//! `commit`, and gives blocks back through `free`. The changes themselves are functions that take
-//! it: `edit` for names, tags and checksums, `folders`, `standing` for the trash and versions,
-//! `remove`, `targets` for removing many things at once, and `gc`.
+//! `commit`, which appends to the log or has `renew` write a new one, as `plan` decides. It gives
+//! blocks back through `free`. The changes themselves are functions that take it: `edit` for names,
+//! tags and checksums, `folders`, `standing` for the trash and versions, `remove`, `targets` for
+//! removing many things at once, and `gc`.
 
 pub mod commit;
 pub mod edit;
@@ -11,7 +12,9 @@ pub mod folders;
 mod free;
 pub mod gc;
 mod old_forms;
+pub mod plan;
 pub mod remove;
+mod renew;
 pub mod standing;
 pub mod targets;
 pub mod transaction;

@@ -1,10 +1,15 @@
 //! Removes objects for good.
 
 use std::io;
+use std::sync::Arc;
 
 use super::free::{self, Leaving, Wipe};
+use super::plan;
 use super::transaction::Transaction;
+use crate::engine::catalog::append::squeeze_in;
+use crate::engine::catalog::entry::{Content, Entry};
 use crate::engine::catalog::record::{Frame, Record, weight};
+use crate::engine::catalog::standing::Standing;
 use crate::engine::volume::ledger::Ledger;
 use crate::engine::volume::read::object::Object;
 use crate::error::{Error, Result};
@@ -15,15 +20,42 @@ pub fn remove(
 ) -> Result<()> {
     let card = transaction.card;
     let leaving = gather(transaction, objects, Wipe::Headers)?;
+    announce(transaction, &leaving)?;
     free::free(card, &leaving, Wipe::Headers)?;
-    let has_packed = leaving.iter().flat_map(|it| &it.entry).any(|it| it.anchor().is_none());
-    if has_packed {
-        transaction.append(removals(&leaving))?;
-    } else {
-        card.ledger().backlog.records.extend(removals(&leaving).into_iter().flatten());
+    // A packed file has no header that could show it to be gone.
+    let (packed, objects): (Vec<Leaving>, Vec<Leaving>) =
+        leaving.into_iter().partition(|it| it.blocks.is_empty());
+    card.ledger().backlog.records.extend(removals(&objects).into_iter().flatten());
+    match transaction.append(removals(&packed)) {
+        Err(Error::NoSpace { .. }) if squeeze(transaction, removals(&packed))? => {}
+        appended => appended?,
     }
     transaction.settle()?;
     card.disk.flush()
+}
+
+/// Dooms the sealed objects first. A cut while a header is cleared can spoil its whole page, which
+/// would otherwise pass for damage.
+fn announce(transaction: &mut Transaction, leaving: &[Leaving]) -> Result<()> {
+    let entries = leaving.iter().flat_map(|it| &it.entry);
+    let sealed = entries.filter(|entry| matches!(entry.content, Content::Sealed(_)));
+    let doom = |entry: &Arc<Entry>| vec![Record::Naming(entry.serial, None, Standing::Doomed)];
+    match transaction.append(sealed.map(doom).collect()) {
+        // A full card must not keep anything from being removed.
+        Err(Error::NoSpace { .. } | Error::UnknownGeometry) => Ok(()),
+        announced => announced,
+    }
+}
+
+/// Records removals in a log that has no room left and cannot be compacted, if they can be fitted in.
+fn squeeze(transaction: &Transaction, mut frames: Vec<Frame>) -> Result<bool> {
+    let card = transaction.card;
+    let Some(log) = card.ledger().log.clone() else { return Ok(false) };
+    if !squeeze_in(&card.disk, &log, &mut frames)? {
+        return Ok(false);
+    }
+    frames.into_iter().flatten().for_each(|record| card.ledger().apply(record));
+    Ok(true)
 }
 
 /// Also overwrites their blocks, and rewrites the catalog without them. Where it could do only part
@@ -38,6 +70,7 @@ pub fn remove_securely(
     if has_catalog {
         check_room_to_forget(&card.ledger(), &leaving)?;
     }
+    announce(transaction, &leaving)?;
     free::free(card, &leaving, Wipe::Everything)?;
     if has_catalog { transaction.rewrite_log(removals(&leaving)) } else { card.disk.flush() }
 }
@@ -74,8 +107,6 @@ fn removals(leaving: &[Leaving]) -> Vec<Frame> {
 /// Whether the catalog can be written anew once these objects are gone.
 fn check_room_to_forget(ledger: &Ledger, leaving: &[Leaving]) -> Result<()> {
     let gone: u64 = leaving.iter().filter_map(|it| it.entry.as_deref()).map(weight).sum();
-    let needed = u64::from(ledger.log_blocks_for(ledger.index.live_bytes().saturating_sub(gone)));
     let freed: usize = leaving.iter().map(|it| it.blocks.len()).sum();
-    let free = u64::from(ledger.table.free()) + freed as u64;
-    if free < needed { Err(Error::NoSpace { needed, free }) } else { Ok(()) }
+    plan::renewal(ledger, ledger.index.live_bytes().saturating_sub(gone), freed as u32).map(drop)
 }

@@ -4,7 +4,9 @@ use std::sync::{Arc, MutexGuard};
 
 use super::commit::{self, Method, Spool, Written};
 use super::free::{self, Leaving, Wipe};
+use super::renew;
 use crate::engine::catalog::entry::{Content, Entry, Witness};
+use crate::engine::catalog::mirror;
 use crate::engine::catalog::record::{Frame, Record};
 use crate::engine::volume::card::Card;
 use crate::engine::volume::read::object::{Body, Object};
@@ -16,11 +18,14 @@ pub struct Transaction<'a> {
     _alone: MutexGuard<'a, ()>,
 }
 
-/// Frees the blocks that an interrupted change left behind, so that a new object can have them.
+/// Frees the blocks that an interrupted change left behind, so that a new object can have them, and
+/// drops the entries of deleted objects, which new bytes in their blocks would show as damaged.
 pub fn reclaim(card: &Arc<Card>) -> Result<()> {
-    if card.ledger().is_tidy() {
+    let ledger = card.ledger();
+    if ledger.is_tidy() && ledger.backlog.records.is_empty() {
         return Ok(());
     }
+    drop(ledger);
     Transaction::begin(card).map(drop)
 }
 
@@ -43,36 +48,66 @@ impl<'a> Transaction<'a> {
         self.commit(frames, Method::Rewrite)
     }
 
-    /// Writes frames that memory does not take in yet. The caller flushes, and then publishes.
+    /// Writes frames that memory does not take in yet, with entries whose objects are still to be
+    /// revealed. The caller flushes, reveals them, flushes, publishes and settles.
     pub fn stage(&mut self, frames: Vec<Frame>, spool: Spool) -> Result<Written> {
-        commit::write(self.card, frames, Method::Append, spool)
+        commit::write(self.card, frames, Method::Announce, spool)
     }
 
     fn commit(&mut self, frames: Vec<Frame>, method: Method) -> Result<()> {
-        let written = commit::write(self.card, frames, method, &mut |_, _| Err(Error::Removed))?;
-        self.card.disk.flush()?;
-        written.publish(&mut self.card.ledger());
-        free::drop_old_logs(self.card)
+        let card = self.card;
+        // A bare confirmation is worth no flush: without it, the objects' headers say the same.
+        let may_stay_in_flight = method == Method::Afterword && frames.is_empty();
+        let written = commit::write(card, frames, method, &mut |_, _| Err(Error::Removed))?;
+        if !(may_stay_in_flight && written.is_harmless_in_flight()) {
+            card.disk.flush()?;
+        }
+        written.publish(&mut card.ledger());
+        renew::finish(card)
     }
 
     /// Brings the card up to what memory has settled.
     pub fn settle(&mut self) -> Result<()> {
         let card = self.card;
+        renew::finish(card)?;
         let doomed = std::mem::take(&mut card.ledger().backlog.doomed);
         let leaving: Vec<Leaving> =
             doomed.into_iter().map(|entry| Leaving::of_entry(card, entry)).collect();
         free::free(card, &leaving, Wipe::Headers)?;
-        free::drop_old_logs(card)?;
-        let owed = std::mem::take(&mut card.ledger().backlog.records);
-        match self.append(owed.iter().map(|record| vec![record.clone()]).collect()) {
-            // Whoever reads the card next comes to the same conclusions without these records.
-            Err(Error::NoSpace { .. } | Error::UnknownGeometry) => {
-                card.ledger().backlog.records = owed
-            }
-            recorded => recorded?,
-        }
+        self.write_afterword()?;
         // A new object's data waits for its commit's own flush.
         if leaving.is_empty() { Ok(()) } else { card.disk.flush() }
+    }
+
+    fn write_afterword(&mut self) -> Result<()> {
+        let mut ledger = self.card.ledger();
+        let owed = std::mem::take(&mut ledger.backlog.records);
+        if owed.is_empty() && !ledger.backlog.owes_confirmation {
+            return Ok(());
+        }
+        drop(ledger);
+        let frames = owed.iter().map(|record| vec![record.clone()]).collect();
+        match self.commit(frames, Method::Afterword) {
+            Ok(()) => self.card.ledger().backlog.drops_unconfirmed = false,
+            // Whoever reads the card next comes to the same conclusions without these records.
+            Err(Error::NoSpace { .. } | Error::UnknownGeometry) => {
+                self.card.ledger().backlog.records = owed
+            }
+            Err(error) => return Err(error),
+        }
+        Ok(())
+    }
+
+    /// Lets go of the catalog's lost pages, so that they are no longer reported.
+    pub fn accept_loss(&mut self) -> Result<()> {
+        let mut ledger = self.card.ledger();
+        let Some(mut log) = ledger.log.as_deref().cloned() else { return Ok(()) };
+        log.bad_pages.iter_mut().for_each(|bad| bad.is_lost = false);
+        ledger.index.trailer.has_loss = false;
+        drop(ledger);
+        mirror::heal(&self.card.disk, &mut log)?;
+        self.card.ledger().log = Some(Arc::new(log));
+        self.commit(Vec::new(), Method::Append)
     }
 
     /// The object's entry as it is now. Every change of an object asks this first.

@@ -5,6 +5,7 @@ use globset::{Glob, GlobMatcher};
 use super::reference::Reference;
 use crate::engine::catalog::entry::Entry;
 use crate::engine::catalog::names;
+use crate::engine::catalog::standing::Standing;
 use crate::engine::volume::ledger::{Key, Ledger};
 use crate::error::{Error, Result};
 
@@ -84,6 +85,7 @@ impl Filter {
     fn admits(&self, id: Option<u16>, entry: Option<&Entry>) -> bool {
         let is_current = entry.is_none_or(Entry::is_current);
         let is_in_scope = match self.scope {
+            _ if entry.is_some_and(|entry| entry.standing == Standing::Doomed) => false,
             Scope::Current => is_current,
             Scope::Discarded => !is_current,
             Scope::All => true,

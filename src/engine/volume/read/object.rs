@@ -371,13 +371,6 @@ impl Object {
         self.card.ledger().table.slot(self.chain()?.first().block)?.lead
     }
 
-    /// Whether checksums were kept for its ID and first block, and are not its own: either it is a
-    /// new take, or the old one is damaged beyond recognition.
-    pub(crate) fn contradicts_a_seal(&self) -> bool {
-        let first = self.chain().filter(|_| self.entry.is_none()).map(|chain| chain.first());
-        first.is_some_and(|it| self.card.ledger().dropped_seals.contains(&(it.header.id, it.block)))
-    }
-
     pub(crate) fn resolved_again(&self, _: Option<Chooser>) -> Result<Self> {
         self.resolved_exactly()
     }

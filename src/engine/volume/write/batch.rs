@@ -99,7 +99,8 @@ impl Batch {
         if self.needs_entries() {
             recorded = Some(self.write_entries(&mut transaction)?);
         }
-        self.reveal().inspect_err(|_| card.disk.give_up())?;
+        self.reveal(recorded.as_mut().map(|(written, _)| written))
+            .inspect_err(|_| card.disk.give_up())?;
         let keys = self.publish(recorded);
         transaction.settle()?;
         Ok(Listing::new(&card, keys))
@@ -188,10 +189,13 @@ impl Batch {
         Ok(displaced)
     }
 
-    fn reveal(&mut self) -> Result<()> {
+    fn reveal(&mut self, entries: Option<&mut Written>) -> Result<()> {
         let mut kept = std::mem::take(&mut self.first_sectors).into_iter();
         let Card { disk, geometry, .. } = &*self.card;
         disk.flush()?;
+        if let Some(entries) = entries {
+            entries.mirror(&self.card)?;
+        }
         for seal in self.seals() {
             let header = Header { version: seal.version, id: seal.id, index: 0 };
             let mut start = kept.next().unwrap_or_else(|| vec![0; MAGIC_LEN]);

@@ -5,7 +5,6 @@
 //! staged objects, with the small files that `packing` puts into the catalog. A `live` recording
 //! exists from its first byte instead.
 
-pub mod awaited;
 pub mod batch;
 pub mod description;
 pub mod live;

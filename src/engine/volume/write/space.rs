@@ -9,7 +9,7 @@ use crate::engine::blocks::seal::slice_len;
 use crate::engine::catalog::entry::Content;
 use crate::engine::catalog::record::weight;
 use crate::engine::volume::card::Card;
-use crate::engine::volume::write::awaited::Growing;
+use crate::engine::volume::change::plan::available_after;
 use crate::layout::chunk::TAG_LEN;
 use crate::layout::geometry::Geometry;
 use crate::layout::header::{HEADER_LEN, Version};
@@ -89,7 +89,7 @@ impl Estimate {
     fn fits(&self, catalog_bytes: u64, reserved: u64) -> bool {
         let ledger = self.card.ledger();
         let available = if ledger.keeps_catalog && self.entries > 0 {
-            ledger.available_after(catalog_bytes)
+            available_after(&ledger, catalog_bytes)
         } else {
             Some(ledger.available())
         };

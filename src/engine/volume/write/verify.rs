@@ -6,7 +6,9 @@ use std::sync::Arc;
 
 use super::staged::read_sealed;
 use crate::engine::blocks::seal::Seal;
+use crate::engine::catalog::log::Log;
 use crate::engine::volume::card::Card;
+use crate::engine::volume::ledger::Ledger;
 use crate::engine::volume::load::load;
 use crate::engine::volume::read::reader::Reader;
 use crate::error::{Error, Result};
@@ -65,9 +67,17 @@ fn find_loss(card: &Card) -> Option<&'static str> {
     if !has_log || known.index.entries().any(|entry| found.index.get(entry.serial).is_none()) {
         return Some("its catalog has lost entries");
     }
+    if faults_of_the_log(&found) > faults_of_the_log(&known) {
+        return Some("a copy of its catalog is damaged");
+    }
     let is_gone = |block| {
         let header = known.table.header(block);
         header.is_some() && header != found.table.header(block)
     };
     known.table.blocks().any(is_gone).then_some("the header of a block is gone")
+}
+
+fn faults_of_the_log(ledger: &Ledger) -> usize {
+    let missing = |log: &Log| log.blocks.iter().filter(|block| block.is_none()).count();
+    ledger.log.as_deref().map_or(0, |log| log.bad_pages.len() + missing(log))
 }

@@ -1,0 +1,173 @@
+//! Writes a new log that holds what is live, and then puts an end to the old one.
+//!
+//! A whole log is on the card at every moment. Where there is no room for two beside each other,
+//! the copies are replaced one at a time.
+
+use std::sync::Arc;
+
+use super::free;
+use super::plan::{self, Renewal, Site};
+use crate::engine::catalog::append::{Appender, Reach};
+use crate::engine::catalog::entry::Content;
+use crate::engine::catalog::index::Index;
+use crate::engine::catalog::log::Log;
+use crate::engine::catalog::mirror;
+use crate::engine::catalog::page::{Anchor, Identity};
+use crate::engine::catalog::record::{Frame, PackedSource, Record, Trailer};
+use crate::engine::volume::card::Card;
+use crate::engine::volume::ledger::{Ledger, SecondCopy};
+use crate::error::Result;
+use crate::layout::header::MAGIC_LEN;
+
+/// What a new log holds.
+pub struct Renewed(Index);
+
+/// The caller flushes the magic, which makes the new log the one that counts.
+pub fn write(
+    card: &Card,
+    frames: &[Frame],
+    trailer: Trailer,
+    source: PackedSource,
+) -> Result<(Log, Renewed)> {
+    let ledger = card.ledger();
+    let mut index = ledger.index.clone();
+    frames.iter().flatten().cloned().for_each(|record| index.apply(record));
+    index.moves = 0;
+    let renewal = plan::renewal(&ledger, index.live_bytes(), 0)?;
+    drop(ledger);
+    card.check_allocatable()?;
+    let mut log = lay_out(card, renewal)?;
+    let trailer = Trailer { cursor: card.ledger().table.cursor, ..trailer };
+    index.apply(Record::Trailer(trailer));
+    // From here on the card may be ahead of memory.
+    send(card, &mut log, renewal.site, &mut index, source).inspect_err(|_| card.disk.give_up())?;
+    Ok((log, Renewed(index)))
+}
+
+/// Finds the new log its blocks, each pinned once for it, and its IDs.
+fn lay_out(card: &Card, Renewal { format, length, site }: Renewal) -> Result<Log> {
+    let length = length as usize;
+    let mut ledger = card.ledger();
+    let old = ledger.log.clone();
+    let of_old = |copy| old.iter().flat_map(move |log| log.blocks_of(copy));
+    let (mut first, mut second): (Vec<u16>, Vec<u16>) = match site {
+        Site::Beside => Default::default(),
+        Site::SecondOverOld => {
+            (Vec::new(), old.iter().flat_map(|log| log.blocks.iter().flatten().copied()).collect())
+        }
+        Site::InPlace(spare) => {
+            let left_over = of_old(spare).skip(length);
+            (of_old(spare).take(length).collect(), of_old(1 - spare).chain(left_over).collect())
+        }
+    };
+    second.truncate(length);
+    let reused = [first.clone(), second.clone()].concat();
+    let ids = [ledger.reserve_id()?, ledger.reserve_id()?];
+    let wanted = length * format.objects() - reused.len();
+    let fresh = ledger.allocate_for_log(wanted as u32);
+    let unused_ids = if fresh.is_ok() { &ids[format.objects()..] } else { &ids[..] };
+    unused_ids.iter().for_each(|&id| ledger.table.release_id(id));
+    let mut fresh = fresh?.into_iter();
+    reused.into_iter().for_each(|block| ledger.table.pin(block));
+    first.extend(fresh.by_ref().take(length - first.len()));
+    second.extend(fresh);
+
+    let anchor = Anchor { id: ids[0], block: first[0] };
+    let identity = Identity {
+        format,
+        generation: old.as_ref().map_or(1, |log| log.identity.generation.saturating_add(1)),
+        nonce: ledger.dice.u32(..),
+        anchors: [anchor, second.first().map_or(anchor, |&block| Anchor { id: ids[1], block })],
+    };
+    let in_turn = (0..length).flat_map(|index| [first.get(index), second.get(index)]);
+    Ok(Log::new(card.geometry, identity, in_turn.flatten().map(|&block| Some(block)).collect()))
+}
+
+fn send(
+    card: &Card,
+    log: &mut Log,
+    site: Site,
+    index: &mut Index,
+    source: PackedSource,
+) -> Result<()> {
+    let Card { disk, geometry, .. } = card;
+    if let Site::InPlace(spare) = site {
+        give_up_copy(card, spare)?;
+    }
+    let (reach, objects) = match site {
+        Site::Beside => (Reach::Both, 0..log.format().objects()),
+        _ => (Reach::Lead, 0..1),
+    };
+    for block in objects.clone().flat_map(|copy| log.blocks_of(copy)) {
+        disk.erase(geometry.range_of(block))?;
+    }
+    let mut appender = Appender::new(disk, log, reach);
+    let mut moved = Vec::new();
+    for mut frame in index.snapshot().chain([vec![Record::Trailer(index.trailer)]]) {
+        appender.add(&mut frame, source)?;
+        moved.extend(frame.into_iter().filter(is_packed_file));
+    }
+    moved.into_iter().for_each(|record| index.apply(record));
+    appender.finish()?;
+    disk.flush()?;
+    for (block, header) in objects.filter_map(|copy| log.headers_of(copy).next()) {
+        disk.write(geometry.start_of(block), &header.encode()[..MAGIC_LEN])?;
+    }
+    Ok(())
+}
+
+fn is_packed_file(record: &Record) -> bool {
+    matches!(record, Record::Entry(entry) if matches!(entry.content, Content::Packed(_)))
+}
+
+/// Erases one copy of the old log, once the other has every page.
+fn give_up_copy(card: &Card, copy: usize) -> Result<()> {
+    let Some(mut old) = card.ledger().log.as_deref().cloned() else { return Ok(()) };
+    mirror::heal(&card.disk, &mut old)?;
+    card.disk.flush()?;
+    let blocks = old.blocks_of(copy).collect();
+    old.blocks.iter_mut().skip(copy).step_by(2).for_each(|block| *block = None);
+    let mut ledger = card.ledger();
+    ledger.log = Some(Arc::new(old));
+    ledger.backlog.old_logs.push(blocks);
+    drop(ledger);
+    free::drop_old_logs(card)
+}
+
+impl Renewed {
+    pub fn publish(self, ledger: &mut Ledger) {
+        let Self(mut index) = self;
+        index.next_serial = index.next_serial.max(ledger.index.next_serial);
+        ledger.index = index;
+        let Some(old) = ledger.log.take() else { return };
+        for copy in 0..old.format().objects() {
+            ledger.backlog.old_logs.push(old.blocks_of(copy).collect());
+        }
+        old.strays.iter().for_each(|&block| ledger.table.pin(block));
+        ledger.backlog.old_logs.push(old.strays.clone());
+    }
+}
+
+/// Erases the logs that are replaced, and brings the second copy of the new one up to date.
+pub fn finish(card: &Card) -> Result<()> {
+    free::drop_old_logs(card)?;
+    let ledger = card.ledger();
+    let second_copy = ledger.backlog.second_copy;
+    let mut log = match ledger.log.as_deref() {
+        Some(log) if second_copy != SecondCopy::Current => log.clone(),
+        _ => return Ok(()),
+    };
+    drop(ledger);
+    let mut copy = || {
+        if second_copy == SecondCopy::Unwritten {
+            log.blocks_of(1)
+                .try_for_each(|block| card.disk.erase(card.geometry.range_of(block)))?;
+        }
+        card.disk.flush()?;
+        mirror::catch_up(&card.disk, &mut log)?;
+        card.disk.flush()
+    };
+    copy().inspect_err(|_| card.disk.give_up())?;
+    card.ledger().adopt(Arc::new(log), SecondCopy::Current);
+    Ok(())
+}
