@@ -162,7 +162,7 @@ impl Tree {
 
     /// The volume, for a change.
     fn changing(&mut self) -> &Volume {
-        self.view.forget_tags();
+        self.view.forget();
         &self.view.volume
     }
 }

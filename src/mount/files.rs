@@ -9,22 +9,19 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use fuser::FileType;
 use rustix::io::Errno;
 
-use super::budget::{Allotment, Budget};
+use super::budget::Allotment;
+use super::editor::{Change, Editor};
 use super::file::{Author, File};
 use super::found::Found;
 use super::nodes::Open;
 use super::options::{MountOptions, Warn};
-use super::reply::errno;
 use super::status::Status;
-use super::stored::{Presentation, Readers, Stored};
+use super::stored::{Presentation, Stored};
 use super::tree::Tree;
-use super::view::View;
 use super::working_copy::WorkingCopy;
 use crate::engine::catalog::entry::Notes;
-use crate::import::append::check_extendable;
-use crate::import::describe::Contents;
 use crate::lock::lock;
-use crate::{Description, Error, IfTaken, NoProgress, Volume};
+use crate::{Description, Volume};
 
 /// What a file is opened for.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -43,13 +40,6 @@ pub enum Ended {
     InUse,
 }
 
-#[derive(Clone, Copy)]
-enum Change<'a> {
-    /// Without an offset, it appends.
-    Write(Option<u64>, &'a [u8]),
-    Truncate(u64),
-}
-
 #[derive(Clone)]
 struct Handle {
     inode: u64,
@@ -58,29 +48,19 @@ struct Handle {
 
 pub struct Files {
     pub volume: Volume,
-    tree: Mutex<Tree>,
+    editor: Editor,
     handles: Mutex<HashMap<u64, Handle>>,
     numbers: AtomicU64,
-    budget: Arc<Budget>,
-    readers: Arc<Readers>,
-    warn: Warn,
 }
 
 impl Files {
     pub fn new(volume: Volume, options: MountOptions, warn: Warn) -> Self {
-        Self {
-            tree: Mutex::new(Tree::new(View::new(volume.clone(), options))),
-            handles: Mutex::default(),
-            numbers: AtomicU64::new(1),
-            budget: Budget::new(volume.clone(), options.packing),
-            readers: Arc::default(),
-            volume,
-            warn,
-        }
+        let editor = Editor::new(&volume, options, warn);
+        Self { volume, editor, handles: Mutex::default(), numbers: AtomicU64::new(1) }
     }
 
     pub fn tree(&self) -> MutexGuard<'_, Tree> {
-        lock(&self.tree)
+        self.editor.tree()
     }
 
     pub fn new_number(&self) -> u64 {
@@ -92,7 +72,8 @@ impl Files {
         let mut tree = self.tree();
         let path = tree.nameable(parent, name)?;
         self.volume.card.check_allocatable()?;
-        let mut copy = WorkingCopy::new(Allotment::new(&self.budget, Description::named(&path)));
+        let mut copy =
+            WorkingCopy::new(Allotment::new(&self.editor.budget, Description::named(&path)));
         copy.truncate(0)?;
         if tree.nodes.is_unborn(&path) || tree.view.find(&path).is_some() {
             return Err(Errno::EXIST.into());
@@ -154,7 +135,7 @@ impl Files {
                 if let Err(error) = &read
                     && error.kind() != io::ErrorKind::InvalidData
                 {
-                    self.abandon(handle.inode, &mut file, error);
+                    self.editor.abandon(handle.inode, &mut file, error);
                 }
                 return read.map(|()| len);
             }
@@ -163,9 +144,13 @@ impl Files {
             let len = fitting(stored.size());
             let read = if len > 0 { stored.read(offset, &mut buffer[..len]) } else { Ok(()) };
             match stored.corrected()? {
-                Some(corrected) => self.adopt(handle.inode, &mut lock(&handle.file), corrected),
+                Some(corrected) => {
+                    self.editor.adopt(handle.inode, &mut lock(&handle.file), corrected)
+                }
                 None => {
-                    return read.map(|()| len).inspect_err(|it| self.warn_of(handle.inode, it));
+                    return read
+                        .map(|()| len)
+                        .inspect_err(|it| self.editor.warn_of(handle.inode, it));
                 }
             }
         }
@@ -200,7 +185,7 @@ impl Files {
         let mut file = lock(&file);
         file.check_handle(number)?;
         if file.is_written_by(closer) && file.writers.contains_key(&number) {
-            self.commit(inode, &mut file)?;
+            self.editor.commit(inode, &mut file)?;
         }
         Ok(())
     }
@@ -209,7 +194,7 @@ impl Files {
         let Handle { inode, file } = self.handle(number)?;
         let mut file = lock(&file);
         file.check_handle(number)?;
-        self.commit(inode, &mut file)
+        self.editor.commit(inode, &mut file)
     }
 
     /// The last of a handle's descriptors was closed.
@@ -217,7 +202,7 @@ impl Files {
         let Handle { inode, file } = self.handle(number)?;
         let mut file = lock(&file);
         let was_last_writer = file.writers.remove(&number).is_some() && file.writers.is_empty();
-        let committed = if was_last_writer { self.commit(inode, &mut file) } else { Ok(()) };
+        let committed = if was_last_writer { self.editor.commit(inode, &mut file) } else { Ok(()) };
         let mut tree = self.tree();
         if lock(&self.handles).remove(&number).is_some() {
             tree.nodes.close(inode);
@@ -236,9 +221,9 @@ impl Files {
             let replaces = path.is_ok_and(|path| self.tree().view.find(&path).is_some());
             if ended == Ended::InUse && replaces && file.copy.is_some() {
                 let reason = "it was still open, so it keeps its old content";
-                self.abandon(inode, &mut file, &io::Error::other(reason));
+                self.editor.abandon(inode, &mut file, &io::Error::other(reason));
             }
-            outcome = outcome.and(self.commit(inode, &mut file));
+            outcome = outcome.and(self.editor.commit(inode, &mut file));
             file.fail_writers(Errno::NOTCONN);
         }
         outcome
@@ -259,18 +244,18 @@ impl Files {
         let path = tree.nodes.path(inode)?;
         let stored = match tree.view.paths.presentation(&object, stream) {
             Presentation::AsStored => {
-                Stored::new(&object, stream, Presentation::AsStored, &self.readers)?
+                Stored::new(&object, stream, Presentation::AsStored, &self.editor.readers)?
             }
             wav => {
                 // Proving a take can last, and nothing changes a mount that shows WAV files.
                 drop(tree);
-                let stored = Stored::new(&object, stream, wav, &self.readers)?;
+                let stored = Stored::new(&object, stream, wav, &self.editor.readers)?;
                 tree = self.tree();
                 stored
             }
         };
         if let Some(doubt) = stored.doubt() {
-            (self.warn)(&path, &io::Error::other(doubt));
+            (self.editor.warn)(&path, &io::Error::other(doubt));
         }
         status.size = stored.size();
         let file = File { committed: Some(Arc::new(stored)), ..File::default() };
@@ -279,127 +264,11 @@ impl Files {
         Ok(tree)
     }
 
-    /// Goes on with a better reading of the same object. What was served of the old one was proved.
-    fn adopt(&self, inode: u64, file: &mut File, corrected: Stored) {
-        let is_same = |old: &Arc<Stored>| old.object.id() == corrected.object.id();
-        if !file.committed.as_ref().is_some_and(is_same) {
-            return;
-        }
-        if let Some(doubt) = corrected.doubt() {
-            self.warn_of(inode, &io::Error::other(doubt));
-        }
-        if let Some(open) = self.tree().nodes.open(inode)
-            && file.copy.is_none()
-        {
-            open.status.size = corrected.size();
-        }
-        file.committed = Some(Arc::new(corrected));
-    }
-
     fn edit(&self, number: u64, change: Change, author: Option<Author>) -> io::Result<()> {
         let Handle { inode, file } = self.handle(number)?;
-        let file = &mut *lock(&file);
+        let mut file = lock(&file);
         file.writers.get(&number).ok_or(Errno::BADF)?;
         file.check_handle(number)?;
-        let changed = self.apply(inode, file, change);
-        let size = changed.inspect_err(|error| self.abandon(inode, file, error))?;
-        file.authors.extend(author);
-        if let Some(open) = self.tree().nodes.open(inode) {
-            open.is_changed = true;
-            open.status.size = size;
-            open.status.notes.modified = Some(self.volume.card.now());
-        }
-        Ok(())
-    }
-
-    /// Returns the file's new size.
-    fn apply(&self, inode: u64, file: &mut File, change: Change) -> io::Result<u64> {
-        let copy = match file.copy.take() {
-            Some(copy) => copy,
-            None => self.start_copy(inode, file, change)?,
-        };
-        let copy = file.copy.insert(copy);
-        match change {
-            Change::Write(offset, bytes) => copy.write(offset.unwrap_or(copy.size()), bytes)?,
-            Change::Truncate(size) => copy.truncate(size)?,
-        }
-        Ok(copy.size())
-    }
-
-    fn start_copy(&self, inode: u64, file: &mut File, first: Change) -> io::Result<WorkingCopy> {
-        let description = self.tree().description(inode)?;
-        let copy = WorkingCopy::new(Allotment::new(&self.budget, description));
-        let Some(old) = &file.committed else { return Ok(copy) };
-        if matches!(first, Change::Truncate(0)) {
-            return Ok(copy);
-        }
-        check_extendable(&old.object, &NoProgress).map_err(io::Error::other)?;
-        if let Some(corrected) = old.corrected()? {
-            self.adopt(inode, file, corrected);
-        }
-        Ok(copy.over(file.committed.clone().ok_or(Errno::IO)?))
-    }
-
-    fn commit(&self, inode: u64, file: &mut File) -> io::Result<()> {
-        self.try_commit(inode, file).inspect_err(|error| self.abandon(inode, file, error))
-    }
-
-    /// The copy of a removed file stays a copy.
-    fn try_commit(&self, inode: u64, file: &mut File) -> io::Result<()> {
-        let Some(copy) = &mut file.copy else { return Ok(()) };
-        if self.tree().nodes.path(inode).is_err() {
-            return Ok(());
-        }
-        copy.finish()?;
-        let mut tree = self.tree();
-        let Ok(path) = tree.nodes.path(inode) else { return Ok(()) };
-        tree.make_replaceable(&path)?;
-        tree.view.forget_tags();
-        let mut description = tree.description(inode)?.if_taken(IfTaken::Replace);
-        if let Some(old) = &file.committed {
-            take_back_tags(old, &mut description.notes);
-        }
-        let object = copy.take_batch(description)?.commit()?.get(0).ok_or(Error::Removed)?;
-        let stored = Stored::new(&object, 0, Presentation::AsStored, &self.readers)?;
-        file.committed = Some(Arc::new(stored));
-        file.drop_copy();
-        tree.nodes.unborn.remove(&inode);
-        if let Some(open) = tree.nodes.open(inode) {
-            open.status.notes = object.notes().cloned().unwrap_or_default();
-            open.is_changed = false;
-        }
-        Ok(())
-    }
-
-    /// Goes back to what is committed. The handles that could write fail from here on, so that no
-    /// program's later close commits a file with a gap.
-    fn abandon(&self, inode: u64, file: &mut File, error: &io::Error) {
-        self.warn_of(inode, error);
-        file.drop_copy();
-        file.fail_writers(errno(error));
-        let mut tree = self.tree();
-        if file.committed.is_none()
-            && let Ok(path) = tree.nodes.path(inode)
-        {
-            tree.nodes.detach(&path);
-        }
-        let committed = tree.find(inode).ok();
-        if let Some(open) = tree.nodes.open(inode) {
-            open.status.size = file.committed.as_ref().map_or(0, |stored| stored.size());
-            open.status.notes.modified = committed.and_then(|(_, status)| status.notes.modified);
-            open.is_changed = false;
-        }
-    }
-
-    fn warn_of(&self, inode: u64, error: &io::Error) {
-        let path = self.tree().nodes.path(inode);
-        (self.warn)(path.as_deref().unwrap_or("a removed file"), error);
-    }
-}
-
-/// The tags that a file's old bytes brought must not outlast them.
-fn take_back_tags(old: &Stored, notes: &mut Notes) {
-    if let Ok(mut reader) = old.object.quick().reader(0) {
-        Contents::of(notes, old.object.name(), &mut reader, old.size()).remove_from(notes);
+        self.editor.edit(inode, &mut file, change, author)
     }
 }

@@ -8,20 +8,25 @@ use crate::engine::catalog::names;
 use crate::engine::volume::ledger::Key;
 use crate::{Object, Standing, Volume};
 
+const MOST_RESOLVED: usize = 4096;
+
 pub struct Paths {
     pub volume: Volume,
     options: MountOptions,
     /// By object, stream and stored size. `None` for what is not shown as a WAV.
     wav_sizes: HashMap<(Key, u8, u64), Option<u64>>,
+    /// By name, objects without checksums. Looking one up reads the card, and may walk its blocks.
+    resolved: HashMap<String, Object>,
 }
 
 impl Paths {
     pub fn new(volume: Volume, options: MountOptions) -> Self {
-        Self { volume, options, wav_sizes: HashMap::new() }
+        Self { volume, options, wav_sizes: HashMap::new(), resolved: HashMap::new() }
     }
 
-    /// The volume has been read again.
-    pub fn forget_sizes(&mut self) {
+    /// The volume has changed, or is about to.
+    pub fn forget(&mut self) {
+        self.resolved.clear();
         self.wav_sizes.clear();
     }
 
@@ -97,7 +102,7 @@ impl Paths {
     }
 
     /// What a path could stand for. [`Paths::path_of`] says whether it does.
-    fn stream_named(&self, path: &str) -> Option<(Object, u8)> {
+    fn stream_named(&mut self, path: &str) -> Option<(Object, u8)> {
         if let Some(object) = self.object_named(path) {
             return Some((object, 0));
         }
@@ -107,7 +112,21 @@ impl Paths {
         further_streams(&object).any(|stream| stream == number).then_some((object, number))
     }
 
-    fn object_named(&self, path: &str) -> Option<Object> {
+    fn object_named(&mut self, path: &str) -> Option<Object> {
+        if let Some(known) = self.resolved.get(path) {
+            return Some(known.latest());
+        }
+        let object = self.look_up(path)?;
+        if !object.has_checksums() {
+            if self.resolved.len() >= MOST_RESOLVED {
+                self.resolved.clear();
+            }
+            self.resolved.insert(path.into(), object.clone());
+        }
+        Some(object)
+    }
+
+    fn look_up(&self, path: &str) -> Option<Object> {
         if let Ok(object) = self.volume.by_name(path) {
             return Some(object);
         }

@@ -53,6 +53,8 @@ pub struct Mount {
 impl Mount {
     /// Mounts a volume on `folder`. `source` is what the table of mounts calls it.
     ///
+    /// Make no other change through `volume` while it is mounted.
+    ///
     /// `warn` is told a file's path and what is wrong with it, which an error number cannot say.
     pub fn start(
         volume: &Volume,

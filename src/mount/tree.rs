@@ -116,7 +116,8 @@ impl Tree {
                 let is_writable = self.view.is_writable();
                 let has_made_up_name = *stream > 0 || object.name().is_none();
                 // Without checksums, reading may show that it has another size.
-                let is_fleeting = !object.has_checksums() || (is_writable && has_made_up_name);
+                let may_be_corrected = !object.has_checksums() && object.blocks() > 1;
+                let is_fleeting = may_be_corrected || (is_writable && has_made_up_name);
                 let identity = Identity { key: object.key(), id: object.id(), size };
                 Status {
                     is_fixed: further_streams(object).next().is_some(),

@@ -46,15 +46,15 @@ impl View {
         if stamp.is_none() || stamp != self.stamp {
             self.volume.refresh();
             self.stamp = stamp;
-            self.paths.forget_sizes();
-            self.forget_tags();
+            self.forget();
         }
         self.refreshed = Some(Instant::now());
     }
 
-    /// Names or tags are about to change.
-    pub fn forget_tags(&mut self) {
+    /// The volume has changed, or is about to.
+    pub fn forget(&mut self) {
         self.tags = None;
+        self.paths.forget();
     }
 
     pub fn find(&mut self, path: &str) -> Option<Found> {

@@ -7,7 +7,8 @@ use crate::testing::firmware::{Firmware, Take};
 use crate::testing::simulated::{Contents, SimulatedCard};
 use crate::{Geometry, ObjectState};
 
-const BLOCK: usize = 64 << 10;
+/// Large enough for a listing to take links on trust.
+const BLOCK: usize = 512 << 10;
 const FIRMWARE: Firmware = Firmware {
     geometry: Geometry { block_size: BLOCK as u32, sub_blocks: 4, blocks: 64 },
     version: Version::One,
@@ -70,7 +71,7 @@ fn tone(step: f64) -> Vec<u8> {
     };
     let mut file = io::Cursor::new(Vec::new());
     let mut writer = hound::WavWriter::new(&mut file, spec).unwrap();
-    for frame in 0..90_000 {
+    for frame in 0..700_000 {
         writer.write_sample(((f64::from(frame) * step).sin() * 12_000.0) as i16).unwrap();
     }
     writer.finalize().unwrap();
@@ -83,17 +84,17 @@ fn an_ambiguous_wav_reads_as_the_waveform_says() {
     let contents = card_with(Take::new(7, &tone(0.047), 4096), Take::new(7, &live, 4096));
     for mounted in Mounted::both_ways(&contents) {
         let (_, handle) = mounted.open("7", Purpose::Read);
-        assert!(mounted.read(handle, 0, 200_000) == live);
+        assert!(mounted.read(handle, 0, 3 * BLOCK) == live);
         assert!(mounted.warnings.lock().unwrap()[0].contains("best reading"));
     }
     let as_wav = MountOptions { wav: true, ..MountOptions::default() };
     let mounted = Mounted::new(&contents, Options::default(), as_wav);
-    assert!(mounted.read(mounted.open("7.wav", Purpose::Read).1, 0, 200_000) == live);
+    assert!(mounted.read(mounted.open("7.wav", Purpose::Read).1, 0, 3 * BLOCK) == live);
 }
 
 #[test]
 fn an_ambiguous_take_is_not_built_on_but_can_be_overwritten() {
-    let take = |seed| Take::new(7, &noise(seed, 180_000), 4096);
+    let take = |seed| Take::new(7, &noise(seed, 1_400_000), 4096);
     let [mounted, _] = Mounted::both_ways(&card_with(take(1), take(2)));
     let (inode, handle) = mounted.open("7", Purpose::Write);
     assert_eq!(failure(mounted.files.write(handle, None, b"more", Some(1))), Some(Errno::IO));
@@ -110,42 +111,47 @@ fn an_ambiguous_take_is_not_built_on_but_can_be_overwritten() {
 
 #[test]
 fn a_link_that_does_not_hold_serves_no_stale_byte_and_no_estale() {
-    let live = noise(2, 100_000);
-    let mut contents = card_with(Take::new(7, &noise(1, 250_000), 1000), Take::new(7, &live, 777));
+    let live = noise(2, 2 * BLOCK);
+    let deleted = Take::new(7, &noise(1, BLOCK * 3 / 2), 100);
+    let mut contents = card_with(deleted, Take::new(7, &live, 777));
     // Power failed as the first block ended.
-    FIRMWARE.erase(&mut contents, 8);
-    for first_offset in [0, 150_000] {
+    (8..10).for_each(|block| FIRMWARE.erase(&mut contents, block));
+    for first_offset in [0, BLOCK + 1000] {
         for mounted in Mounted::both_ways(&contents) {
             let (inode, handle) = mounted.open("7", Purpose::Read);
-            let served = mounted.read(handle, first_offset, 100_000);
-            let size = mounted.files.tree().status(inode).unwrap().size as usize;
-            assert!((BLOCK - 1000..BLOCK).contains(&size), "{size}");
-            assert!(served == live[first_offset.min(size)..size]);
+            let size = || mounted.files.tree().status(inode).unwrap().size as usize;
+            assert!(size() > BLOCK, "the listing was to trust the link");
+            let served = mounted.read(handle, first_offset, BLOCK);
+            let proved = size();
+            assert!((BLOCK - 5000..BLOCK).contains(&proved), "{proved}");
+            assert!(served == live[first_offset.min(proved)..proved]);
             mounted.files.release(handle).unwrap();
 
-            assert_eq!(mounted.files.tree().status(inode).unwrap().size as usize, size);
+            assert_eq!(size(), proved);
             let again = mounted.files.open(inode, Purpose::Read).unwrap();
-            assert!(mounted.read(again, 0, 100_000) == live[..size]);
+            assert!(mounted.read(again, 0, BLOCK) == live[..proved]);
         }
     }
 }
 
 #[test]
 fn links_are_proved_once_for_each_mount() {
-    let live = noise(2, 40 * BLOCK);
+    let live = noise(2, 12 * BLOCK);
     let mut contents = Contents::blank(64 * BLOCK as u64, 0);
     FIRMWARE.record(&mut contents, &Take::new(7, &live, 777)).unwrap();
     for mounted in Mounted::both_ways(&contents) {
         let cost_of_the_end = || {
-            let (_, handle) = mounted.open("7", Purpose::Read);
             let before = mounted.device.state().counts.bytes_read;
+            let (_, handle) = mounted.open("7", Purpose::Read);
             assert!(mounted.read(handle, live.len() - 100, 100) == live[live.len() - 100..]);
             mounted.files.release(handle).unwrap();
             (mounted.device.state().counts.bytes_read - before) as usize
         };
-        assert!(cost_of_the_end() > 30 * BLOCK);
+        let first = cost_of_the_end();
+        assert!(first > 10 * BLOCK, "{first}");
         // A read-only mount does this whenever another process may have written.
         mounted.files.volume.refresh();
-        assert!(cost_of_the_end() < 4 * BLOCK);
+        let again = cost_of_the_end();
+        assert!(again < 3 * BLOCK, "{again}");
     }
 }
