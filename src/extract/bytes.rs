@@ -49,7 +49,7 @@ pub fn bytes(
     progress: &dyn Progress,
 ) -> Result<Copied> {
     let mut object = object.clone();
-    if request.offset > 0 && !object.is_quick() {
+    if request.offset > 0 {
         object = object.proved_to(request.stream, request.offset, progress)?;
     }
     let stored = Stored::open(&object, request.stream);

@@ -47,7 +47,7 @@ pub fn wav(
     let span = take.frames_of(&request.selection)?;
     // What a writer was given cannot be taken back, so there the proof goes to the last frame.
     let frame = if output.is_writer() { span.end } else { span.start };
-    if frame > 0 && !object.is_quick() {
+    if frame > 0 && !object.has_checksums() {
         take = Take::open(&proved_to(&take, frame, progress)?, &request.take)?;
     }
     let announce = |size| progress.begin(&title(object), Some(size));

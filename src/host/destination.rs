@@ -179,7 +179,7 @@ impl Destination {
         let is_used = |name: &str| {
             let path = folder.path().join(name);
             self.written.contains(&folded_hash(&path))
-                && (self.written.contains(&exact_hash(&path)) || folder.drive().ignores_case)
+                && (self.written.contains(&exact_hash(&path)) || folder.name_rules().ignores_case)
         };
         let (stem, extension) = split_extension(name);
         let mut unused = name.to_owned();

@@ -17,12 +17,12 @@ use crate::error::{Error, Obstacle, Result};
 pub struct Folder {
     directory: Arc<Directory>,
     path: PathBuf,
-    drive: Arc<OnceLock<Drive>>,
+    rules: Arc<OnceLock<NameRules>>,
 }
 
 /// What a drive makes of names.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Drive {
+pub(crate) struct NameRules {
     pub refuses_marks: bool,
     pub ignores_case: bool,
 }
@@ -41,7 +41,7 @@ impl Folder {
         let real = if path.as_os_str().is_empty() { Path::new(".") } else { path };
         let directory =
             Directory::open(real).map_err(|it| Error::host("open the folder", real, it))?;
-        Ok(Self { directory: Arc::new(directory), path: path.into(), drive: Arc::default() })
+        Ok(Self { directory: Arc::new(directory), path: path.into(), rules: Arc::default() })
     }
 
     /// The path that it was opened by.
@@ -106,16 +106,16 @@ impl Folder {
     /// One part of a name as it is, or else as this drive takes it.
     pub(crate) fn accepted<'a>(&self, part: &'a str) -> Cow<'a, str> {
         match names::portable(part) {
-            changed if changed != part && self.drive().refuses_marks => changed,
+            changed if changed != part && self.name_rules().refuses_marks => changed,
             _ => part.into(),
         }
     }
 
     /// Found out by trying, the first time that a name makes it matter.
-    pub(crate) fn drive(&self) -> Drive {
-        *self.drive.get_or_init(|| {
+    pub(crate) fn name_rules(&self) -> NameRules {
+        *self.rules.get_or_init(|| {
             if system::NAMES_ARE_STRICT {
-                return Drive { refuses_marks: true, ignores_case: true };
+                return NameRules { refuses_marks: true, ignores_case: true };
             }
             let name = format!(".afsctl-{:016x}", fastrand::u64(..));
             let is_found_as = |made: &str, sought: &str| {
@@ -125,7 +125,7 @@ impl Folder {
                 is_found
             };
             let marked = format!("{name}{REFUSED_MARKS}.");
-            Drive {
+            NameRules {
                 refuses_marks: !is_found_as(&marked, &marked),
                 ignores_case: is_found_as(&name, &name.to_uppercase()),
             }
@@ -135,8 +135,8 @@ impl Folder {
     /// Treats names as Windows and exFAT do, whatever the drive.
     #[cfg(test)]
     pub(crate) fn strict(self) -> Self {
-        let drive = Drive { refuses_marks: true, ignores_case: true };
-        Self { drive: Arc::new(drive.into()), ..self }
+        let rules = NameRules { refuses_marks: true, ignores_case: true };
+        Self { rules: Arc::new(rules.into()), ..self }
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::fs::File;
 use std::io;
 
-use super::digest::{Digest, head_of};
+use super::digest::{FileDigest, head_of};
 use super::mhl::{self, History};
 use crate::host::Folder;
 use crate::host::names::split_folder;
@@ -15,7 +15,7 @@ const MOST_STRAYS: usize = 200_000;
 
 /// A file that may have the content that is sought.
 #[derive(Clone, Debug)]
-pub struct Candidate {
+pub struct Prospect {
     pub path: String,
     /// The history says that it has, so it is a fault if it has not.
     pub is_promised: bool,
@@ -24,7 +24,7 @@ pub struct Candidate {
 pub struct Archive {
     root: Folder,
     /// The paths that the history gives each content, oldest first.
-    promised: HashMap<Digest, Vec<String>>,
+    promised: HashMap<FileDigest, Vec<String>>,
     by_size: HashMap<u64, SameSize>,
     has_sought_strays: bool,
     /// How many heads of one size are worth reading only to avoid a needless write.
@@ -75,19 +75,19 @@ impl Archive {
     }
 
     /// The files to prove, the likeliest first.
-    pub fn candidates(
+    pub fn prospects(
         &mut self,
-        digest: Digest,
+        digest: FileDigest,
         head: &mut dyn FnMut() -> Option<u128>,
-    ) -> Vec<Candidate> {
+    ) -> Vec<Prospect> {
         let promised = self.promised.get(&digest).into_iter().flatten().rev();
-        let mut candidates: Vec<_> =
-            promised.map(|path| Candidate { path: path.clone(), is_promised: true }).collect();
-        if !candidates.iter().any(|candidate| open(&self.root, &candidate.path).is_ok()) {
+        let mut prospects: Vec<_> =
+            promised.map(|path| Prospect { path: path.clone(), is_promised: true }).collect();
+        if !prospects.iter().any(|prospect| open(&self.root, &prospect.path).is_ok()) {
             let strays = self.strays_like(digest.size, head).into_iter();
-            candidates.extend(strays.map(|path| Candidate { path, is_promised: false }));
+            prospects.extend(strays.map(|path| Prospect { path, is_promised: false }));
         }
-        candidates
+        prospects
     }
 
     fn strays_like(&mut self, size: u64, head: &mut dyn FnMut() -> Option<u128>) -> Vec<String> {

@@ -3,8 +3,8 @@
 use std::sync::mpsc::SyncSender;
 
 use super::archive;
+use super::depot::Depot;
 use super::digest::samples_of;
-use super::drive::Drive;
 use super::keeper::{Arrival, Delivery, Load};
 use super::options::{Goal, OffloadOptions, Recognition};
 use super::parcel::{Item, Parcel, Pass};
@@ -28,7 +28,7 @@ pub enum Errand {
 }
 
 pub enum Route<'a> {
-    Open(&'a mut Drive, SyncSender<Load>),
+    Open(&'a mut Depot, SyncSender<Load>),
     Closed(CopyState),
 }
 
@@ -99,8 +99,8 @@ impl<'a> Courier<'a> {
             let size = item.size();
             let mut paths = Vec::new();
             for route in &mut self.routes {
-                let Route::Open(drive, _) = route else { return None };
-                paths.push((drive.archive.lookalike(size, &mut || item.head().ok())?, &drive.root));
+                let Route::Open(depot, _) = route else { return None };
+                paths.push((depot.archive.lookalike(size, &mut || item.head().ok())?, &depot.root));
             }
             let samples = item.samples().ok()?;
             let mut copies = Vec::new();
@@ -162,15 +162,15 @@ impl<'a> Courier<'a> {
             let mut head = None;
             let mut head = || *head.get_or_insert_with(|| item.head().ok());
             let branch = |(place, route): (usize, &mut Route)| {
-                let Route::Open(drive, _) = route else { return None };
+                let Route::Open(depot, _) = route else { return None };
                 let is_wanted = match errand {
                     _ if self.options.goal == Goal::Check => false,
-                    Errand::Guess(_) => drive.archive.lookalike(size, &mut head).is_none(),
+                    Errand::Guess(_) => depot.archive.lookalike(size, &mut head).is_none(),
                     Errand::WriteWhereLacking(_) => {
                         known.get(number).is_none_or(|file| !file.copies[place].is_proved())
                     }
                 };
-                is_wanted.then(|| drive.branch(size, files))
+                is_wanted.then(|| depot.branch(size, files))
             };
             Tee::new(self.routes.iter_mut().enumerate().map(branch).collect(), size)
         };
@@ -190,14 +190,14 @@ impl<'a> Courier<'a> {
             {
                 match route {
                     Route::Closed(state) => copies.push(state.clone()),
-                    Route::Open(drive, _) => {
+                    Route::Open(depot, _) => {
                         let mut head = || *head.get_or_insert_with(|| item.head().ok());
-                        let candidates = drive.archive.candidates(digest, &mut head);
-                        let written = branch.map(|branch| drive.finish(branch, parcel.date));
+                        let prospects = depot.archive.prospects(digest, &mut head);
+                        let written = branch.map(|branch| depot.finish(branch, parcel.date));
                         arrivals.push(Arrival {
                             ending: item.ending.clone(),
                             digest,
-                            candidates,
+                            prospects,
                             written,
                         });
                         copies.push(CopyState::Missing);
@@ -223,9 +223,9 @@ impl<'a> Courier<'a> {
             self.loaded_bytes += digest.size;
         }
         for (route, files) in self.routes.iter_mut().zip(arrivals) {
-            if let Route::Open(drive, _) = route {
+            if let Route::Open(depot, _) = route {
                 let stem = parcel.stem.clone();
-                drive.load.deliveries.push(Delivery {
+                depot.load.deliveries.push(Delivery {
                     object: place,
                     stem,
                     date: parcel.date,
@@ -237,9 +237,9 @@ impl<'a> Courier<'a> {
 
     fn hand_over(&mut self) {
         for route in &mut self.routes {
-            if let Route::Open(drive, keeper) = route {
+            if let Route::Open(depot, keeper) = route {
                 // Only a keeper that has panicked refuses, and joining it tells of that.
-                let _ = keeper.send(std::mem::take(&mut drive.load));
+                let _ = keeper.send(std::mem::take(&mut depot.load));
             }
         }
         self.loaded_files = 0;

@@ -14,7 +14,7 @@ const SAMPLES: u64 = 8;
 const SAMPLE_LEN: u64 = 4096;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Digest {
+pub struct FileDigest {
     pub size: u64,
     pub hash: u128,
 }
@@ -35,12 +35,12 @@ impl Digester {
         self.size += bytes.len() as u64;
     }
 
-    pub fn digest(&self) -> Digest {
-        Digest { size: self.size, hash: self.hasher.finish_128() }
+    pub fn digest(&self) -> FileDigest {
+        FileDigest { size: self.size, hash: self.hasher.finish_128() }
     }
 }
 
-impl Digest {
+impl FileDigest {
     /// Whether the drive, and not the page cache, gives back exactly this for a flushed file.
     pub fn is_of(
         &self,

@@ -6,16 +6,17 @@ use std::thread;
 use std::time::{Duration, UNIX_EPOCH};
 
 use super::courier::{Courier, Errand, Route};
-use super::drive::{Drive, locking_order};
+use super::depot::Depot;
 use super::free;
 use super::keeper::{Keeper, Load};
 use super::options::{Goal, OffloadOptions};
+use super::paths::{is_one_folder, locking_order, not_separate};
 use super::report::{CopyState, FolderReport, ObjectReport, OffloadReport};
-use crate::{Error, Filter, Listing, Progress, Result, Scope, Volume, extract};
+use crate::{Error, Filter, Listing, Progress, Result, Scope, Standing, Volume, extract};
 
 /// A folder as far as it could be opened.
 enum Station {
-    Open(Box<(Drive, Keeper)>),
+    Open(Box<(Depot, Keeper)>),
     /// Every file has this state there.
     Closed(CopyState, Option<Error>),
 }
@@ -63,7 +64,7 @@ pub fn run(
     for report in &mut reports {
         report.hindrance = free::hindrance_of(report);
     }
-    let is_current = |it: &&ObjectReport| it.object.standing() == crate::Standing::Current;
+    let is_current = |it: &&ObjectReport| it.object.standing() == Standing::Current;
     let current = reports.iter().filter(is_current).count();
     let mut report = OffloadReport {
         passed_over: volume.list(&Filter::new()).len().saturating_sub(current),
@@ -89,9 +90,16 @@ fn open(
 ) -> Result<Vec<Station>> {
     let mut stations: Vec<_> =
         paths.iter().map(|_| Station::Closed(CopyState::Missing, None)).collect();
+    let mut opened: Vec<usize> = Vec::new();
     for place in locking_order(paths)? {
-        match Drive::open(paths[place], volume, objects, goal, progress) {
-            Ok(Some(opened)) => stations[place] = Station::Open(Box::new(opened)),
+        // A bind mount can give one folder two unlike paths.
+        if let Some(&twin) = opened.iter().find(|&&other| is_one_folder(paths[other], paths[place]))
+        {
+            return Err(not_separate(paths[place], paths[twin]));
+        }
+        opened.push(place);
+        match Depot::open(paths[place], volume, objects, goal, progress) {
+            Ok(Some(open)) => stations[place] = Station::Open(Box::new(open)),
             Ok(None) => {}
             Err(error @ (Error::Cancelled | Error::Busy)) => return Err(error),
             Err(error) => stations[place] = Station::Closed(CopyState::Failed, Some(error)),
@@ -115,7 +123,7 @@ fn round(
         let mut routes = Vec::new();
         let mut keepers = Vec::new();
         for (place, station) in stations.iter_mut().enumerate() {
-            let (drive, keeper) = match station {
+            let (depot, keeper) = match station {
                 Station::Open(opened) => &mut **opened,
                 Station::Closed(state, _) => {
                     routes.push(Route::Closed(state.clone()));
@@ -128,7 +136,7 @@ fn round(
             };
             let thread = thread::Builder::new().spawn_scoped(scope, keep);
             keepers.push((place, thread.map_err(|error| Error::io("start a thread", error))?));
-            routes.push(Route::Open(drive, sender));
+            routes.push(Route::Open(depot, sender));
         }
         let mut courier = Courier::new(routes, options, progress);
         let read = errands.iter().try_for_each(|errand| courier.run(errand, reports));
@@ -163,8 +171,8 @@ fn close(stations: Vec<Station>, paths: &[&Path], volume: &Volume) -> Vec<Folder
         UNIX_EPOCH + Duration::from_secs(volume.card.now().0.clamp(0, 1 << 37).unsigned_abs());
     let close = |(station, path): (Station, &&Path)| match station {
         Station::Open(opened) => {
-            // The drive holds the lock until the history is written.
-            let (_drive, keeper) = *opened;
+            // The depot holds the lock until the history is written.
+            let (_depot, keeper) = *opened;
             keeper.close(path.into(), now)
         }
         Station::Closed(_, failure) => FolderReport {

@@ -5,9 +5,9 @@ use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use super::archive::{self, Candidate};
-use super::digest::Digest;
-use super::mhl::{Action, Entry, History};
+use super::archive::{self, Prospect};
+use super::digest::FileDigest;
+use super::mhl::{Action, Addition, History};
 use super::options::Goal;
 use super::report::{CopyState, FolderReport};
 use super::shelf::{Newcomer, Shelf};
@@ -38,8 +38,8 @@ pub struct Delivery {
 
 pub struct Arrival {
     pub ending: String,
-    pub digest: Digest,
-    pub candidates: Vec<Candidate>,
+    pub digest: FileDigest,
+    pub prospects: Vec<Prospect>,
     /// The new copy, if one was tried.
     pub written: Option<io::Result<Temporary>>,
 }
@@ -52,9 +52,9 @@ pub struct Keeper {
     shelf: Shelf,
     buffer: AlignedBuffer,
     /// Where this run has proved each content to be.
-    proved: HashMap<Digest, String>,
+    proved: HashMap<FileDigest, String>,
     is_on_the_card: HashMap<String, bool>,
-    entries: Vec<Entry>,
+    entries: Vec<Addition>,
     changed: Vec<PathBuf>,
     failures: Vec<Error>,
 }
@@ -105,44 +105,32 @@ impl Keeper {
     }
 
     fn receive_one(&mut self, mut delivery: Delivery, progress: &dyn Progress) -> Vec<CopyState> {
-        let mut states = Vec::new();
-        let mut earlier_stems = Vec::new();
+        let mut states: Vec<_> = delivery.files.iter().map(|it| self.find(it, progress)).collect();
+        let earlier_stems = self.earlier_stems(&delivery);
         let mut places = Vec::new();
         let mut newcomers = Vec::new();
-        for file in &mut delivery.files {
-            let mut state = self.find(file, progress);
-            let known = self.proved.get(&file.digest).into_iter();
-            let known =
-                known.chain(file.candidates.iter().filter(|it| it.is_promised).map(|it| &it.path));
-            earlier_stems
-                .extend(known.filter_map(|it| it.strip_suffix(&file.ending)).map(String::from));
-            if let Some(written) = &mut file.written
-                && !state.is_proved()
-            {
-                state = CopyState::Failed;
-                match self.read_back(written, file.digest, progress) {
-                    Ok(temporary) => {
-                        places.push(states.len());
-                        newcomers.push(Newcomer {
-                            temporary,
-                            ending: &file.ending,
-                            digest: file.digest,
-                        });
-                    }
-                    Err(error) => {
-                        let path =
-                            self.root.path().join(format!("{}{}", delivery.stem, file.ending));
-                        self.failures.push(Error::host("write", &path, error));
-                    }
+        for (place, Arrival { ending, digest, written, .. }) in
+            delivery.files.iter_mut().enumerate()
+        {
+            let Some(written) = written else { continue };
+            if states[place].is_proved() {
+                continue;
+            }
+            states[place] = CopyState::Failed;
+            match self.read_back(written, *digest, progress) {
+                Ok(temporary) => {
+                    places.push(place);
+                    newcomers.push(Newcomer { temporary, ending, digest: *digest });
+                }
+                Err(error) => {
+                    let path = self.root.path().join(format!("{}{ending}", delivery.stem));
+                    self.failures.push(Error::host("write", &path, error));
                 }
             }
-            states.push(state);
         }
         if newcomers.is_empty() {
             return states;
         }
-        // Another take's file can have the same content, and must not lend this one its name.
-        earlier_stems.retain(|earlier| earlier.starts_with(&delivery.stem));
         let placed = self.shelf.place(&delivery.stem, &earlier_stems, &mut newcomers);
         let placed = placed.unwrap_or_else(|error| vec![Err(error)]);
         for ((place, newcomer), path) in places.into_iter().zip(newcomers).zip(placed) {
@@ -157,10 +145,21 @@ impl Keeper {
         states
     }
 
+    /// The stems under which the folder has or had the object. Its largest file tells, since a small
+    /// one can have the same content as another take's.
+    fn earlier_stems(&self, delivery: &Delivery) -> Vec<String> {
+        let Some(file) = delivery.files.iter().max_by_key(|file| file.digest.size) else {
+            return Vec::new();
+        };
+        let promised = file.prospects.iter().filter(|it| it.is_promised).map(|it| &it.path);
+        let paths = self.proved.get(&file.digest).into_iter().chain(promised);
+        paths.filter_map(|path| path.strip_suffix(&file.ending)).map(String::from).collect()
+    }
+
     fn read_back<'a>(
         &mut self,
         written: &'a mut io::Result<Temporary>,
-        digest: Digest,
+        digest: FileDigest,
         progress: &dyn Progress,
     ) -> io::Result<&'a mut Temporary> {
         let temporary = written.as_mut().map_err(|it| io::Error::new(it.kind(), it.to_string()))?;
@@ -177,7 +176,7 @@ impl Keeper {
             return CopyState::Present(self.root.path().join(path));
         }
         let mut state = CopyState::Missing;
-        for Candidate { path, is_promised } in &file.candidates {
+        for Prospect { path, is_promised } in &file.prospects {
             let whole_path = self.root.path().join(path);
             match self.compare(path, file.digest, progress) {
                 Ok(true) => {
@@ -199,7 +198,12 @@ impl Keeper {
         state
     }
 
-    fn compare(&mut self, path: &str, digest: Digest, progress: &dyn Progress) -> io::Result<bool> {
+    fn compare(
+        &mut self,
+        path: &str,
+        digest: FileDigest,
+        progress: &dyn Progress,
+    ) -> io::Result<bool> {
         if self.lies_on_the_card(split_folder(path).0) {
             return Err(ErrorKind::NotFound.into());
         }
@@ -219,7 +223,7 @@ impl Keeper {
         *self.is_on_the_card.entry(inside.into()).or_insert_with(|| system::lies_on(image, &folder))
     }
 
-    fn adopt(&mut self, path: &str, digest: Digest) {
+    fn adopt(&mut self, path: &str, digest: FileDigest) {
         if self.shelf.is_recorded(path) {
             self.proved.insert(digest, path.into());
         } else {
@@ -227,10 +231,10 @@ impl Keeper {
         }
     }
 
-    fn note(&mut self, path: String, digest: Digest, modified: Option<SystemTime>) {
+    fn note(&mut self, path: String, digest: FileDigest, modified: Option<SystemTime>) {
         let action =
             if self.shelf.is_recorded(&path) { Action::Verified } else { Action::Original };
         self.proved.insert(digest, path.clone());
-        self.entries.push(Entry { path, digest, modified, action });
+        self.entries.push(Addition { path, digest, modified, action });
     }
 }

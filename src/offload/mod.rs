@@ -19,13 +19,13 @@
 //! ```
 
 // The `job` has a `courier` read each object as a `parcel` of files, and pass the bytes through a `tee`
-// to every `drive`. There the `archive` knows which files could be copies already, and on a thread of
-// its own the `keeper` proves copies by their `digest`, has the `shelf` name new ones, and notes them
-// in the history (`mhl`). Last, `free` decides what may leave the card.
+// to a `depot` in every folder. There the `archive` knows which files could be copies already. On a
+// thread of its own, the folder's `keeper` proves copies by their `digest`, has the `shelf` name new
+// ones, and notes them in the history (`mhl`). Last, `free` decides what may leave the card.
 mod archive;
 mod courier;
+mod depot;
 mod digest;
-mod drive;
 mod free;
 mod job;
 mod keeper;
@@ -33,11 +33,12 @@ mod mhl;
 mod naming;
 mod options;
 mod parcel;
+mod paths;
 mod report;
 mod shelf;
 mod tee;
 
-pub use drive::is_on_the_card;
 pub use job::run;
 pub use options::{Goal, OffloadOptions, Recognition};
+pub use paths::is_on_the_card;
 pub use report::{CopyState, FileReport, FolderReport, Hindrance, ObjectReport, OffloadReport};

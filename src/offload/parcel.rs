@@ -27,10 +27,10 @@ pub struct Parcel {
 pub struct Item {
     pub stream: u8,
     pub ending: String,
-    source: Source,
+    source: Origin,
 }
 
-enum Source {
+enum Origin {
     Stored(Stored),
     Wav(Box<Export>),
 }
@@ -54,21 +54,20 @@ impl Parcel {
             // A take that cannot be exported is still copied.
             if let Ok(export) = take.export(&Selection::default()) {
                 stored.retain(|&stream| summary.streams().all(|used| used != stream));
-                sources.push(Source::Wav(Box::new(export)));
+                sources.push(Origin::Wav(Box::new(export)));
             }
         }
-        sources.extend(stored.into_iter().map(|it| Source::Stored(Stored::open(object, it))));
+        sources.extend(stored.into_iter().map(|it| Origin::Stored(Stored::open(object, it))));
 
-        let first = sources.iter().find_map(Source::summary);
-        let options = TakeOptions { stream: first.map(|it| it.stream), ..TakeOptions::default() };
-        let opened = first.and_then(|_| Take::open(&object.quick(), &options).ok());
-        let noted = opened.and_then(|mut take| take.metadata().ok()).unwrap_or_default();
+        let first = sources.iter().find_map(Origin::summary);
+        let take = sources.iter_mut().find_map(Origin::take_mut);
+        let noted = take.and_then(|take| take.metadata().ok()).unwrap_or_default();
         let naming = Naming::of(object, first.as_ref(), noted.file_name.as_deref());
-        let item = |source: Source| {
+        let item = |source: Origin| {
             let take = source.summary();
             let (stream, holding) = match &source {
-                Source::Stored(it) => (it.stream, Holding::of(it.stream, take.as_ref())),
-                Source::Wav(export) => (export.as_take().summary().stream, Holding::Wav),
+                Origin::Stored(it) => (it.stream, Holding::of(it.stream, take.as_ref())),
+                Origin::Wav(export) => (export.as_take().summary().stream, Holding::Wav),
             };
             let ending =
                 naming.ending(object, stream, take.map_or(stream, |it| it.stream), holding);
@@ -83,7 +82,7 @@ impl Parcel {
     }
 
     pub fn best_pass(&self) -> Pass {
-        let stored = self.items.iter().filter(|it| matches!(it.source, Source::Stored(_))).count();
+        let stored = self.items.iter().filter(|it| matches!(it.source, Origin::Stored(_))).count();
         if stored > 1 && can_pour(&self.object) { Pass::Together } else { Pass::Apart }
     }
 
@@ -96,15 +95,15 @@ impl Parcel {
     ) -> Result<Vec<Trust>> {
         if pass == Pass::Together {
             let paired = self.items.iter().zip(tees.iter_mut());
-            let stored = paired.filter(|(item, _)| matches!(item.source, Source::Stored(_)));
+            let stored = paired.filter(|(item, _)| matches!(item.source, Origin::Stored(_)));
             let mut outs: Vec<_> =
                 stored.map(|(it, tee)| (it.stream, tee as &mut dyn Write)).collect();
             pour(&self.object, &mut outs, progress)?;
         }
         let read = |(item, tee): (&mut Item, &mut Tee)| match &mut item.source {
-            Source::Stored(stored) if pass == Pass::Together => stored.trust_after_pouring(),
-            Source::Stored(stored) => stored.copy(tee, progress),
-            Source::Wav(export) => {
+            Origin::Stored(stored) if pass == Pass::Together => stored.trust_after_pouring(),
+            Origin::Stored(stored) => stored.copy(tee, progress),
+            Origin::Wav(export) => {
                 export.write_to(tee, progress).map_err(as_error)?;
                 Ok(trust_to_the_end(export.as_take_mut()))
             }
@@ -117,7 +116,7 @@ impl Parcel {
     /// Adds to `trusts` what the codec's own checksums say of WavPack that was copied undecoded.
     pub fn decode_wavpack(&self, trusts: &mut [Trust], progress: &dyn Progress) -> Result<()> {
         for (item, trust) in self.items.iter().zip(trusts) {
-            let Source::Stored(Stored { take: Some(take), .. }) = &item.source else { continue };
+            let Origin::Stored(Stored { take: Some(take), .. }) = &item.source else { continue };
             if Holding::of(item.stream, Some(take.summary())) == Holding::WavPack {
                 let options = TakeOptions { stream: Some(item.stream), ..TakeOptions::default() };
                 let mut take = Take::open(&self.object.latest(), &options).map_err(as_error)?;
@@ -133,29 +132,29 @@ impl Parcel {
 impl Item {
     pub fn size(&self) -> u64 {
         match &self.source {
-            Source::Stored(stored) => stored.size(),
-            Source::Wav(export) => export.size(),
+            Origin::Stored(stored) => stored.size(),
+            Origin::Wav(export) => export.size(),
         }
     }
 
     pub fn head(&mut self) -> io::Result<u128> {
         match &mut self.source {
-            Source::Stored(stored) => head_of(&mut stored.quick_reader()?),
-            Source::Wav(export) => head_of(export),
+            Origin::Stored(stored) => head_of(&mut stored.quick_reader()?),
+            Origin::Wav(export) => head_of(export),
         }
     }
 
     pub fn samples(&mut self) -> io::Result<u128> {
         let size = self.size();
         match &mut self.source {
-            Source::Stored(stored) => samples_of(&mut stored.quick_reader()?, size),
-            Source::Wav(export) => samples_of(export, size),
+            Origin::Stored(stored) => samples_of(&mut stored.quick_reader()?, size),
+            Origin::Wav(export) => samples_of(export, size),
         }
     }
 
     /// Whether the file has all that its streams hold: every byte, or for WavPack every sample.
     pub fn holds_everything(&mut self) -> bool {
-        let Source::Wav(export) = &mut self.source else { return true };
+        let Origin::Wav(export) = &mut self.source else { return true };
         let size = export.size();
         let take = export.as_take_mut();
         let Summary { codec, format, stream, .. } = *take.summary();
@@ -169,7 +168,14 @@ impl Item {
     }
 }
 
-impl Source {
+impl Origin {
+    fn take_mut(&mut self) -> Option<&mut Take> {
+        match self {
+            Self::Stored(stored) => stored.take.as_mut(),
+            Self::Wav(export) => Some(export.as_take_mut()),
+        }
+    }
+
     fn summary(&self) -> Option<Summary> {
         match self {
             Self::Stored(stored) => stored.take.as_ref().map(|take| *take.summary()),

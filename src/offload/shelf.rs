@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::io::ErrorKind;
 
-use super::digest::Digest;
+use super::digest::FileDigest;
 use super::mhl::{self, History};
 use crate::engine::catalog::names::{MAX_PART_LEN, check};
 use crate::host::Folder;
@@ -20,13 +20,13 @@ const MOST_NAMES_TRIED: u32 = 1000;
 pub struct Newcomer<'a> {
     pub temporary: &'a mut Temporary,
     pub ending: &'a str,
-    pub digest: Digest,
+    pub digest: FileDigest,
 }
 
 pub struct Shelf {
     root: Folder,
     /// What the history says that each path holds. It goes on saying so when the file is gone.
-    recorded: HashMap<String, Option<Digest>>,
+    recorded: HashMap<String, Option<FileDigest>>,
     folded: Option<HashSet<String>>,
     /// Where each folder that was asked for is, as the drive spells it.
     folders: HashMap<String, String>,
@@ -119,7 +119,7 @@ impl Shelf {
         if mhl::may_record(&part) { part } else { fitted(&format!("_{part}"), "") }
     }
 
-    fn is_free(&mut self, folder: &Folder, path: &str, digest: Digest) -> bool {
+    fn is_free(&mut self, folder: &Folder, path: &str, digest: FileDigest) -> bool {
         if folder.directory().look(split_folder(path).1.as_ref()).is_some() {
             return false;
         }
@@ -128,7 +128,7 @@ impl Shelf {
         }
         let recorded = self.recorded.keys();
         let all = self.folded.get_or_insert_with(|| recorded.map(|path| folded(path)).collect());
-        !all.contains(&folded(path)) || !self.root.drive().ignores_case
+        !all.contains(&folded(path)) || !self.root.name_rules().ignores_case
     }
 
     /// Makes a folder that a name from the card leads to, and returns its path from the root.
@@ -158,7 +158,7 @@ impl Shelf {
 
     /// A manifest must spell a folder as the drive lists it.
     fn spelling(&self, outer: &Folder, name: String) -> String {
-        if !self.root.drive().ignores_case {
+        if !self.root.name_rules().ignores_case {
             return name;
         }
         let sought = folded(&name);

@@ -2,7 +2,7 @@
 
 use std::io::{self, Read, Write};
 
-use super::digest::{Digest, Digester};
+use super::digest::{Digester, FileDigest};
 use crate::extract::stored::Sink;
 use crate::host::outlet::Outlet;
 use crate::host::temporary::Temporary;
@@ -27,7 +27,7 @@ impl Tee {
         Self { digester: Digester::new(), branches, size, buffer: Vec::new() }
     }
 
-    pub fn finish(self) -> (Digest, Vec<Option<Branch>>) {
+    pub fn finish(self) -> (FileDigest, Vec<Option<Branch>>) {
         (self.digester.digest(), self.branches)
     }
 

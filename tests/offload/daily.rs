@@ -113,7 +113,7 @@ fn a_file_that_does_not_fit_leaves_nothing_and_the_next_run_goes_on() {
 fn one_folder_never_counts_twice() {
     let scratch = Scratch::new();
     record(&scratch, &[(7, &wav(1))]);
-    for folders in ["a ./a", "a/b a", "a x/../a/"] {
+    for folders in ["a ./a", "a/b a", "A a/b", "a x/../a/"] {
         scratch.run(&format!("offload card.img {folders}")).exits(2).says("separate copies");
     }
     assert_eq!(scratch.list("."), ["card.img"]);

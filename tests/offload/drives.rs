@@ -48,6 +48,8 @@ fn exfat_gets_every_file_under_a_name_that_it_takes_and_with_its_date() {
         assert_eq!(modified.unwrap(), UNIX_EPOCH + Duration::from_secs(1_000_000_000));
     }
 
+    scratch.run("offload card.img drive/b drive/B").exits(2).says("separate copies");
+
     scratch.put("Day/x", b"one", "");
     scratch.put("day/y", b"two", "");
     scratch.ok("offload card.img drive/a --free");

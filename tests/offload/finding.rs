@@ -61,3 +61,12 @@ fn get_takes_several_objects_patterns_tags_and_what_ls_prints() {
     scratch.shell("afsctl ls card.img -0 | xargs -0 afsctl get card.img -o all/").exits(0);
     assert_eq!(scratch.list("all"), ["[1]of2", "day1"]);
 }
+
+#[test]
+fn a_cut_takes_timecode_and_track_names() {
+    let scratch = Scratch::new();
+    record(&scratch, &[(7, &slated("A101"))]);
+    let by_name = scratch.get("7 --from 01:00:01:00 --to 01:00:02:05 --channels Boom");
+    assert!(by_name == scratch.get("7 --from 1 --to 2.2 --channels 1-1"));
+    assert!(by_name.ends_with(&noise(1, 48_000)[16_000..35_200]));
+}

@@ -11,8 +11,8 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::path::PathBuf;
 use std::time::SystemTime;
 
-use self::read::{Contents, Link, Record};
-pub use self::write::{Action, Entry};
+use self::read::{Contents, Generation, Record};
+pub use self::write::{Action, Addition};
 use crate::host::Folder;
 use crate::host::system::Flusher;
 use crate::host::temporary::Temporary;
@@ -34,7 +34,7 @@ pub struct History {
     ignored: Vec<String>,
     /// The number and the file of each generation.
     manifests: Vec<(u32, String)>,
-    chain: Vec<Link>,
+    chain: Vec<Generation>,
 }
 
 /// Whether a file or folder of this name would be one of the folder's own to the history.
@@ -81,7 +81,7 @@ impl History {
     pub fn extend(
         &mut self,
         root: &Folder,
-        entries: &[Entry],
+        entries: &[Addition],
         now: SystemTime,
     ) -> Result<Option<PathBuf>> {
         let last_in_chain = self.chain.iter().map(|link| link.number).max().unwrap_or(0);
@@ -104,7 +104,7 @@ impl History {
         }
         for (number, name) in self.manifests.iter().filter(|(number, _)| *number > last_in_chain) {
             let id = parse_file(&folder, name, |text| Ok(write::c4_id(text.as_bytes())))?;
-            self.chain.push(Link { number: *number, manifest: name.clone(), id });
+            self.chain.push(Generation { number: *number, manifest: name.clone(), id });
         }
         store(&folder, CHAIN_FILE, &write::chain(&self.chain))?;
         root.directory()

@@ -4,18 +4,18 @@ use std::collections::HashMap;
 use std::io;
 
 use super::xml;
-use crate::offload::digest::Digest;
+use crate::offload::digest::FileDigest;
 
 #[derive(Debug, PartialEq)]
 pub struct Record {
     pub path: String,
     /// `None` if the history has only other kinds of hash for it.
-    pub digest: Option<Digest>,
+    pub digest: Option<FileDigest>,
 }
 
 /// One generation in the chain file.
 #[derive(Debug, PartialEq)]
-pub struct Link {
+pub struct Generation {
     pub number: u32,
     pub manifest: String,
     pub id: String,
@@ -47,14 +47,14 @@ impl Contents {
             ("hashes", "hash") => {
                 let hash = hash.take();
                 if let Some((path, size)) = file.take() {
-                    self.add(path, size.zip(hash).map(|(size, hash)| Digest { size, hash }));
+                    self.add(path, size.zip(hash).map(|(size, hash)| FileDigest { size, hash }));
                 }
             }
             _ => {}
         })
     }
 
-    fn add(&mut self, path: String, digest: Option<Digest>) {
+    fn add(&mut self, path: String, digest: Option<FileDigest>) {
         let place = *self.places.entry(path).or_insert_with_key(|path| {
             self.records.push(Record { path: path.clone(), digest });
             self.records.len() - 1
@@ -64,7 +64,7 @@ impl Contents {
     }
 }
 
-pub fn chain(text: &str) -> io::Result<Vec<Link>> {
+pub fn chain(text: &str) -> io::Result<Vec<Generation>> {
     let mut links = Vec::new();
     let mut manifest = None;
     let mut id = None;
@@ -74,10 +74,10 @@ pub fn chain(text: &str) -> io::Result<Vec<Link>> {
         (_, "hashlist") => {
             let number = element.attribute("sequencenr").and_then(|number| number.parse().ok());
             let whole = number.zip(manifest.take()).zip(id.take());
-            links.push(whole.map(|((number, manifest), id)| Link { number, manifest, id }));
+            links.push(whole.map(|((number, manifest), id)| Generation { number, manifest, id }));
         }
         _ => {}
     })?;
-    let whole: Option<Vec<Link>> = links.into_iter().collect();
+    let whole: Option<Vec<Generation>> = links.into_iter().collect();
     whole.ok_or_else(|| xml::malformed("a generation lacks its number, its file or its C4 ID"))
 }

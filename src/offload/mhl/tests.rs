@@ -2,13 +2,13 @@ use std::fs;
 use std::time::UNIX_EPOCH;
 
 use super::read::{self, Contents, Record};
-use super::{Action, Entry, History, write};
+use super::{Action, Addition, History, write};
 use crate::host::Folder;
-use crate::offload::digest::Digest;
+use crate::offload::digest::FileDigest;
 
-fn entry(path: &str, hash: u128) -> Entry {
-    let digest = Digest { size: 5, hash };
-    Entry { path: path.into(), digest, modified: Some(UNIX_EPOCH), action: Action::Original }
+fn entry(path: &str, hash: u128) -> Addition {
+    let digest = FileDigest { size: 5, hash };
+    Addition { path: path.into(), digest, modified: Some(UNIX_EPOCH), action: Action::Original }
 }
 
 #[test]
@@ -72,7 +72,7 @@ fn a_manifest_that_a_crash_left_out_of_the_chain_is_put_in() {
     let root = Folder::open(scratch.path()).unwrap();
     let chain = scratch.path().join("ascmhl/ascmhl_chain.xml");
     let extend =
-        |entries: &[Entry]| History::read(&root).unwrap().extend(&root, entries, UNIX_EPOCH);
+        |entries: &[Addition]| History::read(&root).unwrap().extend(&root, entries, UNIX_EPOCH);
     extend(&[entry("a", 1)]).unwrap();
     let before = fs::read(&chain).unwrap();
     extend(&[entry("b", 2)]).unwrap();

@@ -6,18 +6,18 @@ use std::time::SystemTime;
 
 use jiff::Timestamp;
 use quick_xml::escape::escape;
-use sha2::{Digest as _, Sha512};
+use sha2::{Digest, Sha512};
 
-use super::read::Link;
+use super::read::Generation;
 use crate::host::system;
-use crate::offload::digest::Digest;
+use crate::offload::digest::FileDigest;
 
 const DECLARATION: &str = r#"<?xml version="1.0" encoding="UTF-8"?>"#;
 
 /// A file in a new generation.
-pub struct Entry {
+pub struct Addition {
     pub path: String,
-    pub digest: Digest,
+    pub digest: FileDigest,
     pub modified: Option<SystemTime>,
     pub action: Action,
 }
@@ -40,7 +40,7 @@ pub fn manifest_name(number: u32, root: &Path, now: SystemTime) -> String {
     format!("{number:04}_{name}_{time}.mhl")
 }
 
-pub fn manifest(entries: &[Entry], ignored: &[String], now: SystemTime) -> String {
+pub fn manifest(entries: &[Addition], ignored: &[String], now: SystemTime) -> String {
     let now = date(now).unwrap_or_default();
     let host = escape(system::host_name().replace(char::is_control, "")).into_owned();
     let version = env!("CARGO_PKG_VERSION");
@@ -67,8 +67,8 @@ pub fn manifest(entries: &[Entry], ignored: &[String], now: SystemTime) -> Strin
     )
 }
 
-fn hash(entry: &Entry, now: &str) -> String {
-    let Digest { size, hash } = entry.digest;
+fn hash(entry: &Addition, now: &str) -> String {
+    let FileDigest { size, hash } = entry.digest;
     let path = escape(&entry.path);
     let modified = entry.modified.and_then(date);
     let modified =
@@ -86,8 +86,8 @@ fn hash(entry: &Entry, now: &str) -> String {
     )
 }
 
-pub fn chain(links: &[Link]) -> String {
-    let link = |Link { number, manifest, id }: &Link| {
+pub fn chain(links: &[Generation]) -> String {
+    let link = |Generation { number, manifest, id }: &Generation| {
         format!(
             r#"  <hashlist sequencenr="{number}">
     <path>{}</path>

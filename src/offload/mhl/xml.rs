@@ -8,14 +8,14 @@ use quick_xml::events::{BytesStart, Event};
 
 const DEEPEST: usize = 64;
 
-pub struct Element<'a> {
+pub struct EndedElement<'a> {
     tag: &'a BytesStart<'a>,
     parent: Option<&'a BytesStart<'a>>,
     /// What stands in it after its last child, with entities resolved.
     pub text: &'a str,
 }
 
-impl Element<'_> {
+impl EndedElement<'_> {
     /// Its parent's name and its own, without namespaces.
     pub fn place(&self) -> (&str, &str) {
         (self.parent.map_or("", local_name), local_name(self.tag))
@@ -31,7 +31,7 @@ fn local_name<'a>(tag: &'a BytesStart) -> &'a str {
 }
 
 /// Fails unless `text` is a whole document whose outermost element is `root`.
-pub fn visit(text: &str, root: &str, mut visit: impl FnMut(Element)) -> io::Result<()> {
+pub fn visit(text: &str, root: &str, mut visit: impl FnMut(EndedElement)) -> io::Result<()> {
     let mut reader = Reader::from_str(text);
     reader.config_mut().expand_empty_elements = true;
     let mut open: Vec<BytesStart> = Vec::new();
@@ -54,7 +54,7 @@ pub fn visit(text: &str, root: &str, mut visit: impl FnMut(Element)) -> io::Resu
                     let is_right = local_name(&tag) == root;
                     return if is_right { Ok(()) } else { Err(malformed("it is other XML")) };
                 }
-                visit(Element { tag: &tag, parent: open.last(), text: &content });
+                visit(EndedElement { tag: &tag, parent: open.last(), text: &content });
                 content.clear();
             }
             Event::Eof => return Err(malformed("it is cut short")),

@@ -1,8 +1,8 @@
 //! One folder of an offload: opening it, and handing its new files over to its keeper.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io;
-use std::path::{self, Path, PathBuf};
+use std::path::Path;
 use std::thread::sleep;
 use std::time::{Duration, SystemTime};
 
@@ -10,6 +10,7 @@ use super::archive::Archive;
 use super::keeper::{Keeper, Load};
 use super::mhl::{History, WORK_FOLDER};
 use super::options::Goal;
+use super::paths::{is_on_the_card, resolved};
 use super::tee::Branch;
 use crate::host::outlet::Outlet;
 use crate::host::temporary::Temporary;
@@ -19,7 +20,7 @@ use crate::{Error, Obstacle, Progress, Result, Volume};
 const LOCK_POLL: Duration = Duration::from_millis(100);
 
 /// The side of a folder that the thread which reads the card works with.
-pub struct Drive {
+pub struct Depot {
     pub root: Folder,
     pub archive: Archive,
     pub load: Load,
@@ -28,44 +29,7 @@ pub struct Drive {
     _lock: Option<File>,
 }
 
-/// Whether a folder, which need not exist yet, is kept on the image or device that holds a card.
-pub fn is_on_the_card(image: impl AsRef<Path>, folder: impl AsRef<Path>) -> bool {
-    let folder = resolved(folder.as_ref());
-    folder.ancestors().find(|it| it.exists()).is_some_and(|it| system::lies_on(image.as_ref(), it))
-}
-
-/// The order in which to lock the folders, which is the same for every process. It refuses a folder
-/// that lies in another, where one copy would count as two.
-pub fn locking_order(paths: &[&Path]) -> Result<Vec<usize>> {
-    let real: Vec<PathBuf> = paths.iter().map(|path| resolved(path)).collect();
-    let mut order: Vec<usize> = (0..paths.len()).collect();
-    order.sort_by_key(|&place| &real[place]);
-    match order.windows(2).find(|pair| real[pair[1]].starts_with(&real[pair[0]])) {
-        Some(&[outer, inner]) => Err(Error::Invalid(format!(
-            "{} is {} or lies inside it, so the two would not be separate copies",
-            paths[inner].display(),
-            paths[outer].display()
-        ))),
-        _ if paths.is_empty() => Err(Error::Invalid("an offload needs a folder".into())),
-        _ => Ok(order),
-    }
-}
-
-/// Absolute, and with the symlinks followed in the part of it that exists.
-fn resolved(path: &Path) -> PathBuf {
-    let path = path::absolute(path).unwrap_or(path.into());
-    let mut real = PathBuf::new();
-    for part in path.components() {
-        match part {
-            path::Component::ParentDir => _ = real.pop(),
-            part => real.push(part),
-        }
-        real = fs::canonicalize(&real).unwrap_or(real);
-    }
-    real
-}
-
-impl Drive {
+impl Depot {
     /// `None` if a folder that is only to be checked does not exist.
     pub fn open(
         path: &Path,
@@ -118,7 +82,7 @@ impl Drive {
     }
 }
 
-impl Drop for Drive {
+impl Drop for Depot {
     fn drop(&mut self) {
         if self.work.take().is_some() {
             self.load = Load::default();
