@@ -6,10 +6,12 @@ use common::Scratch;
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
-/// Stands in for what a test cannot do: build, install, or hear a microphone.
+/// Stands in for what a test cannot do: build, install, hear a microphone, or play a sound.
 const PRELUDE: &str = "CARD=blank.img; truncate -s 256M $CARD
     cargo() { case $1 in run) shift 3; afsctl \"$@\";; test|install) ;; *) false;; esac; }
-    arecord() { cat testdata/takes/marimba-02.wav; }";
+    arecord() { cat testdata/takes/marimba-02.wav; }
+    aplay() { cat > heard.wav; grep -q WAVE heard.wav; }
+    ffplay() { aplay; }";
 
 fn blocks(page: &str, language: &str) -> String {
     let text = std::fs::read_to_string(format!("{ROOT}/{page}")).unwrap();
@@ -38,7 +40,7 @@ fn the_commands_of_each_page_succeed() {
 fn the_recovery_recipe_recovers_an_interrupted_take() {
     let (scratch, recipes) = (checkout(), blocks("docs/recipes.md", "sh"));
     let recipe =
-        &recipes[recipes.find("afsctl fsck").unwrap()..recipes.find("export SOURCE").unwrap()];
+        &recipes[recipes.find("afsctl clone").unwrap()..recipes.find("export SOURCE").unwrap()];
     let cut = r"printf 'AFS1\x07\0\0\0\0\0\x01\xd0' | cat - testdata/takes/marimba-02.wav > $CARD; truncate -s 64M $CARD";
     assert!(
         scratch.shell(&format!("{PRELUDE}\n{cut}\n{recipe}")).exits(0).text().contains("status 4")

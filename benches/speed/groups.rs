@@ -68,29 +68,6 @@ pub fn put_on_a_device(bench: &Bench) {
     );
 }
 
-pub fn get(bench: &Bench) {
-    bench.shell(&format!("{NEW_CARD}; afsctl put card source"));
-    compare_gets(bench, "`get` 1 GiB, verified", "source -o copy", "source", 1.0);
-}
-
-/// `get` flushes what it writes and `cp` does not, so both kinds of copy are timed.
-fn compare_gets(bench: &Bench, work: &str, arguments: &str, file: &str, target: f64) {
-    let (get, cp) = (format!("afsctl get card {arguments}"), format!("cp {file} copy"));
-    let lines = [&get, &cp, &format!("{cp} && sync copy")];
-    let [ours, cp, flushed] = bench.race(lines.map(|it| bench.runner("rm -rf copy", it)));
-    compare(work, ours, "`cp`", cp, target);
-    compare(work, ours, "`cp` and `sync`", flushed, target);
-}
-
-pub fn get_as_a_device_writes(bench: &Bench) {
-    for (version, number) in [(Version::One, 1), (Version::Two, 2)] {
-        bench.shell("rm -f card");
-        cards::as_a_device_writes(&bench.path("card"), version);
-        let work = format!("`get` 1 GiB in 576-byte chunks, both streams, version {number}");
-        compare_gets(bench, &work, "--all -o copy", "card", 1.2);
-    }
-}
-
 pub fn fsck(bench: &Bench) {
     bench.shell(&format!("{NEW_CARD}; afsctl put card source"));
     let [ours, cksum] =

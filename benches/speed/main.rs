@@ -2,10 +2,12 @@
 //!
 //!     cargo bench --bench speed [-- GROUP…]
 //!
-//! It needs root, FUSE, mtools, dosfstools, exfatprogs, exfat-fuse, GNU time, sox, wavpack, and 25 GiB under `TMPDIR`.
+//! It needs root, FUSE, mtools, dosfstools, exfatprogs, exfat-fuse, GNU time, sox, wavpack, xxhash,
+//! 25 GiB under `TMPDIR`, and 1 GiB in /dev/shm.
 
 mod audio;
 mod cards;
+mod copies;
 mod exfat;
 mod groups;
 mod race;
@@ -14,11 +16,12 @@ use race::Bench;
 
 type Group = (&'static str, fn(&Bench));
 
-const GROUPS: [Group; 14] = [
+const GROUPS: [Group; 15] = [
     ("put", groups::put),
     ("loop", groups::put_on_a_device),
-    ("get", groups::get),
-    ("device", groups::get_as_a_device_writes),
+    ("get", copies::get),
+    ("device", copies::get_as_a_device_writes),
+    ("offload", copies::offload),
     ("fsck", groups::fsck),
     ("ls", groups::ls),
     ("tree", groups::put_tree),
