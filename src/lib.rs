@@ -30,8 +30,6 @@
 
 mod audio;
 pub mod check;
-#[doc(hidden)]
-pub mod cli;
 mod device;
 mod engine;
 mod error;

@@ -1,5 +1,7 @@
 //! The `afsctl` command.
 
+mod cli;
+
 fn main() -> std::process::ExitCode {
-    afsctl::cli::main()
+    cli::main()
 }

@@ -3,15 +3,15 @@
 use std::io::ErrorKind;
 use std::path::PathBuf;
 
+use afsctl::Error;
+use afsctl::system::{Contents, Drive};
 use serde::Serialize;
 
-use super::kit::failure::{Failure, Outcome, status};
-use super::kit::global::Global;
-use super::kit::table::{self, cell, notable, number};
-use super::kit::text::{count, size};
-use super::kit::{json, progress};
-use crate::Error;
-use crate::system::{Contents, Drive};
+use super::arguments::global::Global;
+use super::output::failure::{Failure, Outcome, status};
+use super::output::json;
+use super::output::table::{self, cell, notable, number};
+use super::output::text::{count, size};
 
 /// Lists the removable disks, and what they hold
 ///
@@ -43,7 +43,7 @@ struct Row {
 pub fn run(args: &Args, global: &Global) -> Outcome {
     let drives = choose(args)?;
     let read_all = || drives.iter().map(Row::read).collect();
-    let rows: Vec<Row> = progress::while_waiting(global, "reading the disks", read_all);
+    let rows: Vec<Row> = global.while_waiting("reading the disks", read_all);
     if global.json {
         json::print_array(&rows)?;
     } else if rows.is_empty() {

@@ -2,14 +2,15 @@
 
 use std::path::PathBuf;
 
-use super::kit::failure::{Outcome, status};
-use super::kit::global::Global;
-use super::kit::progress::{self, Meter};
-use super::kit::text::{count, size};
-use super::kit::{json, signals};
-use crate::Volume;
-use crate::check::{self, Cloned, Fidelity};
-use crate::host::IfExists;
+use afsctl::Volume;
+use afsctl::check::{self, Cloned, Fidelity};
+use afsctl::host::IfExists;
+
+use super::arguments::global::Global;
+use super::output::failure::{Outcome, status};
+use super::output::progress::Meter;
+use super::output::text::{count, size};
+use super::output::{json, signals};
 
 const RANGES_IN_A_WARNING: usize = 8;
 
@@ -40,9 +41,8 @@ pub struct Args {
 
 pub fn run(args: &Args, global: &Global) -> Outcome {
     let options = global.options()?;
-    let volume = progress::while_waiting(global, "reading the block table", || {
-        Volume::open(&args.image, &options)
-    })?;
+    let volume =
+        global.while_waiting("reading the block table", || Volume::open(&args.image, &options))?;
     if check::is_being_written(&volume) {
         global.warn("another process is writing to the card, so the clone may show half a change");
     }

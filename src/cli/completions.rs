@@ -6,7 +6,7 @@ use clap::CommandFactory;
 use clap_complete::Shell;
 
 use super::Cli;
-use super::kit::failure::{Outcome, status};
+use super::output::failure::{Outcome, status};
 
 /// Prints a completion script for a shell
 #[derive(clap::Args)]

@@ -3,14 +3,14 @@
 use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 
+use afsctl::check::{Block, BlockHeader, BlockKind, Chunk};
+use afsctl::{Error, Version};
 use serde_json::json;
 
-use super::kit::failure::{Failure, Outcome, status};
-use super::kit::global::Global;
-use super::kit::json;
-use super::kit::text::count;
-use crate::check::{Block, BlockHeader, BlockKind, Chunk};
-use crate::{Error, Version};
+use super::arguments::global::Global;
+use super::output::failure::{Failure, Outcome, status};
+use super::output::json;
+use super::output::text::count;
 
 /// Decodes a block's header, chunks and footer
 #[derive(clap::Args)]

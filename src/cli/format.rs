@@ -2,20 +2,20 @@
 
 use std::path::{Path, PathBuf};
 
+use afsctl::import::{Import, ImportError, ImportOptions};
+use afsctl::system::disk_of_partition;
+use afsctl::{Error, Formatter, Geometry, Options, Version, Volume};
 use anyhow::Result;
 
-use super::kit::failure::{Failure, Outcome, status, unmounting};
-use super::kit::global::Global;
-use super::kit::progress::Meter;
-use super::kit::terminal::{confirm, say};
-use super::kit::text::{count, size};
-use super::kit::values::parse_size;
-use super::kit::{json, signals};
+use super::arguments::global::Global;
+use super::arguments::values::parse_size;
+use super::output::failure::{Failure, Outcome, status, unmounting};
+use super::output::progress::Meter;
+use super::output::terminal::{confirm, say};
+use super::output::text::{count, size};
+use super::output::{json, signals};
 use super::put::wording::{Wording, explain, title, warn_of};
 use super::{info, ls};
-use crate::import::{Import, ImportError, ImportOptions};
-use crate::system::disk_of_partition;
-use crate::{Error, Formatter, Geometry, Options, Version, Volume};
 
 /// What firmware is built for, unless its maker says otherwise.
 const USUAL_BLOCK_SIZE: u32 = 4 << 20;

@@ -2,16 +2,16 @@
 
 use std::path::PathBuf;
 
+use afsctl::{GcOptions, GcReport, Volume};
 use anyhow::Result;
 use serde_json::json;
 
-use super::kit::failure::{Failure, Outcome, status};
-use super::kit::global::Global;
-use super::kit::progress::Meter;
-use super::kit::terminal::{confirm, say};
-use super::kit::text::{count, quoted_path, size};
-use super::kit::{json, signals};
-use crate::{GcOptions, GcReport, Volume};
+use super::arguments::global::Global;
+use super::output::failure::{Failure, Outcome, status};
+use super::output::progress::Meter;
+use super::output::terminal::{confirm, say};
+use super::output::text::{count, quoted_path, size};
+use super::output::{json, signals};
 
 /// Compacts the catalog and clears orphans
 ///

@@ -4,15 +4,16 @@ use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use afsctl::{Listing, Object, ObjectState, PcmFormat, Scope, Standing, Volume};
 use anyhow::Result;
 
-use super::kit::failure::{Outcome, status};
-use super::kit::global::Global;
-use super::kit::listing::{Columns, Row, print_table};
-use super::kit::text::{count, harmless, quoted_path};
-use super::kit::values::parse_tag_pattern;
-use super::kit::{ahead, choice, json, lookup};
-use crate::{Listing, Object, ObjectState, PcmFormat, Scope, Standing, Volume};
+use super::arguments::global::Global;
+use super::arguments::values::parse_tag_pattern;
+use super::arguments::{choice, lookup};
+use super::output::failure::{Outcome, status};
+use super::output::listing::{Columns, Row, print_table};
+use super::output::text::{count, harmless, quoted_path};
+use super::output::{ahead, json};
 
 /// Lists objects, oldest first where that is known
 #[derive(clap::Args, Default)]

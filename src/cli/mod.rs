@@ -1,7 +1,8 @@
-//! The command line: a file for each subcommand, over the parts in `kit`. The only code that prints.
+//! The command line: it parses, calls the public library, and prints.
 //!
-//! This module is public only so that the binary can reach it, and is no part of the library's promise.
+//! Each subcommand has a file or a folder. What they share is in `arguments` and `output`.
 
+mod arguments;
 mod cards;
 mod clone;
 mod completions;
@@ -11,7 +12,6 @@ mod fsck;
 mod gc;
 mod get;
 mod info;
-mod kit;
 mod ls;
 #[cfg(test)]
 mod manual;
@@ -19,6 +19,7 @@ mod manual;
 mod mount;
 mod mv;
 mod offload;
+mod output;
 mod put;
 mod restore;
 mod rm;
@@ -32,8 +33,8 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use kit::failure::{self, Outcome, status};
-use kit::global::Global;
+use arguments::global::Global;
+use output::failure::{self, Outcome, status};
 
 /// Formats, fills, reads, checks and repairs the AFS cards of audio recorders.
 ///
@@ -125,7 +126,7 @@ pub fn main() -> ExitCode {
         return status::of_fsck(status).into();
     }
     if status == status::CANCELLED {
-        kit::signals::die_of_the_signal();
+        output::signals::die_of_the_signal();
     }
     status.into()
 }

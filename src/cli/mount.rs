@@ -2,13 +2,14 @@
 
 use std::path::PathBuf;
 
-use super::kit::failure::{Failure, Outcome, status};
-use super::kit::global::Global;
-use super::kit::signals;
-use super::kit::terminal::{Tone, tell};
-use super::kit::text::quoted_path;
-use crate::mount::{Mount, MountError, MountOptions};
-use crate::{Packing, PcmFormat, Volume};
+use afsctl::mount::{Mount, MountError, MountOptions};
+use afsctl::{Packing, PcmFormat, Volume};
+
+use super::arguments::global::Global;
+use super::output::failure::{Failure, Outcome, status};
+use super::output::signals;
+use super::output::terminal::{Tone, tell};
+use super::output::text::quoted_path;
 
 /// Serves the volume as a folder, through FUSE, until it is unmounted
 ///

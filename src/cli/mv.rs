@@ -2,13 +2,14 @@
 
 use std::path::PathBuf;
 
+use afsctl::Volume;
 use serde_json::json;
 
-use super::kit::failure::{Outcome, status};
-use super::kit::global::Global;
-use super::kit::{json, lookup};
+use super::arguments::global::Global;
+use super::arguments::lookup;
+use super::output::failure::{Outcome, status};
+use super::output::json;
 use super::put::Replacing;
-use crate::Volume;
 
 /// Names or renames an object or a folder, without touching its data
 #[derive(clap::Args)]

@@ -2,14 +2,15 @@
 
 use std::path::PathBuf;
 
+use afsctl::{Object, Reference, Standing, Volume};
 use anyhow::Result;
 
-use super::kit::failure::{Failure, Outcome, status};
-use super::kit::global::Global;
-use super::kit::listing::Row;
-use super::kit::text::quoted_path;
-use super::kit::{json, lookup};
-use crate::{Object, Reference, Standing, Volume};
+use super::arguments::global::Global;
+use super::arguments::lookup;
+use super::output::failure::{Failure, Outcome, status};
+use super::output::json;
+use super::output::listing::Row;
+use super::output::text::quoted_path;
 
 /// Brings an object back from the trash, or makes an older version current
 ///

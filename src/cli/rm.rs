@@ -2,15 +2,16 @@
 
 use std::path::PathBuf;
 
+use afsctl::{Error, Filter, Removal, Scope, Target, Volume};
 use anyhow::Result;
 use serde_json::json;
 
-use super::kit::failure::{Failure, Outcome, status};
-use super::kit::global::Global;
-use super::kit::terminal::confirm;
-use super::kit::text::{count, quoted_path};
-use super::kit::{json, lookup, progress};
-use crate::{Error, Filter, Removal, Scope, Target, Volume};
+use super::arguments::global::Global;
+use super::arguments::lookup;
+use super::output::failure::{Failure, Outcome, status};
+use super::output::json;
+use super::output::terminal::confirm;
+use super::output::text::{count, quoted_path};
 
 /// Removes objects, and frees their blocks at once
 #[derive(clap::Args)]
@@ -55,7 +56,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
         Removal::Free
     };
     let remove = || volume.remove_many(&targets, removal);
-    let report = match progress::while_waiting(global, "removing", remove) {
+    let report = match global.while_waiting("removing", remove) {
         Err(Error::NoSpace { needed, .. }) if args.secure => {
             return Err(no_room_to_forget(args, needed).into());
         }

@@ -3,19 +3,19 @@
 use std::io;
 use std::path::PathBuf;
 
+use afsctl::PcmFormat;
+use afsctl::Volume;
+use afsctl::check::{self, Overview, Part, Piece};
+use afsctl::host::{Destination, Folder, IfExists, Kept};
 use anyhow::Result;
 use serde::Serialize;
 
-use super::kit::failure::{Outcome, status};
-use super::kit::global::Global;
-use super::kit::progress::{self, Meter};
-use super::kit::table::{self, cell, number};
-use super::kit::text::{count, size};
-use super::kit::{json, signals};
-use crate::PcmFormat;
-use crate::Volume;
-use crate::check::{self, Overview, Part, Piece};
-use crate::host::{Destination, Folder, IfExists, Kept};
+use super::arguments::global::Global;
+use super::output::failure::{Outcome, status};
+use super::output::progress::Meter;
+use super::output::table::{self, cell, number};
+use super::output::text::{count, size};
+use super::output::{json, signals};
 
 /// Copies out deleted, stale and damaged pieces
 ///
@@ -77,9 +77,8 @@ impl Saved {
 pub fn run(args: &Args, global: &Global) -> Outcome {
     // Deleted takes are worth looking for under another file system, too.
     let options = global.options()?;
-    let volume = progress::while_waiting(global, "reading the block table", || {
-        Volume::open(&args.image, &options)
-    })?;
+    let volume =
+        global.while_waiting("reading the block table", || Volume::open(&args.image, &options))?;
     if check::is_being_written(&volume) {
         global.warn(
             "another process is writing to the card, and may reuse blocks while they are copied",
@@ -121,7 +120,7 @@ fn save_all(volume: &Volume, args: &Args, global: &Global) -> Result<Vec<Saved>>
             let damaged_bytes = part.write_to(&mut draft, &meter)?;
             saved.push(Saved::new(&piece, part, &destination.keep(draft)?, damaged_bytes));
         }
-        crate::Result::Ok(())
+        afsctl::Result::Ok(())
     });
     // What is whole is kept, whatever became of the rest.
     let finished = destination.finish();

@@ -3,14 +3,15 @@
 use std::io;
 use std::path::PathBuf;
 
+use afsctl::{ObjectState, PcmFormat, Selection, Take, TakeOptions, Time};
 use anyhow::Context;
 use serde::Serialize;
 
-use super::kit::failure::{Outcome, status};
-use super::kit::global::Global;
-use super::kit::values::{parse_size, parse_stream};
-use super::kit::{json, lookup, table};
-use crate::{ObjectState, PcmFormat, Selection, Take, TakeOptions, Time};
+use super::arguments::global::Global;
+use super::arguments::lookup;
+use super::arguments::values::{parse_size, parse_stream};
+use super::output::failure::{Outcome, status};
+use super::output::{json, table};
 
 /// Says where a byte or a moment of an object lies on the card
 ///

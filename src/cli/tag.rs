@@ -2,15 +2,17 @@
 
 use std::path::PathBuf;
 
-use super::kit::failure::{Outcome, status};
-use super::kit::global::Global;
-use super::kit::listing::tags_of;
-use super::kit::terminal::say;
-use super::kit::text::harmless;
-use super::kit::values::{parse_stream, parse_tag, parse_tag_pattern};
-use super::kit::{json, lookup};
-use crate::Edit;
-use crate::audio::PcmFormat;
+use afsctl::Edit;
+use afsctl::PcmFormat;
+
+use super::arguments::global::Global;
+use super::arguments::lookup;
+use super::arguments::values::{parse_stream, parse_tag, parse_tag_pattern};
+use super::output::failure::{Outcome, status};
+use super::output::json;
+use super::output::listing::tags_of;
+use super::output::terminal::say;
+use super::output::text::harmless;
 
 /// Shows or changes an object's tags
 ///

@@ -3,19 +3,20 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+use afsctl::host::{Destination, IfExists};
+use afsctl::{Colour, Extent, Progress, Summary, Take, TakeOptions, Trust, Waveform};
 use anyhow::{Context, Result};
 use serde_json::json;
 
-use super::kit::cut::Cut;
-use super::kit::failure::{Failure, Outcome};
-use super::kit::global::Global;
-use super::kit::progress::Meter;
-use super::kit::terminal::{columns, say, wants_colour};
-use super::kit::text::{count, harmless};
-use super::kit::values::parse_stream;
-use super::kit::{findings, json, lookup, signals};
-use crate::host::{Destination, IfExists};
-use crate::{Colour, Extent, Progress, Summary, Take, TakeOptions, Trust, Waveform};
+use super::arguments::cut::Cut;
+use super::arguments::global::Global;
+use super::arguments::lookup;
+use super::arguments::values::parse_stream;
+use super::output::failure::{Failure, Outcome};
+use super::output::progress::Meter;
+use super::output::terminal::{columns, say, wants_colour};
+use super::output::text::{count, harmless};
+use super::output::{findings, json, signals};
 
 const SVG_COLUMNS: usize = 1000;
 

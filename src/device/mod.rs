@@ -14,12 +14,11 @@ mod medium;
 pub(crate) mod os;
 mod pulse;
 mod storage;
-pub(crate) mod sys;
 
 pub(crate) use buffer::AlignedBuffer;
 pub(crate) use host::Host;
 pub(crate) use locks::Flag;
 pub(crate) use medium::{Access, Medium};
-pub(crate) use os::{DIRECT_ALIGNMENT, Mapped};
+pub(crate) use os::Mapped;
 pub(crate) use pulse::Pulse;
 pub use storage::Device;

@@ -18,7 +18,8 @@ pub enum Version {
 }
 
 impl Version {
-    pub(crate) fn number(self) -> u8 {
+    /// 1 or 2.
+    pub fn number(self) -> u8 {
         self as u8 + 1
     }
 

@@ -5,18 +5,18 @@ mod words;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
+use afsctl::Error;
+use afsctl::PcmFormat;
+use afsctl::check::{self, Checker, Plan, Report};
 use anyhow::Result;
 use serde_json::json;
 
-use super::kit::failure::{Failure, Outcome, status};
-use super::kit::global::{Global, keeps_catalog};
-use super::kit::progress::{self, Meter};
-use super::kit::terminal::say;
-use super::kit::text::{count, quoted_path};
-use super::kit::{json, signals};
-use crate::Error;
-use crate::PcmFormat;
-use crate::check::{self, Checker, Plan, Report};
+use super::arguments::global::{Global, keeps_catalog};
+use super::output::failure::{Failure, Outcome, status};
+use super::output::progress::Meter;
+use super::output::terminal::say;
+use super::output::text::{count, quoted_path};
+use super::output::{json, signals};
 
 const REPAIRED: u8 = 1;
 const LEFT: u8 = 4;
@@ -117,7 +117,7 @@ fn open(args: &Args, global: &Global) -> Result<Checker> {
         return Err(failure.advise(hint).into());
     }
     let checker = global.queue(&args.image, &global.options()?, |options| {
-        progress::while_waiting(global, "reading the block table", || match &args.undo_file {
+        global.while_waiting("reading the block table", || match &args.undo_file {
             Some(file) => Checker::open_undoable(&args.image, options, args.plan(), file),
             None => Checker::open(&args.image, options, args.plan()),
         })

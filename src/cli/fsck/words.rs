@@ -4,10 +4,11 @@ use std::collections::BTreeSet;
 use std::io;
 use std::path::Path;
 
-use crate::check::{Code, Plan, Problem, Report};
-use crate::cli::kit::global::Global;
-use crate::cli::kit::terminal::{fitted, say};
-use crate::cli::kit::text::{count, harmless, quoted_path};
+use afsctl::check::{Code, Plan, Problem, Report};
+
+use crate::cli::arguments::global::Global;
+use crate::cli::output::terminal::{fitted, say};
+use crate::cli::output::text::{count, harmless, quoted_path};
 
 pub fn print(report: &Report, image: &Path, plan: Plan, global: &Global) -> io::Result<()> {
     // To a user, one flat battery is one problem.

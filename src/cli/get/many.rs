@@ -2,19 +2,20 @@
 
 use std::path::Path;
 
+use afsctl::extract::{self, Copied, CopyError, TreeRequest};
+use afsctl::host::Folder;
+use afsctl::{Filter, Listing, Object, Volume};
 use anyhow::Result;
 
 use super::Args;
 use super::rows::CopiedFile;
-use crate::cli::kit::failure::{self, Failure, Outcome, status};
-use crate::cli::kit::findings::{self, plain_error};
-use crate::cli::kit::global::Global;
-use crate::cli::kit::progress::Meter;
-use crate::cli::kit::text::{count, size};
-use crate::cli::kit::{choice, json, lookup, signals};
-use crate::extract::{self, Copied, CopyError, TreeRequest};
-use crate::host::Folder;
-use crate::{Filter, Listing, Object, Volume};
+use crate::cli::arguments::global::Global;
+use crate::cli::arguments::{choice, lookup};
+use crate::cli::output::failure::{self, Failure, Outcome, status};
+use crate::cli::output::findings::{self, plain_error};
+use crate::cli::output::progress::Meter;
+use crate::cli::output::text::{count, size};
+use crate::cli::output::{json, signals};
 
 pub fn copy(volume: &Volume, args: &Args, global: &Global) -> Outcome {
     if args.stream.is_some() || args.offset.is_some() || args.length.is_some() || args.follow {

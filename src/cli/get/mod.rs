@@ -6,14 +6,15 @@ mod rows;
 
 use std::path::PathBuf;
 
-use super::kit::cut::Cut;
-use super::kit::failure::{Failure, Outcome};
-use super::kit::global::Global;
-use super::kit::lookup;
-use super::kit::values::{parse_size, parse_stream, parse_tag_pattern};
-use crate::extract::{WavFiles, WavRequest};
-use crate::host::{Destination, IfExists};
-use crate::{Reference, Volume};
+use afsctl::extract::{WavFiles, WavRequest};
+use afsctl::host::{Destination, IfExists};
+use afsctl::{Reference, Volume};
+
+use super::arguments::cut::Cut;
+use super::arguments::global::Global;
+use super::arguments::lookup;
+use super::arguments::values::{parse_size, parse_stream, parse_tag_pattern};
+use super::output::failure::{Failure, Outcome};
 
 const AUDIO_FLAGS: [&str; 6] = ["wav", "pcm", "from", "to", "channels", "split"];
 

@@ -4,19 +4,20 @@ use std::fs::File;
 use std::io::{self, IsTerminal};
 use std::path::{self, Path};
 
+use afsctl::extract::{self, ByteRequest, Copied, IfGrowing, Output};
+use afsctl::host::{Destination, Folder};
+use afsctl::{Error, Object};
 use anyhow::{Context, Result};
 
 use super::Args;
 use super::rows::CopiedFile;
-use crate::cli::kit::failure::{Failure, Outcome, status};
-use crate::cli::kit::findings::{self, plain_error};
-use crate::cli::kit::global::Global;
-use crate::cli::kit::progress::Meter;
-use crate::cli::kit::text::quoted_path;
-use crate::cli::kit::{json, lookup, signals, terminal};
-use crate::extract::{self, ByteRequest, Copied, IfGrowing, Output};
-use crate::host::{Destination, Folder};
-use crate::{Error, Object};
+use crate::cli::arguments::global::Global;
+use crate::cli::arguments::lookup;
+use crate::cli::output::failure::{Failure, Outcome, status};
+use crate::cli::output::findings::{self, plain_error};
+use crate::cli::output::progress::Meter;
+use crate::cli::output::text::quoted_path;
+use crate::cli::output::{json, signals};
 
 /// The extensions that promise a format of sound, and the one that afsctl knows each by.
 const SOUND_FILES: [(&str, &str); 18] = [
@@ -191,7 +192,7 @@ impl<'a> Place<'a> {
                 .advise("pipe them, name a file with `-o`, or pass `--force`")
                 .into());
         }
-        let file = terminal::raw_stdout()?;
+        let file = afsctl::system::standard_output()?;
         destination.check_open("standard output", &file)?;
         Ok(Self::StandardOutput(file))
     }

@@ -1,9 +1,8 @@
 //! The files that were written, as JSON.
 
+use afsctl::extract::Copied;
+use afsctl::{Finding, Object};
 use serde::Serialize;
-
-use crate::extract::Copied;
-use crate::{Finding, Object};
 
 #[derive(Serialize)]
 pub struct CopiedFile {

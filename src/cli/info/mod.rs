@@ -6,13 +6,15 @@ mod volume;
 
 use std::path::PathBuf;
 
-use super::kit::failure::{Outcome, status};
-use super::kit::global::Global;
-use super::kit::{json, lookup};
-use crate::PcmFormat;
-use crate::check::{Overview, block_map};
+use afsctl::PcmFormat;
+use afsctl::check::{Overview, block_map};
 
-pub use crate::check::Overview as Summary;
+use super::arguments::global::Global;
+use super::arguments::lookup;
+use super::output::failure::{Outcome, status};
+use super::output::json;
+
+pub use afsctl::check::Overview as Summary;
 
 /// Shows geometry, space and a picture of the blocks; or one object in full
 #[derive(clap::Args)]

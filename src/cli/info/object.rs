@@ -2,12 +2,12 @@
 
 use std::io;
 
+use afsctl::{AudioError, Codec, Metadata, Object, PcmFormat, Summary, Take, TakeOptions, Volume};
 use serde::Serialize;
 
-use crate::cli::kit::listing::{Row, rfc_3339};
-use crate::cli::kit::table;
-use crate::cli::kit::text::{count, size};
-use crate::{AudioError, Codec, Metadata, Object, PcmFormat, Summary, Take, TakeOptions, Volume};
+use crate::cli::output::listing::{Row, rfc_3339};
+use crate::cli::output::table;
+use crate::cli::output::text::{count, size};
 
 #[derive(Serialize)]
 pub struct Details {

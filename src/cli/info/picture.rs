@@ -2,9 +2,10 @@
 
 use std::io;
 
-use crate::check::BlockUse;
-use crate::cli::kit::terminal::{say, wants_colour};
-use crate::cli::kit::text::count;
+use afsctl::check::BlockUse;
+
+use crate::cli::output::terminal::{say, wants_colour};
+use crate::cli::output::text::count;
 
 const CELLS_PER_LINE: usize = 64;
 const MOST_LINES: usize = 16;

@@ -2,9 +2,10 @@
 
 use std::io;
 
-use crate::check::{GeometrySource, Overview, Protection};
-use crate::cli::kit::table;
-use crate::cli::kit::text::{count, size};
+use afsctl::check::{GeometrySource, Overview, Protection};
+
+use crate::cli::output::table;
+use crate::cli::output::text::{count, size};
 
 pub fn print(overview: &Overview) -> io::Result<()> {
     let space = |blocks: u64| {

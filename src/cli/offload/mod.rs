@@ -5,15 +5,17 @@ mod verdict;
 
 use std::path::PathBuf;
 
-use super::kit::failure::{self, Outcome, status};
-use super::kit::global::Global;
-use super::kit::progress::Meter;
-use super::kit::values::parse_tag_pattern;
-use super::kit::{choice, findings, json, lookup, signals};
-use crate::offload::{
+use afsctl::offload::{
     self, CopyState, Goal, Hindrance, OffloadOptions, OffloadReport, Recognition,
 };
-use crate::{Error, Listing, PcmFormat, TakeOptions, extract};
+use afsctl::{Error, Listing, PcmFormat, TakeOptions, extract};
+
+use super::arguments::global::Global;
+use super::arguments::values::parse_tag_pattern;
+use super::arguments::{choice, lookup};
+use super::output::failure::{self, Outcome, status};
+use super::output::progress::Meter;
+use super::output::{findings, json, signals};
 
 /// A drive that is full fails for every file.
 const MOST_FAILURES_TOLD: usize = 5;

@@ -1,8 +1,7 @@
 //! An offload as JSON: a row for each file and folder.
 
+use afsctl::offload::{CopyState, FileReport, Hindrance, ObjectReport, OffloadReport};
 use serde::Serialize;
-
-use crate::offload::{CopyState, FileReport, Hindrance, ObjectReport, OffloadReport};
 
 #[derive(Serialize)]
 pub struct CopyRow<'a> {

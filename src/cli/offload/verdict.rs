@@ -2,11 +2,12 @@
 
 use std::io;
 
+use afsctl::offload::{CopyState, Hindrance, OffloadReport};
+
 use super::Args;
-use crate::cli::kit::failure::status;
-use crate::cli::kit::terminal::{fitted, say};
-use crate::cli::kit::text::{count, harmless, size};
-use crate::offload::{CopyState, Hindrance, OffloadReport};
+use crate::cli::output::failure::status;
+use crate::cli::output::terminal::{fitted, say};
+use crate::cli::output::text::{count, harmless, size};
 
 pub struct Verdict {
     pub status: u8,

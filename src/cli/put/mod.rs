@@ -5,19 +5,20 @@ pub mod wording;
 use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 
+use afsctl::import::{Conversion, Ending, Import, ImportOptions};
+use afsctl::{Compression, IfTaken, Object, Packing, PcmFormat, Volume};
 use anyhow::{Context, Result};
-
-use super::kit::failure::{Failure, Outcome, status};
-use super::kit::global::Global;
-use super::kit::listing::Row;
-use super::kit::progress::Meter;
-use super::kit::terminal::say;
-use super::kit::text::{harmless, size};
-use super::kit::values::{parse_id, parse_stream_file, parse_tag};
-use super::kit::{json, lookup, signals};
-use crate::import::{Conversion, Ending, Import, ImportOptions};
-use crate::{Compression, IfTaken, Object, Packing, PcmFormat, Volume};
 use wording::{Wording, explain, title, warn_of};
+
+use super::arguments::global::Global;
+use super::arguments::lookup;
+use super::arguments::values::{parse_id, parse_stream_file, parse_tag};
+use super::output::failure::{Failure, Outcome, status};
+use super::output::listing::Row;
+use super::output::progress::Meter;
+use super::output::terminal::say;
+use super::output::text::{harmless, size};
+use super::output::{json, signals};
 
 /// Stores files, byte for byte, and prints the ID of each
 ///

@@ -2,11 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::cli::kit::failure::{Failure, status};
-use crate::cli::kit::global::Global;
-use crate::cli::kit::text::{count, quoted_path, size};
-use crate::import::{Import, ImportError, Notice};
-use crate::{Error, Filter, Scope, Volume};
+use afsctl::import::{Import, ImportError, Notice};
+use afsctl::{Error, Filter, Scope, Volume};
+
+use crate::cli::arguments::global::Global;
+use crate::cli::output::failure::{Failure, status};
+use crate::cli::output::text::{count, quoted_path, size};
 
 /// Where an import goes, and what it is called in a message.
 pub struct Wording<'a> {
@@ -57,7 +58,7 @@ pub fn explain(error: ImportError) -> anyhow::Error {
 
 fn explain_in(path: &Path, cause: ImportError) -> anyhow::Error {
     let cause = match cause {
-        ImportError::Audio(error @ crate::AudioError::NotWav) => {
+        ImportError::Audio(error @ afsctl::AudioError::NotWav) => {
             let hint = "store it as it is; for raw samples, `--pcm` names their format";
             Failure::new(status::FAILED, error.to_string()).advise(hint).into()
         }

@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
+use afsctl::{Error, Object, Reference, Volume};
 use anyhow::Result;
 
-use super::failure::{Failure, status};
-use super::text::{quoted, quoted_path};
-use crate::{Error, Object, Reference, Volume};
+use crate::cli::output::failure::{Failure, status};
+use crate::cli::output::text::{quoted, quoted_path};
 
 /// A name as typed, less the `./` that tells it from an ID and the slash that ends a folder.
 pub fn as_name(typed: &str) -> &str {

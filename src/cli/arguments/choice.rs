@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
+use afsctl::{Filter, Listing, Scope, Slate, Standing, Volume};
 use anyhow::Result;
 
-use super::failure::{Failure, status};
-use super::text::quoted_path;
-use crate::{Filter, Listing, Scope, Slate, Standing, Volume};
+use crate::cli::output::failure::{Failure, status};
+use crate::cli::output::text::quoted_path;
 
 pub fn search(
     volume: &Volume,

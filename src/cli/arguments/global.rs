@@ -4,15 +4,15 @@ use std::io::{self, IsTerminal};
 use std::path::Path;
 use std::sync::Mutex;
 
+use afsctl::{Error, Options, Volume};
 use anyhow::Result;
 
-use super::bar;
-use super::failure::{Failure, Outcome, status};
-use super::lock::lock;
-use super::terminal::{self, Tone};
-use super::text::{count, size, some_of};
 use super::values::parse_size;
-use crate::{Error, Options, Volume};
+use crate::cli::output::bar;
+use crate::cli::output::failure::{Failure, Outcome, status};
+use crate::cli::output::lock::lock;
+use crate::cli::output::terminal::{self, Tone};
+use crate::cli::output::text::{count, size, some_of};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Options of every command")]
@@ -81,7 +81,7 @@ impl Global {
             self.warn(&format!(
                 "part of the catalog is lost, so names and packed files may be missing or out of \
                  date: see `afsctl fsck {}`",
-                super::text::quoted_path(image)
+                crate::cli::output::text::quoted_path(image)
             ));
         }
         self.warn_of_unreadable_blocks(&volume);
@@ -131,8 +131,8 @@ impl Global {
         &self,
         image: &Path,
         options: &Options,
-        open: impl Fn(&Options) -> crate::Result<T>,
-    ) -> crate::Result<T> {
+        open: impl Fn(&Options) -> afsctl::Result<T>,
+    ) -> afsctl::Result<T> {
         let mut at_once = options.clone();
         at_once.no_wait = true;
         match open(&at_once) {

@@ -2,13 +2,14 @@
 
 use std::path::Path;
 
+use afsctl::extract::{CopyError, Omission};
+use afsctl::host::Kept;
+use afsctl::{Finding, Object, Reach, Stretch, Trust};
+
 use super::failure::status;
-use super::global::Global;
-use super::lookup;
 use super::text::{count, quoted_path, size};
-use crate::extract::{CopyError, Omission};
-use crate::host::Kept;
-use crate::{Finding, Object, Reach, Stretch, Trust};
+use crate::cli::arguments::global::Global;
+use crate::cli::arguments::lookup;
 
 const MOST_RANGES_TOLD: usize = 20;
 const MOST_DOUBTS_TOLD: usize = 3;

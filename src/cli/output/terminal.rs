@@ -1,6 +1,5 @@
 //! Standard output, standard error, colour and prompts.
 
-use std::fs::File;
 use std::io::{self, IsTerminal, Write};
 
 use comfy_table::Table;
@@ -59,11 +58,6 @@ pub fn confirm(question: &str) -> Option<bool> {
     let asked = write!(io::stderr(), "{} [y/N] ", harmless(question))
         .and_then(|()| io::stdin().read_line(&mut answer));
     Some(asked.is_ok() && matches!(answer.trim().to_lowercase().as_str(), "y" | "yes"))
-}
-
-/// Standard output for bulk bytes, without the standard library's buffering by lines.
-pub fn raw_stdout() -> io::Result<File> {
-    crate::system::standard_output()
 }
 
 /// The width of the terminal on standard output, or 80.

@@ -4,10 +4,9 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::{Arc, LazyLock, Once};
 
+use afsctl::system;
 use signal_hook::consts::SIGINT;
 use signal_hook::{flag, low_level};
-
-use crate::{Error, Result, system};
 
 static RECEIVED: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
 
@@ -32,10 +31,6 @@ pub fn was_received() -> bool {
 /// Whether a signal came, for a command whose answer is to finish early instead of failing.
 pub fn take_as_answered() -> bool {
     RECEIVED.swap(0, SeqCst) != 0
-}
-
-pub fn check() -> Result<()> {
-    if was_received() { Err(Error::Cancelled) } else { Ok(()) }
 }
 
 /// Ends as the signal would have ended the process, so that a shell's loop stops too.

@@ -2,14 +2,14 @@
 
 use std::sync::Mutex;
 
+use afsctl::Progress;
 use indicatif::ProgressBar;
 
 use super::bar::show;
-use super::global::Global;
 use super::lock::lock;
 use super::signals;
 use super::text::harmless;
-use crate::Progress;
+use crate::cli::arguments::global::Global;
 
 const LONGEST_TITLE: usize = 24;
 
@@ -67,7 +67,7 @@ impl Progress for Meter {
 }
 
 /// A bar that counts bytes, or a spinner if their total is not known. It goes when it is dropped.
-pub fn bytes(global: &Global, title: &str, total: Option<u64>) -> ProgressBar {
+fn bytes(global: &Global, title: &str, total: Option<u64>) -> ProgressBar {
     if !global.shows_progress() {
         return ProgressBar::hidden();
     }
@@ -85,15 +85,11 @@ fn template_for(total: Option<u64>) -> &'static str {
     }
 }
 
-pub fn retitle(bar: &ProgressBar, title: &str) {
+fn retitle(bar: &ProgressBar, title: &str) {
     if !bar.is_hidden() {
         let title: Vec<char> = harmless(title).chars().collect();
         bar.set_message(
             title[title.len().saturating_sub(LONGEST_TITLE)..].iter().collect::<String>(),
         );
     }
-}
-
-pub fn while_waiting<T>(global: &Global, what: &'static str, work: impl FnOnce() -> T) -> T {
-    global.while_waiting(what, work)
 }

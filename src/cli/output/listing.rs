@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 use std::io;
 use std::time::{SystemTime, UNIX_EPOCH};
 
+use afsctl::{Codec, Object, ObjectState, PcmFormat, Slate, Standing, Summary};
 use comfy_table::Cell;
 use serde::{Serialize, Serializer};
 
 use super::table::{self, alarming, cell, notable, number};
 use super::text::{date, size};
-use crate::{Codec, Object, ObjectState, PcmFormat, Slate, Standing, Summary};
 
 pub struct Row {
     pub object: Object,

@@ -3,9 +3,10 @@
 use std::io::{self, ErrorKind};
 use std::path::Path;
 
+use afsctl::{AudioError, Error, Obstacle, system};
+
 use super::terminal::{self, Tone};
 use super::text::{quoted, quoted_path};
-use crate::{AudioError, Error, Obstacle, system};
 
 /// A command's exit status, or why it could not finish.
 pub type Outcome = anyhow::Result<u8>;
@@ -219,6 +220,7 @@ fn judge_engine(error: &Error, image: &Path) -> (u8, Option<String>) {
         Error::Host { source, .. } => return (status::FAILED, hint_at_a_path(source)),
         Error::InTheWay { obstacle, .. } => judge_obstacle(*obstacle, &card),
         Error::Cancelled => return (status::CANCELLED, None),
+        _ => return (status::FAILED, None),
     };
     (status, Some(hint))
 }

@@ -1,19 +1,14 @@
-//! What the subcommands share.
+//! What the commands print, and how they end: text, tables, JSON, progress, errors and signals.
 
 pub mod ahead;
-mod bar;
-pub mod choice;
-pub mod cut;
+pub mod bar;
 pub mod failure;
 pub mod findings;
-pub mod global;
 pub mod json;
 pub mod listing;
-mod lock;
-pub mod lookup;
+pub mod lock;
 pub mod progress;
 pub mod signals;
 pub mod table;
 pub mod terminal;
 pub mod text;
-pub mod values;

@@ -1,6 +1,6 @@
 //! The flags that say which samples are meant.
 
-use crate::{Channels, PcmFormat, Selection, Time};
+use afsctl::{Channels, PcmFormat, Selection, Time};
 
 #[derive(clap::Args)]
 pub struct Cut {
