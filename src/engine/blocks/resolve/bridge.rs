@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::candidate::Candidate;
 use super::examiner::Examiner;
+use super::judge::{Join, Judge};
 use crate::engine::blocks::chain::{Fault, Flaw, Link, MAX_GROWTH};
 use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::walker::Stop;
@@ -23,8 +24,14 @@ pub enum Bridge {
     TooFar(Arc<Totals>),
 }
 
-/// `survey` is that of `last`.
-pub fn find(examiner: &mut Examiner, last: &Link, survey: &Survey) -> Option<Bridge> {
+/// `survey` is that of the last block of `path`.
+pub fn find(
+    examiner: &mut Examiner,
+    judge: &mut dyn Judge,
+    path: &[Link],
+    survey: &Survey,
+) -> Option<Bridge> {
+    let last = path.last()?;
     if matches!(survey.stop, Stop::End | Stop::Cut) || examiner.depth() == Depth::Growing {
         return None;
     }
@@ -36,18 +43,28 @@ pub fn find(examiner: &mut Examiner, last: &Link, survey: &Survey) -> Option<Bri
         examiner.note_fault(last.block, Fault::Flaw(Flaw::Erased(survey.at)));
         return Some(bridge);
     }
-    let is_whole = survey.torn == 0 || survey.was_filled_at_once(examiner.shape());
+    let is_whole = survey.torn == 0 || examiner.was_filled_at_once(last);
     let is_full = survey.stop == Stop::Full && is_whole;
     if survey.footer.is_none() && !is_full {
         return None;
     }
     let suspects = examiner.at_index(u32::from(last.header.index) + 1);
+    let known = Arc::new(*last.before + survey.here);
+    let mut has_met_another_take = false;
     for suspect in suspects.iter().take(MAX_SUSPECTS) {
-        if let Some(bridge) = through_offset_chunk(examiner, last, survey, suspect) {
+        let mended = examiner.link(suspect, known.clone());
+        let join = judge.hear(path, &mended);
+        if join == Join::Refuted {
+            has_met_another_take = true;
+        } else if let Some(bridge) = through_offset_chunk(examiner, last, suspect, mended) {
+            if join.is_adverse() {
+                examiner.note_ambiguity();
+            }
             return Some(bridge);
         }
     }
-    past_hole(examiner, last, survey)
+    // The blocks further on are then likelier that take's than this one's, after a hole.
+    if has_met_another_take { None } else { past_hole(examiner, last, survey) }
 }
 
 /// Nobody knows how much the last block held.
@@ -92,32 +109,34 @@ fn leap(
     Some(Bridge::Unproved(examiner.link(next, before)))
 }
 
-/// Decides whether a block whose offset chunk does not fit is the next one all the same.
+/// Decides whether a block whose offset chunk does not fit is the next one all the same. `mended` is
+/// that block with the offsets that would fit.
 fn through_offset_chunk(
     examiner: &mut Examiner,
     last: &Link,
-    survey: &Survey,
     suspect: &Candidate,
+    mended: Link,
 ) -> Option<Bridge> {
-    let known = *last.before + survey.here;
-    let mended = examiner.link(suspect, Arc::new(known));
+    let known = *mended.before;
     let own = examiner.try_out(&mended);
     let has_content = !own.loses_data() && (own.data_chunks > 0 || own.stop == Stop::End);
     let successors = examiner.at_index(u32::from(suspect.index) + 1);
-    let is_confirmed =
-        successors.iter().any(|it| it.before.as_deref() == Some(&(known + own.here)));
+    let is_confirmed = |before: &Totals| {
+        successors.iter().any(|next| next.before.as_deref() == Some(&(*before + own.here)))
+    };
     let is_possible =
         |said: &&Arc<Totals>| examiner.could_fill(&Totals::default(), said, suspect.index);
     match suspect.before.as_ref().filter(is_possible) {
-        _ if is_confirmed && has_content => {}
+        _ if is_confirmed(&known) && has_content => {}
         None if has_content => {}
         Some(said) if said.sum() == known.sum() && said.follows(&last.before) => {
             examiner.note_fault(last.block, Fault::Disputed);
             return Some(Bridge::Unproved(examiner.link(suspect, said.clone())));
         }
+        Some(said) if is_confirmed(said) => return None,
         Some(said) if has_content && differ_in_one_byte(said, &known) => {
             // A stale block can differ this little too.
-            if !survey.was_filled_at_once(examiner.shape()) {
+            if !examiner.was_filled_at_once(last) {
                 examiner.note_ambiguity();
             }
         }

@@ -115,7 +115,9 @@ impl<'a> Examiner<'a> {
     }
 
     pub fn has_walked_all(&self) -> bool {
-        !self.has_skipped_a_walk
+        // A quick survey of a version 2 block leaps by its seek chunks.
+        let has_leapt = self.header.version == Version::Two && self.depth != Depth::Exact;
+        !self.has_skipped_a_walk && !has_leapt
     }
 
     /// Walks the block.
@@ -197,6 +199,11 @@ impl<'a> Examiner<'a> {
     /// Walks a block on a guess at its offset chunk, and so notes nothing.
     pub fn try_out(&mut self, link: &Link) -> Survey {
         Survey::of(self.window, self.geometry, link, Depth::Exact)
+    }
+
+    /// A quick survey has not counted all the chunks.
+    pub fn was_filled_at_once(&mut self, link: &Link) -> bool {
+        self.try_out(link).was_filled_at_once(self.shape())
     }
 
     pub fn note_fault(&mut self, block: u16, fault: Fault) {

@@ -62,7 +62,9 @@ impl<'a> Resolver<'a> {
             let ending = path.follow(&graph, examiner, &mut *self.judge, &mut chooser);
             let survey = examiner.survey(path.last());
             let bridge = match ending {
-                Ending::NothingFits => bridge::find(examiner, path.last(), &survey),
+                Ending::NothingFits => {
+                    bridge::find(examiner, &mut *self.judge, &path.links, &survey)
+                }
                 Ending::AnotherTake => None,
             };
             match bridge {

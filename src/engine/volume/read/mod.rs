@@ -1,7 +1,7 @@
 //! Reading objects.
 //!
 //! An `object` is a handle, with its `state` and the `location` of a byte. A `reader` gives one
-//! `stream` of it, and `interleaved` gives all. Both ask `trust` which blocks they may serve, and
+//! `stream` of it, and `interleaved` gives all. Both ask `scrutiny` which blocks they may serve, and
 //! that asks for a `proof` where there are no checksums. The `guard` notices when the object is
 //! removed under them.
 
@@ -11,6 +11,6 @@ pub mod location;
 pub mod object;
 mod proof;
 pub mod reader;
+mod scrutiny;
 pub mod state;
 mod stream;
-mod trust;

@@ -5,17 +5,17 @@ use std::sync::Arc;
 
 use super::guard::{Guard, Hold, Stamp};
 use super::interleaved::Interleaved;
-pub use super::location::Location;
+use super::location::Location;
 use super::proof::Proof;
 use super::reader::Reader;
+use super::scrutiny::Scrutiny;
 use super::state::ObjectState;
 use super::stream::Stream;
-use super::trust::Trust;
 use crate::audio::PcmFormat;
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::cursor::Cursor;
 use crate::engine::blocks::doubt::Doubt;
-use crate::engine::blocks::resolve::Chooser;
+
 use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::walker::Stop;
 use crate::engine::blocks::window::Window;
@@ -36,7 +36,7 @@ pub struct Object {
     pub(crate) card: Arc<Card>,
     pub(crate) entry: Option<Arc<Entry>>,
     pub(crate) body: Body,
-    trust: Trust,
+    scrutiny: Scrutiny,
     is_recording: bool,
     hold: Option<Arc<Hold>>,
 }
@@ -69,8 +69,8 @@ impl Object {
             Key::Entry(serial) => Some(ledger.index.get(serial)?),
         };
         let entry = entry.cloned();
-        let object = |body, trust, is_recording| Self {
-            trust,
+        let object = |body, scrutiny, is_recording| Self {
+            scrutiny,
             card: card.clone(),
             entry: entry.clone(),
             body,
@@ -79,7 +79,7 @@ impl Object {
         };
         let content = entry.as_ref().map(|entry| &entry.content);
         if let Some(Content::Packed(packed)) = content {
-            return Some(object(Body::Packed(*packed), Trust::Given, false));
+            return Some(object(Body::Packed(*packed), Scrutiny::Needless, false));
         }
         let block = match key {
             Key::Block(block) => block,
@@ -95,14 +95,14 @@ impl Object {
             _ => None,
         };
         drop(ledger);
-        let (mut chain, mut trust) = match sealed {
-            Some(chain) => (Arc::new(chain), Trust::Given),
-            None => Proof::of(card, block, None).map(|it| (it.chain(), Trust::Proving(it)))?,
+        let (mut chain, mut scrutiny) = match sealed {
+            Some(chain) => (Arc::new(chain), Scrutiny::Needless),
+            None => Proof::of(card, block, None).map(|it| (it.chain(), Scrutiny::Proving(it)))?,
         };
         let is_recording = !chain.closed && card.is_recording(chain.first().header.id);
         if is_recording {
             chain = Arc::new(card.resolve(block, Depth::Growing, None)?);
-            trust = Trust::Given;
+            scrutiny = Scrutiny::Needless;
             stamp.head = None;
         }
         // An object that went away while it was looked at would seem damaged or interrupted.
@@ -112,7 +112,7 @@ impl Object {
         if may_have_gone && !(Stamp { head: None, ..stamp }).still_holds(card) {
             return None;
         }
-        Some(object(Body::Blocks(chain, stamp), trust, is_recording))
+        Some(object(Body::Blocks(chain, stamp), scrutiny, is_recording))
     }
 
     /// The ID that firmware knows it by. A packed file has none.
@@ -236,15 +236,15 @@ impl Object {
     /// The same object, with readers that believe its index instead of proving the blocks before
     /// what they read. They seek at once, but can serve a deleted take's bytes.
     pub fn quick(&self) -> Self {
-        let trust = self.trust.proof().cloned().map_or(Trust::Given, Trust::Quick);
-        Self { trust, ..self.clone() }
+        let scrutiny = self.scrutiny.proof().cloned().map_or(Scrutiny::Needless, Scrutiny::Quick);
+        Self { scrutiny, ..self.clone() }
     }
 
     /// Proves that the blocks before byte `end` of a stream are its own, which a reader would
     /// otherwise do when it gets there. Returns the object as it has turned out, which can be shorter,
     /// ambiguous or damaged. From the stream's end on, `end` stands for the whole object.
     pub fn proved_to(&self, stream: u8, end: u64, progress: &dyn Progress) -> Result<Self> {
-        let Trust::Proving(proof) = &self.trust else { return Ok(self.clone()) };
+        let Scrutiny::Proving(proof) = &self.scrutiny else { return Ok(self.clone()) };
         let is_whole = end >= self.stream_size(stream);
         let last = if is_whole {
             usize::MAX
@@ -257,22 +257,22 @@ impl Object {
 
     /// The object as the reads so far have shown it to be.
     pub fn latest(&self) -> Self {
-        self.trust.proof().map_or_else(|| self.clone(), |proof| self.with_chain(proof.chain()))
+        self.scrutiny.proof().map_or_else(|| self.clone(), |proof| self.with_chain(proof.chain()))
     }
 
     /// The object as it reads if a stream without a header holds samples of this format. The
     /// waveform can then tell its blocks from a deleted take's.
     pub fn assuming(&self, stream: u8, format: PcmFormat) -> Result<Self> {
-        let Some(first) = self.trust.proof().map(|proof| proof.chain().first().block) else {
+        let Some(first) = self.scrutiny.proof().map(|proof| proof.chain().first().block) else {
             return Ok(self.clone());
         };
         let proof = Proof::of(&self.card, first, Some((stream, format))).ok_or(Error::Removed)?;
         let object = self.with_chain(proof.chain());
-        let trust = match self.trust {
-            Trust::Quick(_) => Trust::Quick(proof),
-            _ => Trust::Proving(proof),
+        let scrutiny = match self.scrutiny {
+            Scrutiny::Quick(_) => Scrutiny::Quick(proof),
+            _ => Scrutiny::Proving(proof),
         };
-        Self { trust, ..object }.unless_gone()
+        Self { scrutiny, ..object }.unless_gone()
     }
 
     /// Reads one stream. A stream without data reads as empty.
@@ -287,8 +287,8 @@ impl Object {
                 packed::read(&self.card, serial, own).map(Reader::of_packed)
             }
             Body::Blocks(chain, stamp) => {
-                let trust = self.trust.clone();
-                let stream = Stream::new(self.cursor(chain), self.guard(stamp), trust, stream);
+                let scrutiny = self.scrutiny.clone();
+                let stream = Stream::new(self.cursor(chain), self.guard(stamp), scrutiny, stream);
                 Ok(Reader::of_blocks(stream))
             }
         }
@@ -321,18 +321,18 @@ impl Object {
 
     /// The object once every join has been judged, for a caller that walks the blocks itself.
     pub(crate) fn with_joins_heard(&self) -> Result<Self> {
-        let Some(proof) = self.trust.proof() else { return Ok(self.clone()) };
+        let Some(proof) = self.scrutiny.proof() else { return Ok(self.clone()) };
         Ok(self.with_chain(proof.hear_all()?))
     }
 
     /// The object with every block walked and every join judged.
     pub(crate) fn resolved_exactly(&self) -> Result<Self> {
-        let Some(proof) = self.trust.proof() else { return Ok(self.clone()) };
+        let Some(proof) = self.scrutiny.proof() else { return Ok(self.clone()) };
         Ok(self.with_chain(proof.start_again()?))
     }
 
     pub(crate) fn is_quick(&self) -> bool {
-        matches!(self.trust, Trust::Quick(_))
+        matches!(self.scrutiny, Scrutiny::Quick(_))
     }
 
     pub(crate) fn chain(&self) -> Option<&Arc<Chain>> {
@@ -369,10 +369,6 @@ impl Object {
     /// The first bytes of stream 0, where the table has them. They are not verified.
     pub(crate) fn lead(&self) -> Option<[u8; 4]> {
         self.card.ledger().table.slot(self.chain()?.first().block)?.lead
-    }
-
-    pub(crate) fn resolved_again(&self, _: Option<Chooser>) -> Result<Self> {
-        self.resolved_exactly()
     }
 
     /// The same object, readable for as long as this value lives, even if this volume removes it.
@@ -422,7 +418,7 @@ impl Object {
         Ok(Interleaved::new(
             self.cursor(chain),
             self.guard(stamp),
-            self.trust.clone(),
+            self.scrutiny.clone(),
             shown.clone(),
         ))
     }

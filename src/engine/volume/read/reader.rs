@@ -6,8 +6,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::guard::Guard;
+use super::scrutiny::Scrutiny;
 use super::stream::{Copied, Stream};
-use super::trust::Trust;
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::cursor::Cursor;
 use crate::engine::volume::card::Card;
@@ -57,7 +57,7 @@ impl Reader {
     /// Reads blocks whether or not they are an object's. Nothing notices if they are reused meanwhile.
     pub(crate) fn of_chain(card: &Arc<Card>, chain: Arc<Chain>, stream: u8) -> Self {
         let cursor = Cursor::verifying(&card.disk, card.geometry, chain);
-        Self::of_blocks(Stream::new(cursor, Guard::new(card, None), Trust::Given, stream))
+        Self::of_blocks(Stream::new(cursor, Guard::new(card, None), Scrutiny::Needless, stream))
     }
 
     fn of(source: Source) -> Self {
@@ -90,11 +90,6 @@ impl Reader {
             Source::Blocks(stream) => stream.doubt(),
             Source::Packed(_) => None,
         }
-    }
-
-    /// Whether the object has turned out to be damaged anywhere, in any stream.
-    pub(crate) fn is_of_damaged_object(&self) -> bool {
-        matches!(&self.source, Source::Blocks(stream) if stream.chain().is_damaged())
     }
 
     #[inline]

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::guard::Guard;
-use super::trust::Trust;
+use super::scrutiny::Scrutiny;
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::cursor::{Cursor, Fetched, Run};
 use crate::error::Result;
@@ -32,7 +32,7 @@ enum Found {
 pub struct Stream {
     cursor: Cursor,
     guard: Guard,
-    trust: Trust,
+    scrutiny: Scrutiny,
     number: u8,
     /// The chain as the caller's object has it.
     shown: Arc<Chain>,
@@ -47,13 +47,13 @@ pub struct Stream {
 }
 
 impl Stream {
-    pub fn new(cursor: Cursor, guard: Guard, trust: Trust, number: u8) -> Self {
+    pub fn new(cursor: Cursor, guard: Guard, scrutiny: Scrutiny, number: u8) -> Self {
         let shown = cursor.chain.clone();
         Self {
-            doubtful_from: trust.doubtful_from(&shown, &shown, number).unwrap_or(u64::MAX),
+            doubtful_from: scrutiny.doubtful_from(&shown, &shown, number).unwrap_or(u64::MAX),
             cursor,
             guard,
-            trust,
+            scrutiny,
             number,
             shown,
             run: None,
@@ -61,10 +61,6 @@ impl Stream {
             served_to: 0,
             disproved: None,
         }
-    }
-
-    pub fn chain(&self) -> &Chain {
-        &self.cursor.chain
     }
 
     pub fn size(&self) -> u64 {
@@ -147,7 +143,7 @@ impl Stream {
 
     /// Enters the block that holds `position`, unless something else is found first.
     fn leave_block(&mut self, position: u64) -> Result<Option<Found>> {
-        let chain = self.trust.after_block(&self.cursor)?;
+        let chain = self.scrutiny.after_block(&self.cursor)?;
         if self.adopt(chain) || self.prove_as_far_as(position)? {
             return Ok(Some(Found::AnotherChain));
         }
@@ -163,7 +159,7 @@ impl Stream {
     /// Returns whether that has led to another chain.
     fn prove_as_far_as(&mut self, position: u64) -> Result<bool> {
         let link = self.cursor.chain.link_of(self.number, position);
-        let chain = self.trust.before_jump(&self.cursor.chain, link)?;
+        let chain = self.scrutiny.before_jump(&self.cursor.chain, link)?;
         Ok(self.adopt(chain))
     }
 
@@ -184,7 +180,7 @@ impl Stream {
         {
             self.disproved = Some(in_this_block);
         }
-        let doubtful_from = self.trust.doubtful_from(&self.shown, &chain, self.number);
+        let doubtful_from = self.scrutiny.doubtful_from(&self.shown, &chain, self.number);
         self.doubtful_from = doubtful_from.unwrap_or(u64::MAX);
         self.cursor.switch_to(chain);
         self.run = None;

@@ -9,20 +9,20 @@ use crate::error::Result;
 use crate::progress::NoProgress;
 
 #[derive(Clone)]
-pub enum Trust {
+pub enum Scrutiny {
     /// The chain needs no proof: checksums vouch for it, or afsctl is recording it, or it is no
     /// object's.
-    Given,
+    Needless,
     /// Each link is proved before a byte past it is served.
     Proving(Proof),
     /// Offset chunks are believed until a walk contradicts them.
     Quick(Proof),
 }
 
-impl Trust {
+impl Scrutiny {
     pub fn proof(&self) -> Option<&Proof> {
         match self {
-            Self::Given => None,
+            Self::Needless => None,
             Self::Proving(proof) | Self::Quick(proof) => Some(proof),
         }
     }
@@ -31,7 +31,7 @@ impl Trust {
     pub fn before_jump(&self, chain: &Arc<Chain>, link: usize) -> Result<Arc<Chain>> {
         match self {
             Self::Proving(proof) => proof.reach(link, &NoProgress),
-            Self::Given | Self::Quick(_) => Ok(chain.clone()),
+            Self::Needless | Self::Quick(_) => Ok(chain.clone()),
         }
     }
 
