@@ -4,13 +4,14 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
+use super::open::open_on;
 use super::plan::Plan;
 use super::report::Report;
 use super::run::run;
 use super::undo::journal::Journal;
 use super::undo::replay::open_alone;
 use crate::device::{Access, Medium};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::{Options, Progress, Volume};
 
 /// A card that is open for a check: for writing if the plan writes, and else for reading.
@@ -81,15 +82,10 @@ impl fmt::Debug for Checker {
 /// Not even a forced repair takes a medium that holds only something else for an empty volume.
 fn open_volume(medium: Medium, options: &Options, plan: Plan) -> Result<Volume> {
     let options = Options { writable: plan.writes(), force: false, ..options.clone() };
-    let volume = Volume::on(medium.clone(), &options)?;
-    let foreign = &volume.card.foreign;
-    let may_be_forced = match foreign.iter().find(|it| !it.is_partition_table) {
-        Some(it) if volume.card.ledger().keys().is_empty() => {
-            return Err(Error::NotAfs(it.name.into()));
-        }
-        Some(_) => plan.force,
-        None => !foreign.is_empty(),
-    };
+    let volume = open_on(medium.clone(), &options)?;
+    volume.check_holds_afs()?;
+    let has_only_a_table = volume.foreign_file_system().is_none();
+    let may_be_forced = !volume.card.foreign.is_empty() && (has_only_a_table || plan.force);
     if may_be_forced && plan.writes() {
         return Volume::on(medium, &Options { force: true, ..options });
     }

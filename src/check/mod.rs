@@ -32,10 +32,13 @@ mod clone;
 mod code;
 mod examine;
 mod find;
+mod guess;
 mod label;
 mod lenient;
 mod look;
 mod odometer;
+mod open;
+mod overwritten;
 mod plan;
 mod problem;
 mod repair;
@@ -56,6 +59,8 @@ pub use self::look::map::{BlockUse, block_map};
 pub use self::look::overview::{
     CatalogOverview, GeometrySource, Overview, Protection, is_being_written,
 };
+pub use self::open::{how_to_unpack, open_to_rescue};
+pub use self::overwritten::has_overwritten_take;
 pub use self::plan::Plan;
 pub use self::problem::{DamagedRange, Problem};
 pub use self::report::Report;

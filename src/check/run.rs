@@ -8,9 +8,9 @@ use super::plan::Plan;
 use super::problem::{Problem, Subject};
 use super::repair::{self, Fix};
 use super::report::Report;
-use super::seal::seal_all;
+use super::seal::seal;
 use crate::error::{Error, Result};
-use crate::{Progress, Volume};
+use crate::{Object, ObjectState, Progress, Volume};
 
 /// One repair can make way for another: a header, a new ID, then stale blocks, then room for an end chunk.
 const MAX_ROUNDS: usize = 5;
@@ -40,10 +40,14 @@ pub fn run(volume: &Volume, mut plan: Plan, progress: &dyn Progress) -> Result<R
     }
 
     let mut sealed = 0;
+    if plan.repair && plan.force && found.has(Code::DoubtfulJoin) {
+        sealed += rounds.accept_doubtful_joins(&found)?;
+        let doubted = found.problems.iter().filter(|it| it.code == Code::DoubtfulJoin);
+        let touched = doubted.map(|problem| problem.subject).collect();
+        found = rounds.check_again(found, touched, &mut earlier)?;
+    }
     if plan.seal {
-        repair::check_permitted(&volume.card, plan)?;
-        let unsound = found.problems.iter().map(|problem| problem.subject).collect();
-        sealed = seal_all(volume, &unsound, progress)?;
+        sealed += rounds.seal_the_sound(&found)?;
     }
     let all = repaired(earlier, &found.problems).into_iter().chain(found.problems);
     let (notes, problems) = all.partition(|problem| problem.code.is_note());
@@ -101,10 +105,21 @@ impl Rounds<'_> {
             return self.check(None);
         }
 
-        let mut touched = HashSet::from([Subject::Volume]);
-        touched.extend(found.fixes.iter().map(|(subject, _)| *subject));
+        let mut touched: HashSet<Subject> =
+            found.fixes.iter().map(|(subject, _)| *subject).collect();
         let waiting = found.problems.iter().filter(|problem| depends_on_others(problem.code));
         touched.extend(waiting.map(|problem| problem.subject));
+        self.check_again(found, touched, earlier)
+    }
+
+    /// Checks the volume itself and the `touched` objects, and keeps what was found in the others.
+    fn check_again(
+        &self,
+        found: Diagnosis,
+        mut touched: HashSet<Subject>,
+        earlier: &mut Vec<Problem>,
+    ) -> Result<Diagnosis> {
+        touched.insert(Subject::Volume);
         let mut now = self.check(Some(&touched))?;
         for problem in found.problems {
             if touched.contains(&problem.subject) {
@@ -114,6 +129,30 @@ impl Rounds<'_> {
             }
         }
         Ok(now)
+    }
+
+    /// Checksums record that the user has vouched for a take's joins, if nothing else is wrong with it.
+    fn accept_doubtful_joins(&self, found: &Diagnosis) -> Result<usize> {
+        repair::check_permitted(&self.volume.card, self.plan)?;
+        let subjects = |problems: Vec<&Problem>| problems.iter().map(|it| it.subject).collect();
+        let (doubts, others) = found.problems.iter().partition(|it| it.code == Code::DoubtfulJoin);
+        let doubted: HashSet<Subject> = subjects(doubts);
+        let unsound: HashSet<Subject> = subjects(others);
+        let accepted = &doubted - &unsound;
+        match seal(self.volume, |object| accepted.contains(&Subject::of(object)), self.progress) {
+            // The check that follows reports them as left.
+            Err(Error::Plain | Error::NoSpace { .. } | Error::UnknownGeometry) => Ok(0),
+            sealed => sealed,
+        }
+    }
+
+    fn seal_the_sound(&self, found: &Diagnosis) -> Result<usize> {
+        repair::check_permitted(&self.volume.card, self.plan)?;
+        let unsound: HashSet<Subject> = found.problems.iter().map(|it| it.subject).collect();
+        let is_sound = |object: &Object| {
+            object.state() == ObjectState::Complete && !unsound.contains(&Subject::of(object))
+        };
+        seal(self.volume, is_sound, self.progress)
     }
 }
 

@@ -1,8 +1,5 @@
 //! Adds checksums to objects that have none.
 
-use std::collections::HashSet;
-
-use super::problem::Subject;
 use crate::engine::blocks::chain::{Chain, Link};
 use crate::engine::blocks::scan::head_of;
 use crate::engine::blocks::seal::{Seal, Sealer};
@@ -13,24 +10,21 @@ use crate::engine::volume::card::Card;
 use crate::error::Result;
 use crate::layout::SECTOR;
 use crate::layout::chunk::TAG_LEN;
-use crate::{Object, ObjectState, Progress, Volume};
+use crate::{Object, Progress, Volume};
 
 const STEP: u32 = 1 << 20;
 /// Keeps the seals that wait in memory few.
 const BLOCKS_IN_A_COMMIT: usize = 4096;
 
-/// Seals every complete object but the `unsound`, and says how many.
-pub fn seal_all(
+/// Seals the closed objects that `is_wanted` picks and that have no checksums, and says how many.
+pub fn seal(
     volume: &Volume,
-    unsound: &HashSet<Subject>,
+    is_wanted: impl Fn(&Object) -> bool,
     progress: &dyn Progress,
 ) -> Result<usize> {
-    let is_wanted = |object: &Object| {
-        !object.has_checksums()
-            && object.state() == ObjectState::Complete
-            && !unsound.contains(&Subject::of(object))
-    };
-    let wanted: Vec<Object> = volume.all_objects().filter(is_wanted).collect();
+    let is_sealable =
+        |object: &Object| object.chain().is_some_and(|it| it.closed && it.seal.is_none());
+    let wanted: Vec<Object> = volume.all_objects().filter(is_sealable).filter(is_wanted).collect();
     let blocks: usize = wanted.iter().map(Object::blocks).sum();
     progress.begin("sealing", Some(blocks as u64 * u64::from(volume.geometry().block_size)));
 

@@ -2,7 +2,6 @@
 
 use std::path::PathBuf;
 
-use afsctl::Volume;
 use afsctl::check::{self, Cloned, Fidelity};
 use afsctl::host::IfExists;
 
@@ -41,8 +40,9 @@ pub struct Args {
 
 pub fn run(args: &Args, global: &Global) -> Outcome {
     let options = global.options()?;
-    let volume =
-        global.while_waiting("reading the block table", || Volume::open(&args.image, &options))?;
+    let volume = global.while_waiting("reading the block table", || {
+        check::open_to_rescue(&args.image, &options)
+    })?;
     if check::is_being_written(&volume) {
         global.warn("another process is writing to the card, so the clone may show half a change");
     }

@@ -35,7 +35,7 @@ pub struct Args {
     /// Add the trash and older versions
     #[arg(short, long)]
     all: bool,
-    /// Add blocks, streams and the modification date
+    /// Add a line with blocks, streams and the modification date
     #[arg(short, long)]
     long: bool,
     /// Show the date, timecode, project, scene and take that the recorder noted

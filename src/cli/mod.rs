@@ -25,6 +25,7 @@ mod restore;
 mod rm;
 mod salvage;
 mod seek;
+mod synonyms;
 mod tag;
 mod waveform;
 
@@ -34,7 +35,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use arguments::global::Global;
-use output::failure::{self, Outcome, status};
+use output::failure::{self, Failure, Outcome, status};
 
 /// Formats, fills, reads, checks and repairs the AFS cards of audio recorders.
 ///
@@ -101,7 +102,7 @@ impl Command {
             #[cfg(all(feature = "mount", target_os = "linux"))]
             Self::Mount(args) => mount::run(args, global),
             Self::Cards(args) => cards::run(args, global),
-            Self::Completions(args) => completions::run(args),
+            Self::Completions(args) => completions::run(args, Cli::command()),
         }
     }
 }
@@ -117,6 +118,10 @@ pub fn main() -> ExitCode {
             Ok(status) => return status.into(),
             Err(error) => failure::report(&error, Path::new(image.unwrap_or_default())),
         },
+        Err(ref refusal) if let Some((typed, advice)) = synonyms::advice(refusal) => {
+            let unknown = Failure::usage(format!("there is no command `{typed}`"));
+            failure::report(&unknown.advise(advice).into(), Path::new(""))
+        }
         Err(refusal) => {
             let _ = refusal.print();
             if refusal.use_stderr() { status::USAGE } else { status::DONE }

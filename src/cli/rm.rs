@@ -27,7 +27,7 @@ pub struct Args {
     /// Remove everything, with the trash and older versions
     #[arg(long)]
     all: bool,
-    /// Remove folders, with the files in them
+    /// Remove folders, with the files in them. On a terminal it asks first
     #[arg(short, long)]
     recursive: bool,
     /// Overwrite the blocks, and remove the name and tags from the card
@@ -46,7 +46,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     let had_catalog = volume.keeps_catalog();
     let targets = choose(args, &volume)?;
     if !args.force && !args.trash {
-        ask(args, &volume)?;
+        ask(args, &volume, &targets)?;
     }
     let removal = if args.secure {
         Removal::Secure
@@ -97,13 +97,21 @@ fn choose(args: &Args, volume: &Volume) -> Result<Vec<Target>> {
 }
 
 /// Only a terminal is asked.
-fn ask(args: &Args, volume: &Volume) -> Result<()> {
-    if !args.all {
-        return Ok(());
+fn ask(args: &Args, volume: &Volume, targets: &[Target]) -> Result<()> {
+    let mut objects = 0;
+    let mut folders: Vec<&str> = Vec::new();
+    for target in targets {
+        if let Target::Folder(name) = target {
+            objects += volume.list(&Filter::new().within(name)).len();
+            folders.push(name.as_ref());
+        }
     }
-    let objects = volume.list(&Filter::new().scope(Scope::All)).len();
-    let question =
-        format!("Remove all {} from {}?", count(objects, "object"), args.image.display());
+    let mut what = format!("{} in {}", count(objects, "file"), folders.join(", "));
+    if args.all {
+        objects = volume.list(&Filter::new().scope(Scope::All)).len();
+        what = format!("all {}", count(objects, "object"));
+    }
+    let question = format!("Remove {what} from {}?", args.image.display());
     if objects > 0 && confirm(&question) == Some(false) {
         return Err(Failure::new(status::REFUSED, "nothing was removed").into());
     }

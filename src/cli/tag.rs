@@ -2,8 +2,7 @@
 
 use std::path::PathBuf;
 
-use afsctl::Edit;
-use afsctl::PcmFormat;
+use afsctl::{Edit, Object, PcmFormat};
 
 use super::arguments::global::Global;
 use super::arguments::lookup;
@@ -12,7 +11,7 @@ use super::output::failure::{Outcome, status};
 use super::output::json;
 use super::output::listing::tags_of;
 use super::output::terminal::say;
-use super::output::text::harmless;
+use super::output::text::{harmless, quoted, quoted_path};
 
 /// Shows or changes an object's tags
 ///
@@ -93,8 +92,30 @@ fn change(args: &Args, global: &Global) -> Outcome {
     let had_catalog = volume.keeps_catalog();
     let edited = volume.edit(&object, &edit)?;
     global.announce_catalog(&volume, had_catalog);
+    tell_of_further_values(args, &object, &edited, global);
     if global.json {
         json::print(&tags_of(&edited))?;
     }
     Ok(status::DONE)
+}
+
+/// Most people who type KEY=VALUE for a key that is there expect it to replace the value.
+fn tell_of_further_values(args: &Args, before: &Object, after: &Object, global: &Global) {
+    let after = tags_of(after);
+    for (key, value) in &args.tags {
+        let values = after.get(key.as_str()).map_or(&[][..], Vec::as_slice);
+        let kept: Vec<&str> =
+            values.iter().copied().filter(|it| before.has_tag(key, Some(it))).collect();
+        if kept.is_empty() || before.has_tag(key, Some(value)) {
+            continue;
+        }
+        global.note(&format!("added {value} as a further {key}, beside {}", kept.join(", ")));
+        global.hint(&format!(
+            "to replace the others: `afsctl tag {} {} --remove {} {}`",
+            quoted_path(&args.image),
+            quoted(&args.object),
+            quoted(key),
+            quoted(&format!("{key}={value}"))
+        ));
+    }
 }

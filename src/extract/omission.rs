@@ -1,6 +1,6 @@
 //! What a card shows to be missing from any copy of all that it lists.
 
-use crate::Volume;
+use crate::{Volume, check};
 
 /// Why a copy of every listed object may still not be all that the card held.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -12,6 +12,9 @@ pub enum Omission {
     /// Part of the catalog is lost, so packed files may be missing, and names out of date.
     #[error("part of the card's catalog is lost")]
     LostEntries,
+    /// A partition table was written over a take, whose rest only salvage reaches.
+    #[error("a partition table was written over a take")]
+    OverwrittenTake,
 }
 
 /// Empty if the objects that the volume lists are all that it is known to have held.
@@ -23,6 +26,9 @@ pub fn omissions(volume: &Volume) -> Vec<Omission> {
     }
     if volume.has_lost_entries() {
         omissions.push(Omission::LostEntries);
+    }
+    if check::has_overwritten_take(volume) {
+        omissions.push(Omission::OverwrittenTake);
     }
     omissions
 }

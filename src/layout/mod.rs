@@ -1,5 +1,6 @@
 //! The bytes on a card as values, and back. No I/O.
 
+pub mod archive;
 pub mod catalog;
 pub mod chunk;
 pub mod footer;

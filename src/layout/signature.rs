@@ -18,6 +18,7 @@ const GPT: &str = "a GPT partition table";
 const FAT: &str = "a FAT file system";
 pub const GPT_MAGIC: &[u8] = b"EFI PART";
 const GPT_ENTRY_LEN: usize = 128;
+const USUAL_GPT_LEN: u64 = 128 * GPT_ENTRY_LEN as u64;
 
 const MAGICS: &[(&str, usize, &[u8])] = &[
     ("an exFAT file system", 3, b"EXFAT   "),
@@ -91,6 +92,24 @@ pub fn partitions(start: &[u8], sector: u64) -> Vec<Range<u64>> {
     });
     let in_gpt = [512, 4096].into_iter().filter_map(|sector| gpt_partitions(start, sector));
     in_mbr.chain(in_gpt.flatten()).filter(|bytes| bytes.start > 0).collect()
+}
+
+/// Where the tables at the start of a medium end.
+pub fn end_of_tables(start: &[u8]) -> u64 {
+    let end_of_gpt = |sector: u64| {
+        let header = start.get(sector as usize..).filter(|it| it.starts_with(GPT_MAGIC))?;
+        let first = u64::from_le_bytes(array(header, 72)?).checked_mul(sector)?;
+        let entries = u64::from(u32::from_le_bytes(array(header, 80)?));
+        let end = first.checked_add(entries * GPT_ENTRY_LEN as u64)?;
+        // Where the header is no help, the table has its usual size.
+        Some(if (2 * sector + 1..=SPAN as u64).contains(&end) {
+            end
+        } else {
+            2 * sector + USUAL_GPT_LEN
+        })
+    };
+    let end = [512, 4096].into_iter().find_map(end_of_gpt).unwrap_or(SECTOR as u64);
+    end.next_multiple_of(SECTOR as u64)
 }
 
 fn gpt_partitions(start: &[u8], sector: usize) -> Option<impl Iterator<Item = Range<u64>>> {

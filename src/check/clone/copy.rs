@@ -11,6 +11,7 @@ use super::sparse::SparseImage;
 use super::structure::copy_structure;
 use crate::check::lenient::read_past_bad_sectors;
 use crate::check::look::map::{BlockUse, block_map};
+use crate::check::overwritten;
 use crate::device::AlignedBuffer;
 use crate::engine::blocks::disk::out_of_memory;
 use crate::engine::detect::Basis;
@@ -108,6 +109,7 @@ fn chosen_blocks(volume: &Volume, fidelity: Fidelity) -> BTreeSet<u16> {
     if fidelity == Fidelity::BlocksInUse {
         // Block 0 is where computers write, so it may look empty and have lost only its start.
         blocks.extend(card.ledger().table.blocks().take(1));
+        blocks.extend(overwritten::search(card).into_iter().map(|it| it.block));
     }
     blocks
 }

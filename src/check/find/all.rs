@@ -8,8 +8,9 @@ use super::{catalog, dropped, object, volume};
 use crate::Progress;
 use crate::check::code::Code;
 use crate::check::odometer::Odometer;
+use crate::check::overwritten;
 use crate::check::plan::Plan;
-use crate::check::problem::Subject;
+use crate::check::problem::{Subject, counted};
 use crate::engine::volume::card::Card;
 use crate::engine::volume::ledger::{Key, Ledger};
 use crate::error::Result;
@@ -27,12 +28,20 @@ pub fn problems(
     }
     let mut found = Diagnosis::default();
     volume::inspect(card, plan, &mut found);
+    for survivors in overwritten::search(card) {
+        let bytes = survivors.extents.iter().map(|extent| u64::from(extent.len)).sum();
+        let detail = format!("{} of it are left in this block", counted(bytes, "byte"));
+        found.report(Code::OverwrittenTake, Some(survivors.block), &detail);
+        // The table is then no mere leftover.
+        found.problems.retain(|it| it.code != Code::PartitionTable);
+    }
     // Another process's commit looks like a torn one until it is done.
     if card.disk.is_writable() || !card.disk.has_other_writer() {
         catalog::inspect(card, plan, &mut found);
         dropped::inspect(card, &mut found);
     }
-    let has_strangers = found.has(Code::DamagedHeader) || found.has(Code::UnreadableSector);
+    let hides_a_header = [Code::DamagedHeader, Code::UnreadableSector, Code::OverwrittenTake];
+    let has_strangers = hides_a_header.into_iter().any(|code| found.has(code));
     let setting = Setting { plan, has_strangers };
 
     let ledger = card.ledger();

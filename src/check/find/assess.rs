@@ -2,18 +2,18 @@
 
 use std::sync::Arc;
 
-use super::damage;
 use super::diagnosis::{Diagnosis, Setting};
 use super::identity::{self, Clash, Sequel};
 use super::pass::Tally;
+use super::{damage, doubts};
 use crate::Object;
 use crate::check::code::Code;
+use crate::check::guess::block_size_is_a_guess;
 use crate::check::problem::counted;
 use crate::check::repair::{Fix, empty_blocks, has_room_to_end, is_risky_to_close};
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::window::Window;
-use crate::engine::detect::Basis;
 use crate::layout::header::Version;
 
 struct Assessor<'a> {
@@ -39,9 +39,10 @@ pub fn assess(
         Assessor { object, chain, tally, setting, found, may_change: true, may_go_on: false };
     if let Some(clash) = identity::clash(&object.card, chain) {
         assessor.clash(clash);
-    } else if chain.ambiguous {
+    } else if chain.ambiguous && !doubts::is_merely_rough(object) {
         assessor.ambiguous();
     } else {
+        assessor.rough_joins();
         let stale = identity::stale_blocks(&object.card, chain);
         match identity::sequel(&object.card, chain, &stale, setting) {
             Some(Sequel::Mislabelled(block, header)) => {
@@ -79,9 +80,26 @@ impl Assessor<'_> {
     }
 
     fn ambiguous(&mut self) {
-        self.report(Code::Ambiguous, self.chain.first().block, "");
+        let detail = doubts::in_words(self.object, self.setting.plan);
+        self.report(Code::Ambiguous, self.chain.first().block, &detail);
         self.may_change = self.setting.plan.force;
         self.retire_by_force(identity::stale_blocks(&self.object.card, self.chain));
+    }
+
+    fn rough_joins(&mut self) {
+        let Some(block) = doubts::first_block(self.object) else { return };
+        let detail = doubts::in_words(self.object, self.setting.plan);
+        self.report(Code::DoubtfulJoin, block, &detail);
+        // A block that lacks its footer speaks for a power cut, and writing one would hide that.
+        self.may_change = self.setting.plan.force || !self.tally.has(Code::WrongFooter);
+    }
+
+    /// In a reading among several, the last block may be a deleted take's, and says nothing of this one.
+    fn has_its_own_end(&self) -> bool {
+        let is_one_of_several = self.found.has(Code::Ambiguous) && self.chain.links.len() > 1;
+        let is_undecided =
+            doubts::first_block(self.object).is_some() && !doubts::is_merely_rough(self.object);
+        !is_one_of_several && !is_undecided
     }
 
     fn stale(&mut self, stale: Vec<u16>) {
@@ -120,7 +138,7 @@ impl Assessor<'_> {
     fn indexes(&mut self) {
         // A footer's place follows from the block size.
         let has_footers = self.chain.first().header.version == Version::Two;
-        if has_footers && self.object.card.basis == Basis::Guess {
+        if has_footers && block_size_is_a_guess(&self.object.card) {
             self.may_change = false;
         }
         if self.may_change && !self.tally.mendable.is_empty() {
@@ -131,6 +149,9 @@ impl Assessor<'_> {
     fn ending(&mut self) {
         let Self { object, chain, tally, setting: Setting { plan, has_strangers }, .. } = *self;
         if chain.closed || chain.is_unfilled() || tally.has(Code::ImageCutShort) {
+            return;
+        }
+        if !self.has_its_own_end() {
             return;
         }
         let card = &object.card;

@@ -37,7 +37,8 @@ pub fn verify(object: &Object, progress: &dyn Progress) -> Result<Option<BadAudi
             }
         }
     }
-    Ok((!ranges.is_empty()).then(|| BadAudio { in_words: first_few(sentences, "; "), ranges }))
+    Ok((!ranges.is_empty())
+        .then(|| BadAudio { in_words: first_few(sentences, "; ", "more range"), ranges }))
 }
 
 /// What is not audio has no such checksums. Only a failure to read it stops the check.

@@ -33,7 +33,7 @@ impl Losses {
         links: impl Iterator<Item = usize>,
     ) -> Self {
         let card = &object.card;
-        let mut cursor = Cursor::new(&card.disk, card.geometry, chain.clone(), true);
+        let mut cursor = Cursor::verifying(&card.disk, card.geometry, chain.clone());
         let mut losses = Self::default();
         for link in links {
             cursor.enter(link);
@@ -92,14 +92,14 @@ pub fn in_words(ranges: &[DamagedRange]) -> String {
         let time = time.as_ref().map(|time| format!(" ({time})")).unwrap_or_default();
         format!("bytes {start}..{end} of stream {stream}{time}")
     };
-    first_few(ranges.iter().map(describe).collect(), ", ")
+    first_few(ranges.iter().map(describe).collect(), ", ", "more range")
 }
 
-pub fn first_few(mut ranges: Vec<String>, separator: &str) -> String {
+pub fn first_few(mut ranges: Vec<String>, separator: &str, noun: &str) -> String {
     let more = ranges.len().saturating_sub(RANGES_IN_A_MESSAGE);
     if more > 0 {
         ranges.truncate(RANGES_IN_A_MESSAGE);
-        ranges.push(format!("and {}", counted(more as u64, "more range")));
+        ranges.push(format!("and {}", counted(more as u64, noun)));
     }
     ranges.join(separator)
 }

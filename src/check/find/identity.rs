@@ -7,20 +7,17 @@ use std::sync::Arc;
 use super::diagnosis::Setting;
 use crate::check::code::Code;
 use crate::engine::blocks::chain::{Chain, Link};
-use crate::engine::blocks::resolve::{Candidate, Resolver};
-use crate::engine::blocks::survey::{Depth, Survey};
-use crate::engine::blocks::table::Use;
-use crate::engine::blocks::walker::Stop;
+use crate::engine::blocks::resolve::{Candidate, OpenEnd, Resolver};
+use crate::engine::blocks::survey::Depth;
+use crate::engine::blocks::table::{Table, Use};
 use crate::engine::blocks::window::Window;
 use crate::engine::catalog::entry::{Content, Notes};
 use crate::engine::volume::card::Card;
-use crate::layout::chunk::TAG_LEN;
 use crate::layout::header::Header;
+use crate::layout::totals::Totals;
 
 /// Among more first blocks than this, only objects of one block are told apart.
 const MAX_TWINS: usize = 4;
-/// The least that a card loses at once, as a rule.
-const FLASH_PAGE: u32 = 4096;
 
 /// The blocks under the chain's ID that are neither in it nor known to be another's.
 pub fn stale_blocks(card: &Card, chain: &Chain) -> Vec<u16> {
@@ -46,41 +43,40 @@ pub enum Sequel {
 }
 
 pub fn sequel(card: &Card, chain: &Chain, stale: &[u16], setting: Setting) -> Option<Sequel> {
-    let (Card { disk, geometry, .. }, last) = (card, chain.last());
-    let index = last.header.index.checked_add(1).filter(|_| !chain.closed)?;
-    let survey = Survey::of(&mut Window::new(disk.clone()), geometry, last, Depth::Quick);
-    let (is_full, wanted) = (survey.stop == Stop::Full, Header { index, ..last.header });
+    let end = OpenEnd::of(&mut Window::new(card.disk.clone()), &card.geometry, chain)?;
     let table = &card.ledger().table;
-    let before = |block: u16| table.slot(block)?.before.as_deref();
-
-    // Among takes written in pieces of one size, any block with the index fits. So the ID must be near.
-    let other_ids = (0..16).map(|bit| wanted.id ^ 1 << bit).filter(|_| survey.torn == 0);
-    let near = other_ids.flat_map(|id| table.at_index(id, index));
-    let orphans = near.filter(|&block| table.use_of(block) == Use::Orphan);
-    let fits = |block: &u16| {
-        let header =
-            table.header(*block).filter(|it| it.version == wanted.version && *it != wanted);
-        header.is_some() && before(*block) == Some(&(*last.before + survey.here))
-    };
-    if let Some(block) = stale.iter().copied().chain(orphans).filter(|_| is_full).find(fits) {
-        return Some(Sequel::Mislabelled(block, wanted));
+    if let Some(block) = mislabelled(table, &end, stale) {
+        return Some(Sequel::Mislabelled(block, end.next));
     }
-
-    let end = survey.last.map_or(survey.at, |chunk| chunk.at + chunk.len - survey.torn);
-    let unused = geometry.shape(last.header.version).limit.saturating_sub(end);
-    let lost_at_once = (geometry.block_size / 64).max(FLASH_PAGE).min(geometry.block_size / 8);
-    let looks_lost = unused <= lost_at_once + TAG_LEN || survey.stray_end.is_some();
-    let follows = |block: &u16| match before(*block) {
-        _ if table.header(*block) != Some(wanted) => false,
-        Some(before) => {
-            looks_lost
-                && before.follows(&chain.totals)
-                && before.sum() - chain.totals.sum() <= unused.into()
-        }
-        None => is_full,
+    let mut with_next_index = stale.iter().filter(|&&block| table.header(block) == Some(end.next));
+    let may_follow = |block: &u16| match offsets_of(table, *block) {
+        Some(before) => end.could_follow_a_loss(before),
+        None => end.is_full,
     };
-    let lacks_a_link = is_full && setting.has_strangers && !stale.is_empty();
-    (lacks_a_link || stale.iter().any(follows)).then_some(Sequel::AmongTheStale)
+    let lacks_a_link = end.is_full && setting.has_strangers && !stale.is_empty();
+    (lacks_a_link || with_next_index.any(may_follow)).then_some(Sequel::AmongTheStale)
+}
+
+/// A block that would be the next but for its index, or for one bit of its ID. Among takes written in
+/// pieces of one size any block with the index fits, so the ID must be that near.
+fn mislabelled(table: &Table, end: &OpenEnd, stale: &[u16]) -> Option<u16> {
+    if !end.is_full {
+        return None;
+    }
+    let mut suspects = stale.to_vec();
+    if !end.is_torn {
+        let near = (0..16).flat_map(|bit| table.at_index(end.next.id ^ 1 << bit, end.next.index));
+        suspects.extend(near.filter(|&block| table.use_of(block) == Use::Orphan));
+    }
+    let is_off = |header: Header| header.version == end.next.version && header != end.next;
+    suspects.into_iter().find(|&block| {
+        table.header(block).is_some_and(is_off)
+            && offsets_of(table, block).is_some_and(|it| end.fits(it))
+    })
+}
+
+fn offsets_of(table: &Table, block: u16) -> Option<&Totals> {
+    table.slot(block)?.before.as_deref()
 }
 
 /// An ID that the object cannot keep, or cannot have to itself.
@@ -146,15 +142,11 @@ fn is_described(card: &Card, first: u16) -> bool {
 
 /// The chain from a first block, as if its ID had no other.
 fn alone(card: &Card, first: u16, reach: Reach) -> Option<Chain> {
-    let ledger = card.ledger();
-    let header = ledger.table.header(first).filter(|header| header.index == 0)?;
-    let candidates = match reach {
-        Reach::AllBlocks => Candidate::gather(&ledger.table, first, header),
-        Reach::FirstBlock => vec![Candidate::of(&ledger.table, first)?],
-    };
-    drop(ledger);
+    if reach == Reach::AllBlocks {
+        return card.resolve_alone(first);
+    }
+    let header = card.ledger().table.header(first)?;
+    let only = [Candidate::of(&card.ledger().table, first)?];
     let mut window = Window::new(card.disk.clone());
-    Some(
-        Resolver::new(&mut window, &card.geometry, header, &candidates, Depth::Exact).resolve(None),
-    )
+    Some(Resolver::new(&mut window, &card.geometry, header, &only, Depth::Exact).resolve(None))
 }

@@ -3,7 +3,7 @@
 //! `all` goes through the `volume`, with its `catalog` and the entries that this has `dropped`, and
 //! then through each `object`. An object is read in one `pass` and tried by its `codec`, and
 //! its `damage` put in bytes and time.
-//! `assess` then looks at its ID and its end, with `identity`. All add to the `diagnosis`.
+//! `assess` then looks at its ID and its end, with `identity` and `doubts`. All add to the `diagnosis`.
 
 mod all;
 mod assess;
@@ -11,6 +11,7 @@ mod catalog;
 mod codec;
 pub mod damage;
 mod diagnosis;
+mod doubts;
 pub mod dropped;
 pub mod identity;
 mod object;

@@ -14,7 +14,6 @@ use crate::check::odometer::Odometer;
 use crate::check::plan::Plan;
 use crate::check::repair::Fix;
 use crate::engine::blocks::chain::Chain;
-use crate::engine::blocks::survey::Depth;
 use crate::engine::volume::read::object::Body;
 use crate::error::{Error, Result};
 use crate::{Object, ObjectState};
@@ -55,8 +54,8 @@ impl Inspector<'_> {
             self.found.report_object(&self.object, Code::Recording, None, "");
             return Ok(());
         }
-        let Body::Blocks(chain, stamp) = self.object.body.clone() else { return self.packed() };
-        self.blocks(chain)?;
+        let Body::Blocks(_, stamp) = self.object.body else { return self.packed() };
+        self.blocks()?;
         if !self.found.problems.is_empty() && !stamp.still_holds(&self.object.card) {
             return Err(Error::Removed);
         }
@@ -79,19 +78,20 @@ impl Inspector<'_> {
         Ok(())
     }
 
-    fn blocks(&mut self, mut chain: Arc<Chain>) -> Result<()> {
-        let absent = absent_blocks(&self.object, &chain);
-        let mut tally = Tally::default();
-        if !self.setting.plan.quick {
-            (chain, tally) = self.read(chain, &absent)?;
-            if let Body::Blocks(own, _) = &mut self.object.body {
-                *own = chain.clone();
-            }
+    fn blocks(&mut self) -> Result<()> {
+        let plan = self.setting.plan;
+        if let Some(format) = plan.pcm {
+            self.object = self.object.assuming(0, format)?;
         }
+        let absent = absent_blocks(&self.object, &*self.chain()?);
+        let mut tally = if plan.quick { Tally::default() } else { self.read(&absent)? };
+        // A look at its format must not set off another walk of its blocks.
+        self.object = self.object.quick();
+        let chain = self.chain()?;
         tally.add_faults(&self.object.card, &chain, &absent);
         self.report_blocks(&chain, &tally);
         let has_lost_bytes = tally.links.keys().any(|&code| loses_bytes(code));
-        if !self.setting.plan.quick && chain.seal.is_none() && !has_lost_bytes {
+        if !plan.quick && chain.seal.is_none() && !has_lost_bytes {
             self.verify_by_codec(&chain)?;
         }
         assess(&self.object, &chain, &tally, self.setting, &mut self.found);
@@ -103,30 +103,24 @@ impl Inspector<'_> {
         Ok(())
     }
 
-    /// Reads every block, and looks for a better chain only if this one does not hold.
-    fn read(&self, chain: Arc<Chain>, absent: &HashSet<u16>) -> Result<(Arc<Chain>, Tally)> {
-        let card = &self.object.card;
-        let tally = Tally::read(card, &chain, absent, self.odometer)?;
-        let is_off = tally.surprising || chain.ambiguous || !chain.faults.is_empty();
-        if chain.seal.is_some() || !is_off {
-            return Ok((chain, tally));
-        }
-        let exact = self.exact_chain(&chain)?;
-        if exact.links == chain.links && exact.totals == chain.totals {
-            return Ok((exact, tally));
-        }
-        Tally::read(card, &exact, absent, self.odometer).map(|tally| (exact, tally))
+    fn chain(&self) -> Result<Arc<Chain>> {
+        self.object.chain().cloned().ok_or(Error::Removed)
     }
 
-    fn exact_chain(&self, quick: &Chain) -> Result<Arc<Chain>> {
-        if quick.ambiguous
-            && let Some(take) = damage::take_in(&self.object, 0, self.setting.plan.pcm)
-            && let Some(smoothest) = take.object().chain()
-        {
-            return Ok(smoothest.clone());
+    /// Reads every block and has every join judged. It reads again only if that changes the chain.
+    fn read(&mut self, absent: &HashSet<u16>) -> Result<Tally> {
+        let listed = self.chain()?;
+        let tally = Tally::read(&self.object.card, &listed, absent, self.odometer)?;
+        self.object = if tally.surprising || listed.ambiguous || !listed.faults.is_empty() {
+            self.object.resolved_exactly()?
+        } else {
+            self.object.with_joins_heard()?
+        };
+        let proved = self.chain()?;
+        if proved.links == listed.links && proved.totals == listed.totals {
+            return Ok(tally);
         }
-        let exact = self.object.card.resolve(quick.first().block, Depth::Exact, None);
-        exact.map(Arc::new).ok_or(Error::Removed)
+        Tally::read(&self.object.card, &proved, absent, self.odometer)
     }
 
     fn verify_by_codec(&mut self, chain: &Chain) -> Result<()> {

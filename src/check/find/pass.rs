@@ -9,6 +9,7 @@ use std::{io, panic, thread};
 use crate::Object;
 use crate::check::code::Code;
 use crate::check::examine::{Examination, examine, header_code, is_cut};
+use crate::check::guess::block_size_is_a_guess;
 use crate::check::odometer::Odometer;
 use crate::engine::blocks::chain::{Chain, Fault, Flaw};
 use crate::engine::blocks::window::Window;
@@ -112,7 +113,8 @@ impl Tally {
                 self.add(code, number);
             }
             let needs_all = link.header.version == Version::Two || !chain.closed;
-            if needs_all && is_cut(&card.disk, &card.geometry, link) {
+            if needs_all && is_cut(&card.disk, &card.geometry, link) && !block_size_is_a_guess(card)
+            {
                 self.add(Code::ImageCutShort, number);
             }
         }

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use super::diagnosis::Diagnosis;
 use crate::check::code::Code;
+use crate::check::guess::block_size_is_a_guess;
 use crate::check::label::label_sector;
 use crate::check::plan::Plan;
 use crate::check::problem::counted;
@@ -34,7 +35,7 @@ fn medium(card: &Card, found: &mut Diagnosis) {
     if card.is_too_new() {
         found.report(Code::NewerCatalog, None, "");
     }
-    if card.basis == Basis::Guess {
+    if block_size_is_a_guess(card) {
         found.report(Code::GeometryGuessed, None, &format!("{} bytes", card.geometry.block_size));
     }
 }

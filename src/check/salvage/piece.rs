@@ -9,6 +9,7 @@ use super::streams::Streams;
 use crate::Object;
 use crate::PcmFormat;
 use crate::engine::blocks::chain::Chain;
+use crate::engine::blocks::disk::Disk;
 use crate::engine::volume::card::Card;
 use crate::error::Result;
 
@@ -26,6 +27,8 @@ pub enum PieceKind {
     Reading(usize),
     /// A damaged object, or its part before or after a hole.
     Damaged,
+    /// A take over whose start a partition table was written, from where its chunks go on.
+    Overwritten,
     /// Bytes as they lie on the card, tags included, whose place in a stream is unknown.
     Stray,
 }
@@ -38,6 +41,7 @@ impl PieceKind {
             Self::Stale => "stale",
             Self::Reading(_) => "reading",
             Self::Damaged => "damaged",
+            Self::Overwritten => "overwritten",
             Self::Stray => "stray",
         }
     }
@@ -54,7 +58,8 @@ pub struct Piece {
     pub block: u16,
     /// How many blocks it has.
     pub blocks: usize,
-    /// Whether other blocks would have joined on as well.
+    /// Whether other blocks would have joined on as well, the sound jumps at a join, or its place in
+    /// the take is unknown.
     pub guessed: bool,
     /// The object that it is part of, which may know its format.
     pub(super) owner: Option<Object>,
@@ -64,7 +69,9 @@ pub struct Piece {
 }
 
 pub(super) enum Whereabouts {
-    Chain(Arc<Chain>),
+    Chain(Arc<Disk>, Arc<Chain>),
+    /// Blocks whose place in their streams is unknown, and is counted from 0.
+    Unplaced(Arc<Disk>, Arc<Chain>),
     /// A range of the disk.
     Raw(Range<u64>),
 }
@@ -80,7 +87,7 @@ impl Piece {
             owner: None,
             pcm: None,
             card: card.clone(),
-            whereabouts: Whereabouts::Chain(chain),
+            whereabouts: Whereabouts::Chain(card.disk.clone(), chain),
         }
     }
 
@@ -118,10 +125,15 @@ impl Piece {
     /// One part for each stream: a WAV where its format is known, and else its bytes. WavPack
     /// gives both.
     pub fn parts(&self) -> Vec<Part> {
+        let card = &self.card;
+        let owner = self.owner.as_ref();
         match &self.whereabouts {
-            Whereabouts::Chain(chain) => {
-                Streams { card: &self.card, chain, owner: self.owner.as_ref(), pcm: self.pcm }
-                    .parts()
+            Whereabouts::Chain(disk, chain) => {
+                Streams { card, disk, chain, owner, pcm: self.pcm }.parts()
+            }
+            // Nothing says where a frame starts.
+            Whereabouts::Unplaced(disk, chain) => {
+                Streams { card, disk, chain, owner, pcm: None }.parts()
             }
             Whereabouts::Raw(on_disk) => {
                 let skip = self.card.disk.skip();

@@ -7,12 +7,16 @@ use super::part::{Filling, Part};
 use crate::audio::{Export, Recording, Selection};
 use crate::check::find::damage::take_in;
 use crate::engine::blocks::chain::Chain;
+use crate::engine::blocks::cursor::Cursor;
+use crate::engine::blocks::disk::Disk;
 use crate::engine::volume::card::Card;
 use crate::take::Remains;
 use crate::{Codec, Object, PcmFormat, Reader};
 
 pub struct Streams<'a> {
     pub card: &'a Arc<Card>,
+    /// The card's, or a view of it.
+    pub disk: &'a Arc<Disk>,
     pub chain: &'a Arc<Chain>,
     /// The object that the blocks are part of, which may know their format.
     pub owner: Option<&'a Object>,
@@ -56,7 +60,8 @@ impl Streams<'_> {
     }
 
     fn reader(&self, stream: u8) -> Reader {
-        let mut reader = self.card.read_chain(self.chain.clone(), stream);
+        let cursor = Cursor::verifying(self.disk, self.card.geometry, self.chain.clone());
+        let mut reader = Reader::of_cursor(self.card, cursor, stream);
         reader.tolerate_damage(0);
         reader
     }

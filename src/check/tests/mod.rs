@@ -3,8 +3,10 @@
 mod clone;
 mod closing;
 mod codes;
+mod doubts;
 mod flips;
 mod identity;
+mod overwritten;
 mod salvage;
 mod undo;
 mod wavpack;

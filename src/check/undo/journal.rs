@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex};
 
 use super::file::{Fingerprint, MAX_RECORD_LEN, SavedWrite, checksum_at};
 use crate::Volume;
-use crate::device::{Device, Medium};
+use crate::device::{Device, Medium, os};
 use crate::engine::blocks::disk::Disk;
 use crate::error::{Error, Result};
 use crate::layout::SECTOR;
@@ -25,7 +25,7 @@ pub struct Journal {
 impl Journal {
     /// The medium to open the volume on. It refuses writes until [`Journal::begin`].
     pub fn around(medium: Medium) -> (Arc<Self>, Medium) {
-        let disk = Disk::new(Medium::bare(medium.device.clone()), 0, false);
+        let disk = Disk::read_only(Medium::bare(medium.device.clone()), 0);
         let journal = Arc::new(Self {
             device: medium.device,
             disk,
@@ -48,8 +48,8 @@ impl Journal {
             let begun = file.write_all(&fingerprint.encode()).and_then(|()| file.sync_all());
             // Half a file would be in the way of the next try.
             begun.inspect_err(|_| _ = fs::remove_file(path))?;
-            let folder = path.parent().filter(|it| *it != Path::new("")).unwrap_or(Path::new("."));
-            File::open(folder)?.sync_all().map(|()| file)
+            os::flush_name(path);
+            io::Result::Ok(file)
         };
         let file = create().map_err(|error| Error::host("create the undo file", path, error))?;
         *lock(&self.file) = Some((file, path.into()));
@@ -96,7 +96,7 @@ impl Journal {
             let new = new.chunks(SECTOR).map(crc32fast::hash).collect();
             file.write_all(&SavedWrite { offset: start, old, new }.encode()).map_err(unsaved)?;
         }
-        file.sync_data().map_err(unsaved)
+        os::flush_data(file).map_err(unsaved)
     }
 }
 

@@ -64,7 +64,7 @@ pub fn replay(
     progress: &dyn Progress,
 ) -> Result<usize> {
     progress.begin("undoing", None);
-    let disk = Disk::new(medium, 0, true);
+    let disk = Disk::writable(medium, 0);
     let mut undone = 0;
     for place in verify(&disk, file)?.into_iter().rev() {
         file.seek(SeekFrom::Start(place)).map_err(unreadable)?;

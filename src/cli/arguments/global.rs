@@ -4,7 +4,7 @@ use std::io::{self, IsTerminal};
 use std::path::Path;
 use std::sync::Mutex;
 
-use afsctl::{Error, Options, Volume};
+use afsctl::{Error, Options, Volume, check};
 use anyhow::Result;
 
 use super::values::parse_size;
@@ -83,6 +83,12 @@ impl Global {
                  date: see `afsctl fsck {}`",
                 crate::cli::output::text::quoted_path(image)
             ));
+        }
+        if check::has_overwritten_take(&volume) {
+            self.warn(
+                "a partition table was written over a take, which is missing here or damaged: \
+                 `afsctl salvage` copies out the rest",
+            );
         }
         self.warn_of_unreadable_blocks(&volume);
         *lock(&self.opened) = Some(volume.clone());

@@ -78,7 +78,6 @@ fn to_paste(remedy: &str, image: &Path, plan: Plan, global: &Global) -> String {
         "--repair" | "--repair --force" => format!("afsctl fsck {card}{pcm} {words}"),
         "afsctl salvage" => format!("afsctl salvage {card}{pcm} -o rescued"),
         "afsctl clone" => format!("afsctl clone {card} copy.img"),
-        "afsctl get --all" => format!("afsctl get {card} --all -o copies"),
         "afsctl gc" => format!("afsctl gc {card}"),
         _ => words.to_owned(),
     };

@@ -3,7 +3,7 @@
 use std::io::{self, ErrorKind};
 use std::path::Path;
 
-use afsctl::{AudioError, Error, Obstacle, system};
+use afsctl::{AudioError, Error, Obstacle, Options, check, system};
 
 use super::terminal::{self, Tone};
 use super::text::{quoted, quoted_path};
@@ -142,7 +142,7 @@ fn judge_engine(error: &Error, image: &Path) -> (u8, Option<String>) {
         Error::Io { .. } => return (status::FAILED, None),
         Error::NotFound(_) if !image.exists() => (
             status::NOT_FOUND,
-            format!("check the path, or make an image with `afsctl format {card} --size 1G`"),
+            "check the path, and that the image comes first; `afsctl cards` lists the cards".into(),
         ),
         Error::NotFound(_) | Error::Removed => {
             (status::NOT_FOUND, format!("`afsctl ls {card}` lists what is there"))
@@ -150,21 +150,7 @@ fn judge_engine(error: &Error, image: &Path) -> (u8, Option<String>) {
         Error::NoSpace { .. } => {
             (status::NO_SPACE, format!("remove something with `afsctl rm {card} OBJECT`"))
         }
-        Error::NotAfs(_) => match system::disk_of_partition(image) {
-            Some(whole) => (
-                status::REFUSED,
-                format!(
-                    "this is a partition, and AFS takes the whole card: try {}",
-                    whole.display()
-                ),
-            ),
-            None => (
-                status::REFUSED,
-                "check that this is the right card, and that the image comes first; `afsctl \
-                 format` makes a volume"
-                    .into(),
-            ),
-        },
+        Error::NotAfs(_) => (status::REFUSED, hint_at_what_is_no_volume(image)),
         Error::WouldDestroy(_) => {
             (status::REFUSED, "check that this is the right card; `--force` goes ahead".into())
         }
@@ -232,6 +218,31 @@ pub fn unmounting(card: &Path) -> String {
     };
     let words: Vec<String> = command.iter().map(|word| quoted(word)).collect();
     format!("unmount it with `{}`", words.join(" "))
+}
+
+/// Formatting is advised only for a whole card: a file or a folder is more likely a slip of the hand.
+fn hint_at_what_is_no_volume(image: &Path) -> String {
+    let card = quoted_path(image);
+    let is_device = !image.is_file() && !image.is_dir();
+    if let Some(whole) = system::disk_of_partition(image) {
+        format!("this is a partition, and AFS takes the whole card: try {}", whole.display())
+    } else if !is_device && let Some(command) = check::how_to_unpack(image) {
+        let mut command = command.replace("FILE", &card);
+        if card == "card.img" {
+            command = command
+                .strip_suffix("card.img")
+                .map_or(command.clone(), |it| format!("{it}unpacked.img"));
+        }
+        format!("unpack it first: `{command}`")
+    } else if check::open_to_rescue(image, &Options::default()).is_ok() {
+        format!(
+            "the table was written over a take: `afsctl salvage {card} -o rescued` copies out the rest"
+        )
+    } else if is_device {
+        "check that this is the right card; `afsctl format` makes a new volume on it".into()
+    } else {
+        "check the path, and that the image comes first".into()
+    }
 }
 
 fn judge_obstacle(obstacle: Obstacle, card: &str) -> (u8, String) {

@@ -8,7 +8,7 @@ use afsctl::{Codec, Object, ObjectState, PcmFormat, Slate, Standing, Summary};
 use comfy_table::Cell;
 use serde::{Serialize, Serializer};
 
-use super::table::{self, alarming, cell, notable, number};
+use super::table::{self, alarming, cell, notable, number, numbers_stacked, stacked};
 use super::text::{date, size};
 
 pub struct Row {
@@ -106,25 +106,22 @@ impl Row {
             cells.extend(
                 [date, timecode, project, scene, take].map(|it| cell(it.unwrap_or_default())),
             );
-        } else {
-            cells.extend([
-                self.state_cell(),
-                number(size(object.size())),
-                length,
-                cell(self.format()),
-            ]);
-        }
-        if columns == Columns::Long {
+            cells.push(cell(self.name()));
+        } else if columns == Columns::Long {
             let streams: Vec<String> =
                 object.streams().map(|(stream, _)| stream.to_string()).collect();
-            let modified = object.attributes().modified.and_then(rfc_3339);
+            let modified = object.attributes().modified.and_then(rfc_3339).unwrap_or_default();
             cells.extend([
-                number(object.blocks().to_string()),
-                cell(streams.join(",")),
-                cell(modified.unwrap_or_default()),
+                self.state_cell(),
+                numbers_stacked(&size(object.size()), &object.blocks().to_string()),
+                length,
+                stacked(&self.format(), &streams.join(",")),
+                stacked(&self.name(), &modified),
             ]);
+        } else {
+            let size = number(size(object.size()));
+            cells.extend([self.state_cell(), size, length, cell(self.format()), cell(self.name())]);
         }
-        cells.push(cell(self.name()));
         cells
     }
 
@@ -212,13 +209,19 @@ pub fn print_table(rows: impl Iterator<Item = Vec<Cell>>, columns: Columns) -> i
     let mut header = vec![number("ID")];
     if columns == Columns::Slate {
         header.push(number("LENGTH"));
-        header.extend(["DATE", "TIMECODE", "PROJECT", "SCENE", "TAKE"].map(cell));
+        header.extend(["DATE", "TIMECODE", "PROJECT", "SCENE", "TAKE", "NAME"].map(cell));
+    } else if columns == Columns::Long {
+        // A second line, since further columns would not fit in 80.
+        header.extend([cell("STATE"), numbers_stacked("SIZE", "BLOCKS"), number("LENGTH")]);
+        header.extend([stacked("FORMAT", "STREAMS"), stacked("NAME", "MODIFIED")]);
     } else {
-        header.extend([cell("STATE"), number("SIZE"), number("LENGTH"), cell("FORMAT")]);
+        header.extend([
+            cell("STATE"),
+            number("SIZE"),
+            number("LENGTH"),
+            cell("FORMAT"),
+            cell("NAME"),
+        ]);
     }
-    if columns == Columns::Long {
-        header.extend([number("BLOCKS"), cell("STREAMS"), cell("MODIFIED")]);
-    }
-    header.push(cell("NAME"));
     table::print(header, rows)
 }

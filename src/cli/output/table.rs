@@ -21,6 +21,15 @@ pub fn number(text: impl AsRef<str>) -> Cell {
     cell(text).set_alignment(CellAlignment::Right)
 }
 
+/// A cell of two lines.
+pub fn stacked(upper: &str, lower: &str) -> Cell {
+    Cell::new(format!("{}\n{}", harmless(upper), harmless(lower)))
+}
+
+pub fn numbers_stacked(upper: &str, lower: &str) -> Cell {
+    stacked(upper, lower).set_alignment(CellAlignment::Right)
+}
+
 pub fn alarming(text: impl AsRef<str>) -> Cell {
     cell(text).fg(Color::Red)
 }

@@ -19,6 +19,8 @@ const ERASE_STEP: u64 = 1 << 20;
 pub struct Disk {
     medium: Medium,
     skip: u64,
+    /// Where the disk ends on the medium, if that goes on.
+    end: u64,
     writable: bool,
     failed: AtomicBool,
     unflushed: AtomicBool,
@@ -42,6 +44,7 @@ impl Disk {
         Self {
             medium,
             skip,
+            end: u64::MAX,
             writable,
             failed: AtomicBool::new(false),
             unflushed: AtomicBool::new(false),
@@ -52,8 +55,13 @@ impl Disk {
         }
     }
 
+    /// These bytes of the same medium, such as a partition.
+    pub fn part(&self, bytes: Range<u64>) -> Self {
+        Self { end: bytes.end, ..Self::new(self.medium.clone(), bytes.start, self.writable) }
+    }
+
     pub fn size(&self) -> u64 {
-        self.medium.device.size().saturating_sub(self.skip)
+        self.medium.device.size().min(self.end).saturating_sub(self.skip)
     }
 
     /// The bytes before block 0.

@@ -1,11 +1,13 @@
 //! Finds a medium's geometry from the flags, the label or the blocks, and what else it holds.
 //!
+//! `partition` says where on the medium the volume lies, and `examine` what it is.
 //! With a label, `labelled` checks it against a few blocks. Without one, `sweep` says where to
 //! look, the `explorer` follows what `probe` and `measure` show there, and `infer` takes the block
 //! size from its `findings`. `grid` then adds the counts of blocks and sub-blocks, and `foreign`
 //! names other file systems.
 
 mod basis;
+mod examine;
 mod explorer;
 mod findings;
 mod foreign;
@@ -13,97 +15,12 @@ mod grid;
 mod infer;
 mod labelled;
 mod measure;
+mod partition;
 pub(super) mod probe;
 mod sweep;
 #[cfg(test)]
 pub(super) mod tests;
 
-use std::sync::Arc;
-
-use self::basis::Size;
 pub use self::basis::{Basis, Hints};
-use self::findings::Findings;
-use self::grid::Completed;
-use super::blocks::disk::Disk;
-use super::blocks::scan::Scan;
-use crate::error::{Error, Result};
-use crate::layout::geometry::{Geometry, covering_block_size};
-use crate::layout::label::Label;
-use crate::layout::signature::{self, SPAN, Signature};
-
-#[derive(Debug)]
-pub struct Detected {
-    pub geometry: Geometry,
-    pub basis: Basis,
-    /// The valid label in block 0, even if the blocks overrule its geometry.
-    pub label: Option<Label>,
-    /// Other file systems and partition tables, the most telling first.
-    pub foreign: Vec<Signature>,
-    pub scan: Option<Scan>,
-}
-
-/// With `force`, a medium that holds only something else is taken for an empty volume.
-pub fn detect(disk: &Arc<Disk>, hints: Hints, force: bool) -> Result<Detected> {
-    let detected = examine(disk, hints, force);
-    // What the probes made of a card that went away under them means nothing.
-    disk.check_present()?;
-    detected
-}
-
-fn examine(disk: &Arc<Disk>, hints: Hints, force: bool) -> Result<Detected> {
-    if let Some(size) = hints.block_size {
-        Geometry::new(size, hints.sub_blocks, 0)?;
-    }
-    let head = probe::read_leniently(disk, 0, SPAN);
-    let label = Label::decode(&head);
-    let mut findings = Findings::new(disk);
-    let found = match (hints.block_size, &label) {
-        (Some(bytes), _) => Some(Size { bytes, basis: Basis::Flags }),
-        (None, Some(label)) => Some(labelled::block_size(disk, label.geometry)?),
-        (None, None) => {
-            findings = sweep::everywhere(disk);
-            infer::block_size(&findings)
-        }
-    };
-    let size = match found {
-        Some(size) => size,
-        // Blocks that fit no grid, inside another file system, are a file of that system.
-        None if !signature::find(&head).is_empty() => {
-            findings = Findings::new(disk);
-            Size { bytes: covering_block_size(disk.size()).into(), basis: Basis::Default }
-        }
-        None => return Err(Error::UnknownGeometry),
-    };
-
-    let stated = label.as_ref().map(|label| label.geometry);
-    let Completed { geometry, has_header, scan } =
-        match stated.filter(|it| u64::from(it.block_size) == size.bytes) {
-            Some(stated) => {
-                let geometry = labelled::complete(disk, stated, hints)?;
-                Completed { geometry, has_header: true, scan: None }
-            }
-            None => grid::complete(disk, size.bytes, hints)?,
-        };
-    let basis = match size.basis {
-        Basis::Label if hints.sub_blocks.is_none() && differs(stated, geometry) => Basis::Blocks,
-        basis => basis,
-    };
-    let is_blank = label.is_none() && !has_header;
-    let mut foreign = foreign::beside_blocks(disk, &head, size.bytes);
-    if is_blank {
-        if foreign.is_empty() {
-            if basis == Basis::Flags {
-                findings = sweep::everywhere(disk);
-            }
-            foreign.extend(foreign::unknown(&head, &findings));
-        }
-        if !force && let Some(first) = foreign.first() {
-            return Err(Error::NotAfs(first.name.into()));
-        }
-    }
-    Ok(Detected { geometry, basis, label, foreign, scan })
-}
-
-fn differs(stated: Option<Geometry>, found: Geometry) -> bool {
-    stated.is_some_and(|stated| stated.sub_blocks != found.sub_blocks)
-}
+pub use self::examine::detect;
+pub use self::partition::find_volume;

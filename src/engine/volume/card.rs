@@ -19,7 +19,7 @@ use crate::engine::blocks::resolve::{Candidate, Chooser, Resolver};
 use crate::engine::blocks::survey::Depth;
 use crate::engine::blocks::window::Window;
 use crate::engine::blocks::write_behind::WriteBehind;
-use crate::engine::detect::{Basis, Hints, detect};
+use crate::engine::detect::{Basis, Hints, find_volume};
 use crate::error::{Error, Result};
 use crate::layout::geometry::Geometry;
 use crate::layout::header::{HEADER_LEN, Mark, Version};
@@ -48,9 +48,10 @@ pub struct Card {
 
 impl Card {
     pub fn open(medium: Medium, options: &Options) -> Result<Arc<Self>> {
-        let disk = Arc::new(Disk::new(medium, options.skip, options.writable));
+        let whole = Disk::new(medium, options.skip, options.writable);
         let Options { block_size, sub_blocks, blocks, .. } = *options;
-        let found = detect(&disk, Hints { block_size, sub_blocks, blocks }, options.force)?;
+        let (disk, found) =
+            find_volume(whole, Hints { block_size, sub_blocks, blocks }, options.force)?;
         let ledger = load(&disk, &found.geometry, found.scan);
         disk.check_present()?;
         let is_unreadable =

@@ -7,6 +7,7 @@ mod chunks;
 mod exercise;
 mod input;
 mod label;
+mod media;
 mod tags;
 #[cfg(test)]
 mod tests;
@@ -25,10 +26,11 @@ pub struct Target {
 }
 
 /// Every target, by name.
-pub const TARGETS: [(&str, Target); 8] = [
+pub const TARGETS: [(&str, Target); 9] = [
     ("volume", Target { run: volume::run, seeds: volume::seeds }),
     ("chunks", Target { run: chunks::run, seeds: chunks::seeds }),
     ("label", Target { run: label::run, seeds: label::seeds }),
+    ("media", Target { run: media::run, seeds: media::seeds }),
     ("catalog", Target { run: catalog::run, seeds: catalog::seeds }),
     ("undo", Target { run: undo::run, seeds: undo::seeds }),
     ("wav", Target { run: wav::run, seeds: wav::seeds }),

@@ -10,11 +10,11 @@ use crate::engine::blocks::survey::Depth;
 
 /// Firmware's choice is right about twelve times in thirteen, so it takes longer odds than these
 /// to overrule it.
-const ODDS_TO_OVERRULE: f64 = 2.5;
+pub const ODDS_TO_OVERRULE: f64 = 2.5;
 /// About one pair of strangers in a hundred joins as well as this.
 const ODDS_OF_ONE_TAKE: f64 = 5.0;
 /// Of more blocks than this that fit at one place, the rest are not heard.
-const MAX_HEARD: usize = 32;
+pub const MAX_HEARD: usize = 32;
 
 /// Picks which of several blocks, in ascending order, follows a link.
 pub type Chooser<'a> = &'a mut dyn FnMut(&Link, &[Link]) -> usize;
@@ -167,10 +167,15 @@ fn shortlist(mut heard: Vec<Contender>) -> Vec<Contender> {
     leading
 }
 
-/// The first that no other overrules.
 fn best<'a>(contenders: &[Contender<'a>]) -> Option<Contender<'a>> {
-    let longest = contenders.iter().map(|it| it.join.odds()).reduce(f64::max)?;
-    contenders.iter().find(|it| it.join.odds() + ODDS_TO_OVERRULE >= longest).copied()
+    let joins: Vec<Join> = contenders.iter().map(|it| it.join).collect();
+    likeliest(&joins).map(|number| contenders[number])
+}
+
+/// The first that no other overrules, of joins in firmware's order.
+pub fn likeliest(joins: &[Join]) -> Option<usize> {
+    let longest = joins.iter().map(|join| join.odds()).reduce(f64::max)?;
+    joins.iter().position(|join| join.odds() + ODDS_TO_OVERRULE >= longest)
 }
 
 fn sureness(chosen: Contender, contenders: &[Contender]) -> DoubtKind {

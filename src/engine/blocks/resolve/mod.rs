@@ -2,7 +2,8 @@
 //!
 //! The `examiner` says how each `candidate` ends. The `graph` holds every run of blocks whose offset
 //! chunks fit, and `choice` picks one, asking a `judge` about the content at each join. Where
-//! nothing fits, `bridge` looks for a way past the damage.
+//! nothing fits, `bridge` looks for a way past the damage. By the same rule, `runs` links blocks
+//! that have lost their object, and an `open_end` says what a repair must not cut off.
 
 mod bridge;
 mod candidate;
@@ -10,10 +11,14 @@ mod choice;
 mod examiner;
 mod graph;
 mod judge;
+mod open_end;
+mod runs;
 
 pub use self::candidate::Candidate;
-pub use self::choice::Chooser;
+pub use self::choice::{Chooser, likeliest};
 pub use self::judge::{Deaf, Join, Judge};
+pub use self::open_end::OpenEnd;
+pub use self::runs::runs;
 
 use self::bridge::Bridge;
 use self::choice::{Ending, Path};

@@ -7,7 +7,8 @@ mod sizes;
 
 use std::sync::Arc;
 
-use super::{Basis, Detected, Hints, detect};
+use super::examine::Detected;
+use super::{Basis, Hints, detect};
 use crate::device::Medium;
 use crate::engine::blocks::disk::Disk;
 use crate::error::{Error, Result};

@@ -56,7 +56,11 @@ impl Reader {
 
     /// Reads blocks whether or not they are an object's. Nothing notices if they are reused meanwhile.
     pub(crate) fn of_chain(card: &Arc<Card>, chain: Arc<Chain>, stream: u8) -> Self {
-        let cursor = Cursor::verifying(&card.disk, card.geometry, chain);
+        Self::of_cursor(card, Cursor::verifying(&card.disk, card.geometry, chain), stream)
+    }
+
+    /// The same from any view of the card.
+    pub(crate) fn of_cursor(card: &Arc<Card>, cursor: Cursor, stream: u8) -> Self {
         Self::of_blocks(Stream::new(cursor, Guard::new(card, None), Scrutiny::Needless, stream))
     }
 

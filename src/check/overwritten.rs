@@ -1,0 +1,217 @@
+//! Finds a take's chunks again in a block whose start a partition table has overwritten.
+//!
+//! A recorder erases a block before it uses it. So a table with chunks behind it came after them.
+
+use std::ops::Range;
+
+use crate::Volume;
+use crate::engine::blocks::table::Use;
+use crate::engine::blocks::walker::{Extent, Step, Stop, Walker};
+use crate::engine::blocks::window::Window;
+use crate::engine::catalog::entry::Content;
+use crate::engine::volume::card::Card;
+use crate::layout::chunk::{TAG_LEN, Tag};
+use crate::layout::footer::{self, FOOTER_LEN};
+use crate::layout::geometry::Shape;
+use crate::layout::header::Version;
+use crate::layout::signature::{self, SPAN};
+use crate::layout::{SECTOR, is_erased};
+
+/// Chance makes one or two tags that lead exactly to a block's end, and a few more that lead anywhere.
+const FEWEST_CHUNKS_TO_AN_END: usize = 3;
+const FEWEST_CHUNKS_TO_ERASED_SPACE: usize = 8;
+/// The search gives up after this many steps over chunks.
+const MOST_STEPS: usize = 1 << 23;
+/// What is found is held in memory, so the search stays in blocks up to this size.
+const LARGEST_BLOCK: u32 = 64 << 20;
+
+/// What is left of a take in such a block.
+pub struct Survivors {
+    pub block: u16,
+    /// Never empty. The first may have lost its tag and its start.
+    pub extents: Vec<Extent>,
+    /// Bytes between the damage and the first extent, of which nothing says whose they are.
+    pub unplaced: Range<u32>,
+    /// Whether the take went on in another block.
+    pub is_full: bool,
+}
+
+/// Whether a partition table has been written over a take, which listings then lack or show damaged.
+/// A check names the block, and salvage copies out the rest of the take.
+pub fn has_overwritten_take(volume: &Volume) -> bool {
+    !search(&volume.card).is_empty()
+}
+
+pub(super) fn search(card: &Card) -> Vec<Survivors> {
+    let has_table = card.foreign.iter().any(|it| it.is_partition_table);
+    if !has_table || card.geometry.block_size > LARGEST_BLOCK {
+        return Vec::new();
+    }
+    let table_end = signature::end_of_tables(&card.disk.read_vec(0, SPAN).unwrap_or_default());
+    let blocks = card.ledger().table.blocks();
+    let hit = blocks.take_while(|&block| card.geometry.start_of(block) < table_end);
+    let survivors =
+        |block| Search::new(card, block).from(table_end - card.geometry.start_of(block));
+    hit.filter(|&block| may_be_a_takes(card, block)).filter_map(survivors).collect()
+}
+
+/// A deleted take is no loss, and checksums tell more than this search.
+fn may_be_a_takes(card: &Card, block: u16) -> bool {
+    let ledger = card.ledger();
+    let entry = ledger.by_block.get(&block).and_then(|serial| ledger.index.get(*serial));
+    let is_sealed = entry.is_some_and(|entry| matches!(entry.content, Content::Sealed(_)));
+    let is_a_takes = matches!(ledger.table.use_of(block), Use::Empty | Use::Live);
+    is_a_takes && !is_sealed && !ledger.hidden.contains(&block)
+}
+
+/// Chunks that follow each other from some place on.
+struct Trail {
+    extents: Vec<Extent>,
+    /// Where the first tag or seek chunk lies.
+    from: u32,
+    stop: Stop,
+    /// Where it stops.
+    at: u32,
+}
+
+struct Search<'a> {
+    card: &'a Card,
+    block: u16,
+    start: u64,
+    window: Window,
+    steps_left: usize,
+}
+
+impl<'a> Search<'a> {
+    fn new(card: &'a Card, block: u16) -> Self {
+        let start = card.geometry.start_of(block);
+        Self { card, block, start, window: Window::new(card.disk.clone()), steps_left: MOST_STEPS }
+    }
+
+    fn from(mut self, table_end: u64) -> Option<Survivors> {
+        let block_size = self.card.geometry.block_size;
+        // The search leaps about, so the window gets the whole block if it can.
+        self.bytes(0, block_size as usize);
+        // Partitioning tools clear some space behind the table.
+        let mut sectors = (u32::try_from(table_end).ok()?..block_size).step_by(SECTOR);
+        let damage_end = sectors.find(|&at| !self.bytes(at, SECTOR).is_none_or(is_erased))?;
+        let indexed = self.by_seek_chunks(damage_end);
+        let version = if indexed.is_some() { Version::Two } else { Version::One };
+        let trail = indexed.or_else(|| self.by_tags(damage_end))?;
+
+        let mut extents = trail.extents;
+        let first = *extents.first()?;
+        let mut unplaced = damage_end..trail.from.max(damage_end);
+        // With one stream, what lies before the first tag is the end of a chunk, if it is no longer.
+        let has_one_stream = extents.iter().all(|it| it.stream == first.stream);
+        let len = unplaced.len() as u32;
+        let region_end = self.card.geometry.shape(version).region_end(damage_end);
+        let may_be_padded = trail.from == region_end && self.bytes(region_end - 1, 1) == Some(&[0]);
+        let is_one_chunk =
+            trail.from <= region_end && !may_be_padded && extents.iter().any(|it| it.len >= len);
+        if has_one_stream && is_one_chunk && len > 0 {
+            extents.insert(0, Extent { stream: first.stream, at: damage_end, len });
+            unplaced = 0..0;
+        }
+        Some(Survivors { block: self.block, extents, unplaced, is_full: trail.stop == Stop::Full })
+    }
+
+    /// Version 2 goes on at a sub-block. Tags alone then find the rest of the sub-block before it.
+    fn by_seek_chunks(&mut self, damage_end: u32) -> Option<Trail> {
+        let shape = self.card.geometry.shape(Version::Two);
+        let mut walker =
+            Walker::new(&self.card.disk, self.start, shape, damage_end.checked_sub(1)?);
+        if !walker.resume(&mut self.window) {
+            return None;
+        }
+        let boundary = walker.at;
+        let mut trail = self.follow(walker);
+        let has_footer =
+            self.bytes(shape.limit, FOOTER_LEN as usize).and_then(footer::decode).is_some();
+        if trail.extents.is_empty() || !(has_footer || self.is_convincing(&trail, 1)) {
+            return None;
+        }
+        let ends_there = |_: &mut Self, trail: &Trail| trail.stop == Stop::Full;
+        let from = damage_end.max(boundary - shape.region);
+        if let Some(before) = self.longest_trail(from..boundary, ends_there) {
+            trail.from = before.from;
+            trail.extents.splice(..0, before.extents);
+        }
+        Some(trail)
+    }
+
+    fn by_tags(&mut self, damage_end: u32) -> Option<Trail> {
+        let is_long_enough = |search: &mut Self, trail: &Trail| {
+            let to_erased_space = trail.stop == Stop::Erased;
+            let fewest = if to_erased_space {
+                FEWEST_CHUNKS_TO_ERASED_SPACE
+            } else {
+                FEWEST_CHUNKS_TO_AN_END
+            };
+            search.is_convincing(trail, fewest)
+        };
+        self.longest_trail(damage_end..self.card.geometry.block_size, is_long_enough)
+    }
+
+    fn is_convincing(&mut self, trail: &Trail, fewest_chunks: usize) -> bool {
+        let behind = (trail.at + TAG_LEN).next_multiple_of(SECTOR as u32);
+        let ends_well = match trail.stop {
+            Stop::Erased => self.bytes(behind, SECTOR).is_none_or(is_erased),
+            stop => matches!(stop, Stop::Full | Stop::End),
+        };
+        ends_well && trail.extents.len() >= fewest_chunks
+    }
+
+    /// Of the first good trail and those that start inside its first chunk, the one with the most
+    /// chunks: data can look like a tag that leaps to a true one.
+    fn longest_trail(
+        &mut self,
+        range: Range<u32>,
+        is_good: impl Fn(&mut Self, &Trail) -> bool,
+    ) -> Option<Trail> {
+        let shape = Shape { version: Version::One, limit: range.end, region: range.end };
+        let mut best: Option<Trail> = None;
+        for at in range.clone() {
+            let first = best.as_ref().map(|best| best.extents[0]);
+            if self.steps_left == 0 || first.is_some_and(|first| at >= first.at + first.len) {
+                break;
+            }
+            let Some(tag) = self.bytes(at, TAG_LEN as usize).and_then(Tag::decode) else {
+                continue;
+            };
+            if tag.stream().is_none() || tag.len == 0 || at + TAG_LEN + tag.len > range.end {
+                continue;
+            }
+            let trail = self.follow(Walker::new(&self.card.disk, self.start, shape, at));
+            let to_beat = best.as_ref().map_or(0, |best| best.extents.len());
+            if trail.extents.len() > to_beat && is_good(self, &trail) {
+                best = Some(trail);
+            }
+        }
+        best
+    }
+
+    fn follow(&mut self, mut walker: Walker) -> Trail {
+        let from = walker.at;
+        let mut extents = Vec::new();
+        loop {
+            self.steps_left = self.steps_left.saturating_sub(1);
+            match walker.step(&mut self.window) {
+                Step::Data(extent) => extents.push(extent),
+                Step::Seek { .. } => {}
+                Step::Stop(stop) => return Trail { extents, from, stop, at: walker.at },
+            }
+        }
+    }
+
+    /// `None` if they cannot be read, or the block ends before they do.
+    fn bytes(&mut self, at: u32, len: usize) -> Option<&[u8]> {
+        let size = self.card.geometry.block_size;
+        if at as usize + len > size as usize {
+            return None;
+        }
+        let bytes =
+            self.window.get(self.start + u64::from(at), len, self.start + u64::from(size))?;
+        Some(&bytes[..len])
+    }
+}

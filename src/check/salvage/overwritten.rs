@@ -1,0 +1,120 @@
+//! Joins what is left in an overwritten block to the rest of its take.
+
+use std::sync::Arc;
+
+use super::mended::{self, HEADER};
+use super::piece::{Piece, PieceKind, Visit, Whereabouts};
+use crate::check::overwritten::{Survivors, search};
+use crate::engine::blocks::chain::{Chain, Link};
+use crate::engine::blocks::resolve::{self, Join, Judge};
+use crate::engine::blocks::survey::Depth;
+use crate::engine::volume::card::Card;
+use crate::engine::volume::judge::{Clues, Listener};
+use crate::error::Result;
+use crate::layout::totals::Totals;
+
+/// Of more runs than this that could follow, the rest are not heard.
+const MAX_HEARD: usize = 256;
+
+/// A run that could follow the block, and the block's place in the take if it does.
+struct Continuation {
+    /// The run's number.
+    run: usize,
+    link: Link,
+    join: Join,
+}
+
+/// Takes the runs that it joins on out of `runs`.
+pub fn pieces(card: &Arc<Card>, runs: &mut Vec<Chain>, clues: &Clues, visit: Visit) -> Result<()> {
+    for survivors in search(card) {
+        let block = survivors.block;
+        let own_id = card.ledger().table.header(block).map(|header| header.id);
+        if !survivors.unplaced.is_empty() {
+            visit(Piece::stray(card, None, block, survivors.unplaced.clone()))?;
+        }
+        let disk = mended::view(card, &survivors)?;
+        let of_objects = rests_of_objects(card, block);
+        let all: Vec<&Chain> = runs.iter().chain(&of_objects).collect();
+        let mut continuations = continuations(&survivors, own_id, &all);
+        // The take's header is lost, so without a format only WavPack can be heard.
+        let lead = if clues.pcm.is_empty() { Some(*b"wvpk") } else { None };
+        for it in continuations.iter_mut().take(MAX_HEARD) {
+            let mut listener = Listener::new(&disk, card.geometry, Clues { lead, ..clues.clone() });
+            it.join = listener.hear(std::slice::from_ref(&it.link), all[it.run].first());
+        }
+        continuations.retain(|it| it.join != Join::Refuted);
+        let joins: Vec<Join> = continuations.iter().map(|it| it.join).collect();
+
+        let piece = match resolve::likeliest(&joins).map(|number| &continuations[number]) {
+            Some(Continuation { run, link, join }) => {
+                let rest = all[*run].clone();
+                if *run < runs.len() {
+                    runs.remove(*run);
+                }
+                let is_sure = *join == Join::Proved || (joins.len() == 1 && !join.is_adverse());
+                let guessed = !is_sure || !rest.doubts.is_empty();
+                let id = Some(rest.first().header.id);
+                let links = [link.clone()].into_iter().chain(rest.links).collect();
+                let chain = Arc::new(Chain::of_links(links, rest.totals));
+                let piece = Piece::of_chain(card, PieceKind::Overwritten, chain.clone());
+                Piece { id, guessed, whereabouts: Whereabouts::Chain(disk, chain), ..piece }
+            }
+            None => {
+                let link = Link { block, header: HEADER, before: Arc::default() };
+                let chain = Arc::new(Chain::of_links(vec![link], totals_of(&survivors)));
+                let piece = Piece::of_chain(card, PieceKind::Overwritten, chain.clone());
+                let whereabouts = Whereabouts::Unplaced(disk, chain);
+                Piece { id: own_id, guessed: true, whereabouts, ..piece }
+            }
+        };
+        visit(piece)?;
+    }
+    Ok(())
+}
+
+/// An object that still exists goes on after the block, or after a hole that the block may fill.
+fn rests_of_objects(card: &Card, block: u16) -> Vec<Chain> {
+    let firsts: Vec<u16> = card.ledger().table.first_blocks().collect();
+    let mut rests = Vec::new();
+    for chain in firsts.into_iter().filter_map(|first| card.resolve(first, Depth::Quick, None)) {
+        let follows = |number: &usize| {
+            let before = chain.links[number - 1].clone();
+            before.block != block && before.header.index + 1 == chain.links[*number].header.index
+        };
+        for start in (1..chain.links.len()).filter(|number| !follows(number)) {
+            let end = (start + 1..chain.links.len()).find(|it| !follows(it));
+            rests.push(chain.part(start..end.unwrap_or(chain.links.len())));
+        }
+    }
+    rests
+}
+
+/// The runs before which a block would have held the survivors and no more than fits before them.
+/// The lowest come first, as a recorder takes them.
+fn continuations(survivors: &Survivors, own_id: Option<u16>, runs: &[&Chain]) -> Vec<Continuation> {
+    let found = totals_of(survivors);
+    let most = found.sum() + u64::from(survivors.extents[0].at);
+    let mut fitting = Vec::new();
+    for (run, next) in runs.iter().map(|run| run.first()).enumerate() {
+        let Some(held) = next.before.sum().checked_div(next.header.index.into()) else { continue };
+        let may_be_its = own_id.is_none_or(|id| id == next.header.id);
+        if survivors.is_full
+            && may_be_its
+            && next.before.follows(&found)
+            && (found.sum()..=most).contains(&held)
+        {
+            let mut before = *next.before;
+            found.streams().for_each(|(stream, bytes)| before[stream] -= bytes);
+            let link = Link { block: survivors.block, header: HEADER, before: Arc::new(before) };
+            fitting.push(Continuation { run, link, join: Join::Unknown });
+        }
+    }
+    fitting.sort_by_key(|it| runs[it.run].first().block);
+    fitting
+}
+
+fn totals_of(survivors: &Survivors) -> Totals {
+    let mut totals = Totals::default();
+    survivors.extents.iter().for_each(|extent| totals[extent.stream] += u64::from(extent.len));
+    totals
+}

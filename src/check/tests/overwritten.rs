@@ -1,0 +1,124 @@
+//! A computer has written a partition table over a take.
+
+use super::*;
+use crate::check::{Piece, PieceKind, for_each_piece};
+
+const SIZE: usize = 128 << 10;
+
+fn card(version: Version) -> Card {
+    Card::of(version, Geometry::new(SIZE as u64, Some(8), 16).unwrap(), 0)
+}
+
+/// A GPT with 128 entries, or an MBR alone.
+fn table(len: usize) -> Vec<u8> {
+    let mut bytes = vec![0; len];
+    bytes[446..462].copy_from_slice(&[0, 0, 2, 0, 0xee, 9, 9, 9, 1, 0, 0, 0, 200, 0, 0, 0]);
+    bytes[510..512].copy_from_slice(&[0x55, 0xaa]);
+    if len > 512 {
+        bytes[512..520].copy_from_slice(b"EFI PART");
+        bytes[584..600].copy_from_slice(&[2, 0, 0, 0, 0, 0, 0, 0, 128, 0, 0, 0, 128, 0, 0, 0]);
+        bytes[1024..1100].fill(0xd0);
+    }
+    bytes
+}
+
+/// The one such piece, with each stream's start and bytes.
+fn rescued(card: &Card, pcm: &str) -> (Piece, Vec<(usize, Vec<u8>)>) {
+    let mut pieces = Vec::new();
+    let found = for_each_piece(&card.open(), pcm.parse().ok(), &NoProgress, |piece| {
+        pieces.extend((piece.kind == PieceKind::Overwritten).then_some(piece));
+        crate::Result::Ok(())
+    });
+    found.unwrap();
+    let [piece] = <[Piece; 1]>::try_from(pieces).unwrap();
+    let read = |mut part: crate::check::Part| {
+        let mut bytes = Vec::new();
+        assert_eq!(part.write_to(&mut bytes, &NoProgress).unwrap(), 0);
+        (part.range.start as usize, bytes)
+    };
+    let streams = piece.parts().into_iter().map(read).collect();
+    (piece, streams)
+}
+
+#[test]
+fn the_whole_rest_of_the_take_comes_out_in_one_piece_and_in_its_place() {
+    let source = noise(1, 3 * SIZE);
+    // fdisk leaves the first 440 bytes as they are.
+    let tables = [(0, 512), (0, 17 << 10), (440, 512), (440, 17 << 10)];
+    for (version, (from, len)) in
+        VERSIONS.into_iter().flat_map(|it| tables.map(|table| (it, table)))
+    {
+        for write_len in [100, 2048, 9000, 30_000] {
+            let card = card(version);
+            card.record(Take::new(7, &source, write_len));
+            card.poke(0, from, &table(len)[from..]);
+            let case = format!("{version:?}, bytes {from}..{len}, writes of {write_len}");
+            let problems = card.run(CHECK).problems;
+            assert!(problems.iter().any(|it| it.code == Code::OverwrittenTake), "{case}");
+            card.leaves_alone();
+
+            let (piece, streams) = rescued(&card, "");
+            let [(start, bytes)] = &streams[..] else { panic!("{case}") };
+            assert!(piece.id == Some(7) && !piece.guessed, "{case}");
+            assert!(*start <= len && *bytes == source[*start..], "{case}: from {start}");
+        }
+    }
+}
+
+#[test]
+fn each_of_several_streams_goes_on_at_its_first_whole_chunk() {
+    let sources = [noise(1, SIZE), noise(2, SIZE)];
+    for version in VERSIONS {
+        let card = card(version);
+        let pairs = sources[0].chunks(700).zip(sources[1].chunks(700));
+        let writes = pairs.flat_map(|(one, other)| [(0, one.to_vec()), (3, other.to_vec())]);
+        card.record(Take { id: 7, writes: writes.collect(), ..Take::default() });
+        card.poke(0, 0, &table(17 << 10));
+        let (_, streams) = rescued(&card, "");
+        assert_eq!(streams.len(), 2);
+        for ((start, bytes), source) in streams.iter().zip(&sources) {
+            assert!(*start < 10_000 && *bytes == source[*start..]);
+        }
+    }
+}
+
+#[test]
+fn the_sound_picks_the_rest_from_among_deleted_takes() {
+    let tone = |pitch: f64| -> Vec<u8> {
+        let sample = |frame: usize| ((frame as f64 * pitch).sin() * 9000.0) as i16;
+        (0..SIZE).map(sample).flat_map(i16::to_le_bytes).collect()
+    };
+    let card = card(Version::One);
+    card.record(Take::new(9, &tone(0.2), 1000).in_blocks([0, 1, 2]));
+    card.delete(9);
+    card.record(Take::new(7, &tone(0.031), 1000).in_blocks([0, 5, 6]));
+    card.poke(0, 0, &table(17 << 10));
+    assert!(rescued(&card, "").0.guessed);
+    let (piece, streams) = rescued(&card, "s16le:48000:1");
+    assert!(piece.id == Some(7) && streams[0].1.ends_with(&tone(0.031)[streams[0].0..]));
+}
+
+#[test]
+fn a_short_take_comes_out_without_its_place() {
+    for version in VERSIONS {
+        let (card, source) = (card(version), noise(1, SIZE / 2));
+        card.record(Take::new(7, &source, 1000));
+        card.record(Take::new(8, &source, 1000));
+        card.poke(0, 0, &table(512));
+        card.finds(&[Code::OverwrittenTake]);
+        let (piece, streams) = rescued(&card, "s24le:48000:2");
+        assert!(piece.guessed && streams[0].1 == source[500..]);
+    }
+}
+
+#[test]
+fn a_table_before_other_data_is_only_a_note() {
+    let quiet = |seed| noise(seed, SIZE).iter().flat_map(|&it| [it | 0xc0, 0]).take(SIZE).collect();
+    for filling in (0..20).flat_map(|seed| [noise(seed, SIZE), quiet(seed)]) {
+        let card = card(Version::One);
+        card.poke(0, 0, &filling);
+        card.poke(0, 0, &table(512));
+        card.record(Take::new(8, b"sound", 1000).in_blocks([3]));
+        assert_eq!(card.finds(&[]).notes[0].code, Code::PartitionTable);
+    }
+}

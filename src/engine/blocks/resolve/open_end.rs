@@ -1,0 +1,64 @@
+//! The end of a chain that has no end chunk, and which blocks it may have gone on in after all.
+
+use super::examiner::Examiner;
+use crate::engine::blocks::chain::Chain;
+use crate::engine::blocks::survey::Depth;
+use crate::engine::blocks::walker::Stop;
+use crate::engine::blocks::window::Window;
+use crate::layout::chunk::TAG_LEN;
+use crate::layout::geometry::Geometry;
+use crate::layout::header::Header;
+use crate::layout::totals::{Digest, Totals};
+
+/// The least that a card loses at once, as a rule.
+const FLASH_PAGE: u32 = 4096;
+
+pub struct OpenEnd {
+    /// The header that a next block would have.
+    pub next: Header,
+    pub is_full: bool,
+    pub is_torn: bool,
+    exit: Option<Digest>,
+    totals: Totals,
+    /// How many bytes the card may have lost at the block's end.
+    lost_room: Option<u32>,
+}
+
+impl OpenEnd {
+    pub fn of(window: &mut Window, geometry: &Geometry, chain: &Chain) -> Option<Self> {
+        if chain.closed {
+            return None;
+        }
+        let last = chain.last();
+        let next = Header { index: last.header.index.checked_add(1)?, ..last.header };
+        let mut examiner = Examiner::new(window, geometry, last.header, &[], Depth::Quick);
+        let exit = examiner.exit(last).totals();
+        let survey = examiner.survey(last);
+        let end = survey.last.map_or(survey.at, |chunk| chunk.at + chunk.len - survey.torn);
+        let unused = examiner.shape().limit.saturating_sub(end);
+        let lost_at_once = (geometry.block_size / 64).max(FLASH_PAGE).min(geometry.block_size / 8);
+        let looks_lost = unused <= lost_at_once + TAG_LEN || survey.stray_end.is_some();
+        Some(Self {
+            next,
+            is_full: survey.stop == Stop::Full,
+            is_torn: survey.torn > 0,
+            exit,
+            totals: chain.totals,
+            lost_room: looks_lost.then_some(unused),
+        })
+    }
+
+    /// Whether a block with this offset chunk would be linked on, if its header were right.
+    pub fn fits(&self, before: &Totals) -> bool {
+        self.exit == Some(before.digest())
+    }
+
+    /// Whether it could be the next, had the card lost this block's last sectors or a tag. One that
+    /// fits as it is has been heard, and turned down.
+    pub fn could_follow_a_loss(&self, before: &Totals) -> bool {
+        let Some(room) = self.lost_room else { return false };
+        !self.fits(before)
+            && before.follows(&self.totals)
+            && before.sum() - self.totals.sum() <= room.into()
+    }
+}

@@ -1,0 +1,100 @@
+//! Works out one disk's geometry, and what else it holds.
+
+use std::sync::Arc;
+
+use super::basis::{Basis, Hints, Size};
+use super::findings::Findings;
+use super::grid::{self, Completed};
+use super::{foreign, infer, labelled, probe, sweep};
+use crate::engine::blocks::disk::Disk;
+use crate::engine::blocks::scan::Scan;
+use crate::error::{Error, Result};
+use crate::layout::archive;
+use crate::layout::geometry::{Geometry, covering_block_size};
+use crate::layout::label::Label;
+use crate::layout::signature::{self, SPAN, Signature};
+
+#[derive(Debug)]
+pub struct Detected {
+    pub geometry: Geometry,
+    pub basis: Basis,
+    /// The valid label in block 0, even if the blocks overrule its geometry.
+    pub label: Option<Label>,
+    /// Other file systems and partition tables, the most telling first.
+    pub foreign: Vec<Signature>,
+    pub scan: Option<Scan>,
+}
+
+/// With `force`, a medium that holds only something else is taken for an empty volume.
+pub fn detect(disk: &Arc<Disk>, hints: Hints, force: bool) -> Result<Detected> {
+    let detected = examine(disk, hints, force);
+    // What the probes made of a card that went away under them means nothing.
+    disk.check_present()?;
+    detected
+}
+
+fn examine(disk: &Arc<Disk>, hints: Hints, force: bool) -> Result<Detected> {
+    if let Some(size) = hints.block_size {
+        Geometry::new(size, hints.sub_blocks, 0)?;
+    }
+    let head = probe::read_leniently(disk, 0, SPAN);
+    let label = Label::decode(&head);
+    let archive = archive::find(&head);
+    let mut findings = Findings::new(disk);
+    let found = match (hints.block_size, &label) {
+        (Some(bytes), _) => Some(Size { bytes, basis: Basis::Flags }),
+        (None, Some(label)) => Some(labelled::block_size(disk, label.geometry)?),
+        (None, None) => {
+            findings = sweep::everywhere(disk);
+            infer::block_size(&findings)
+        }
+    };
+    let size = match found {
+        Some(size) => size,
+        // Blocks that fit no grid, inside another file system, are a file of that system.
+        None if archive.is_some() || !signature::find(&head).is_empty() => {
+            findings = Findings::new(disk);
+            Size { bytes: covering_block_size(disk.size()).into(), basis: Basis::Default }
+        }
+        None => return Err(Error::UnknownGeometry),
+    };
+
+    let stated = label.as_ref().map(|label| label.geometry);
+    let Completed { geometry, has_header, scan } =
+        match stated.filter(|it| u64::from(it.block_size) == size.bytes) {
+            Some(stated) => {
+                let geometry = labelled::complete(disk, stated, hints)?;
+                Completed { geometry, has_header: true, scan: None }
+            }
+            None => grid::complete(disk, size.bytes, hints)?,
+        };
+    let basis = match size.basis {
+        Basis::Label if hints.sub_blocks.is_none() && differs(stated, geometry) => Basis::Blocks,
+        basis => basis,
+    };
+    let mut is_blank = label.is_none() && !has_header;
+    let mut foreign = foreign::beside_blocks(disk, &head, size.bytes);
+    if let Some(archive) = archive {
+        // Blocks beside a compressed stream are a recorder's, which has left block 0 as it found it.
+        is_blank |= archive.may_show_blocks && basis != Basis::Flags;
+        if is_blank {
+            foreign.insert(0, Signature { name: archive.name, at: 0, is_partition_table: false });
+        }
+    }
+    if is_blank {
+        if foreign.is_empty() {
+            if basis == Basis::Flags {
+                findings = sweep::everywhere(disk);
+            }
+            foreign.extend(foreign::unknown(&head, &findings));
+        }
+        if !force && let Some(first) = foreign.first() {
+            return Err(Error::NotAfs(first.name.into()));
+        }
+    }
+    Ok(Detected { geometry, basis, label, foreign, scan })
+}
+
+fn differs(stated: Option<Geometry>, found: Geometry) -> bool {
+    stated.is_some_and(|stated| stated.sub_blocks != found.sub_blocks)
+}

@@ -1,0 +1,42 @@
+//! The marks of files that hold a card's image in another form, and how to get the image out.
+
+/// A compressed file, an archive, or the disk of a virtual machine.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Archive {
+    pub name: &'static str,
+    /// Makes `card.img` of `FILE`.
+    pub unpack: &'static str,
+    /// It can hold blocks as they are, in the wrong places, where they would pass for a volume.
+    pub may_show_blocks: bool,
+    magic: &'static [u8],
+}
+
+const fn compressed(magic: &'static [u8], name: &'static str, unpack: &'static str) -> Archive {
+    Archive { name, unpack, may_show_blocks: false, magic }
+}
+
+const fn container(magic: &'static [u8], name: &'static str, unpack: &'static str) -> Archive {
+    Archive { name, unpack, may_show_blocks: true, magic }
+}
+
+const QEMU: &str = "qemu-img convert -O raw FILE card.img";
+
+const ARCHIVES: &[Archive] = &[
+    compressed(b"\x1f\x8b\x08", "a gzip file", "gzip -dc FILE > card.img"),
+    compressed(b"\xfd7zXZ\0", "an xz file", "xz -dc FILE > card.img"),
+    compressed(b"\x28\xb5\x2f\xfd", "a zstd file", "zstd -dc FILE > card.img"),
+    // pzstd opens with a frame that holds only a size.
+    compressed(b"\x50\x2a\x4d\x18", "a zstd file", "zstd -dc FILE > card.img"),
+    compressed(b"BZh", "a bzip2 file", "bzip2 -dc FILE > card.img"),
+    compressed(b"\x04\x22\x4d\x18", "an lz4 file", "lz4 -dc FILE > card.img"),
+    container(b"PK\x03\x04", "a zip archive", "unzip FILE"),
+    container(b"7z\xbc\xaf\x27\x1c", "a 7z archive", "7z x FILE"),
+    container(b"QFI\xfb", "a qcow2 disk image", QEMU),
+    container(b"KDMV", "a VMDK disk image", QEMU),
+    container(b"vhdxfile", "a VHDX disk image", QEMU),
+];
+
+/// What the first bytes of a medium say that it is.
+pub fn find(start: &[u8]) -> Option<Archive> {
+    ARCHIVES.iter().find(|archive| start.starts_with(archive.magic)).copied()
+}
