@@ -36,7 +36,7 @@ fn every_command_fails_if_no_header_can_be_read() {
     for (line, status) in READERS.into_iter().chain(writers) {
         scratch.run(line).exits(status).says("none of the card's blocks can be read");
     }
-    scratch.run("format slot").exits(1).says("none of the card's blocks can be read");
+    scratch.run("format slot").exits(5).says("blocks that cannot be read");
     assert_eq!(scratch.list("out"), [""; 0]);
 }
 
@@ -59,7 +59,7 @@ fn a_bad_header_is_reported_by_whatever_lists_or_copies() {
         ("clone slot out/clone.img", 6),
     ] {
         empty_the_output(&scratch);
-        scratch.run(line).exits(status).says("cannot be read");
+        scratch.run(line).exits(status).says("warning: ").says("1 block");
     }
     scratch.run("fsck slot").exits(4);
 }
