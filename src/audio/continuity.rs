@@ -5,7 +5,7 @@
 
 use super::PcmFormat;
 
-/// How much of either side `join_cost` looks at.
+/// How much of either side is looked at.
 pub const JOIN_BYTES: usize = 4096;
 
 const MAX_ORDER: usize = 32;
@@ -23,14 +23,16 @@ const DEGREES: f64 = 6.0;
 const ORDINARY_COST: f64 = 1.0;
 const COST_WEIGHT: f64 = 10.0;
 
+/// A join with more gain than this carries the waveform over, however sudden the sound is there.
+const CARRIED_OVER: f64 = 2.0;
+
 /// What the waveform says of a join.
 #[derive(Clone, Copy, Debug)]
 pub struct Continuity {
     /// Never negative, about 0.7 at a true join, and growing with the logarithm of the step.
     pub cost: f64,
-    /// The natural logarithm of how much likelier the samples are in one take than in two. It is 0
-    /// for white noise, which says nothing.
-    pub odds: f64,
+    /// How much each side helps to predict the other, as a natural logarithm. In white noise it is 0.
+    gain: f64,
 }
 
 impl Continuity {
@@ -60,9 +62,16 @@ impl Continuity {
                 samples.reverse();
             }
         }
-        let cost = mean(&costs).unwrap_or(NEUTRAL);
-        let odds = mean(&gains).unwrap_or(0.0) - COST_WEIGHT * (cost - ORDINARY_COST).max(0.0);
-        Self { cost, odds }
+        Self { cost: mean(&costs).unwrap_or(NEUTRAL), gain: mean(&gains).unwrap_or(0.0) }
+    }
+
+    /// The natural logarithm of how much likelier the samples are in one take than in two.
+    pub fn odds(self) -> f64 {
+        self.gain - COST_WEIGHT * (self.cost - ORDINARY_COST).max(0.0)
+    }
+
+    pub fn jumps_by_more_than(self, cost: f64) -> bool {
+        self.cost > cost && self.gain < CARRIED_OVER
     }
 }
 

@@ -99,12 +99,17 @@ impl Listener {
                 let before = self.before(path, next, stream, JOIN_BYTES, care);
                 let after = self.after(next, stream, JOIN_BYTES);
                 let position = next.before[stream].saturating_sub(start);
-                let Continuity { cost, odds } =
+                let continuity =
                     Continuity::of(&format, position, &before, without_torn_end(&after));
                 let is_unlikely =
                     self.clues.speaks_against_an_earlier_take && next.header.index > 1;
                 let limit = if is_unlikely { BLATANT } else { ROUGH };
-                if cost > limit { Join::Rough(odds) } else { Join::Smooth(odds) }
+                let odds = continuity.odds();
+                if continuity.jumps_by_more_than(limit) {
+                    Join::Rough(odds)
+                } else {
+                    Join::Smooth(odds)
+                }
             }
             // A recorder's WavPack blocks are short, so a little is tried first.
             Sound::WavPack(ref streams) => [JOIN_BYTES, JOIN_REACH]

@@ -17,6 +17,7 @@ mod script;
 mod strict;
 mod sweep;
 mod threads;
+mod trust;
 mod view;
 mod years;
 

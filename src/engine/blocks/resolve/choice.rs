@@ -8,9 +8,9 @@ use crate::engine::blocks::chain::{Link, Unproved};
 use crate::engine::blocks::doubt::{Doubt, DoubtKind};
 use crate::engine::blocks::survey::Depth;
 
-/// Firmware's choice is right about twelve times in thirteen, so it takes longer odds than these
-/// to overrule it.
-pub const ODDS_TO_OVERRULE: f64 = 2.5;
+/// At one join, the lowest block is the right one about thirty times in thirty-one. So it takes
+/// longer odds than these to overrule it.
+pub const ODDS_TO_OVERRULE: f64 = 3.5;
 /// About one pair of strangers in a hundred joins as well as this.
 const ODDS_OF_ONE_TAKE: f64 = 5.0;
 /// Of more blocks than this that fit at one place, the rest are not heard.

@@ -1,0 +1,138 @@
+//! Joins at which the offsets fit, so that only the content can tell.
+
+use std::io::Cursor;
+
+use fastrand::Rng;
+
+use super::links::read_at;
+use super::recorder::Recorder;
+use super::sound::{FORMAT, Signal};
+use crate::testing::firmware::Take;
+use crate::testing::proof::rig::{KIB, Kind, MIB, Rig, get, put};
+use crate::{Compression, DoubtKind, Encoder, Error, Object, ObjectState, Version};
+
+/// Small blocks are walked by a listing, and large ones by a reader.
+fn kinds() -> [Kind; 4] {
+    let small = Kind::new(32 * KIB, 8, 8);
+    let large = Kind::new(MIB, 64, 8);
+    [small, small.varied(3), large, Kind { version: Version::Two, ..large }]
+}
+
+fn take_of(signal: Signal, seed: u64, kind: Kind) -> Vec<u8> {
+    signal.wav(&mut Rng::with_seed(seed), kind.block_size() * 7 / 4)
+}
+
+fn doubts(object: &Object) -> Vec<DoubtKind> {
+    object.doubts().map(|doubt| doubt.kind()).collect()
+}
+
+/// Speech that loses power after these blocks, on a card that holds deleted music in blocks 1 to 3.
+fn spliced(kind: Kind, blocks: &[u16]) -> Recorder {
+    let mut recorder = Recorder::new(kind);
+    recorder.record(&Take::new(7, &take_of(Signal::Music, 1, kind), 960));
+    recorder.delete(7);
+    let take = Take::new(7, &take_of(Signal::Speech, 2, kind), 960).in_blocks(blocks.to_vec());
+    recorder.record_until(&take, blocks.len());
+    recorder
+}
+
+#[test]
+fn a_listing_doubts_a_deleted_take_that_fits_on_after_the_first_block() {
+    for kind in kinds() {
+        let object = spliced(kind, &[0]).look_up(7);
+        assert_eq!(object.state(), ObjectState::Ambiguous);
+        assert_eq!(doubts(&object), [DoubtKind::Rough]);
+    }
+}
+
+#[test]
+fn a_reader_fails_at_a_later_splice_that_the_listing_did_not_hear() {
+    for kind in &kinds()[2..] {
+        let recorder = spliced(*kind, &[0, 1]);
+        let object = recorder.look_up(7);
+        assert_eq!(read_at(&object, MIB + 9, 99).unwrap(), recorder.takes[&7][MIB + 9..][..99]);
+        assert!(matches!(read_at(&object, 3 * MIB, 99), Err(Error::Damaged(_))));
+        assert!(matches!(get(&recorder.look_up(7), 0), Err(Error::Damaged(_))));
+        assert_eq!(object.latest().state(), ObjectState::Ambiguous);
+    }
+}
+
+#[test]
+fn the_reading_stops_where_the_next_block_continues_another_take() {
+    for kind in kinds() {
+        let recorder = spliced(kind, &[0, 4]);
+        let object = recorder.look_up(7);
+        // Firmware would go on in block 1.
+        assert_eq!(object.block_numbers(), [0, 4]);
+        assert_eq!(doubts(&object), [DoubtKind::Favoured, DoubtKind::Ended]);
+        assert!(recorder.takes[&7].starts_with(&get(&object, 0).unwrap()));
+    }
+}
+
+#[test]
+fn a_take_with_an_edit_at_a_join_is_read_whole() {
+    for kind in kinds() {
+        let mut recorder = Recorder::new(kind);
+        let edited = get(&spliced(kind, &[0]).look_up(7), 0).unwrap();
+        recorder.record(&Take::new(7, &edited, 960));
+        assert!(get(&recorder.look_up(7), 0).unwrap() == edited);
+    }
+}
+
+#[test]
+fn what_afsctl_stored_is_never_doubted_even_without_a_catalog() {
+    for kind in kinds() {
+        let (rig, volume) = Rig::formatted(Kind { plain: true, ..kind });
+        let mut edited = take_of(Signal::Speech, 2, kind);
+        let probe = put(&volume, None, &edited).unwrap();
+        let join = probe.chain().unwrap().links[1].before[0] as usize;
+        volume.remove(&probe).unwrap();
+        edited[join..].copy_from_slice(&take_of(Signal::Music, 1, kind)[join..]);
+        let id = put(&volume, None, &edited).unwrap().id().unwrap();
+        let object = rig.open().by_id(id).unwrap();
+        assert_eq!(object.state(), ObjectState::Complete);
+        assert!(get(&object, 0).unwrap() == edited);
+    }
+}
+
+#[test]
+fn raw_samples_are_judged_once_their_format_is_given() {
+    let kind = kinds()[0];
+    let mut recorder = Recorder::new(kind);
+    let [old, new] = [1, 2].map(|seed| Signal::Music.samples(&mut Rng::with_seed(seed), 24 * KIB));
+    recorder.record(&Take::new(7, &old, 960));
+    recorder.delete(7);
+    recorder.record(&Take::new(7, &new, 960));
+    let object = recorder.look_up(7);
+    assert_eq!((doubts(&object), object.block_numbers()), (vec![DoubtKind::Guessed], vec![0, 1]));
+    let object = object.assuming(0, FORMAT.parse().unwrap()).unwrap();
+    assert_eq!(doubts(&object), [DoubtKind::Favoured]);
+    assert!(get(&object, 0).unwrap() == new);
+}
+
+pub fn wavpack(dice: &mut Rng, frames: usize) -> Vec<u8> {
+    let samples = Cursor::new(Signal::WhiteNoise.samples(dice, frames));
+    let encoder = Encoder::of_pcm(samples, FORMAT.parse().unwrap(), Compression::Lossless).unwrap();
+    encoder.flat_map(|packet| packet.unwrap().bytes).collect()
+}
+
+#[test]
+fn wavpack_leaves_no_doubt_even_on_noise() {
+    for kind in kinds() {
+        let frames = kind.block_size() * 5 / 4;
+        let [old, new] = [1, 2].map(|seed| wavpack(&mut Rng::with_seed(seed), frames));
+        for (blocks, state) in [
+            (9, ObjectState::Complete),
+            (2, ObjectState::Interrupted),
+            (1, ObjectState::Interrupted),
+        ] {
+            let mut recorder = Recorder::new(kind);
+            recorder.record(&Take::new(7, &old, 960));
+            recorder.delete(7);
+            recorder.record_until(&Take::new(7, &new, 960).in_blocks([0, 4, 5]), blocks);
+            let object = recorder.look_up(7);
+            assert_eq!((object.state(), object.blocks()), (state, blocks.min(3)), "{kind:?}");
+            assert!(new.starts_with(&get(&object, 0).unwrap()));
+        }
+    }
+}
