@@ -26,7 +26,7 @@ fn trial(signal: Signal) -> Score {
     let mut score = Score::default();
     let mut dice = Rng::with_seed(1);
     let mut recorder = Recorder::new(Kind::new(16 * KIB, 8, 48));
-    while score.ambiguous < 150 * rounds() as usize {
+    while score.ambiguous < 300 * rounds() as usize {
         let id = dice.u16(1..=8);
         let frames = dice.usize(9000..40_000);
         let samples = signal.samples(&mut dice, frames);
