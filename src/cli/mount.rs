@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use afsctl::mount::{Mount, MountError, MountOptions};
 use afsctl::{Packing, PcmFormat, Volume};
 
-use super::arguments::global::Global;
+use super::arguments::global::{CatalogBefore, Global};
 use super::output::failure::{Failure, Outcome, status};
 use super::output::signals;
 use super::output::terminal::{Tone, tell};
@@ -60,7 +60,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     } else {
         global.open(&args.image)?
     };
-    let had_catalog = volume.keeps_catalog();
+    let before = CatalogBefore::of(&volume);
     signals::watch();
     let source = args.image.canonicalize()?;
     let mount = Mount::start(&volume, &source.to_string_lossy(), &args.dir, &options, warn);
@@ -71,7 +71,9 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
         global.hint("only root can open it; `--allow-other` lets you in without sudo");
     }
     mount.serve(signals::take_as_answered)?;
-    global.announce_catalog(&volume, had_catalog || !writes);
+    if writes {
+        global.announce_catalog(&volume, before);
+    }
     Ok(status::DONE)
 }
 

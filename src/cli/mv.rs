@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use afsctl::Volume;
 use serde_json::json;
 
-use super::arguments::global::Global;
+use super::arguments::global::{CatalogBefore, Global};
 use super::arguments::lookup;
 use super::output::failure::{Outcome, status};
 use super::output::json;
@@ -32,7 +32,7 @@ pub struct Args {
 
 pub fn run(args: &Args, global: &Global) -> Outcome {
     let volume = global.open_writable(&args.image, args.force)?;
-    let had_catalog = volume.keeps_catalog();
+    let before = CatalogBefore::of(&volume);
     let (id, name) = if lookup::is_folder(&volume, &args.object) {
         let from = lookup::as_name(&args.object);
         let to = new_name(&volume, from, &args.name);
@@ -44,7 +44,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
         volume.rename_with(&object, &to, args.replacing.if_taken().into())?;
         (object.id(), to)
     };
-    global.announce_catalog(&volume, had_catalog);
+    global.announce_catalog(&volume, before);
     if global.json {
         json::print(&json!({"id": id, "name": name}))?;
     }

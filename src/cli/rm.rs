@@ -6,7 +6,7 @@ use afsctl::{Error, Filter, Removal, Scope, Target, Volume};
 use anyhow::Result;
 use serde_json::json;
 
-use super::arguments::global::Global;
+use super::arguments::global::{CatalogBefore, Global};
 use super::arguments::lookup;
 use super::output::failure::{Failure, Outcome, status};
 use super::output::json;
@@ -43,7 +43,7 @@ pub struct Args {
 
 pub fn run(args: &Args, global: &Global) -> Outcome {
     let volume = global.open_writable(&args.image, args.force)?;
-    let had_catalog = volume.keeps_catalog();
+    let before = CatalogBefore::of(&volume);
     let targets = choose(args, &volume)?;
     if !args.force && !args.trash {
         ask(args, &volume, &targets)?;
@@ -62,7 +62,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
         }
         removed => removed?,
     };
-    global.announce_catalog(&volume, had_catalog);
+    global.announce_catalog(&volume, before);
     if report.versions_left > 0 && !args.trash {
         let message = format!(
             "{} of what was removed stayed: `afsctl ls {} --all` shows them",

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use afsctl::{Edit, Object, PcmFormat};
 
-use super::arguments::global::Global;
+use super::arguments::global::{CatalogBefore, Global};
 use super::arguments::lookup;
 use super::arguments::values::{parse_stream, parse_tag, parse_tag_pattern};
 use super::output::failure::{Outcome, status};
@@ -89,9 +89,9 @@ fn change(args: &Args, global: &Global) -> Outcome {
     if args.pcm.is_some() || args.no_pcm {
         edit = edit.pcm(args.stream, args.pcm);
     }
-    let had_catalog = volume.keeps_catalog();
+    let before = CatalogBefore::of(&volume);
     let edited = volume.edit(&object, &edit)?;
-    global.announce_catalog(&volume, had_catalog);
+    global.announce_catalog(&volume, before);
     tell_of_further_values(args, &object, &edited, global);
     if global.json {
         json::print(&tags_of(&edited))?;

@@ -154,10 +154,13 @@ impl Global {
     }
 
     /// Says that the device will list the catalog, if a command has just added one to its card.
-    pub fn announce_catalog(&self, volume: &Volume, had_one: bool) {
+    pub fn announce_catalog(&self, volume: &Volume, before: CatalogBefore) {
+        if before.was_kept {
+            return;
+        }
         let objects = match volume.catalog_ids()[..] {
-            [id] if !had_one => format!("one more object, {id}"),
-            [id, copy] if !had_one => format!("one more object, {id}, and its copy, {copy}"),
+            [id] => format!("one more object, {id}"),
+            [id, copy] => format!("one more object, {id}, and its copy, {copy}"),
             _ => return,
         };
         self.warn(&format!(
@@ -191,7 +194,14 @@ impl Global {
     }
 }
 
-/// Whether the volume has a catalog, or gets one without being asked.
-pub fn keeps_catalog(volume: &Volume) -> bool {
-    volume.keeps_catalog()
+/// How a volume stood with its catalog before a command changed it.
+#[derive(Clone, Copy)]
+pub struct CatalogBefore {
+    was_kept: bool,
+}
+
+impl CatalogBefore {
+    pub fn of(volume: &Volume) -> Self {
+        Self { was_kept: volume.keeps_catalog() }
+    }
 }

@@ -11,7 +11,7 @@ use afsctl::check::{self, Checker, Plan, Report};
 use anyhow::Result;
 use serde_json::json;
 
-use super::arguments::global::{Global, keeps_catalog};
+use super::arguments::global::{CatalogBefore, Global};
 use super::output::failure::{Failure, Outcome, status};
 use super::output::progress::Meter;
 use super::output::terminal::say;
@@ -93,7 +93,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
 
 fn check(args: &Args, global: &Global) -> Result<Report> {
     let checker = open(args, global)?;
-    let had_catalog = keeps_catalog(checker.volume());
+    let before = CatalogBefore::of(checker.volume());
     signals::watch();
     let report = checker.run(&Meter::new(global));
     if let Some(file) = &args.undo_file
@@ -105,7 +105,7 @@ fn check(args: &Args, global: &Global) -> Result<Report> {
     }
     let report = report?;
     if report.sealed > 0 {
-        global.announce_catalog(checker.volume(), had_catalog);
+        global.announce_catalog(checker.volume(), before);
     }
     Ok(report)
 }

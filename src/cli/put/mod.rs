@@ -10,7 +10,7 @@ use afsctl::{Compression, IfTaken, Object, Packing, PcmFormat, Volume};
 use anyhow::{Context, Result};
 use wording::{Wording, explain, title, warn_of};
 
-use super::arguments::global::Global;
+use super::arguments::global::{CatalogBefore, Global};
 use super::arguments::lookup;
 use super::arguments::values::{parse_id, parse_stream_file, parse_tag};
 use super::output::failure::{Failure, Outcome, status};
@@ -141,7 +141,7 @@ impl Args {
 
 pub fn run(args: &Args, global: &Global) -> Outcome {
     let volume = global.open_writable(&args.image, args.force)?;
-    let had_catalog = volume.keeps_catalog();
+    let before = CatalogBefore::of(&volume);
     let import = gather(args, &volume)?;
     warn_of(&import.notices(), global);
     let has_more_to_keep = args.recursive || args.pcm.is_some() || args.replacing.replace;
@@ -158,7 +158,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     } else {
         store(import, args, &wording, global)
     };
-    global.announce_catalog(&volume, had_catalog);
+    global.announce_catalog(&volume, before);
     done.map(|()| status::DONE)
 }
 

@@ -106,10 +106,6 @@ impl Disk {
         self.host().is_some_and(|host| host.locks().has_other_writer())
     }
 
-    pub fn set_flag(&self, flag: Flag, raised: bool) {
-        if raised { self.raise(flag) } else { self.lower(flag) }
-    }
-
     pub fn raise(&self, flag: Flag) {
         if let Some(host) = self.host() {
             host.locks().raise(flag);

@@ -1,11 +1,19 @@
 //! What a geometry is taken from.
 
-/// What the user said about the geometry. Each value overrides only itself.
+/// What the user said about the medium. Each value overrides only itself.
 #[derive(Clone, Copy, Default)]
 pub struct Hints {
     pub block_size: Option<u64>,
     pub sub_blocks: Option<u32>,
     pub blocks: Option<u64>,
+    /// Take a medium that holds only something else for an empty volume.
+    pub force: bool,
+}
+
+impl Hints {
+    pub fn forced(self) -> Self {
+        Self { force: true, ..self }
+    }
 }
 
 /// What the block size rests on.

@@ -25,15 +25,14 @@ pub struct Detected {
     pub scan: Option<Scan>,
 }
 
-/// With `force`, a medium that holds only something else is taken for an empty volume.
-pub fn detect(disk: &Arc<Disk>, hints: Hints, force: bool) -> Result<Detected> {
-    let detected = examine(disk, hints, force);
+pub fn detect(disk: &Arc<Disk>, hints: Hints) -> Result<Detected> {
+    let detected = examine(disk, hints);
     // What the probes made of a card that went away under them means nothing.
     disk.check_present()?;
     detected
 }
 
-fn examine(disk: &Arc<Disk>, hints: Hints, force: bool) -> Result<Detected> {
+fn examine(disk: &Arc<Disk>, hints: Hints) -> Result<Detected> {
     if let Some(size) = hints.block_size {
         Geometry::new(size, hints.sub_blocks, 0)?;
     }
@@ -88,7 +87,9 @@ fn examine(disk: &Arc<Disk>, hints: Hints, force: bool) -> Result<Detected> {
             }
             foreign.extend(foreign::unknown(&head, &findings));
         }
-        if !force && let Some(first) = foreign.first() {
+        if !hints.force
+            && let Some(first) = foreign.first()
+        {
             return Err(Error::NotAfs(first.name.into()));
         }
     }

@@ -18,9 +18,9 @@ const MAX_PARTITIONS: usize = 8;
 ///
 /// A recorder ignores partitions and leaves the table where it is. So a partition holds the volume
 /// only if the whole medium shows no block that the partition's volume would lack.
-pub fn find_volume(whole: Disk, hints: Hints, force: bool) -> Result<(Arc<Disk>, Detected)> {
+pub fn find_volume(whole: Disk, hints: Hints) -> Result<(Arc<Disk>, Detected)> {
     let whole = Arc::new(whole);
-    let outer = detect(&whole, hints, force);
+    let outer = detect(&whole, hints);
     let may_have_partitions = match &outer {
         Ok(found) => found.label.is_none() && found.foreign.iter().any(|it| it.is_partition_table),
         Err(error) => matches!(error, Error::NotAfs(_) | Error::UnknownGeometry),
@@ -48,7 +48,9 @@ fn partitions(whole: &Disk) -> Vec<Range<u64>> {
 
 /// A label that the blocks do not contradict shows a volume. So do blocks that show their size.
 fn volume_on(disk: &Arc<Disk>, hints: Hints) -> Option<Detected> {
-    let found = detect(disk, hints, false).ok().filter(|found| found.foreign.is_empty())?;
+    let found = detect(disk, Hints { force: false, ..hints })
+        .ok()
+        .filter(|found| found.foreign.is_empty())?;
     let is_shown = match &found.label {
         Some(label) => label.geometry.block_size == found.geometry.block_size,
         None => headers(disk, &found).next().is_some(),

@@ -48,10 +48,13 @@ pub struct Card {
 
 impl Card {
     pub fn open(medium: Medium, options: &Options) -> Result<Arc<Self>> {
-        let whole = Disk::new(medium, options.skip, options.writable);
-        let Options { block_size, sub_blocks, blocks, .. } = *options;
-        let (disk, found) =
-            find_volume(whole, Hints { block_size, sub_blocks, blocks }, options.force)?;
+        let Options { block_size, sub_blocks, blocks, force, skip, .. } = *options;
+        let whole = if options.writable {
+            Disk::writable(medium, skip)
+        } else {
+            Disk::read_only(medium, skip)
+        };
+        let (disk, found) = find_volume(whole, Hints { block_size, sub_blocks, blocks, force })?;
         let ledger = load(&disk, &found.geometry, found.scan);
         disk.check_present()?;
         let is_unreadable =

@@ -11,7 +11,7 @@ fn a_blank_medium_gets_the_default_in_bounded_reads() {
     for (size, erased, block_size) in [(0, 0, 4), (MIB, 0, 4), (1 << 30, 0xff, 4), (1 << 40, 0, 32)]
     {
         let (card, disk) = open(&Contents::blank(size, erased));
-        let found = detect(&disk, Hints::default(), false).unwrap();
+        let found = detect(&disk, Hints::default()).unwrap();
         assert_eq!((found.geometry.block_size >> 20, found.basis), (block_size, Basis::Default));
         assert!(found.foreign.is_empty());
         assert!(card.state().counts.reads < 2 * u64::from(found.geometry.blocks) + 9000);
@@ -31,8 +31,8 @@ fn other_content_is_refused_unless_forced() {
         rig.card.write(at, &bytes);
         for block_size in [None, Some(4 * MIB)] {
             let hints = Hints { block_size, ..Hints::default() };
-            assert!(matches!(rig.detect_with(hints, false), Err(Error::NotAfs(it)) if it == name));
-            assert_eq!(names(&rig.detect_with(hints, true).unwrap()), [name]);
+            assert!(matches!(rig.detect_with(hints), Err(Error::NotAfs(it)) if it == name));
+            assert_eq!(names(&rig.detect_with(hints.forced()).unwrap()), [name]);
         }
     }
 }

@@ -9,7 +9,7 @@ fn a_label_takes_few_reads() {
         rig.write_label(4 * MIB, 256, 8000);
         (1..=objects).for_each(|id| drop(rig.record(take(id, 5 * MIB))));
         let (card, disk) = open(&rig.card);
-        let found = detect(&disk, Hints::default(), false).unwrap();
+        let found = detect(&disk, Hints::default()).unwrap();
         assert_eq!((found.geometry, found.basis), (rig.firmware.geometry, Basis::Label));
         let counts = card.state().counts;
         assert!(counts.reads <= reads && counts.bytes_read < 128 * KIB, "{counts:?}");
@@ -84,7 +84,7 @@ fn flags_override_singly() {
     let mut rig = Rig::new(64 * KIB, 8, 40, One, 0);
     rig.write_label(64 * KIB, 8, 30);
     let numbers = |block_size, sub_blocks, blocks| {
-        let found = rig.detect_with(Hints { block_size, sub_blocks, blocks }, false)?;
+        let found = rig.detect_with(Hints { block_size, sub_blocks, blocks, force: false })?;
         let Geometry { block_size, sub_blocks, blocks } = found.geometry;
         Ok::<_, Error>((block_size >> 10, sub_blocks, blocks, found.basis))
     };

@@ -42,12 +42,12 @@ impl Rig {
         self.card.write(0, &label(size, sub_blocks, blocks).encode());
     }
 
-    pub fn detect_with(&self, hints: Hints, force: bool) -> Result<Detected> {
-        detect(&open(&self.card).1, hints, force)
+    pub fn detect_with(&self, hints: Hints) -> Result<Detected> {
+        detect(&open(&self.card).1, hints)
     }
 
     pub fn detect(&self) -> Detected {
-        self.detect_with(Hints::default(), false).unwrap()
+        self.detect_with(Hints::default()).unwrap()
     }
 
     pub fn size_and_basis(&self) -> (u64, Basis) {
@@ -58,7 +58,7 @@ impl Rig {
 
 pub fn open(contents: &Contents) -> (Arc<SimulatedCard>, Arc<Disk>) {
     let card = SimulatedCard::new(contents.clone(), 512);
-    (card.clone(), Arc::new(Disk::new(Medium::bare(card), 0, true)))
+    (card.clone(), Arc::new(Disk::writable(Medium::bare(card), 0)))
 }
 
 pub fn label(size: u64, sub_blocks: u32, blocks: u64) -> Label {

@@ -73,7 +73,7 @@ fn no_damage_makes_detection_panic() {
             rig.card.write(at, &[dice.choice([0, 0xff, 0xd0, 0xed, 0x3e, 0x5e, 1]).unwrap()]);
         }
         rig.card.size = dice.u64(..=rig.card.size / 512) * 512;
-        let outcome = rig.detect_with(Hints::default(), true);
+        let outcome = rig.detect_with(Hints::default().forced());
         assert!(matches!(outcome, Ok(_) | Err(Error::UnknownGeometry)), "seed {seed}");
     }
 }

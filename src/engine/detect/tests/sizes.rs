@@ -51,7 +51,7 @@ fn objects_are_found_anywhere_without_reading_the_card() {
             let mut rig = Rig::new(size, 4, blocks, version, 0);
             rig.record(take(7, size + 5).in_blocks([2777, 1301]));
             let (card, disk) = open(&rig.card);
-            let found = detect(&disk, Hints::default(), false).unwrap();
+            let found = detect(&disk, Hints::default()).unwrap();
             assert_eq!((found.geometry.block_size.into(), found.basis), (size, Basis::Blocks));
             assert!(card.state().counts.bytes_read < rig.card.size / 8);
         }
@@ -141,7 +141,7 @@ fn unreadable_sectors_do_not_stop_detection() {
         for number in 0..40 {
             let (card, disk) = open(&rig.card);
             card.state().faults.read_number = Some(number);
-            let found = detect(&disk, Hints::default(), false).unwrap();
+            let found = detect(&disk, Hints::default()).unwrap();
             assert_eq!(found.geometry, rig.firmware.geometry, "read {number}");
         }
     }
@@ -152,5 +152,5 @@ fn blocks_that_fit_no_grid_are_refused() {
     let mut rig = Rig::new(64 * KIB, 16, 16, One, 0);
     let blocks = rig.firmware.blocks_of(&take(7, 9000));
     rig.card.write(512, &blocks[0]);
-    assert!(matches!(rig.detect_with(Hints::default(), true), Err(Error::UnknownGeometry)));
+    assert!(matches!(rig.detect_with(Hints::default().forced()), Err(Error::UnknownGeometry)));
 }

@@ -41,7 +41,7 @@ fn described(card: &Contents) -> Option<String> {
 }
 
 fn open_image(path: &Path) -> Arc<Disk> {
-    Arc::new(Disk::new(Medium::open(path, Access::Write { wait: false }).unwrap(), 0, true))
+    Arc::new(Disk::writable(Medium::open(path, Access::Write { wait: false }).unwrap(), 0))
 }
 
 #[test]
@@ -66,7 +66,7 @@ fn a_blank_card_takes_one_write() {
         let label = label(4 * MIB, 256, 256);
         format(&disk, &label);
         assert_eq!(card.state().counts.bytes_written, 512);
-        assert_eq!(detect(&disk, Hints::default(), false).unwrap().label, Some(label));
+        assert_eq!(detect(&disk, Hints::default()).unwrap().label, Some(label));
     }
 }
 
@@ -80,7 +80,7 @@ fn a_power_cut_leaves_each_object_whole_or_absent() {
         card.state().history = Some(Vec::new());
         format(&disk, &label(new_size, 16, 8 * MIB / new_size));
         assert_eq!(contents(&disk).unwrap(), None);
-        assert_eq!(detect(&disk, Hints::default(), false).unwrap().basis, Basis::Label);
+        assert_eq!(detect(&disk, Hints::default()).unwrap().basis, Basis::Label);
 
         let events = card.state().history.take().unwrap();
         let block = |card: &Contents, block: u16| card.load(u64::from(block) * MIB, MIB as usize);
@@ -91,7 +91,7 @@ fn a_power_cut_leaves_each_object_whole_or_absent() {
             for blocks in objects.iter().filter(is_there) {
                 let is_whole = blocks.iter().all(|&it| block(&left, it) == block(&rig.card, it));
                 assert!(is_whole, "cut {cut}, variant {variant}");
-                let found = detect(&open(&left).1, Hints::default(), false).unwrap();
+                let found = detect(&open(&left).1, Hints::default()).unwrap();
                 assert_eq!(u64::from(found.geometry.block_size), MIB, "cut {cut}");
             }
         }

@@ -18,7 +18,7 @@ const OVERWRITE_STEP: u64 = 16 << 20;
 
 /// What formatting would destroy, in words. `None` for a blank medium or an empty volume.
 pub fn contents(disk: &Arc<Disk>) -> Result<Option<String>> {
-    let found = match detect(disk, Hints::default(), true) {
+    let found = match detect(disk, Hints::default().forced()) {
         Err(Error::UnknownGeometry) => return Ok(Some("AFS blocks of an unknown size".into())),
         found => found?,
     };
@@ -82,7 +82,7 @@ pub fn write_label(disk: &Disk, label: &Label) -> Result<()> {
 
 /// The grid that the old objects lie on, then the old label's if that is another.
 fn old_block_sizes(disk: &Arc<Disk>) -> Result<Vec<u64>> {
-    let mut sizes = match detect(disk, Hints::default(), true) {
+    let mut sizes = match detect(disk, Hints::default().forced()) {
         Ok(old) => [Some(old.geometry), old.label.map(|label| label.geometry)]
             .iter()
             .flatten()
