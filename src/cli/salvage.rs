@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use afsctl::PcmFormat;
 use afsctl::Volume;
 use afsctl::check::{self, Overview, Part, Piece};
-use afsctl::host::{Destination, Folder, IfExists, Kept};
+use afsctl::host::{Destination, IfExists, Kept, OutputFolder};
 use anyhow::Result;
 use serde::Serialize;
 
@@ -110,7 +110,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
 
 fn save_all(volume: &Volume, args: &Args, global: &Global) -> Result<Vec<Saved>> {
     signals::watch();
-    let folder = Folder::create(&args.output)?;
+    let folder = OutputFolder::create(&args.output)?;
     let if_exists = if args.force { IfExists::Replace } else { IfExists::Refuse };
     let mut destination = Destination::new(if_exists).sparing(&args.image);
     let meter = Meter::of_job(global, "salvaging", None);

@@ -38,5 +38,5 @@ pub use division::size_as_wav;
 pub use omission::{Omission, omissions};
 pub use outcome::{Copied, CopyError};
 pub use output::Output;
-pub use tree::{TreeRequest, tree};
+pub use tree::{Reporter, TreeRequest, tree};
 pub use wav::{WavFiles, WavRequest, wav};

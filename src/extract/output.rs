@@ -7,7 +7,7 @@ use std::path::Path;
 use super::naming::FileName;
 use super::stored::Sink;
 use crate::host::names::fitted;
-use crate::host::{Destination, Draft, Folder, Kept};
+use crate::host::{Destination, Draft, Kept, OutputFolder};
 use crate::{Error, Object, Result};
 
 const PASSED_AT_ONCE: usize = 128 << 10;
@@ -20,7 +20,7 @@ pub enum Output<'a> {
     /// A file at this path. The files of single channels are named after it.
     File(&'a mut Destination, &'a Path),
     /// A file in this folder, under the last part of the object's name or else its ID.
-    Folder(&'a mut Destination, &'a Folder),
+    Folder(&'a mut Destination, &'a OutputFolder),
 }
 
 /// Whether a copy has all of its stream, and so takes the object's date and mode.

@@ -11,7 +11,7 @@ use super::output::{Output, Share};
 use super::stored::{Stored, can_pour, pour};
 use super::wav::{self, WavRequest};
 use crate::engine::volume::ledger::Key;
-use crate::host::{Destination, Folder};
+use crate::host::{Destination, OutputFolder};
 use crate::{Error, Listing, Object, Progress, Result, Volume};
 
 /// How to copy many objects. The default is as they are stored, under their full names.
@@ -26,20 +26,24 @@ pub struct TreeRequest {
     pub wav: Option<WavRequest>,
 }
 
+/// Hears of each copy and each failure, with its object where there is one.
+pub type Reporter<'a> = dyn FnMut(Option<&Object>, std::result::Result<Copied, CopyError>) + 'a;
+
 /// Copies the objects of a listing into `root`, and finishes `destination`.
 ///
-/// `report` hears of each copy and each failure, with its object where there is one. The call itself
-/// fails only if the card is gone or the caller cancels, and the files that were whole by then stay.
+/// The call itself fails only if the card is gone or the caller cancels, and the files that were whole
+/// by then stay.
 pub fn tree(
     volume: &Volume,
     objects: &Listing,
     request: &TreeRequest,
     destination: &mut Destination,
-    root: &Folder,
-    report: &mut dyn FnMut(Option<&Object>, std::result::Result<Copied, CopyError>),
+    root: &OutputFolder,
+    report: &mut Reporter<'_>,
     progress: &dyn Progress,
 ) -> Result<()> {
     let mut copier = Copier {
+        volume,
         request,
         output: Output::Folder(destination, root),
         made_up: HashSet::new(),
@@ -70,18 +74,20 @@ impl TreeRequest {
     }
 }
 
-struct Copier<'a> {
+struct Copier<'a, 'b> {
+    volume: &'a Volume,
     request: &'a TreeRequest,
     output: Output<'a>,
     /// The names so far that are not their object's own.
     made_up: HashSet<String>,
-    report: &'a mut dyn FnMut(Option<&Object>, std::result::Result<Copied, CopyError>),
+    report: &'a mut Reporter<'b>,
     progress: &'a dyn Progress,
 }
 
-impl Copier<'_> {
+impl Copier<'_, '_> {
     fn copy(&mut self, object: &Object) -> Result<()> {
         let progress = self.progress;
+        object.check_belongs_to(&self.volume.card)?;
         progress.report(0)?;
         progress.begin(&title(object), Some(object.size()));
         let division = match &self.request.wav {

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use twox_hash::XxHash3_128;
 
 use super::draft::{Draft, Whole};
-use super::folder::Folder;
+use super::folder::OutputFolder;
 use super::names::{fitted, folded, split_extension, split_folder};
 use super::system::{self, FileId, Flusher, Found, Node};
 use crate::engine::catalog::names::check;
@@ -51,9 +51,9 @@ pub struct Destination {
     /// Hashes of the paths that were kept, both as they are and folded.
     written: HashSet<u128>,
     /// The folder last written to, with the root and the name that led to it.
-    latest: Option<(Folder, String, Folder)>,
+    latest: Option<(OutputFolder, String, OutputFolder)>,
     waiting: Vec<Whole>,
-    waiting_folders: Vec<Folder>,
+    waiting_folders: Vec<OutputFolder>,
     flusher: Flusher,
     failures: Vec<Error>,
 }
@@ -73,7 +73,7 @@ impl Destination {
     /// Starts the file that a name from a card leads to, and makes its folders.
     ///
     /// `size` is about what it will hold, or 0. It only makes writing faster.
-    pub fn draft(&mut self, root: &Folder, name: &str, size: u64) -> Result<Draft> {
+    pub fn draft(&mut self, root: &OutputFolder, name: &str, size: u64) -> Result<Draft> {
         self.draft_among(root, name, size, 1)
     }
 
@@ -91,7 +91,7 @@ impl Destination {
         let Some(name) = path.file_name() else {
             return Err(Error::Invalid(format!("{} names no file", path.display())));
         };
-        let folder = Folder::open(path.parent().unwrap_or(Path::new("")))?;
+        let folder = OutputFolder::open(path.parent().unwrap_or(Path::new("")))?;
         self.start(&folder, name.into(), size, files)
     }
 
@@ -146,7 +146,7 @@ impl Destination {
     /// As `draft`, for one of `files` that are written at once.
     pub(crate) fn draft_among(
         &mut self,
-        root: &Folder,
+        root: &OutputFolder,
         name: &str,
         size: u64,
         files: usize,
@@ -162,7 +162,7 @@ impl Destination {
         Ok(draft)
     }
 
-    fn folder(&mut self, root: &Folder, name: &str) -> Result<Folder> {
+    fn folder(&mut self, root: &OutputFolder, name: &str) -> Result<OutputFolder> {
         if let Some((latest_root, latest_name, folder)) = &self.latest
             && latest_root.is(root)
             && latest_name == name
@@ -175,7 +175,7 @@ impl Destination {
     }
 
     /// `name`, with a number if the drive would take it for a file that this job has written.
-    fn unused_name(&self, folder: &Folder, name: &str) -> String {
+    fn unused_name(&self, folder: &OutputFolder, name: &str) -> String {
         let is_used = |name: &str| {
             let path = folder.path().join(name);
             self.written.contains(&folded_hash(&path))
@@ -191,7 +191,13 @@ impl Destination {
         unused
     }
 
-    fn start(&self, folder: &Folder, name: OsString, size: u64, files: usize) -> Result<Draft> {
+    fn start(
+        &self,
+        folder: &OutputFolder,
+        name: OsString,
+        size: u64,
+        files: usize,
+    ) -> Result<Draft> {
         let Some(found) = folder.directory().look(&name) else {
             return Draft::new(folder, name, size, files);
         };

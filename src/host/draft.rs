@@ -7,7 +7,7 @@ use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use super::folder::{Folder, restore};
+use super::folder::{OutputFolder, restore};
 use super::outlet::Outlet;
 use super::temporary::Temporary;
 use crate::error::{Error, Obstacle, Result};
@@ -42,7 +42,12 @@ pub(super) struct Whole {
 
 impl Draft {
     /// `files` are written at once, and share the memory for buffers.
-    pub(super) fn new(folder: &Folder, name: OsString, size: u64, files: usize) -> Result<Self> {
+    pub(super) fn new(
+        folder: &OutputFolder,
+        name: OsString,
+        size: u64,
+        files: usize,
+    ) -> Result<Self> {
         let path = folder.path().join(&name);
         let cannot = |error| Error::host("write", &path, error);
         let (temporary, file) = Temporary::create(folder).map_err(cannot)?;
@@ -50,7 +55,7 @@ impl Draft {
         Ok(Self::of(Body::New(outlet, temporary), name, path))
     }
 
-    pub(super) fn compared_with(folder: &Folder, name: OsString) -> Result<Self> {
+    pub(super) fn compared_with(folder: &OutputFolder, name: OsString) -> Result<Self> {
         let path = folder.path().join(&name);
         let Ok(file) = folder.directory().open_file(&name) else {
             return Err(Error::InTheWay { path, obstacle: Obstacle::File });

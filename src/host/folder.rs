@@ -14,7 +14,7 @@ use crate::error::{Error, Obstacle, Result};
 
 /// An open folder on the host. Moving it, or a folder above it, does not lead writes astray.
 #[derive(Clone, Debug)]
-pub struct Folder {
+pub struct OutputFolder {
     directory: Arc<Directory>,
     path: PathBuf,
     rules: Arc<OnceLock<NameRules>>,
@@ -27,7 +27,7 @@ pub(crate) struct NameRules {
     pub ignores_case: bool,
 }
 
-impl Folder {
+impl OutputFolder {
     /// Opens a folder, after making it and those above it if they are not there.
     pub fn create(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();

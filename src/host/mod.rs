@@ -7,11 +7,11 @@
 //! ```
 //! use std::io::Write;
 //!
-//! use afsctl::host::{Destination, Folder, IfExists};
+//! use afsctl::host::{Destination, OutputFolder, IfExists};
 //!
 //! # fn main() -> Result<(), Box<dyn std::error::Error>> {
 //! # let scratch = tempfile::tempdir()?;
-//! let folder = Folder::create(scratch.path().join("copies"))?;
+//! let folder = OutputFolder::create(scratch.path().join("copies"))?;
 //! let mut destination = Destination::new(IfExists::Refuse);
 //! let mut draft = destination.draft(&folder, "day1/notes.txt", 0)?;
 //! draft.write_all(b"wind in take 3")?;
@@ -36,4 +36,4 @@ mod tests;
 
 pub use destination::{Destination, IfExists, Kept};
 pub use draft::Draft;
-pub use folder::Folder;
+pub use folder::OutputFolder;

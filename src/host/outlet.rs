@@ -56,6 +56,9 @@ impl Outlet {
 
     /// Leaves a hole.
     pub fn skip(&mut self, len: u64) -> io::Result<()> {
+        if !self.needs_its_size {
+            system::allow_holes(&self.file);
+        }
         self.send()?;
         self.sent += len;
         self.needs_its_size = true;

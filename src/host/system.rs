@@ -7,8 +7,8 @@ use std::time::SystemTime;
 
 use crate::device::os::{self, DIRECT_ALIGNMENT, fast_paths};
 pub use crate::device::os::{
-    Directory, FileId, Flusher, Found, NAMES_ARE_STRICT, Node, bypass_cache, host_name, lies_on,
-    node_at, read_at, set_mode,
+    Directory, FileId, Flusher, Found, NAMES_ARE_STRICT, Node, allow_holes, bypass_cache,
+    host_name, lies_on, node_at, read_at, set_mode,
 };
 
 /// Sets the time of access too, since exfat-fuse ignores a call that sets only one.

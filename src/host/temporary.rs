@@ -4,17 +4,17 @@ use std::ffi::OsStr;
 use std::fs::File;
 use std::io;
 
-use super::folder::Folder;
+use super::folder::OutputFolder;
 
 #[derive(Debug)]
 pub struct Temporary {
-    folder: Folder,
+    folder: OutputFolder,
     name: String,
     is_renamed: bool,
 }
 
 impl Temporary {
-    pub fn create(folder: &Folder) -> io::Result<(Self, File)> {
+    pub fn create(folder: &OutputFolder) -> io::Result<(Self, File)> {
         let name = format!(".afsctl-{:016x}.part", fastrand::u64(..));
         let file = folder.directory().create_file(name.as_ref())?;
         Ok((Self { folder: folder.clone(), name, is_renamed: false }, file))
@@ -24,7 +24,7 @@ impl Temporary {
         name.to_str().is_some_and(|name| name.starts_with(".afsctl-") && name.ends_with(".part"))
     }
 
-    pub fn folder(&self) -> &Folder {
+    pub fn folder(&self) -> &OutputFolder {
         &self.folder
     }
 
@@ -33,13 +33,13 @@ impl Temporary {
     }
 
     /// Fails with `AlreadyExists` if the name is taken.
-    pub fn rename_new(&mut self, to: &Folder, name: &OsStr) -> io::Result<()> {
+    pub fn rename_new(&mut self, to: &OutputFolder, name: &OsStr) -> io::Result<()> {
         self.folder.directory().rename_new(self.name.as_ref(), to.directory(), name)?;
         self.is_renamed = true;
         Ok(())
     }
 
-    pub fn rename_over(&mut self, to: &Folder, name: &OsStr) -> io::Result<()> {
+    pub fn rename_over(&mut self, to: &OutputFolder, name: &OsStr) -> io::Result<()> {
         self.folder.directory().rename(self.name.as_ref(), to.directory(), name)?;
         self.is_renamed = true;
         Ok(())

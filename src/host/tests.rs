@@ -3,10 +3,15 @@ use std::io::Write;
 use std::path::Path;
 
 use super::names::portable;
-use super::{Destination, Folder, IfExists, Kept};
+use super::{Destination, IfExists, Kept, OutputFolder};
 use crate::error::{Error, Obstacle, Result};
 
-fn write(destination: &mut Destination, root: &Folder, name: &str, bytes: &[u8]) -> Result<Kept> {
+fn write(
+    destination: &mut Destination,
+    root: &OutputFolder,
+    name: &str,
+    bytes: &[u8],
+) -> Result<Kept> {
     let mut draft = destination.draft(root, name, 0)?;
     draft.write_all(bytes).map_err(|error| Error::io("write", error))?;
     destination.keep(draft)
@@ -49,7 +54,7 @@ fn names_that_mean_something_to_windows_become_plain() {
 #[test]
 fn under_the_rules_of_windows_every_name_is_a_file_of_its_own_inside_the_folder() {
     let scratch = tempfile::tempdir().unwrap();
-    let root = Folder::create(scratch.path().join("out")).unwrap().strict();
+    let root = OutputFolder::create(scratch.path().join("out")).unwrap().strict();
     let mut destination = Destination::new(IfExists::Replace);
     let names = [r"..\x", "C:/y", "CON", "a:stream", "a?stream", "Take.wav", "take.wav"];
     let kept = names.map(|name| write(&mut destination, &root, name, name.as_bytes()).unwrap());
@@ -67,7 +72,7 @@ fn under_the_rules_of_windows_every_name_is_a_file_of_its_own_inside_the_folder(
 #[test]
 fn a_refusal_says_whether_the_file_that_exists_differs() {
     let scratch = tempfile::tempdir().unwrap();
-    let root = Folder::open(scratch.path()).unwrap();
+    let root = OutputFolder::open(scratch.path()).unwrap();
     fs::write(scratch.path().join("a"), "old").unwrap();
     let mut destination = Destination::new(IfExists::Refuse);
     let mut obstacle = |bytes: &str| match write(&mut destination, &root, "a", bytes.as_bytes()) {
@@ -82,7 +87,7 @@ fn a_refusal_says_whether_the_file_that_exists_differs() {
 #[test]
 fn every_file_that_loses_its_name_meanwhile_is_told_and_leaves_nothing() {
     let scratch = tempfile::tempdir().unwrap();
-    let root = Folder::open(scratch.path()).unwrap();
+    let root = OutputFolder::open(scratch.path()).unwrap();
     let mut destination = Destination::new(IfExists::Refuse);
     for name in ["a", "b", "c"] {
         write(&mut destination, &root, name, b"ours").unwrap();

@@ -6,7 +6,7 @@ use std::io;
 
 use super::digest::{FileDigest, head_of};
 use super::mhl::{self, History};
-use crate::host::Folder;
+use crate::host::OutputFolder;
 use crate::host::names::split_folder;
 use crate::host::system::Found;
 
@@ -22,7 +22,7 @@ pub struct Prospect {
 }
 
 pub struct Archive {
-    root: Folder,
+    root: OutputFolder,
     /// The paths that the history gives each content, oldest first.
     promised: HashMap<FileDigest, Vec<String>>,
     by_size: HashMap<u64, SameSize>,
@@ -44,7 +44,7 @@ struct SameSize {
 
 impl Archive {
     /// `objects` is how many the card has, which bounds the work spent on guesses.
-    pub fn new(root: &Folder, history: &History, objects: usize) -> Self {
+    pub fn new(root: &OutputFolder, history: &History, objects: usize) -> Self {
         let mut archive = Self {
             root: root.clone(),
             promised: HashMap::new(),
@@ -137,7 +137,12 @@ impl Archive {
 
 impl SameSize {
     /// Reads the newest heads first, since the takes on a card were offloaded lately if at all.
-    fn recorded_with(&mut self, head: u128, root: &Folder, patience: usize) -> Option<String> {
+    fn recorded_with(
+        &mut self,
+        head: u128,
+        root: &OutputFolder,
+        patience: usize,
+    ) -> Option<String> {
         while !self.recorded_by_head.contains_key(&head) && self.heads_read < patience {
             let path = self.recorded.pop()?;
             self.heads_read += 1;
@@ -150,14 +155,14 @@ impl SameSize {
 }
 
 /// Opens a file by a path that is not trusted: it cannot lead out of `root`, or through a symlink.
-pub fn open(root: &Folder, path: &str) -> io::Result<File> {
+pub fn open(root: &OutputFolder, path: &str) -> io::Result<File> {
     let (folders, name) = split_folder(path);
-    if !Folder::can_hold(name) {
+    if !OutputFolder::can_hold(name) {
         return Err(io::ErrorKind::NotFound.into());
     }
     root.enter(folders)?.directory().open_file(name.as_ref())
 }
 
-fn head_at(root: &Folder, path: &str) -> Option<u128> {
+fn head_at(root: &OutputFolder, path: &str) -> Option<u128> {
     head_of(&mut open(root, path).ok()?).ok()
 }

@@ -14,18 +14,18 @@ use super::paths::{is_on_the_card, resolved};
 use super::tee::Branch;
 use crate::host::outlet::Outlet;
 use crate::host::temporary::Temporary;
-use crate::host::{Folder, system};
+use crate::host::{OutputFolder, system};
 use crate::{Error, Obstacle, Progress, Result, Volume};
 
 const LOCK_POLL: Duration = Duration::from_millis(100);
 
 /// The side of a folder that the thread which reads the card works with.
 pub struct Depot {
-    pub root: Folder,
+    pub root: OutputFolder,
     pub archive: Archive,
     pub load: Load,
     /// Where files are written until they are proved. It is made for the first.
-    work: Option<Folder>,
+    work: Option<OutputFolder>,
     _lock: Option<File>,
 }
 
@@ -45,7 +45,7 @@ impl Depot {
         let mut lock = None;
         let root = match goal {
             Goal::Check if !path.exists() => return Ok(None),
-            Goal::Check => Folder::open(path)?,
+            Goal::Check => OutputFolder::open(path)?,
             Goal::Copy | Goal::Free => {
                 let root = create_durably(path)?;
                 lock = Some(wait_for_lock(&root, volume, progress)?);
@@ -92,19 +92,19 @@ impl Drop for Depot {
 }
 
 /// A new folder's own name must outlast a power cut too.
-fn create_durably(path: &Path) -> Result<Folder> {
+fn create_durably(path: &Path) -> Result<OutputFolder> {
     let real = resolved(path);
     let missing = real.ancestors().take_while(|it| !it.exists()).count();
-    let root = Folder::create(path)?;
+    let root = OutputFolder::create(path)?;
     for outer in real.ancestors().skip(1).take(missing) {
-        let flushed = Folder::open(outer)?.directory().flush();
+        let flushed = OutputFolder::open(outer)?.directory().flush();
         flushed.map_err(|error| Error::host("flush the folder", outer, error))?;
     }
     Ok(root)
 }
 
 /// Two cards may be offloaded into one folder at once, and its history takes one writer.
-fn wait_for_lock(root: &Folder, volume: &Volume, progress: &dyn Progress) -> Result<File> {
+fn wait_for_lock(root: &OutputFolder, volume: &Volume, progress: &dyn Progress) -> Result<File> {
     let cannot = |error| Error::host("lock the folder", root.path(), error);
     let mut has_said_so = false;
     loop {
@@ -123,7 +123,7 @@ fn wait_for_lock(root: &Folder, volume: &Volume, progress: &dyn Progress) -> Res
 }
 
 /// Removes what an offload left that was killed. The caller has the lock.
-fn clear_work_folder(root: &Folder) {
+fn clear_work_folder(root: &OutputFolder) {
     let Ok(work) = root.enter(WORK_FOLDER) else { return };
     for name in work.directory().list().unwrap_or_default() {
         if Temporary::could_be_named(&name) {

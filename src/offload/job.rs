@@ -36,6 +36,12 @@ pub fn run(
     if options.goal == Goal::Free {
         volume.check_writable()?;
     }
+    // A camera's card in the reader has no takes, and must not be called safe to wipe for that.
+    if let Some(foreign) = volume.card.foreign.first()
+        && volume.list(&Filter::new().scope(Scope::All)).is_empty()
+    {
+        return Err(Error::NotAfs(foreign.name.into()));
+    }
     let stamp = volume.card.disk.stamp();
     let mut reports = Vec::new();
     for object in objects.iter() {
@@ -70,6 +76,7 @@ pub fn run(
         passed_over: volume.list(&Filter::new()).len().saturating_sub(current),
         discarded: volume.list(&Filter::new().scope(Scope::Discarded)).len(),
         omissions: extract::omissions(volume),
+        other_content: other_content(volume),
         failure_to_free: None,
         folders,
         objects: reports,
@@ -79,6 +86,14 @@ pub fn run(
         report.failure_to_free = free::remove_the_proved(volume, &mut report, stamp).err();
     }
     Ok(report)
+}
+
+fn other_content(volume: &Volume) -> Option<&'static str> {
+    if volume.is_too_new() {
+        Some("what a newer afsctl wrote")
+    } else {
+        volume.foreign_file_system()
+    }
 }
 
 fn open(

@@ -12,7 +12,7 @@ use super::options::Goal;
 use super::report::{CopyState, FolderReport};
 use super::shelf::{Newcomer, Shelf};
 use crate::device::AlignedBuffer;
-use crate::host::Folder;
+use crate::host::OutputFolder;
 use crate::host::names::split_folder;
 use crate::host::system::{self, Flusher};
 use crate::host::temporary::Temporary;
@@ -45,7 +45,7 @@ pub struct Arrival {
 }
 
 pub struct Keeper {
-    root: Folder,
+    root: OutputFolder,
     image: Option<PathBuf>,
     goal: Goal,
     history: History,
@@ -60,7 +60,12 @@ pub struct Keeper {
 }
 
 impl Keeper {
-    pub fn new(root: &Folder, history: History, image: Option<&Path>, goal: Goal) -> Result<Self> {
+    pub fn new(
+        root: &OutputFolder,
+        history: History,
+        image: Option<&Path>,
+        goal: Goal,
+    ) -> Result<Self> {
         Ok(Self {
             root: root.clone(),
             image: image.map(Into::into),

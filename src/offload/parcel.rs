@@ -31,7 +31,7 @@ pub struct Item {
 }
 
 enum Origin {
-    Stored(Stored),
+    Stored(Box<Stored>),
     Wav(Box<Export>),
 }
 
@@ -57,7 +57,9 @@ impl Parcel {
                 sources.push(Origin::Wav(Box::new(export)));
             }
         }
-        sources.extend(stored.into_iter().map(|it| Origin::Stored(Stored::open(object, it))));
+        sources.extend(
+            stored.into_iter().map(|it| Origin::Stored(Box::new(Stored::open(object, it)))),
+        );
 
         let first = sources.iter().find_map(Origin::summary);
         let take = sources.iter_mut().find_map(Origin::take_mut);
@@ -116,8 +118,8 @@ impl Parcel {
     /// Adds to `trusts` what the codec's own checksums say of WavPack that was copied undecoded.
     pub fn decode_wavpack(&self, trusts: &mut [Trust], progress: &dyn Progress) -> Result<()> {
         for (item, trust) in self.items.iter().zip(trusts) {
-            let Origin::Stored(Stored { take: Some(take), .. }) = &item.source else { continue };
-            if Holding::of(item.stream, Some(take.summary())) == Holding::WavPack {
+            let Origin::Stored(_) = &item.source else { continue };
+            if Holding::of(item.stream, item.source.summary().as_ref()) == Holding::WavPack {
                 let options = TakeOptions { stream: Some(item.stream), ..TakeOptions::default() };
                 let mut take = Take::open(&self.object.latest(), &options).map_err(as_error)?;
                 for damage in take.verify(progress).map_err(as_error)? {

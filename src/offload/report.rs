@@ -19,6 +19,8 @@ pub struct OffloadReport {
     pub discarded: usize,
     /// What the card shows to be missing from its own listing.
     pub omissions: Vec<Omission>,
+    /// What else the card holds, which afsctl cannot list or copy, such as another file system.
+    pub other_content: Option<&'static str>,
     /// Why objects that nothing hindered are still on the card.
     pub failure_to_free: Option<Error>,
 }
@@ -137,6 +139,7 @@ impl OffloadReport {
         self.passed_over == 0
             && self.discarded == 0
             && self.omissions.is_empty()
+            && self.other_content.is_none()
             && self.failure_to_free.is_none()
             && self.folders.iter().all(|folder| folder.failures.is_empty())
             && self.objects.iter().all(|object| object.hindrance.is_none())

@@ -6,7 +6,7 @@ use std::io::ErrorKind;
 use super::digest::FileDigest;
 use super::mhl::{self, History};
 use crate::engine::catalog::names::{MAX_PART_LEN, check};
-use crate::host::Folder;
+use crate::host::OutputFolder;
 use crate::host::names::{fitted, folded, split_folder};
 use crate::host::system::Found;
 use crate::host::temporary::Temporary;
@@ -24,7 +24,7 @@ pub struct Newcomer<'a> {
 }
 
 pub struct Shelf {
-    root: Folder,
+    root: OutputFolder,
     /// What the history says that each path holds. It goes on saying so when the file is gone.
     recorded: HashMap<String, Option<FileDigest>>,
     folded: Option<HashSet<String>>,
@@ -34,7 +34,7 @@ pub struct Shelf {
 }
 
 impl Shelf {
-    pub fn new(root: &Folder, history: &History) -> Self {
+    pub fn new(root: &OutputFolder, history: &History) -> Self {
         Self {
             root: root.clone(),
             recorded: history.records.iter().map(|it| (it.path.clone(), it.digest)).collect(),
@@ -119,7 +119,7 @@ impl Shelf {
         if mhl::may_record(&part) { part } else { fitted(&format!("_{part}"), "") }
     }
 
-    fn is_free(&mut self, folder: &Folder, path: &str, digest: FileDigest) -> bool {
+    fn is_free(&mut self, folder: &OutputFolder, path: &str, digest: FileDigest) -> bool {
         if folder.directory().look(split_folder(path).1.as_ref()).is_some() {
             return false;
         }
@@ -157,7 +157,7 @@ impl Shelf {
     }
 
     /// A manifest must spell a folder as the drive lists it.
-    fn spelling(&self, outer: &Folder, name: String) -> String {
+    fn spelling(&self, outer: &OutputFolder, name: String) -> String {
         if !self.root.name_rules().ignores_case {
             return name;
         }

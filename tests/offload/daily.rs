@@ -146,3 +146,13 @@ fn many_files_need_few_open_ones() {
                   for it in got a b c; do diff -r in $it/in; done";
     scratch.shell(script).exits(0);
 }
+
+#[test]
+fn a_card_with_partitions_and_no_takes_is_never_called_safe() {
+    let scratch = Scratch::new();
+    scratch.write("card.img", vec![0; 16 << 20]);
+    scratch.patch("card.img", 446, &[0, 0, 0, 0, 0x0c, 0, 0, 0, 0, 8, 0, 0, 0, 0x70, 0, 0]);
+    scratch.patch("card.img", 510, &[0x55, 0xaa]);
+    assert_eq!(scratch.run("offload card.img a").exits(5).text(), "");
+    assert_eq!(scratch.list("."), ["card.img"]);
+}

@@ -7,7 +7,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
 
 use afsctl::extract::{self, Omission, TreeRequest};
-use afsctl::host::{Destination, Folder, IfExists};
+use afsctl::host::{Destination, IfExists, OutputFolder};
 use afsctl::offload::{self, OffloadOptions, OffloadReport};
 use afsctl::{Device, Error, Filter, NoProgress, Options, Progress, Volume};
 
@@ -115,7 +115,7 @@ fn a_pulled_card_replaces_no_good_file_and_leaves_nothing_half_made() {
         &volume.list(&Filter::new()),
         &TreeRequest::default(),
         &mut Destination::new(IfExists::Replace),
-        &Folder::open(scratch.path("got")).unwrap(),
+        &OutputFolder::open(scratch.path("got")).unwrap(),
         &mut |_, copied| assert!(copied.unwrap().trust.is_right()),
         &NoProgress,
     );

@@ -3,11 +3,11 @@
 use std::path::Path;
 
 use afsctl::extract::{self, Copied, CopyError, TreeRequest};
-use afsctl::host::Folder;
+use afsctl::host::OutputFolder;
 use afsctl::{Filter, Listing, Object, Volume};
 use anyhow::Result;
 
-use super::Args;
+use super::args::Args;
 use super::rows::CopiedFile;
 use crate::cli::arguments::global::Global;
 use crate::cli::arguments::{choice, lookup};
@@ -35,11 +35,13 @@ pub fn copy(volume: &Volume, args: &Args, global: &Global) -> Outcome {
         Some(folder) => volume.list(&Filter::new().within(folder)),
         None => choice::select(volume, &args.image, &args.objects, &args.tags)?,
     };
-    let root = Folder::create(output)?;
+    let root = OutputFolder::create(output)?;
 
     signals::watch();
     let mut tally = Tally::default();
-    let meter = Meter::of_job(global, "copying", total_size(&objects, &request));
+    // Adding up the sizes reads the card.
+    let total = if global.shows_progress() { total_size(&objects, &request) } else { None };
+    let meter = Meter::of_job(global, "copying", total);
     let mut report = |object: Option<&Object>, copied| tally.add(object, copied, args, global);
     extract::tree(volume, &objects, &request, &mut args.destination(), &root, &mut report, &meter)?;
     drop(meter);

@@ -5,11 +5,11 @@ use std::io::{self, IsTerminal};
 use std::path::{self, Path};
 
 use afsctl::extract::{self, ByteRequest, Copied, IfGrowing, Output};
-use afsctl::host::{Destination, Folder};
+use afsctl::host::{Destination, OutputFolder};
 use afsctl::{Error, Object};
 use anyhow::{Context, Result};
 
-use super::Args;
+use super::args::Args;
 use super::rows::CopiedFile;
 use crate::cli::arguments::global::Global;
 use crate::cli::arguments::lookup;
@@ -47,7 +47,7 @@ enum Place<'a> {
     /// A pipe or a character device, which is written in place.
     Special(File, &'a Path),
     File(&'a Path),
-    Folder(Folder),
+    Folder(OutputFolder),
 }
 
 pub fn copy(object: &Object, args: &Args, global: &Global) -> Outcome {
@@ -165,7 +165,7 @@ fn warn_of_another_format(path: &Path, object: &Object, copied: &Copied, global:
 impl<'a> Place<'a> {
     fn choose(args: &'a Args, destination: &Destination) -> Result<Self> {
         let Some(path) = args.output.as_deref() else {
-            return Ok(Self::Folder(Folder::open("")?));
+            return Ok(Self::Folder(OutputFolder::open("")?));
         };
         if path == Path::new("-") {
             return Self::standard_output(args, destination);
@@ -173,7 +173,7 @@ impl<'a> Place<'a> {
         let is_a_stem = path.extension().is_some_and(|it| it.eq_ignore_ascii_case("wav"));
         let ends_as_a_folder = path.to_string_lossy().ends_with(path::is_separator);
         if path.is_dir() || ends_as_a_folder || (args.split && !is_a_stem) {
-            return Ok(Self::Folder(Folder::create(path)?));
+            return Ok(Self::Folder(OutputFolder::create(path)?));
         }
         Ok(match destination.open_in_place(path)? {
             Some(file) => Self::Special(file, path),

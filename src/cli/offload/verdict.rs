@@ -4,7 +4,7 @@ use std::io;
 
 use afsctl::offload::{CopyState, Hindrance, OffloadReport};
 
-use super::Args;
+use super::args::Args;
 use crate::cli::output::failure::status;
 use crate::cli::output::terminal::{fitted, say};
 use crate::cli::output::text::{count, harmless, size};
@@ -102,6 +102,7 @@ fn reasons(report: &OffloadReport) -> Vec<String> {
     let mut reasons: Vec<_> =
         counted.map(|(number, reason)| format!("{} {reason}", count(number, "object"))).collect();
     reasons.extend(report.omissions.iter().map(ToString::to_string));
+    reasons.extend(report.other_content.map(|content| format!("it also holds {content}")));
     let failed = report.folders.iter().filter(|folder| !folder.failures.is_empty());
     reasons.extend(failed.map(|folder| format!("{} failed", folder.path.display())));
     if report.failure_to_free.is_some() {
@@ -117,7 +118,9 @@ fn exit_status(report: &OffloadReport, args: &Args) -> u8 {
         || report.folders.iter().any(|folder| !folder.failures.is_empty())
         || report.objects.iter().any(|object| object.failure.is_some());
     // These copies are right as far as they go, which is not enough to give up the card for.
-    let lacks_something = has(Hindrance::MayHaveMore) || has(Hindrance::WavLacksBytes);
+    let lacks_something = has(Hindrance::MayHaveMore)
+        || has(Hindrance::WavLacksBytes)
+        || report.other_content.is_some();
     if has_failed {
         status::FAILED
     } else if has(Hindrance::Doubtful)

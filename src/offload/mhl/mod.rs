@@ -13,7 +13,7 @@ use std::time::SystemTime;
 
 use self::read::{Contents, Generation, Record};
 pub use self::write::{Action, Addition};
-use crate::host::Folder;
+use crate::host::OutputFolder;
 use crate::host::system::Flusher;
 use crate::host::temporary::Temporary;
 use crate::{Error, Result};
@@ -51,7 +51,7 @@ pub fn can_write(character: char) -> bool {
 
 impl History {
     /// Empty for a folder that has none.
-    pub fn read(root: &Folder) -> Result<Self> {
+    pub fn read(root: &OutputFolder) -> Result<Self> {
         let cannot =
             |error| Error::host("read the history", &root.path().join(HISTORY_FOLDER), error);
         let folder = match root.enter(HISTORY_FOLDER) {
@@ -80,7 +80,7 @@ impl History {
     /// The manifest is durable before the chain names it, and one that a crash left out is put in.
     pub fn extend(
         &mut self,
-        root: &Folder,
+        root: &OutputFolder,
         entries: &[Addition],
         now: SystemTime,
     ) -> Result<Option<PathBuf>> {
@@ -124,7 +124,7 @@ fn generation_of(name: &str) -> Option<u32> {
 }
 
 fn parse_file<T>(
-    folder: &Folder,
+    folder: &OutputFolder,
     name: &str,
     parse: impl FnOnce(&str) -> io::Result<T>,
 ) -> Result<T> {
@@ -139,7 +139,7 @@ fn parse_file<T>(
 }
 
 /// Only the chain file is ever replaced, and that in one step.
-fn store(folder: &Folder, name: &str, text: &str) -> Result<()> {
+fn store(folder: &OutputFolder, name: &str, text: &str) -> Result<()> {
     let store = || {
         let (mut temporary, mut file) = Temporary::create(folder)?;
         file.write_all(text.as_bytes())?;

@@ -3,7 +3,7 @@ use std::time::UNIX_EPOCH;
 
 use super::read::{self, Contents, Record};
 use super::{Action, Addition, History, write};
-use crate::host::Folder;
+use crate::host::OutputFolder;
 use crate::offload::digest::FileDigest;
 
 fn entry(path: &str, hash: u128) -> Addition {
@@ -69,7 +69,7 @@ fn a_manifest_that_is_cut_short_is_refused_and_a_spoilt_one_never_panics() {
 #[test]
 fn a_manifest_that_a_crash_left_out_of_the_chain_is_put_in() {
     let scratch = tempfile::tempdir().unwrap();
-    let root = Folder::open(scratch.path()).unwrap();
+    let root = OutputFolder::open(scratch.path()).unwrap();
     let chain = scratch.path().join("ascmhl/ascmhl_chain.xml");
     let extend =
         |entries: &[Addition]| History::read(&root).unwrap().extend(&root, entries, UNIX_EPOCH);

@@ -1,0 +1,102 @@
+//! The flags of `afsctl get`, and what they ask for.
+
+use std::path::PathBuf;
+
+use afsctl::extract::{WavFiles, WavRequest};
+use afsctl::host::{Destination, IfExists};
+use afsctl::{Reference, Volume};
+
+use crate::cli::arguments::cut::Cut;
+use crate::cli::arguments::lookup;
+use crate::cli::arguments::values::{parse_size, parse_stream, parse_tag_pattern};
+
+const AUDIO_FLAGS: [&str; 6] = ["wav", "pcm", "from", "to", "channels", "split"];
+
+/// Copies objects out: the stored bytes exactly, or a valid WAV
+///
+/// Each of --pcm, --from, --to, --channels and --split implies --wav, which also decodes WavPack. Of a
+/// damaged object, get writes all that it can, fills what is lost, names the ranges and exits with
+/// status 6. To back a card up, use `afsctl offload`.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  \
+    afsctl get card.img day1/take3.wav\n  \
+    afsctl get card.img 4660 --pcm s24le:48000:2 --from 1:30 --to 2:00 -o cut.wav\n  \
+    afsctl get card.img --tag scene=12 --wav -o scene12\n  \
+    afsctl get card.img --all -o copies")]
+pub struct Args {
+    /// An image file or a block device
+    pub(super) image: PathBuf,
+    /// IDs, names, folders or glob patterns
+    #[arg(value_name = "OBJECT", required_unless_present_any = ["all", "tags"])]
+    pub(super) objects: Vec<String>,
+    /// The file or folder to write; - is standard output [default: the object's name]
+    #[arg(short, long, value_name = "PATH")]
+    pub(super) output: Option<PathBuf>,
+    /// Every stream of every object, into the folder that -o names
+    #[arg(long, requires = "output", conflicts_with_all = ["objects", "stream", "offset", "length", "follow"])]
+    pub(super) all: bool,
+    /// Only what has this tag; with several, all of them
+    #[arg(long = "tag", value_name = "KEY[=VALUE]", value_parser = parse_tag_pattern)]
+    pub(super) tags: Vec<(String, Option<String>)>,
+    /// The stream to copy [default: 0, or for a WAV the one that holds the sound]
+    #[arg(long, value_name = "N", value_parser = parse_stream)]
+    pub(super) stream: Option<u8>,
+    /// Start at this byte; with --pcm, the samples start there
+    #[arg(long, value_name = "N", value_parser = parse_size)]
+    pub(super) offset: Option<u64>,
+    /// Copy at most this many bytes
+    #[arg(long, value_name = "N", value_parser = parse_size, conflicts_with_all = AUDIO_FLAGS)]
+    pub(super) length: Option<u64>,
+    /// Go on copying while the take is being recorded
+    #[arg(long, conflicts_with_all = AUDIO_FLAGS)]
+    pub(super) follow: bool,
+    /// Write a WAV whose every size is right
+    #[arg(long)]
+    pub(super) wav: bool,
+    #[command(flatten)]
+    pub(super) cut: Cut,
+    /// Write one mono file for each channel, into the folder that -o names
+    #[arg(long)]
+    pub(super) split: bool,
+    /// Trust the index for a range or a cut, without proving the blocks before it
+    ///
+    /// It goes straight to the block whose offset fits. On a card that a recorder has reused, that can
+    /// be a deleted take's, and nothing says so. It saves time only in version 1 takes that have no
+    /// checksums: all others are proved at no cost.
+    #[arg(long)]
+    pub(super) quick: bool,
+    /// Overwrite files that exist
+    #[arg(short, long)]
+    pub(super) force: bool,
+}
+
+impl Args {
+    /// `None` if the stored bytes are wanted.
+    pub(super) fn wav_request(&self) -> Option<WavRequest> {
+        if !self.wav && !self.split && self.cut.pcm.is_none() && self.cut.is_everything() {
+            return None;
+        }
+        let mut request = WavRequest::default();
+        request.take.stream = self.stream;
+        request.take.pcm = self.cut.pcm;
+        request.take.pcm_offset = self.offset;
+        request.selection = self.cut.selection();
+        request.files = if self.split { WavFiles::PerChannel } else { WavFiles::One };
+        Some(request)
+    }
+
+    pub(super) fn destination(&self) -> Destination {
+        let if_exists = if self.force { IfExists::Replace } else { IfExists::Refuse };
+        Destination::new(if_exists).sparing(&self.image)
+    }
+
+    /// What was typed, if it stands for one object. A name wins over a pattern.
+    pub(super) fn only_object(&self, volume: &Volume) -> Option<&str> {
+        let [typed] = &self.objects[..] else { return None };
+        let is_a_pattern = matches!(Reference::parse(typed), Reference::Name(_))
+            && typed.contains(['*', '?', '[', '{'])
+            && volume.find(typed).is_err();
+        let is_many = is_a_pattern || !self.tags.is_empty() || lookup::is_folder(volume, typed);
+        if is_many { None } else { Some(typed) }
+    }
+}
