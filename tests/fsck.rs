@@ -170,3 +170,16 @@ fn a_cancelled_check_exits_32() {
     signal(&fsck, Signal::TERM);
     Ran::of("fsck", fsck).exits(32).says("cancelled");
 }
+
+#[test]
+#[ignore = "needs root, to mount a small disk"]
+fn a_full_disk_under_the_undo_file_is_not_blamed_on_the_image() {
+    let (scratch, _) = interrupted();
+    let before = scratch.read("card.img");
+    let script = "mkdir small; mount -t tmpfs -o size=4k none small; trap 'umount small' EXIT
+        echo full > small/other
+        afsctl fsck card.img -y --undo-file small/undo || echo $?; ls small";
+    let ran = scratch.shell(script).exits(0).says("undo file small/undo").says("that disk");
+    assert!(ran.text() == "8\nother" && !ran.stderr.contains("holds the image"), "{}", ran.stderr);
+    assert!(scratch.read("card.img") == before);
+}

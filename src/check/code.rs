@@ -11,7 +11,7 @@ macro_rules! codes {
             $(#[doc = concat!("`", $name, "`: ", $meaning, ".")] $code),*
         }
 
-        pub(super) const TABLE: &[Row] = &[$(Row {
+        pub(super) const TABLE: &[Definition] = &[$(Definition {
             is_note: matches!(Class::$class, Class::Note),
             name: $name,
             meaning: $meaning,
@@ -25,7 +25,7 @@ enum Class {
     Note,
 }
 
-pub(super) struct Row {
+pub(super) struct Definition {
     pub is_note: bool,
     pub name: &'static str,
     pub meaning: &'static str,

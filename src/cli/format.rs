@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use afsctl::check::Overview;
 use afsctl::import::{Import, ImportError, ImportOptions};
 use afsctl::system::disk_of_partition;
 use afsctl::{Error, Formatter, Geometry, Options, Version, Volume};
@@ -9,13 +10,13 @@ use anyhow::Result;
 
 use super::arguments::global::Global;
 use super::arguments::values::parse_size;
+use super::ls;
 use super::output::failure::{Failure, Outcome, status, unmounting};
 use super::output::progress::Meter;
 use super::output::terminal::{confirm, say};
 use super::output::text::{count, size};
 use super::output::{json, signals};
 use super::put::wording::{Wording, explain, title, warn_of};
-use super::{info, ls};
 
 /// What firmware is built for, unless its maker says otherwise.
 const USUAL_BLOCK_SIZE: u32 = 4 << 20;
@@ -85,7 +86,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
             store(import, &volume, args, global)?;
             ls::list(&volume, &ls::Args::default(), global)?;
         }
-        None if global.json => json::print(&info::Summary::of(&volume))?,
+        None if global.json => json::print(&Overview::of(&volume))?,
         None if global.quiet => {}
         None => say!("{summary}")?,
     }

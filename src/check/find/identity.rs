@@ -108,13 +108,13 @@ fn twins_of(card: &Card, first: &Link) -> Vec<u16> {
 }
 
 fn movable(card: &Card, first: &Link, twins: &[u16]) -> Option<Chain> {
-    let reach = if twins.len() == MAX_TWINS { Reach::FirstBlock } else { Reach::AllBlocks };
-    let own = alone(card, first.block, reach)?;
-    let is_whole = own.closed || reach == Reach::AllBlocks;
+    let breadth = if twins.len() == MAX_TWINS { Breadth::FirstBlock } else { Breadth::AllBlocks };
+    let own = alone(card, first.block, breadth)?;
+    let is_whole = own.closed || breadth == Breadth::AllBlocks;
     if own.ambiguous || own.is_damaged() || !is_whole || is_described(card, first.block) {
         return None;
     }
-    let others: Vec<Chain> = twins.iter().filter_map(|&twin| alone(card, twin, reach)).collect();
+    let others: Vec<Chain> = twins.iter().filter_map(|&twin| alone(card, twin, breadth)).collect();
     let blocks: HashSet<u16> = own.links.iter().map(|link| link.block).collect();
     let shares = others.iter().flat_map(|it| &it.links).any(|it| blocks.contains(&it.block));
     // The catalog knows an object by its ID, and a longer object costs more to move.
@@ -126,7 +126,7 @@ fn movable(card: &Card, first: &Link, twins: &[u16]) -> Option<Chain> {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Reach {
+enum Breadth {
     FirstBlock,
     AllBlocks,
 }
@@ -141,8 +141,8 @@ fn is_described(card: &Card, first: u16) -> bool {
 }
 
 /// The chain from a first block, as if its ID had no other.
-fn alone(card: &Card, first: u16, reach: Reach) -> Option<Chain> {
-    if reach == Reach::AllBlocks {
+fn alone(card: &Card, first: u16, breadth: Breadth) -> Option<Chain> {
+    if breadth == Breadth::AllBlocks {
         return card.resolve_alone(first);
     }
     let header = card.ledger().table.header(first)?;

@@ -111,7 +111,7 @@ pub fn chunks_of<'a>(
         Survey::of(&mut window, &card.geometry, &link, Depth::Exact)
     });
     let walker = Walker::new(&card.disk, start, shape, opening.first_chunk);
-    let walk = Walk { window, walker, survey, has_ended: false };
+    let walk = ChunkWalk { window, walker, survey, has_ended: false };
 
     let mut offsets = None;
     if header.index > 0 {
@@ -127,7 +127,7 @@ pub fn chunks_of<'a>(
     offsets.into_iter().chain(walk).chain(footer)
 }
 
-struct Walk {
+struct ChunkWalk {
     window: Window,
     walker: Walker,
     /// Knows whether the last chunk is torn.
@@ -135,7 +135,7 @@ struct Walk {
     has_ended: bool,
 }
 
-impl Walk {
+impl ChunkWalk {
     fn read(&self, at: u32, len: u32) -> Vec<u8> {
         let at = self.walker.start + u64::from(at);
         self.window.disk().read_vec(at, len as usize).unwrap_or_default()
@@ -171,7 +171,7 @@ impl Walk {
     }
 }
 
-impl Iterator for Walk {
+impl Iterator for ChunkWalk {
     type Item = Chunk;
 
     fn next(&mut self) -> Option<Chunk> {

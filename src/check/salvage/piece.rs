@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::part::{Filling, Part};
-use super::streams::Streams;
+use super::streams::StreamSet;
 use crate::Object;
 use crate::PcmFormat;
 use crate::engine::blocks::chain::Chain;
@@ -129,11 +129,11 @@ impl Piece {
         let owner = self.owner.as_ref();
         match &self.whereabouts {
             Whereabouts::Chain(disk, chain) => {
-                Streams { card, disk, chain, owner, pcm: self.pcm }.parts()
+                StreamSet { card, disk, chain, owner, pcm: self.pcm }.parts()
             }
             // Nothing says where a frame starts.
             Whereabouts::Unplaced(disk, chain) => {
-                Streams { card, disk, chain, owner, pcm: None }.parts()
+                StreamSet { card, disk, chain, owner, pcm: None }.parts()
             }
             Whereabouts::Raw(on_disk) => {
                 let skip = self.card.disk.skip();

@@ -5,14 +5,15 @@ use super::{loose, of_object};
 use crate::PcmFormat;
 use crate::check::find::identity::stale_blocks;
 use crate::error::Error;
-use crate::{Object, Progress, Volume};
+use crate::{NoProgress, Object, Progress, Volume};
 
 /// Finds what is left of deleted takes, every reading of an ambiguous object, the parts of a damaged
 /// one, and bytes past the end of an interrupted one. It hands over each piece as it is found, and
 /// stops at the first error of `visit`.
 ///
 /// `pcm` is the format of stream 0 where no header gives one. With it, the waveform decides between
-/// deleted blocks that fit equally well. `progress` can cancel the search, and is not advanced.
+/// deleted blocks that fit equally well. `progress` counts the blocks that are walked to prove them an
+/// object's own.
 pub fn for_each_piece<E: From<Error>>(
     volume: &Volume,
     pcm: Option<PcmFormat>,
@@ -31,7 +32,7 @@ pub fn for_each_piece<E: From<Error>>(
         let mut claims = of_object::Claims::default();
         for object in volume.all_objects() {
             progress.report(0)?;
-            of_object::pieces(&object, &mut claims, &mut hand_over)?;
+            of_object::pieces(&object, &mut claims, progress, &mut hand_over)?;
         }
         loose::pieces(&volume.card, &claims.blocks, pcm, progress, &mut hand_over)?;
         volume.card.disk.check_present()
@@ -44,7 +45,7 @@ pub fn for_each_piece<E: From<Error>>(
 pub fn has_remains(object: &Object) -> Result<bool, Error> {
     let Some(chain) = object.chain() else { return Ok(false) };
     let mut has_pieces = false;
-    of_object::pieces(object, &mut of_object::Claims::default(), &mut |_| {
+    of_object::pieces(object, &mut of_object::Claims::default(), &NoProgress, &mut |_| {
         has_pieces = true;
         Ok(())
     })?;

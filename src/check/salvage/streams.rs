@@ -13,7 +13,7 @@ use crate::engine::volume::card::Card;
 use crate::take::Remains;
 use crate::{Codec, Object, PcmFormat, Reader};
 
-pub struct Streams<'a> {
+pub struct StreamSet<'a> {
     pub card: &'a Arc<Card>,
     /// The card's, or a view of it.
     pub disk: &'a Arc<Disk>,
@@ -24,7 +24,7 @@ pub struct Streams<'a> {
     pub pcm: Option<PcmFormat>,
 }
 
-impl Streams<'_> {
+impl StreamSet<'_> {
     /// WavPack also comes out as it is stored, since its WAV leaves out the part-blocks at both ends.
     pub fn parts(&self) -> Vec<Part> {
         let readers = self.ranges().map(|(stream, range)| (stream, range, self.reader(stream)));

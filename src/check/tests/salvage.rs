@@ -127,7 +127,21 @@ fn a_block_whose_first_sector_is_unreadable_comes_out_as_it_lies() {
     let card = Card::new(Version::One, 8);
     card.record(Take::new(7, &noise(1, 3 * BLOCK), 1000));
     card.device.state().faults.bad_sectors.insert(BLOCK as u64);
+    assert_eq!(Overview::of(&card.open()).unreadable_blocks, 1);
     let found = salvage(&card, "");
     let (_, range, bytes) = found.iter().find(|it| it.0 == PieceKind::Stray).unwrap();
     assert!(*range == (BLOCK..2 * BLOCK) && bytes[512..] == card.bytes()[BLOCK + 512..2 * BLOCK]);
+}
+
+#[test]
+fn a_deleted_takes_blocks_come_out_though_a_listing_takes_them_for_anothers() {
+    const SIZE: usize = 512 << 10;
+    let card = Card::of(Version::One, Geometry::new(SIZE as u64, Some(4), 8).unwrap(), 0);
+    let old = noise(1, 3 * SIZE);
+    card.record(Take::new(7, &old, 4096));
+    let new = card.firmware.blocks_of(&Take::new(7, &noise(2, 2 * SIZE), 576));
+    card.poke(0, 0, &new[0]);
+    let found = salvage(&card, "");
+    let [(PieceKind::Stale, range, bytes)] = &found[..] else { panic!("{}", found.len()) };
+    assert!(range.start < SIZE && *bytes == old[range.start..]);
 }

@@ -14,8 +14,6 @@ use super::arguments::lookup;
 use super::output::failure::{Outcome, status};
 use super::output::json;
 
-pub use afsctl::check::Overview as Summary;
-
 /// Shows geometry, space and a picture of the blocks; or one object in full
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  \
@@ -35,8 +33,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     let volume = global.open(&args.image)?;
     match &args.object {
         Some(typed) => {
-            let details =
-                object::Details::of(&volume, lookup::find(&volume, &args.image, typed)?, args.pcm);
+            let details = object::Details::of(lookup::find(&volume, &args.image, typed)?, args.pcm);
             if global.json { json::print(&details)? } else { details.print()? }
         }
         None if global.json => json::print(&Overview::of(&volume))?,

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use afsctl::{AudioError, Codec, Metadata, Object, PcmFormat, Summary, Take, TakeOptions, Volume};
+use afsctl::{AudioError, Codec, Metadata, Object, PcmFormat, Summary, Take, TakeOptions};
 use serde::Serialize;
 
 use crate::cli::output::listing::{Row, rfc_3339};
@@ -30,7 +30,7 @@ pub struct Details {
 struct Lines(Vec<(String, Option<String>)>);
 
 impl Details {
-    pub fn of(_: &Volume, mut object: Object, pcm: Option<PcmFormat>) -> Self {
+    pub fn of(mut object: Object, pcm: Option<PcmFormat>) -> Self {
         let mut options = TakeOptions::default();
         options.pcm = pcm;
         let mut take = Take::open(&object.quick(), &options);

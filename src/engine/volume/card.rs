@@ -8,7 +8,6 @@ use super::judge::{Clues, Listener};
 use super::ledger::Ledger;
 use super::load::load;
 use super::options::Options;
-use super::read::reader::Reader;
 use crate::audio::PcmFormat;
 use crate::device::{AlignedBuffer, Flag, Medium};
 use crate::engine::blocks::chain::Chain;
@@ -270,11 +269,6 @@ impl Card {
         let entry = ledger.by_block.get(&first).and_then(|serial| ledger.index.get(*serial));
         let stored = |stream: u8| Some((stream, entry?.notes.pcm_of(stream)?.parse().ok()?));
         assumed.into_iter().chain((0..STREAMS).filter_map(stored)).collect()
-    }
-
-    /// Reads blocks whether or not they are an object's. Nothing notices if they are reused meanwhile.
-    pub fn read_chain(self: &Arc<Self>, chain: Arc<Chain>, stream: u8) -> Reader {
-        Reader::of_chain(self, chain, stream)
     }
 
     pub fn take_buffer(&self) -> Result<AlignedBuffer> {

@@ -25,7 +25,8 @@ pub fn geometry() -> Geometry {
 
 /// Writable, and with the geometry given.
 pub fn options() -> Options {
-    let (block_size, sub_blocks) = (Some(BLOCK as u64), Some(geometry().sub_blocks));
+    let block_size = Some(BLOCK as u64);
+    let sub_blocks = Some(geometry().sub_blocks);
     Options { block_size, sub_blocks, ..detecting() }
 }
 
@@ -50,7 +51,8 @@ pub fn several_streams(id: u16, writes: u64) -> Take {
 
 /// A WAV file, several streams, an interrupted take, and a take that shares its ID with orphans.
 fn recorded(version: Version, erased: u8) -> Contents {
-    let (firmware, mut card) = (Firmware { geometry: geometry(), version, erased }, blank(erased));
+    let firmware = Firmware { geometry: geometry(), version, erased };
+    let mut card = blank(erased);
     let takes = [
         Take::new(1, &short_takes()[0], 700),
         several_streams(2, 50),
@@ -76,7 +78,8 @@ fn catalogued(version: Version) -> Contents {
 
     let volume = Volume::open_device(card.clone(), &options).unwrap();
     let described = |name: &str| {
-        let (name, if_taken) = (Some(Arc::from(name)), IfTaken::Keep);
+        let name = Some(Arc::from(name));
+        let if_taken = IfTaken::Keep;
         let mut description = Description { name, if_taken, ..Description::default() };
         description.notes.tags.add("scene", "12").unwrap();
         description.notes.set_pcm(0, Some("s16le:8000:1"));

@@ -19,13 +19,15 @@ const LOG_BLOCKS: usize = 4;
 pub fn run(bytes: &[u8]) {
     let mut input = Input(bytes);
     let [second, is_raw, force, seal, is_mirrored, ..] = input.flags();
-    let (mut log, mut continued) = (vec![0; LENGTH_LEN], u16::MAX);
+    let mut log = vec![0; LENGTH_LEN];
+    let mut continued = u16::MAX;
     if is_raw {
         continued = input.short();
         log = input.take(usize::MAX).to_vec();
     } else {
         while !input.0.is_empty() {
-            let (kind, len) = (input.byte(), input.short());
+            let kind = input.byte();
+            let len = input.short();
             let body = input.take(len.into());
             log.extend([&[kind], &(body.len() as u32).to_le_bytes()[..], body].concat());
         }
@@ -33,7 +35,8 @@ pub fn run(bytes: &[u8]) {
         log[..LENGTH_LEN].copy_from_slice(&len.to_le_bytes());
     }
 
-    let (mut contents, geometry) = (CATALOGUED[usize::from(second)].clone(), &cards::geometry());
+    let mut contents = CATALOGUED[usize::from(second)].clone();
+    let geometry = &cards::geometry();
     let format = if is_mirrored { Format::Mirrored } else { Format::Paired };
     let length = LOG_BLOCKS / format.objects();
     let anchor = |copy: usize| {
@@ -50,7 +53,8 @@ pub fn run(bytes: &[u8]) {
             contents.store(start + place.offset_in_block(), &place.encode(&identity, &payload));
         }
     }
-    let (card, options) = (SimulatedCard::new(contents.clone(), 512), cards::options());
+    let card = SimulatedCard::new(contents.clone(), 512);
+    let options = cards::options();
     let before = exercise::read(&card, &options).expect("no catalog keeps a card from opening");
     exercise::repair(&card, &options, Plan { force, seal, ..Plan::default() }, &before);
     exercise::write(&SimulatedCard::new(contents, 512), &options);
@@ -78,7 +82,8 @@ pub fn seeds() -> Vec<Vec<u8>> {
             };
             let bytes = record::encode(&mut frame, 0, filler).unwrap();
             seeds.push([&[flags | 2, 0xff, 0xff], &bytes[..]].concat());
-            let (mut seed, mut records) = (vec![flags], Input(&bytes[LENGTH_LEN..]));
+            let mut seed = vec![flags];
+            let mut records = Input(&bytes[LENGTH_LEN..]);
             while !records.0.is_empty() {
                 let [kind, low, high, _, _] = records.array();
                 seed.extend([kind, low, high]);

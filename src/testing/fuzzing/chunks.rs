@@ -25,7 +25,8 @@ pub fn run(bytes: &[u8]) {
     let mut input = Input(bytes);
     let [erases_to_ones, is_cut, has_bad_sector, ..] = input.flags();
     let geometry = Geometry { sub_blocks: *input.pick(&SUB_BLOCKS), ..cards::geometry() };
-    let (bad_sector, block) = (u64::from(input.byte() % 4) * SECTOR as u64, input.take(BLOCK));
+    let bad_sector = u64::from(input.byte() % 4) * SECTOR as u64;
+    let block = input.take(BLOCK);
     let Some(header) = Mark::decode(block).origin() else { return };
     let size = if is_cut { block.len() } else { BLOCK } as u64;
     let mut contents = Contents::blank(size, if erases_to_ones { 0xff } else { 0 });
@@ -33,9 +34,10 @@ pub fn run(bytes: &[u8]) {
     let card = SimulatedCard::new(contents, if is_cut { 1 } else { SECTOR });
     card.state().faults.bad_sectors.extend(has_bad_sector.then_some(bad_sector));
 
-    let disk = Arc::new(Disk::new(Medium::bare(card), 0, false));
+    let disk = Arc::new(Disk::read_only(Medium::bare(card), 0));
     let before = Arc::new(Opening::decode(block, header.index).before.unwrap_or_default());
-    let (link, window) = (Link { block: 0, header, before }, &mut Window::new(disk.clone()));
+    let link = Link { block: 0, header, before };
+    let window = &mut Window::new(disk.clone());
     Tail::read(&disk, &geometry, 0, header.version);
     for depth in [Depth::Quick, Depth::Exact, Depth::Growing] {
         let survey = Survey::of(window, &geometry, &link, depth);
@@ -43,7 +45,8 @@ pub fn run(bytes: &[u8]) {
         assert!(survey.flaws.len() <= 2 * geometry.sub_blocks as usize + 1);
     }
     for position in [0, 700, u64::MAX] {
-        let (mut walker, mut end) = (link.walker(&disk, &geometry), 0);
+        let mut walker = link.walker(&disk, &geometry);
+        let mut end = 0;
         walker.jump(&disk, |counts| counts[0] < position);
         loop {
             match walker.step(window) {

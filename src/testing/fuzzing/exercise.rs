@@ -126,8 +126,9 @@ fn streams(object: &Object) -> Option<Whole> {
 fn by_blocks_alone(object: &Object) -> Option<Whole> {
     let card = &object.card;
     let chain = Arc::new(card.resolve(object.chain()?.first().block, Depth::Exact, None)?);
-    let read =
-        |(stream, size)| Some((stream, all_of(card.read_chain(chain.clone(), stream), size)?));
+    let read = |(stream, size)| {
+        Some((stream, all_of(Reader::of_chain(card, chain.clone(), stream), size)?))
+    };
     chain.totals.streams().map(read).collect()
 }
 

@@ -10,7 +10,8 @@ impl<'a> Input<'a> {
     }
 
     pub fn array<const N: usize>(&mut self) -> [u8; N] {
-        let (mut array, taken) = ([0; N], self.take(N));
+        let mut array = [0; N];
+        let taken = self.take(N);
         array[..taken.len()].copy_from_slice(taken);
         array
     }

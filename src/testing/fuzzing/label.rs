@@ -26,8 +26,8 @@ pub fn run(bytes: &[u8]) {
     let written = &if catalogued { &CATALOGUED } else { &RECORDED }[usize::from(second)];
     let mut contents = if is_blank { cards::blank(0) } else { written.clone() };
     contents.store(0, &head);
-    let (card, options) =
-        (SimulatedCard::new(contents, 512), Options { force, ..cards::detecting() });
+    let card = SimulatedCard::new(contents, 512);
+    let options = Options { force, ..cards::detecting() };
     if let Some(before) = exercise::read(&card, &options) {
         exercise::repair(&card, &options, Plan::default(), &before);
         exercise::write(&card, &options);

@@ -30,7 +30,8 @@ fn a_restored_catalog_may_find_old_damage() {
 
 #[test]
 fn a_repair_keeps_the_good_copy_of_a_sealed_block() {
-    let (copy_7_to_2, spoil_the_catalog) = ([4, 2, 7], [0, 11, 0, 0]);
+    let copy_7_to_2 = [4, 2, 7];
+    let spoil_the_catalog = [0, 11, 0, 0];
     let spoil_7 = [[0, 7, 7, 2], [1, 7, 99, 0]].concat();
     super::volume::run(&[&[3, 0, 0][..], &copy_7_to_2, &spoil_7, &spoil_the_catalog].concat());
 }

@@ -31,8 +31,10 @@ fn file_of(mut input: Input) -> Vec<u8> {
     let heads = (0..input.byte()).map(head).collect();
     let mut file = Fingerprint { size, skip, block_size, heads }.encode();
     while !input.0.is_empty() && file.len() < 1 << 16 {
-        let (offset, len) = (u64::from_le_bytes(input.array()), input.short() % (4 * BLOCK as u16));
-        let (old, fits) = (vec![input.byte(); len.into()], input.byte() < 0xc0);
+        let offset = u64::from_le_bytes(input.array());
+        let len = input.short() % (4 * BLOCK as u16);
+        let old = vec![input.byte(); len.into()];
+        let fits = input.byte() < 0xc0;
         let sectors = (0..u64::from(len)).step_by(SECTOR);
         let new = sectors.map(|at| checksum(offset.wrapping_add(at)) ^ u32::from(!fits)).collect();
         file.extend(SavedWrite { offset, old, new }.encode());

@@ -13,7 +13,8 @@ pub fn run(bytes: &[u8]) {
     let [catalogued, second, detects, force, seal, quick, large_sectors, is_cut] = input.flags();
     let mut contents =
         if catalogued { &CATALOGUED } else { &RECORDED }[usize::from(second)].clone();
-    let (sector, size) = (if large_sectors { 4096 } else { SECTOR }, usize::from(input.short()));
+    let sector = if large_sectors { 4096 } else { SECTOR };
+    let size = usize::from(input.short());
     if is_cut {
         contents.size = (size / sector * sector) as u64;
     }
@@ -29,10 +30,14 @@ pub fn run(bytes: &[u8]) {
 }
 
 fn harm(card: &mut CardState, input: &mut Input) {
-    let (kind, block, within) = (input.byte(), usize::from(input.byte()), input.byte());
-    let (start, within) = ((block % BLOCKS * BLOCK) as u64, u64::from(within));
+    let kind = input.byte();
+    let block = usize::from(input.byte());
+    let within = input.byte();
+    let start = (block % BLOCKS * BLOCK) as u64;
+    let within = u64::from(within);
     let sector = start + (block / BLOCKS * SECTOR % BLOCK) as u64;
-    let (len, contents) = (usize::from(kind >> 3) + 1, &mut card.contents);
+    let len = usize::from(kind >> 3) + 1;
+    let contents = &mut card.contents;
     match kind & 7 {
         0 => contents.store(start + within % 32, input.take(len)),
         1 => contents.store(sector + within, input.take(len)),
