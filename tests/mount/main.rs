@@ -1,6 +1,7 @@
 //! The real binary behind a real mount.
 #![cfg(all(feature = "mount", target_os = "linux"))]
 
+mod counterfeit;
 mod ending;
 mod model;
 mod programs;

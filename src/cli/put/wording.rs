@@ -139,7 +139,6 @@ pub fn warn_of(notices: &[Notice], global: &Global) {
             Notice::NotCatalogued => {
                 "the catalog had no room for this take's name and checksums".into()
             }
-            #[allow(unreachable_patterns)]
             other => format!("{other:?}"),
         });
     }

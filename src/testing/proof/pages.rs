@@ -103,8 +103,11 @@ fn assert_kept(kind: Kind, left: Contents, promise: &Promise, sent: usize) {
     let report = fsck(&volume, false, false).unwrap();
     let is_told = !report.problems.is_empty();
     assert!(is_told || found.damaged.is_empty(), "fsck is silent on {:?}", found.damaged);
-    // A take without its first page looks as a recorder's delete leaves one, which is a note.
-    assert!(is_told || !report.notes.is_empty() || !has_lost_bytes || kind.plain, "a silent loss");
+    if has_lost_bytes && !kind.plain {
+        // A take without its first page can look as a recorder's delete leaves one, which is a note.
+        let mut told = report.problems.iter().chain(&report.notes);
+        assert!(told.any(|it| it.object == Some(promise.outcome.ids[0])), "silent: {report:#?}");
+    }
 
     fsck(&volume, true, false).unwrap();
     if volume.available_blocks() > 1 {
