@@ -41,7 +41,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     } else {
         let object = lookup::find(&volume, &args.image, &args.object)?;
         let to = new_name(&volume, object.name().unwrap_or(&lookup::handle(&object)), &args.name);
-        volume.rename_with(&object, &to, args.replacing.if_taken().into())?;
+        volume.rename_with(&object, &to, args.replacing.if_taken())?;
         (object.id(), to)
     };
     global.announce_catalog(&volume, before);

@@ -10,6 +10,11 @@ pub use drives::{Contents, Drive};
 
 use crate::device::os;
 
+/// Whether `path` names a disk or a partition. On Windows, [`Path::exists`] denies that they exist.
+pub fn is_disk(path: &Path) -> bool {
+    matches!(os::node_at(path), Ok(os::Node::Disk))
+}
+
 /// The whole disk, if `path` is one of its partitions.
 pub fn disk_of_partition(path: &Path) -> Option<PathBuf> {
     os::disk_of_partition(path)

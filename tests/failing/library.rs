@@ -42,6 +42,28 @@ fn a_card_pulled_at_any_read_is_gone_and_not_damaged() {
 }
 
 #[test]
+fn a_card_pulled_while_its_partitions_are_searched_is_gone() {
+    const START: usize = 1 << 20;
+    let volume = Card::new(&Scratch::new(), "");
+    let mut bytes = vec![0; START];
+    bytes[450] = 0x0c;
+    bytes[454..458].copy_from_slice(&(START as u32 / 512).to_le_bytes());
+    bytes[458..462].copy_from_slice(&(volume.bytes.len() as u32 / 512).to_le_bytes());
+    bytes[510..512].copy_from_slice(b"\x55\xaa");
+    bytes.extend(&volume.bytes);
+    let card = Arc::new(Card { bytes, trouble: Default::default() });
+    assert_eq!(open(&card).unwrap().objects().count(), 3);
+    for answered in 1..card.reads() {
+        card.set(Trouble { pulled: Some((answered, PULLED[0])), ..Trouble::default() });
+        let outcome = open(&card).and_then(|volume| {
+            volume.objects().for_each(drop);
+            volume.check_present()
+        });
+        assert!(matches!(outcome, Err(Error::Gone)), "after {answered}: {outcome:?}");
+    }
+}
+
+#[test]
 fn a_card_that_is_put_back_is_still_gone_for_the_old_volume() {
     let card = Card::new(&Scratch::new(), "");
     let volume = open(&card).unwrap();

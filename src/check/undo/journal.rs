@@ -45,7 +45,7 @@ impl Journal {
             Fingerprint { size: self.size(), skip, block_size: geometry.block_size, heads };
         let create = || {
             let mut file = File::create_new(path)?;
-            let begun = file.write_all(&fingerprint.encode()).and_then(|()| file.sync_all());
+            let begun = file.write_all(&fingerprint.encode()).and_then(|()| os::flush_data(&file));
             // Half a file would be in the way of the next try.
             begun.inspect_err(|_| _ = fs::remove_file(path))?;
             os::flush_name(path);

@@ -140,7 +140,7 @@ fn judge_engine(error: &Error, image: &Path) -> (u8, Option<String>) {
             format!("the card may be failing: copy it off with `afsctl get {card} --all -o DIR`"),
         ),
         Error::Io { .. } => return (status::FAILED, None),
-        Error::NotFound(_) if !image.exists() => (
+        Error::NotFound(_) if !image.exists() && !system::is_disk(image) => (
             status::NOT_FOUND,
             "check the path, and that the image comes first; `afsctl cards` lists the cards".into(),
         ),

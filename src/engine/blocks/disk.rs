@@ -4,9 +4,9 @@
 use std::io;
 use std::ops::Range;
 use std::path::Path;
-use std::sync::Mutex;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::{Arc, Mutex};
 
 use crate::device::{AlignedBuffer, Flag, Host, Mapped, Medium, Pulse};
 use crate::error::{Error, Result};
@@ -25,31 +25,28 @@ pub struct Disk {
     failed: AtomicBool,
     unflushed: AtomicBool,
     reads: AtomicU64,
-    pulse: Pulse,
+    /// Shared with the disk's parts.
+    pulse: Arc<Pulse>,
     /// Two partial writes to one sector must not overlap, nor a flush overtake another.
     partial_write: Mutex<()>,
     flushing: Mutex<()>,
 }
 
 impl Disk {
-    pub fn read_only(medium: Medium, skip: u64) -> Self {
-        Self::new(medium, skip, false)
-    }
-
     pub fn writable(medium: Medium, skip: u64) -> Self {
         Self { writable: true, ..Self::read_only(medium, skip) }
     }
 
-    pub fn new(medium: Medium, skip: u64, writable: bool) -> Self {
+    pub fn read_only(medium: Medium, skip: u64) -> Self {
         Self {
             medium,
             skip,
             end: u64::MAX,
-            writable,
+            writable: false,
             failed: AtomicBool::new(false),
             unflushed: AtomicBool::new(false),
             reads: AtomicU64::new(0),
-            pulse: Pulse::default(),
+            pulse: Arc::default(),
             partial_write: Mutex::new(()),
             flushing: Mutex::new(()),
         }
@@ -57,7 +54,12 @@ impl Disk {
 
     /// These bytes of the same medium, such as a partition.
     pub fn part(&self, bytes: Range<u64>) -> Self {
-        Self { end: bytes.end, ..Self::new(self.medium.clone(), bytes.start, self.writable) }
+        Self {
+            end: bytes.end,
+            writable: self.writable,
+            pulse: self.pulse.clone(),
+            ..Self::read_only(self.medium.clone(), bytes.start)
+        }
     }
 
     pub fn size(&self) -> u64 {

@@ -34,6 +34,7 @@ pub fn find_volume(whole: Disk, hints: Hints) -> Result<(Arc<Disk>, Detected)> {
             }
         }
     }
+    whole.check_present()?;
     outer.map(|found| (whole, found))
 }
 

@@ -77,7 +77,7 @@ pub fn next_content(disk: &Disk, range: Range<u64>) -> Option<u64> {
         if let Some(number) = bytes.chunks(SECTOR).position(|sector| !is_erased(sector)) {
             return Some(at + number as u64 * SECTOR_LEN);
         }
-        at = at + len;
+        at += len;
         step = (step * 4).min(256 << 10);
     }
 }
