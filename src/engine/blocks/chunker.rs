@@ -19,14 +19,6 @@ pub fn buffer_len(geometry: &Geometry) -> usize {
     (geometry.block_size.min(LARGEST_PIECE) + SLACK) as usize
 }
 
-/// No fewer blocks than this hold `bytes`.
-pub fn fewest_blocks(geometry: &Geometry, version: Version, bytes: u64) -> u64 {
-    let shape = geometry.shape(version);
-    let seek_chunks = shape.limit.div_ceil(shape.region) - 1;
-    let first = u64::from(shape.limit - HEADER_LEN - TAG_LEN - 12 * seek_chunks);
-    1 + (bytes + u64::from(TAG_LEN)).saturating_sub(first).div_ceil(first - 12)
-}
-
 pub struct Chunker {
     pub header: Header,
     pub buffer: AlignedBuffer,
