@@ -11,8 +11,9 @@ fn encode(bench: &Bench, name: &str, minutes: u32) {
     ));
 }
 
-/// The pair as object 1 of a card without checksums, with its blocks in turn as a recorder writes them.
-fn record(bench: &Bench, name: &str) {
+/// The pair as the only object of a card without checksums, with its blocks in turn as a recorder writes them.
+/// Returns the image and the ID, as `get` takes them.
+fn record(bench: &Bench, name: &str) -> String {
     let streams = ["wv", "wvc"]
         .map(|kind| std::fs::read(bench.path(&format!("{name}.{kind}"))).expect("a stream"));
     let mut options = afsctl::Options::default();
@@ -29,26 +30,28 @@ fn record(bench: &Bench, name: &str) {
             writer.write_stream(stream, block).expect("room");
         }
     }
-    writer.commit().expect("a commit");
+    format!("{name} {}", writer.commit().expect("a commit").id().expect("an ID"))
 }
 
 pub fn wavpack(bench: &Bench) {
-    for (name, minutes) in [("short", 10), ("hour", 60), ("long", 100)] {
-        encode(bench, name, minutes);
-        record(bench, name);
-    }
+    let [short, hour, long] =
+        [("short", 10), ("hour", 60), ("long", 100)].map(|(name, minutes)| {
+            encode(bench, name, minutes);
+            record(bench, name)
+        });
     let [ours, theirs] = bench.race([
-        bench.runner("", "afsctl get short 1 --wav -o -"),
+        bench.runner("", &format!("afsctl get {short} --wav -o -")),
         bench.runner("", "wvunpack -q short.wv -o -"),
     ]);
     compare("`get --wav` of a ten-minute hybrid pair", ours, "`wvunpack`", theirs, 0.8);
     let [cut, whole] = bench.race([
-        bench.runner("", "afsctl get hour 1 --from 30:00 --to 30:01 -o -"),
-        bench.runner("", "afsctl get hour 1 --wav -o -"),
+        bench.runner("", &format!("afsctl get {hour} --from 30:00 --to 30:01 -o -")),
+        bench.runner("", &format!("afsctl get {hour} --wav -o -")),
     ]);
     compare("One second from the middle of a hybrid hour", cut, "all of it", whole, 0.01);
-    let peak = "/usr/bin/time -o peak -f %M afsctl get long 1 --wav -o - > /dev/null; cat peak";
-    let mib = bench.shell(peak).parse::<u32>().expect("a size").div_ceil(1024);
+    let peak =
+        format!("/usr/bin/time -o peak -f %M afsctl get {long} --wav -o - > /dev/null; cat peak");
+    let mib = bench.shell(&peak).parse::<u32>().expect("a size").div_ceil(1024);
     bound("Peak memory, `get --wav` of a hybrid pair of 100 minutes", mib.into(), " MiB", 64.0);
 }
 

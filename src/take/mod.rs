@@ -11,6 +11,8 @@ mod options;
 mod remains;
 mod source;
 mod summary;
+#[cfg(test)]
+mod tests;
 
 pub use export::Export;
 pub use handle::Take;

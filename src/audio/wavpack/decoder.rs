@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::thread::{self, JoinHandle};
 
-use super::batch::Decoded;
+use super::batch::{Batch, Decoded};
 use super::feed::Feed;
 use super::pair::Pair;
 use super::wrapper::Wrapper;
@@ -15,6 +15,29 @@ use crate::audio::recording::{BATCH_BYTES, Recording, position_after};
 const MAX_BATCHES: usize = 4;
 /// No batch is begun while those under way need this much memory.
 const MAX_WEIGHT: u64 = 8 << 20;
+/// A lighter batch is decoded sooner than a thread is started.
+const THREAD_WEIGHT: u64 = 64 << 10;
+
+enum Job {
+    Done(Decoded),
+    Running(JoinHandle<Decoded>),
+}
+
+impl Job {
+    fn begin(batch: Batch) -> io::Result<Self> {
+        if batch.weight() < THREAD_WEIGHT {
+            return Ok(Self::Done(batch.decode()));
+        }
+        thread::Builder::new().spawn(|| batch.decode()).map(Self::Running)
+    }
+
+    fn finish(self) -> io::Result<Decoded> {
+        match self {
+            Self::Done(decoded) => Ok(decoded),
+            Self::Running(thread) => thread.join().map_err(|_| io::Error::other("decoding failed")),
+        }
+    }
+}
 
 /// Reads as the header, the samples and the trailer. The sizes in the header are not to be trusted:
 /// [`Decoder::recording`] has the true ones.
@@ -25,7 +48,7 @@ pub struct Decoder<R> {
     feed: Option<Feed>,
     current: Decoded,
     /// In order, each with its weight.
-    under_way: VecDeque<(JoinHandle<Decoded>, u64)>,
+    under_way: VecDeque<(Job, u64)>,
     /// The frames that have been read since the last jump. As many again are decoded ahead.
     run: u64,
     damage: DamageLog,
@@ -115,7 +138,7 @@ impl<R: Read + Seek> Decoder<R> {
         let mut feed = match self.feed.take() {
             Some(feed) if (self.current.frames.end..=feed.frame()).contains(&frame) => feed,
             _ => {
-                self.under_way.drain(..).for_each(|(thread, _)| drop(thread.join()));
+                self.under_way.drain(..).for_each(|(job, _)| drop(job.finish()));
                 self.run = 0;
                 Feed::starting_at(&mut self.pair, frame)?
             }
@@ -123,8 +146,8 @@ impl<R: Read + Seek> Decoder<R> {
         let horizon = (until + self.run).min(self.pair.frames.end);
         loop {
             self.begin_batches(&mut feed, horizon)?;
-            let (thread, _) = self.under_way.pop_front().ok_or(io::ErrorKind::UnexpectedEof)?;
-            self.current = thread.join().map_err(|_| io::Error::other("decoding failed"))?;
+            let (job, _) = self.under_way.pop_front().ok_or(io::ErrorKind::UnexpectedEof)?;
+            self.current = job.finish()?;
             if frame < self.current.frames.end {
                 self.begin_batches(&mut feed, horizon)?;
                 self.feed = Some(feed);
@@ -140,7 +163,7 @@ impl<R: Read + Seek> Decoder<R> {
         {
             let batch = feed.next_batch(&mut self.pair, horizon)?;
             let weight = batch.weight();
-            self.under_way.push_back((thread::Builder::new().spawn(|| batch.decode())?, weight));
+            self.under_way.push_back((Job::begin(batch)?, weight));
         }
         Ok(())
     }

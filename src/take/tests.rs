@@ -1,0 +1,167 @@
+//! Takes on cards, through the public API.
+
+use std::io::{Cursor, Read, Seek, SeekFrom};
+
+use tempfile::TempDir;
+
+use crate::{
+    AudioError, Codec, Compression, Encoder, Error, Loss, NoProgress, Object, OnDamage, Options,
+    PcmFormat, Progress, Selection, Summary, Take, TakeOptions, Time, Volume,
+};
+
+const FRAMES: u64 = 5000;
+
+fn format() -> PcmFormat {
+    "s16le:48000:2".parse().unwrap()
+}
+
+/// Samples, with their lossy stream and its correction.
+fn pair(seed: u64) -> (Vec<u8>, [Vec<u8>; 2]) {
+    let mut random = fastrand::Rng::with_seed(seed);
+    let samples: Vec<u8> =
+        (0..2 * FRAMES).flat_map(|_| random.i16(-999..999).to_le_bytes()).collect();
+    let mut streams = [Vec::new(), Vec::new()];
+    for packet in Encoder::of_pcm(Cursor::new(&samples), format(), Compression::Hybrid).unwrap() {
+        let packet = packet.unwrap();
+        streams[usize::from(packet.stream)].extend(packet.bytes);
+    }
+    (samples, streams)
+}
+
+/// An object without checksums, as a recorder leaves it.
+fn recorded(streams: &[(u8, &[u8])]) -> (Object, TempDir) {
+    let folder = tempfile::tempdir().unwrap();
+    let mut options = Options::default();
+    options.size = Some(16 << 20);
+    options.plain = true;
+    let volume = Volume::format(folder.path().join("card.img"), &options).unwrap();
+    let mut writer = volume.create(None).unwrap();
+    for (stream, bytes) in streams {
+        writer.write_stream(*stream, bytes).unwrap();
+    }
+    (writer.commit().unwrap(), folder)
+}
+
+fn on_stream(stream: u8) -> TakeOptions {
+    TakeOptions { stream: Some(stream), ..TakeOptions::default() }
+}
+
+/// The samples of an export, as hound reads them.
+fn exported(take: Take, selection: &Selection) -> Vec<u8> {
+    let mut file = Vec::new();
+    let mut export = take.export(selection).unwrap();
+    export.write_to(&mut file, &NoProgress).unwrap();
+    assert_eq!((export.size(), export.as_take().damage()), (file.len() as u64, Vec::new()));
+    let samples = hound::WavReader::new(&file[..]).unwrap().into_samples::<i16>();
+    samples.flat_map(|sample| sample.unwrap().to_le_bytes()).collect()
+}
+
+#[test]
+fn a_pair_is_found_on_any_streams_and_by_either() {
+    let (samples, [lossy, correction]) = pair(1);
+    let (object, _folder) = recorded(&[(0, &[b'x'; 99]), (3, &correction), (7, &lossy)]);
+    let summary = Summary::of(&object, None).unwrap();
+    assert_eq!(
+        (summary.format, summary.frames, summary.codec),
+        (format(), FRAMES, Codec::WavPackHybrid)
+    );
+    assert_eq!((summary.streams().collect(), summary.is_lossless()), (vec![7, 3], true));
+    for options in [TakeOptions::default(), on_stream(3), on_stream(7)] {
+        assert!(exported(Take::open(&object, &options).unwrap(), &Selection::default()) == samples);
+    }
+    assert!(matches!(Take::open(&object, &on_stream(0)), Err(AudioError::NotWav)));
+}
+
+#[test]
+fn the_crcs_say_which_correction_is_whose() {
+    let (first, [first_lossy, first_correction]) = pair(1);
+    let (second, [second_lossy, second_correction]) = pair(2);
+    let (object, _folder) = recorded(&[
+        (0, &first_lossy),
+        (1, &second_correction),
+        (2, &second_lossy),
+        (3, &first_correction),
+    ]);
+    for (stream, samples) in [(0, first), (2, second)] {
+        assert!(
+            exported(Take::open(&object, &on_stream(stream)).unwrap(), &Selection::default())
+                == samples
+        );
+    }
+}
+
+#[test]
+fn what_is_no_take_is_refused_as_what_it_is() {
+    let (_, [lossy, correction]) = pair(1);
+    let archive = [&[b'a'; 512][..], &lossy].concat();
+    let flac = [&b"fLaC"[..], &[0; 99]].concat();
+    let as_pcm = TakeOptions { pcm: Some(format()), ..TakeOptions::default() };
+    for (bytes, options, words) in [
+        (&archive[..], TakeOptions::default(), "not a WAV"),
+        (&correction, as_pcm, "WavPack correction"),
+        (&lossy[..100], as_pcm, "no run of whole blocks"),
+        (&flac, as_pcm, "`flac -d"),
+    ] {
+        let (object, _folder) = recorded(&[(0, bytes)]);
+        let refusal = Take::open(&object, &options).unwrap_err().to_string();
+        assert!(refusal.contains(words), "{refusal}");
+    }
+    let (object, _folder) = recorded(&[(0, &lossy)]);
+    assert!(!Summary::of(&object, None).unwrap().is_lossless());
+}
+
+#[test]
+fn damage_is_filled_and_told_or_refused() {
+    let (_, [mut lossy, correction]) = pair(1);
+    let middle = lossy.len() / 2;
+    lossy[middle] ^= 8;
+    let (object, _folder) = recorded(&[(0, &lossy), (1, &correction)]);
+    let mut take = Take::open(&object, &TakeOptions::default()).unwrap();
+    let faults = take.verify(&NoProgress).unwrap();
+    let described: Vec<_> = faults.iter().map(|it| (it.frames.clone(), it.loss)).collect();
+    assert_eq!(described, [(2000..3000, Loss::Silence)]);
+    assert_eq!(take.frames_in(0, &(middle as u64..middle as u64 + 1)), 2000..3000);
+    assert!(lossy[take.locate(2999).unwrap() as usize..middle].starts_with(b"wvpk"));
+
+    let strict = TakeOptions { on_damage: OnDamage::Fail, ..TakeOptions::default() };
+    let mut export = Take::open(&object, &strict).unwrap().export(&Selection::default()).unwrap();
+    let mut read_at = |frame: u64| {
+        export.seek(SeekFrom::Start(44 + 4 * frame)).unwrap();
+        export.read_exact(&mut [0; 400]).map_err(|error| error.downcast::<Error>().unwrap())
+    };
+    assert!(matches!(read_at(1950), Err(Error::Damaged(_))));
+    assert!(read_at(1900).is_ok() && read_at(3000).is_ok());
+}
+
+#[test]
+fn a_wiped_header_is_passed_over() {
+    let (samples, _) = pair(1);
+    let (object, _folder) = recorded(&[(0, &[&[0; 46][..], &samples].concat())]);
+    let options =
+        TakeOptions { pcm: Some(format()), pcm_offset: Some(46), ..TakeOptions::default() };
+    let selection = Selection { from: Some(Time::frame(10)), ..Selection::default() };
+    assert!(exported(Take::open(&object, &options).unwrap(), &selection) == samples[40..]);
+}
+
+#[test]
+fn long_calls_can_be_cancelled() {
+    struct Cancelled;
+    impl Progress for Cancelled {
+        fn is_cancelled(&self) -> bool {
+            true
+        }
+    }
+    let (_, [lossy, _]) = pair(1);
+    let (object, _folder) = recorded(&[(0, &lossy)]);
+    let mut take = Take::open(&object, &TakeOptions::default()).unwrap();
+    let all = Selection::default();
+    for error in [
+        take.verify(&Cancelled).unwrap_err(),
+        take.waveform(&all, 80, &Cancelled).unwrap_err(),
+        take.split(&all, &mut [&mut Vec::new(), &mut Vec::new()], &Cancelled).unwrap_err(),
+        take.export(&all).unwrap().write_to(&mut Vec::new(), &Cancelled).unwrap_err(),
+    ] {
+        let AudioError::Io(error) = error else { panic!("{error}") };
+        assert!(matches!(error.downcast(), Ok(Error::Cancelled)));
+    }
+}
