@@ -19,6 +19,4 @@ pub use handle::Take;
 pub use options::{OnDamage, TakeOptions};
 pub(crate) use remains::Remains;
 pub(crate) use summary::sound_of;
-#[cfg(test)]
-pub(crate) use summary::summary;
 pub use summary::{Codec, Summary};

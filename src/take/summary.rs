@@ -109,11 +109,6 @@ pub fn sound_of(recording: Option<&Recording>) -> Sound {
     })
 }
 
-#[allow(dead_code)]
-pub fn summary(object: &Object, pcm: Option<PcmFormat>) -> Option<Summary> {
-    Summary::of(object, pcm)
-}
-
 /// Whether a header is worth looking for, judged without a read.
 fn may_describe_itself(object: &Object) -> bool {
     const SHORTEST_HEADER: u64 = 36;

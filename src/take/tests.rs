@@ -31,9 +31,7 @@ fn pair(seed: u64) -> (Vec<u8>, [Vec<u8>; 2]) {
 /// An object without checksums, as a recorder leaves it.
 fn recorded(streams: &[(u8, &[u8])]) -> (Object, TempDir) {
     let folder = tempfile::tempdir().unwrap();
-    let mut options = Options::default();
-    options.size = Some(16 << 20);
-    options.plain = true;
+    let options = Options { size: Some(16 << 20), plain: true, ..Options::default() };
     let volume = Volume::format(folder.path().join("card.img"), &options).unwrap();
     let mut writer = volume.create(None).unwrap();
     for (stream, bytes) in streams {

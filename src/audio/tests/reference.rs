@@ -67,7 +67,7 @@ fn files() -> Vec<Vec<u8>> {
     files.push(stereo(mono[..10_000].iter().map(|byte| byte & 0xf0).collect()));
     files.push(stereo((0..40_000).map(|_| random.u8(..)).collect()));
     let gated = |width: usize| -> Vec<u8> {
-        let is_open = |at: usize| at / (700 * width) % 2 == 0;
+        let is_open = |at: usize| (at / (700 * width)).is_multiple_of(2);
         (0..8000 * width).map(|at| if is_open(at) { mono[at % 10_000] } else { 0 }).collect()
     };
     files.push(stereo(gated(4)));

@@ -8,7 +8,7 @@ use super::rig::{KIB, Kind, MIB, Rig, get, named, noise, pack, put};
 use crate::layout::chunk::{Counts as Index, END_CHUNK, Tag};
 use crate::layout::header::Header;
 use crate::layout::totals::Totals;
-use crate::take::summary;
+use crate::take::Summary;
 use crate::testing::firmware::{Card, Take};
 use crate::testing::simulated::Counts;
 use crate::{Options, Version, Volume};
@@ -75,7 +75,7 @@ fn listing_a_64_gb_card_has_its_count_of_reads() {
     let list = |rig: &Rig| {
         let counts = rig.count(|| {
             let volume = Volume::open_device(rig.card.clone(), &Options::default()).unwrap();
-            assert_eq!(volume.objects().filter(|it| summary(it, None).is_none()).count(), 10);
+            assert_eq!(volume.objects().filter(|it| Summary::of(it, None).is_none()).count(), 10);
         });
         (counts.reads, counts.bytes_read.div_ceil(MIB as u64))
     };
