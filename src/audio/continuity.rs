@@ -75,6 +75,7 @@ impl Continuity {
     }
 }
 
+#[cfg(any(test, fuzzing))]
 pub fn join_cost(format: &PcmFormat, position: u64, before: &[u8], after: &[u8]) -> f64 {
     Continuity::of(format, position, before, after).cost
 }

@@ -25,10 +25,13 @@ mod wav;
 mod waveform;
 pub mod wavpack;
 
+#[cfg(any(test, fuzzing))]
+pub use continuity::join_cost;
+
 pub use self::{
     channels::Channels,
     compressed::recognise,
-    continuity::{Continuity, JOIN_BYTES, join_cost},
+    continuity::{Continuity, JOIN_BYTES},
     damage::{Damage, DamageLog, Loss},
     encoding::Encoding,
     error::AudioError,
