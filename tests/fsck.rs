@@ -68,9 +68,11 @@ fn damage_is_named_in_bytes_and_time_and_never_resealed() {
 #[test]
 fn what_is_left_of_a_packed_file_is_overwritten_only_by_force() {
     let scratch = Scratch::with_card("");
-    scratch.put("note.txt", &noise(1, 20_000), "--pack");
-    let at = scratch.json("seek card.img note.txt 10000")["image_offset"].as_u64().unwrap();
-    [at, at + 4096].into_iter().for_each(|at| scratch.patch("card.img", at, b"rot"));
+    let note = noise(1, 20_000);
+    scratch.put("note.txt", &note, "--pack");
+    let image = scratch.read("card.img");
+    let copies = (0..image.len()).filter(|&at| image[at..].starts_with(&note[10_000..10_016]));
+    copies.for_each(|at| scratch.patch("card.img", at as u64, b"rot"));
     let before = scratch.read("card.img");
     assert!(scratch.run("fsck card.img -y").exits(4).text().contains("[catalog-loss]"));
     assert!(scratch.read("card.img") == before);

@@ -1,0 +1,2 @@
+#![no_main]
+afsctl_fuzz::target!();
