@@ -48,18 +48,19 @@ fn a_bad_header_is_reported_by_whatever_lists_or_copies() {
     let _inserted = insert(&scratch, &card);
     let start = card.start_of(2);
     card.set(Trouble { bad: start..start + 512, ..Trouble::default() });
-    for (line, status) in [
-        ("ls slot", 0),
-        ("ls slot --json --quiet", 0),
-        ("info slot", 0),
-        ("get slot 1 -o out/take", 0),
-        ("get slot --all -o out", 6),
-        ("offload slot out", 6),
-        ("salvage slot -o out", 6),
-        ("clone slot out/clone.img", 6),
+    let usual = "the start of 1 block cannot be read";
+    for (line, status, warning) in [
+        ("ls slot", 0, usual),
+        ("ls slot --json --quiet", 0, usual),
+        ("info slot", 0, usual),
+        ("get slot 1 -o out/take", 0, usual),
+        ("get slot --all -o out", 6, usual),
+        ("offload slot out", 6, usual),
+        ("salvage slot -o out", 6, "cannot read the header of 1 block"),
+        ("clone slot out/clone.img", 6, &format!("cannot read bytes {start}..")),
     ] {
         empty_the_output(&scratch);
-        scratch.run(line).exits(status).says("warning: ").says("1 block");
+        scratch.run(line).exits(status).says(warning);
     }
     scratch.run("fsck slot").exits(4);
 }
