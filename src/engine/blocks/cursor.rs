@@ -6,11 +6,14 @@ use std::sync::Arc;
 
 use super::chain::Chain;
 use super::disk::Disk;
+use super::retrace::retrace;
 use super::seal::slice_len;
 use super::survey::{Depth, Survey};
-use super::walker::{Step, Stop, Walker};
+use super::walker::{Extent, Step, Stop, Walker};
 use super::window::Window;
+use crate::layout::chunk::TAG_LEN;
 use crate::layout::geometry::Geometry;
+use crate::layout::totals::Totals;
 
 /// A data chunk's bytes, and their place in their stream.
 #[derive(Clone, Copy, Debug)]
@@ -62,6 +65,8 @@ pub struct Cursor {
     tags_add_up: Option<bool>,
     /// A tag came from a bad slice, so the walk may be giving right bytes a wrong position.
     astray: bool,
+    /// The runs that were found again past a lost tag, the next one last.
+    retraced: Vec<Run>,
 }
 
 impl Cursor {
@@ -90,6 +95,7 @@ impl Cursor {
             slice: None,
             tags_add_up: None,
             astray: false,
+            retraced: Vec::new(),
         }
     }
 
@@ -98,6 +104,7 @@ impl Cursor {
         self.link = link;
         self.confirmed_at = 0;
         self.astray = false;
+        self.retraced.clear();
         self.slice = None;
         self.tags_add_up = None;
     }
@@ -136,9 +143,15 @@ impl Cursor {
     #[inline]
     pub fn next_run(&mut self) -> Option<Run> {
         loop {
+            if let Some(run) = self.retraced.pop() {
+                return Some(run);
+            }
             let tag_at = self.walker.at;
             let tag_is_bad = self.verifying && (self.is_bad(tag_at) || self.is_bad(tag_at + 3));
             if tag_is_bad && !self.tags_add_up() {
+                if self.retrace() {
+                    continue;
+                }
                 self.astray = true;
             }
             match self.walker.step(&mut self.window) {
@@ -157,12 +170,69 @@ impl Cursor {
                 Step::Seek { at, .. } if at == self.confirmed_at => self.enter(self.link),
                 Step::Seek { .. } => {}
                 Step::Stop(Stop::End | Stop::Full | Stop::Cut) => return None,
+                Step::Stop(Stop::Unreadable) if self.verifying && self.retrace() => {}
                 Step::Stop(_) if self.arrived() || !self.walker.resume(&mut self.window) => {
                     return None;
                 }
                 Step::Stop(_) => {}
             }
         }
+    }
+
+    /// If the next tag cannot be right, finds the rest of its sub-block from the end, and moves on
+    /// to there. Returns whether it did.
+    #[cold]
+    fn retrace(&mut self) -> bool {
+        let before = *self.chain.links[self.link].before;
+        let reached = before + self.walker.here;
+        let mut trial = self.walker.clone();
+        let is_believable = match trial.step(&mut self.window) {
+            Step::Data(_) => self.chain.after(self.link).follows(&(before + trial.here)),
+            Step::Seek { .. } | Step::Stop(Stop::Full | Stop::Cut) => true,
+            Step::Stop(_) => self.arrived(),
+        };
+        if is_believable {
+            return false;
+        }
+        let Some((end, onward)) = self.next_landmark() else { return false };
+        let mut positions = before + onward.here;
+        if !positions.follows(&reached) || end <= self.walker.at {
+            return false;
+        }
+        let mut held = Totals::default();
+        positions.streams().for_each(|(stream, total)| held[stream] = total - reached[stream]);
+        let stretch = self.walker.at..end;
+        let Some(found) = retrace(self.window.disk(), self.walker.start, stretch, held) else {
+            return false;
+        };
+        for Extent { stream, at, len } in found.extents.into_iter().rev() {
+            positions[stream] -= u64::from(len);
+            self.retraced.push(Run { stream, position: positions[stream], at, len });
+        }
+        self.astray |= !found.is_certain;
+        self.walker = onward;
+        true
+    }
+
+    /// Where the chunks of this sub-block end, and a walker that stands after them with the right
+    /// counts: at the next seek chunk, or at the block's end.
+    fn next_landmark(&mut self) -> Option<(u32, Walker)> {
+        let seal = self.chain.seal.as_ref()?;
+        let is_last = self.link + 1 == seal.blocks.len();
+        let used = seal.blocks[self.link].used;
+        let region_end = self.walker.shape.region_end(self.walker.at);
+        let mut onward = self.walker.clone();
+        if used > region_end {
+            let resumes = onward.resume(&mut self.window) && onward.at == region_end;
+            let totals = *self.chain.links[self.link].before + onward.here;
+            let is_possible = resumes && self.chain.after(self.link).follows(&totals);
+            return is_possible.then_some((region_end, onward));
+        }
+        let before = &self.chain.links[self.link].before;
+        let after = self.chain.after(self.link).streams();
+        after.for_each(|(stream, total)| onward.here[stream] = total - before[stream]);
+        onward.at = onward.shape.limit;
+        Some((if is_last { used.saturating_sub(TAG_LEN) } else { used }, onward))
     }
 
     /// The next run of a stream in this block that ends after `position`.

@@ -3,8 +3,9 @@
 //! A `disk` gives any range of the medium, and a `window` keeps some of it in memory. `scan` reads
 //! each block's ends into the `table`. The `walker` steps over a block's chunks, and a `survey` sums
 //! up a walk. `resolve` picks the blocks of an object, as a `chain` with its `doubt`s. A `cursor`
-//! reads a chain and verifies it against its `seal`, and an `excerpt` is a quick look into one. For
-//! writing, the `chunker` lays data out, and `write_behind` sends it.
+//! reads a chain and verifies it against its `seal`, with `retrace` to find chunks past a lost tag.
+//! An `excerpt` is a quick look into a chain. For writing, the `chunker` lays data out, and
+//! `write_behind` sends it.
 
 pub mod chain;
 pub mod chunker;
@@ -13,6 +14,7 @@ pub mod disk;
 pub mod doubt;
 pub mod excerpt;
 pub mod resolve;
+mod retrace;
 pub mod scan;
 pub mod seal;
 pub mod survey;
