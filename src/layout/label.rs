@@ -37,6 +37,11 @@ impl Label {
         bytes
     }
 
+    /// Where `format` leaves a spare copy: in the last block, which firmware takes last of all.
+    pub fn spare_at(&self) -> u64 {
+        self.geometry.start_of(self.geometry.blocks.saturating_sub(1) as u16)
+    }
+
     pub fn has_magic(bytes: &[u8]) -> bool {
         bytes.starts_with(MAGIC)
     }

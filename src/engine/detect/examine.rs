@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::basis::{Basis, Hints, Size};
 use super::findings::Findings;
 use super::grid::{self, Completed};
-use super::{foreign, infer, labelled, probe, sweep};
+use super::{foreign, infer, labelled, probe, spare, sweep};
 use crate::engine::blocks::disk::Disk;
 use crate::engine::blocks::scan::Scan;
 use crate::error::{Error, Result};
@@ -20,6 +20,8 @@ pub struct Detected {
     pub basis: Basis,
     /// The valid label in block 0, even if the blocks overrule its geometry.
     pub label: Option<Label>,
+    /// Its copy in the last block, which is looked for only if block 0 has none.
+    pub spare_label: Option<Label>,
     /// Other file systems and partition tables, the most telling first.
     pub foreign: Vec<Signature>,
     pub scan: Option<Scan>,
@@ -48,7 +50,7 @@ fn examine(disk: &Arc<Disk>, hints: Hints) -> Result<Detected> {
             infer::block_size(&findings)
         }
     };
-    let size = match found {
+    let mut size = match found {
         Some(size) => size,
         // Blocks that fit no grid, inside another file system, are a file of that system.
         None if archive.is_some() || !signature::find(&head).is_empty() => {
@@ -58,7 +60,16 @@ fn examine(disk: &Arc<Disk>, hints: Hints) -> Result<Detected> {
         None => return Err(Error::UnknownGeometry),
     };
 
-    let stated = label.as_ref().map(|label| label.geometry);
+    let mut spare_label = None;
+    if label.is_none() && signature::find(&head).is_empty() {
+        let is_known = matches!(size.basis, Basis::Flags | Basis::Blocks | Basis::Label);
+        spare_label = spare::label(disk, is_known.then_some(size.bytes));
+        if !is_known && let Some(spare) = &spare_label {
+            size = labelled::block_size(disk, spare.geometry)?;
+        }
+    }
+
+    let stated = label.as_ref().or(spare_label.as_ref()).map(|label| label.geometry);
     let Completed { geometry, has_header, scan } =
         match stated.filter(|it| u64::from(it.block_size) == size.bytes) {
             Some(stated) => {
@@ -71,7 +82,7 @@ fn examine(disk: &Arc<Disk>, hints: Hints) -> Result<Detected> {
         Basis::Label if hints.sub_blocks.is_none() && differs(stated, geometry) => Basis::Blocks,
         basis => basis,
     };
-    let mut is_blank = label.is_none() && !has_header;
+    let mut is_blank = stated.is_none() && !has_header;
     let mut foreign = foreign::beside_blocks(disk, &head, size.bytes);
     if let Some(archive) = archive {
         // Blocks beside a compressed stream are a recorder's, which has left block 0 as it found it.
@@ -93,7 +104,7 @@ fn examine(disk: &Arc<Disk>, hints: Hints) -> Result<Detected> {
             return Err(Error::NotAfs(first.name.into()));
         }
     }
-    Ok(Detected { geometry, basis, label, foreign, scan })
+    Ok(Detected { geometry, basis, label, spare_label, foreign, scan })
 }
 
 fn differs(stated: Option<Geometry>, found: Geometry) -> bool {

@@ -17,6 +17,7 @@ mod labelled;
 mod measure;
 mod partition;
 pub(super) mod probe;
+mod spare;
 mod sweep;
 #[cfg(test)]
 pub(super) mod tests;

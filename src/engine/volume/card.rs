@@ -62,7 +62,8 @@ impl Card {
             return Err(Error::Unreadable);
         }
         let label_in_block_0 = found.label.is_some();
-        let label = found.label.or_else(|| Label::decode(&ledger.index.label));
+        let label =
+            found.label.or_else(|| Label::decode(&ledger.index.label)).or(found.spare_label);
         let card = Self {
             disk,
             geometry: found.geometry,

@@ -9,6 +9,7 @@ use crate::engine::volume::card::Card;
 use crate::engine::volume::lookup::filter::{Filter, Scope};
 use crate::engine::volume::lookup::listing::Listing;
 use crate::error::Result;
+use crate::layout::header::Mark;
 use crate::progress::Progress;
 
 /// What [`Volume::gc`](crate::Volume::gc) does besides compacting the catalog.
@@ -90,7 +91,13 @@ pub fn erase_free(transaction: &mut Transaction, progress: &dyn Progress) -> Res
     let card = transaction.card;
     card.check_allocatable()?;
     let ledger = card.ledger();
-    let is_empty = |block: &u16| ledger.table.use_of(*block) == Use::Empty;
+    // Until there is a catalog, the last block has the label's only spare copy.
+    let spare = card.label.as_ref().map(|label| label.spare_at());
+    let keeps_spare = |block: u16| {
+        let is_marked = ledger.table.slot(block).is_some_and(|it| it.mark == Mark::Unrecognised);
+        is_marked && ledger.log.is_none() && spare == Some(card.geometry.start_of(block))
+    };
+    let is_empty = |block: &u16| ledger.table.use_of(*block) == Use::Empty && !keeps_spare(*block);
     let empty: Vec<u16> = ledger.table.blocks().filter(is_empty).collect();
     drop(ledger);
     let block_size = u64::from(card.geometry.block_size);

@@ -76,6 +76,9 @@ pub fn write_label(disk: &Disk, label: &Label) -> Result<()> {
     // The rest of the sector would otherwise keep the 0xff of an erased card.
     let mut sector = label.encode();
     sector.resize(SECTOR_LEN as usize, 0);
+    if !label.name.is_empty() {
+        disk.write(label.spare_at(), &sector)?;
+    }
     disk.write(0, &sector)?;
     disk.flush()
 }
@@ -121,6 +124,7 @@ impl Headers {
                 _ if probe::opens_catalog(&sector) => found.catalogs.push(at),
                 Mark::Header(header) if header.index == 0 => found.objects.push(at),
                 Mark::Header(_) | Mark::Retired(_) => found.others.push(at),
+                _ if at > 0 && Label::has_magic(&sector) => found.others.push(at),
                 _ => {}
             }
         }
