@@ -79,7 +79,7 @@ pub enum Error {
     Damaged(Range<u64>),
     /// The name or ID is in use.
     #[error("{0} is taken")]
-    Taken(String),
+    Taken(Taken),
     /// A name, tag, geometry or other argument breaks a limit.
     #[error("{0}")]
     Invalid(String),
@@ -110,6 +110,30 @@ pub enum Error {
     /// The caller asked for the operation to stop.
     #[error("cancelled")]
     Cancelled,
+}
+
+/// A name or ID that is in use. It reads as text, such as `the name take.wav`.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{text}")]
+pub struct Taken {
+    text: String,
+    holder: Holder,
+}
+
+impl Taken {
+    /// What has the name or the ID.
+    pub fn holder(&self) -> Holder {
+        self.holder
+    }
+}
+
+// Programs written when this was a `String` go on compiling.
+impl std::ops::Deref for Taken {
+    type Target = String;
+
+    fn deref(&self) -> &String {
+        &self.text
+    }
 }
 
 /// What has a name or an ID that was asked for.
@@ -170,11 +194,11 @@ impl Error {
             Holder::FileInItsPath => ", by a file,",
             Holder::NewFile => ", by another of the new files,",
         };
-        Self::Taken(format!("the name {name}{by}"))
+        Self::Taken(Taken { text: format!("the name {name}{by}"), holder })
     }
 
     pub(crate) fn id_taken(id: u16) -> Self {
-        Self::Taken(format!("ID {id}"))
+        Self::Taken(Taken { text: format!("ID {id}"), holder: Holder::Block })
     }
 
     pub(crate) fn io(action: impl Into<String>, source: io::Error) -> Self {

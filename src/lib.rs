@@ -81,7 +81,7 @@ pub use engine::volume::write::packing::Packing;
 pub use engine::volume::write::space::Estimate;
 pub use engine::volume::write::staged::Staged;
 pub use engine::volume::write::writer::Writer;
-pub use error::{Error, Holder, Obstacle, Result};
+pub use error::{Error, Holder, Obstacle, Result, Taken};
 pub use layout::geometry::Geometry;
 pub use layout::header::Version;
 pub use progress::{NoProgress, Progress};

@@ -3,7 +3,7 @@
 use std::io::{self, ErrorKind};
 use std::path::Path;
 
-use afsctl::{AudioError, Error, Obstacle, Options, check, system};
+use afsctl::{AudioError, Error, Holder, Obstacle, Options, check, system};
 
 use super::terminal::{self, Tone};
 use super::text::{quoted, quoted_path};
@@ -187,11 +187,11 @@ fn judge_engine(error: &Error, image: &Path) -> (u8, Option<String>) {
         }
         Error::Busy => (status::BUSY, "try again when it has finished".into()),
         Error::Damaged(_) => (status::DAMAGED, format!("`afsctl fsck {card}` says what is wrong")),
-        Error::Taken(what) if what.starts_with("ID") => (
+        Error::Taken(taken) if taken.holder() == Holder::Block => (
             status::FAILED,
             "leave out `--id`; a deleted take's ID is free again after `afsctl gc`".into(),
         ),
-        Error::Taken(what) if what.ends_with(',') => (status::FAILED, "choose another name".into()),
+        Error::Taken(taken) if taken.holder() != Holder::File => (status::FAILED, "choose another name".into()),
         Error::Taken(_) => (
             status::FAILED,
             "choose another name, or pass `--replace` (with `--keep`, the old file stays as a \
