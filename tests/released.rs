@@ -12,11 +12,21 @@ fn counting(len: usize) -> Vec<u8> {
 
 #[test]
 fn label_1_and_catalog_1_open_and_take_changes() {
+    assert_opens_and_takes_changes("label1-catalog1.img", 1);
+}
+
+#[test]
+fn label_1_and_catalog_2_open_and_take_changes() {
+    assert_opens_and_takes_changes("label1-catalog2.img", 2);
+}
+
+fn assert_opens_and_takes_changes(image: &str, catalog_version: u16) {
     let scratch = Scratch::new();
-    scratch.write("card.img", std::fs::read(testdata("label1-catalog1.img")).unwrap());
+    scratch.write("card.img", std::fs::read(testdata(image)).unwrap());
     let info = scratch.json("info card.img");
     let fields = ["label", "block_size", "sub_blocks", "blocks", "format_version", "geometry_from"];
     assert_eq!(json!(fields.map(|it| &info[it])), json!(["Sample", 16384, 4, 16, 2, "label"]));
+    assert_eq!(info["catalog"]["version"], catalog_version);
     for _before_and_after_compaction in 0..2 {
         scratch.ok("fsck card.img");
         let rows = scratch.json("ls card.img --all");
@@ -47,7 +57,7 @@ fn label_1_and_catalog_1_open_and_take_changes() {
     }
 }
 
-/// How the image was made, as a pattern for the next format's. It never overwrites one.
+/// How the images were made, as a pattern for the next format's. It never overwrites one.
 #[test]
 #[ignore = "writes to testdata/"]
 fn generate() {
@@ -66,6 +76,6 @@ fn generate() {
         afsctl put card.img Café.txt --id 2; afsctl rm card.img 2 --trash
         afsctl put card.img more --pack; afsctl rm card.img more"#;
     scratch.shell(script).exits(0);
-    let mut image = std::fs::File::create_new(testdata("label1-catalog1.img")).unwrap();
+    let mut image = std::fs::File::create_new(testdata("label1-catalog2.img")).unwrap();
     std::io::Write::write_all(&mut image, &scratch.read("card.img")).unwrap();
 }

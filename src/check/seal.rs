@@ -7,6 +7,7 @@ use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::walker::Stop;
 use crate::engine::blocks::window::Window;
 use crate::engine::volume::card::Card;
+use crate::engine::volume::change::edit;
 use crate::error::Result;
 use crate::layout::SECTOR;
 use crate::layout::chunk::TAG_LEN;
@@ -38,12 +39,12 @@ pub fn seal(
         sealed += 1;
         batch.push((object, seal));
         if waiting_blocks >= BLOCKS_IN_A_COMMIT {
-            volume.transaction()?.seal(std::mem::take(&mut batch))?;
+            edit::seal(&mut volume.transaction()?, std::mem::take(&mut batch))?;
             waiting_blocks = 0;
         }
     }
     if !batch.is_empty() {
-        volume.transaction()?.seal(batch)?;
+        edit::seal(&mut volume.transaction()?, batch)?;
     }
     Ok(sealed)
 }

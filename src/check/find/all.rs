@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::diagnosis::{Diagnosis, Setting};
 use super::{catalog, dropped, object, volume};
+use crate::Object;
 use crate::Progress;
 use crate::check::code::Code;
 use crate::check::odometer::Odometer;
@@ -50,7 +51,7 @@ pub fn problems(
         keys.retain(|&key| only.contains(&subject_of(&ledger, key)));
     }
     drop(ledger);
-    for object in keys.into_iter().filter_map(|key| card.object(key)) {
+    for object in keys.into_iter().filter_map(|key| Object::look_up(card, key)) {
         let odometer = Odometer::of(&object, progress);
         let own = object::inspect(&object, setting, &odometer)?;
         card.disk.check_present()?;

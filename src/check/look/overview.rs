@@ -3,12 +3,12 @@
 use serde::Serialize;
 
 use super::map::{BlockUse, block_map};
-use crate::Volume;
 use crate::engine::blocks::scan::Tail;
 use crate::engine::catalog::format::Format;
 use crate::engine::detect::Basis;
 use crate::engine::volume::card::Card;
 use crate::engine::volume::ledger::Ledger;
+use crate::{Filter, Scope, Volume};
 
 /// A volume's geometry and space, as its blocks' headers and its catalog show them.
 #[derive(Clone, Debug, Serialize)]
@@ -116,9 +116,8 @@ impl Overview {
         };
         let salvageable = || blocks_of(BlockUse::Orphan).chain(blocks_of(BlockUse::Stale));
         let salvageable_bytes = salvageable().map(|block| rough_bytes(card, block)).sum();
-        let discarded = card.discarded();
-        let discarded_objects = discarded.iter().filter_map(|&key| card.object(key));
-        let discarded_blocks = discarded_objects.map(|object| object.blocks()).sum();
+        let discarded = volume.list(&Filter::new().scope(Scope::Discarded));
+        let discarded_blocks = discarded.iter().map(|object| object.blocks()).sum();
 
         let ledger = card.ledger();
         let headers = blocks_of(BlockUse::Object).filter_map(|block| ledger.table.header(block));

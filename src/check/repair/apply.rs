@@ -11,6 +11,7 @@ use crate::check::label::label_sector;
 use crate::check::plan::Plan;
 use crate::engine::blocks::chain::Chain;
 use crate::engine::volume::card::Card;
+use crate::engine::volume::change::transaction::reclaim;
 use crate::error::{Error, Result};
 use crate::layout::header::Header;
 
@@ -56,7 +57,7 @@ pub fn apply(card: &Arc<Card>, fixes: &[&Fix], plan: Plan, progress: &dyn Progre
         catalog::heal(card)?;
         card.reload();
         keep_label(card);
-        card.reclaim()?;
+        reclaim(card)?;
         card.reload();
     }
     Ok(())

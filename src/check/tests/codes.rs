@@ -247,7 +247,7 @@ fn sealing_covers_sound_objects_only() {
 }
 
 fn append(card: &Card, record: Record) {
-    card.open().transaction().unwrap().record(vec![vec![record]], false).unwrap();
+    card.open().transaction().unwrap().append(vec![vec![record]]).unwrap();
 }
 
 #[test]

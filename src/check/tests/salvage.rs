@@ -88,11 +88,7 @@ fn an_old_catalog_is_not_salvaged() {
     let volume = card.open();
     let long_name = "n".repeat(200);
     for number in 0..60 {
-        volume
-            .transaction()
-            .unwrap()
-            .change_folder(&format!("{long_name}{number}"), |_| Ok(()))
-            .unwrap();
+        volume.create_folder(&format!("{long_name}{number}")).unwrap();
     }
     let log = volume.card.ledger().log.clone().unwrap();
     log.ids().for_each(|id| _ = card.delete(id));

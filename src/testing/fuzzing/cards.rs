@@ -9,6 +9,7 @@ use crate::testing::firmware::{Firmware, Take};
 use crate::testing::simulated::{Contents, SimulatedCard};
 use crate::{Description, IfTaken};
 use crate::{Options, Version, Volume};
+use crate::{Removal, Target};
 
 pub const BLOCK: usize = 2048;
 pub const BLOCKS: usize = 32;
@@ -95,7 +96,8 @@ fn catalogued(version: Version) -> Contents {
         writer.write_all(&bytes).unwrap();
         writer.commit().unwrap();
     }
-    volume.transaction().unwrap().trash(&mut volume.by_name("binned").into_iter()).unwrap();
-    volume.transaction().unwrap().move_folder("day", "night", false).unwrap();
+    let binned = Target::Object(volume.by_name("binned").unwrap());
+    volume.remove_many(&[binned], Removal::Trash).unwrap();
+    volume.move_folder("day", "night").unwrap();
     card.state().contents.clone()
 }

@@ -6,11 +6,13 @@ use std::sync::Arc;
 use super::cards::{BLOCKS, noise};
 use crate::check::{self, Block, Overview, Plan};
 use crate::engine::blocks::survey::Depth;
+use crate::engine::volume::change::gc;
 use crate::testing::firmware::Card as _;
 use crate::testing::simulated::SimulatedCard;
 use crate::{
     Error, NoProgress, Object, ObjectState, Options, Reader, Summary, Take, TakeOptions, Volume,
 };
+use crate::{Removal, Target};
 
 /// As much of a stream as is read, so that a run stays short.
 const ENOUGH: usize = 1 << 17;
@@ -93,14 +95,14 @@ pub fn write(card: &Arc<SimulatedCard>, options: &Options) {
     if let Some(object) = volume.objects().next() {
         let _ = volume.rename(&object, "renamed");
     }
-    let _ = volume.transaction().and_then(|mut transaction| transaction.compact());
+    let _ = volume.transaction().and_then(|mut transaction| gc::compact(&mut transaction));
     let geometry = volume.geometry();
     let block_size = Some(geometry.block_size.into());
     let sub_blocks = Some(geometry.sub_blocks);
     let same = Options { block_size, sub_blocks, ..options.clone() };
     let volume = open(card, &same).expect("a card that was written to opens");
     assert_kept(&volume, &before);
-    let _ = volume.transaction().and_then(|mut it| it.remove(&mut volume.all_objects(), false));
+    let _ = volume.remove_many(&[Target::Everything], Removal::Free);
 }
 
 /// A catalog that a repair brings back can find fault with what read as whole without it. The blocks

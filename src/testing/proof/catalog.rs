@@ -10,7 +10,9 @@ use super::view::View;
 use crate::engine::catalog::entry::Standing;
 use crate::engine::catalog::names;
 use crate::engine::catalog::record::Record;
+use crate::engine::volume::change::gc;
 use crate::testing::firmware::{Card, Take};
+use crate::{Edit, Removal, Target};
 use crate::{Error, Volume};
 
 fn filled() -> (Rig, Volume) {
@@ -28,7 +30,7 @@ fn holds(rig: &Rig, bytes: &[u8]) -> bool {
 }
 
 fn append(volume: &Volume, record: Record) {
-    volume.transaction().unwrap().record(vec![vec![record]], false).unwrap();
+    volume.transaction().unwrap().append(vec![vec![record]]).unwrap();
 }
 
 fn assert_is_only_read(rig: &Rig) {
@@ -91,7 +93,7 @@ fn a_record_that_may_be_skipped_survives_compaction() {
     let (rig, volume) = filled();
     append(&volume, Record::Unknown(0x70, b"from the future".into()));
     append(&volume, Record::MoveFolder("a dead record".into(), "x".into()));
-    rig.open().transaction().unwrap().compact().unwrap();
+    gc::compact(&mut rig.open().transaction().unwrap()).unwrap();
     assert!(holds(&rig, b"from the future") && !holds(&rig, b"a dead record"));
 }
 
@@ -103,14 +105,11 @@ fn secure_removal_leaves_no_trace() {
             true => pack(&volume, "SECRET name", &data).unwrap(),
             false => drop(put(&volume, Some("SECRET name"), &data).unwrap()),
         }
-        let (object, mut transaction) =
-            (volume.by_name("SECRET name").unwrap(), volume.transaction().unwrap());
-        transaction
-            .change_notes(&object, |notes| notes.tags.add("SECRET key", "SECRET value"))
-            .unwrap();
-        transaction.compact().unwrap();
+        let object = volume.by_name("SECRET name").unwrap();
+        volume.edit(&object, &Edit::new().add_tag("SECRET key", "SECRET value")).unwrap();
+        gc::compact(&mut volume.transaction().unwrap()).unwrap();
         assert!(holds(&rig, b"SECRET"));
-        transaction.remove(&mut std::iter::once(object), true).unwrap();
+        volume.remove_many(&[Target::Object(object)], Removal::Secure).unwrap();
         assert!(!holds(&rig, b"SECRET"));
         assert_eq!(rig.open().objects().count(), 4);
     }

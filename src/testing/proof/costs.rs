@@ -44,7 +44,7 @@ fn each_operation_has_its_count_of_commands() {
     let row = |it: Counts| [it.reads, it.writes, it.flushes, it.jumps, it.erases];
     // Reads, writes, flushes, writes that jump, and erases.
     let pinned = [
-        ("format", [9375, 1, 1, 0, 0]),
+        ("format", [9409, 1, 1, 0, 0]),
         ("put", [2, 20, 2, 5, 0]),
         ("get", [21, 0, 0, 0, 0]),
         ("rename", [2, 2, 2, 1, 0]),
@@ -93,7 +93,7 @@ fn listing_a_64_gb_card_has_its_count_of_reads() {
     // Reads and MiB.
     assert_eq!(
         [list(&stored), recorded[0], recorded[1]],
-        [(15_300, 9), (15_346, 53), (15_419, 14)]
+        [(15_300, 9), (15_347, 53), (15_420, 14)]
     );
 }
 
@@ -180,8 +180,7 @@ fn ten_thousand_names_make_no_change_dear() {
     assert!(rig.count(|| put_many(&volume, 10_000)).flushes <= 3);
     let (volume, name) = (rig.open(), "day/take5000.wav");
     let rename = rig.count(|| volume.rename(&volume.by_name(name).unwrap(), "best.wav").unwrap());
-    let moved =
-        rig.count(|| volume.transaction().unwrap().move_folder("day", "night", false).unwrap());
+    let moved = rig.count(|| volume.move_folder("day", "night").unwrap());
     assert!(rename.bytes_written.max(moved.bytes_written) <= 16 << 10);
     assert_eq!(
         get(&rig.open().by_name("night/take9999.wav").unwrap(), 0).unwrap(),

@@ -10,6 +10,7 @@ use fastrand::Rng;
 use super::promise::assert_recovers;
 use super::rig::{KIB, Kind, MIB, Rig, get, named, noise, put};
 use super::view::View;
+use crate::engine::volume::change::gc;
 use crate::engine::volume::write::live::{Ending, Urgency, record};
 use crate::layout::is_erased;
 use crate::testing::firmware::Card;
@@ -91,8 +92,8 @@ fn a_take_outlasts_changes_that_are_made_while_it_grows() {
     assert_eq!((take.state(), get(&take, 0).unwrap()), (ObjectState::Recording, b"first".into()));
     assert!(matches!(volume.replace("day/take"), Err(Error::Busy)));
     assert!(matches!(volume.remove(&take), Err(Error::Busy)));
-    volume.transaction().unwrap().move_folder("day", "night", false).unwrap();
-    volume.transaction().unwrap().compact().unwrap();
+    volume.move_folder("day", "night").unwrap();
+    gc::compact(&mut volume.transaction().unwrap()).unwrap();
     recorder.append(&[1; 30 * KIB]).unwrap();
     assert_eq!(recorder.close().unwrap().name(), Some("night/take"));
     assert_eq!(volume.all_objects().count(), 1);

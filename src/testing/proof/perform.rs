@@ -3,7 +3,9 @@
 use super::operation::{NewFile, Operation};
 use super::rig::{Rig, fsck, get};
 use super::view::View;
+use crate::engine::volume::change::{folders, gc};
 use crate::{Batch, Description};
+use crate::{Edit, NoProgress, Removal, Target};
 use crate::{Object, Result, Volume};
 
 /// What is known of an operation, even one that failed.
@@ -26,28 +28,31 @@ impl Performer<'_> {
     pub fn perform(&mut self, operation: &Operation) -> Result<()> {
         let (volume, firmware) = (self.volume.clone(), self.rig.kind.firmware());
         let transaction = || volume.transaction();
-        let only = |place: &usize| self.object(*place).map(std::iter::once);
+        let remove = |place: &usize, removal| {
+            volume.remove_many(&[Target::Object(self.object(*place)?)], removal).map(drop)
+        };
         match operation {
             Operation::Put(files) => self.stage(files)?.commit().map(drop),
             Operation::Abandon(file) => self.stage(std::slice::from_ref(file)).map(drop),
             Operation::Live(file) => self.record(file),
-            Operation::MakeFolder(name) => transaction()?.change_folder(name, |_| Ok(())),
-            Operation::RemoveFolders(name) => transaction()?.remove_folders(name),
-            Operation::MoveFolder(from, to) => transaction()?.move_folder(from, to, false),
+            Operation::MakeFolder(name) => volume.create_folder(name),
+            Operation::RemoveFolders(name) => folders::remove(&mut transaction()?, name),
+            Operation::MoveFolder(from, to) => volume.move_folder(from, to),
             Operation::Rename(place, name, if_taken) => {
-                transaction()?.rename(&self.object(*place)?, name, *if_taken)
+                volume.rename_with(&self.object(*place)?, name, *if_taken)
             }
-            Operation::Tag(place, value) => transaction()?
-                .change_notes(&self.object(*place)?, |notes| notes.tags.add("key", value)),
-            Operation::Trash(place) => transaction()?.trash(&mut only(place)?),
-            Operation::Restore(place) => transaction()?.restore(&self.object(*place)?),
-            Operation::Remove(place) => transaction()?.remove(&mut only(place)?, false),
-            Operation::RemoveSecurely(place) => transaction()?.remove(&mut only(place)?, true),
-            Operation::EmptyTrash => transaction()?.empty_trash().map(drop),
-            Operation::Compact => transaction()?.compact().map(drop),
+            Operation::Tag(place, value) => {
+                volume.edit(&self.object(*place)?, &Edit::new().add_tag("key", value)).map(drop)
+            }
+            Operation::Trash(place) => remove(place, Removal::Trash),
+            Operation::Restore(place) => volume.restore(&self.object(*place)?).map(drop),
+            Operation::Remove(place) => remove(place, Removal::Free),
+            Operation::RemoveSecurely(place) => remove(place, Removal::Secure),
+            Operation::EmptyTrash => gc::empty_trash(&mut transaction()?).map(drop),
+            Operation::Compact => gc::compact(&mut transaction()?).map(drop),
             Operation::Collect => {
-                transaction()?.clear_orphans()?;
-                transaction()?.erase_free(&mut |_| Ok(())).map(drop)
+                gc::clear_orphans(&mut transaction()?)?;
+                gc::erase_free(&mut transaction()?, &NoProgress).map(drop)
             }
             Operation::Seal => fsck(&volume, true, true).map(drop),
             Operation::Reopen => self.behind_our_back(|_| {}),

@@ -159,10 +159,11 @@ fn the_sweep_fails_without_a_flush() {
     let file =
         NewFile { name: Some("a".into()), if_taken: IfTaken::Replace, writes, is_packed: false };
     let unnamed = NewFile { name: None, ..file.clone() };
+    let of_two_pages = NewFile { name: Some("n".repeat(250)), ..file.clone() };
     // With a catalog, a removal has its record to fall back on.
     for (plain, first, operation) in [
         (false, &file, Operation::Put(vec![file.clone()])),
-        (false, &file, Operation::Compact),
+        (false, &of_two_pages, Operation::Compact),
         (true, &unnamed, Operation::Remove(0)),
     ] {
         let mut script = Script::new(Kind { plain, ..Kind::new(2 * KIB, 4, 36) }, 0);

@@ -10,6 +10,7 @@ use fastrand::Rng;
 use super::promise::assert_recovers;
 use super::rig::{KIB, Kind, Rig, get, named, noise, put};
 use super::view::View;
+use crate::engine::volume::change::gc;
 use crate::{Description, IfTaken};
 use crate::{Error, Options, Result, Volume};
 
@@ -45,7 +46,7 @@ fn act(volume: &Volume, dice: &mut Rng, read_whole: &AtomicUsize) -> Result<()> 
             batch.add_packed(description, &bytes).and_then(|()| batch.commit()).map(drop)
         }
         5 => volume.remove(&volume.by_name(&name)?),
-        6 => volume.transaction()?.compact().map(drop),
+        6 => gc::compact(&mut volume.transaction()?).map(drop),
         _ => read(volume, number, read_whole),
     }
 }

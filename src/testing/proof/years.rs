@@ -4,9 +4,9 @@ use fastrand::Rng;
 
 use super::rig::{KIB, Kind, Rig, fsck, get, noise, pack, put};
 use super::view::View;
-use crate::Error;
 use crate::testing::firmware::Take;
 use crate::testing::simulated::Event;
+use crate::{Error, Removal, Target};
 
 #[test]
 fn wear_is_even() {
@@ -70,10 +70,9 @@ fn rm_works_after_a_recorder_took_the_last_block() {
         let count = (1..).map_while(record).count() + 1;
         for left in (0..count).rev() {
             let volume = rig.open();
+            let removal = if renames == 3 { Removal::Secure } else { Removal::Free };
             volume
-                .transaction()
-                .unwrap()
-                .remove(&mut volume.objects().take(1), renames == 3)
+                .remove_many(&[Target::Object(volume.objects().next().unwrap())], removal)
                 .unwrap();
             assert_eq!(rig.open().objects().count(), left);
         }

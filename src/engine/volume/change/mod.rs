@@ -11,7 +11,6 @@ pub mod edit;
 pub mod folders;
 mod free;
 pub mod gc;
-mod old_forms;
 pub mod plan;
 pub mod remove;
 mod renew;
