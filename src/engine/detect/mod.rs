@@ -3,8 +3,8 @@
 //! `partition` says where on the medium the volume lies, and `examine` what it is.
 //! With a label, `labelled` checks it against a few blocks. Without one, `sweep` says where to
 //! look, the `explorer` follows what `probe` and `measure` show there, and `infer` takes the block
-//! size from its `findings`. `grid` then adds the counts of blocks and sub-blocks, and `foreign`
-//! names other file systems.
+//! size from its `findings`. `grid` then adds the counts of blocks and sub-blocks, `spare`
+//! finds the label's copy, and `foreign` names other file systems.
 
 mod basis;
 mod examine;

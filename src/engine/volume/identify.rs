@@ -121,9 +121,11 @@ impl Identifier<'_> {
     fn is_another_of_another_length(&self, seal: &Arc<Seal>, slot: &Slot) -> bool {
         self.other_take(seal, slot).is_some_and(|other| {
             let is_finished = matches!(other.stop, Stop::End | Stop::Full);
+            // A walk stops before the end chunk, and after any padding.
             let first = seal.first();
             is_finished
-                && (other.here.sum() != first.after().sum() || other.at.abs_diff(first.used) > 4)
+                && (other.here.sum() != first.after().sum()
+                    || other.at.abs_diff(first.used) > TAG_LEN)
         })
     }
 

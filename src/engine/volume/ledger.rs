@@ -62,18 +62,18 @@ pub struct Ledger {
     /// By serial, the blocks that are pinned because only the catalog knows whose they are.
     pub rescued: HashMap<u64, Vec<u16>>,
     /// IDs that only the catalog still knows.
-    pub lost_ids: HashSet<u16>,
+    pub(super) lost_ids: HashSet<u16>,
     /// The entries whose objects were not there when the card was read.
     pub dropped: Vec<(Arc<Entry>, Fate)>,
-    pub backlog: Backlog,
+    pub(super) backlog: Backlog,
     /// Whether some object has no entry yet.
-    pub has_unlisted: bool,
+    pub(super) has_unlisted: bool,
     /// Whether the volume has a catalog, or gets one unasked.
     pub keeps_catalog: bool,
-    pub recording: HashSet<u16>,
+    pub(super) recording: HashSet<u16>,
     /// How many readers each first block has.
-    pub readers: HashMap<u16, i32>,
-    pub dice: fastrand::Rng,
+    pub(super) readers: HashMap<u16, i32>,
+    pub(super) dice: fastrand::Rng,
 }
 
 impl Ledger {

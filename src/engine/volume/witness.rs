@@ -31,8 +31,10 @@ impl Witness {
     /// By the start, the middle and the end of the first block, and by its most varied parts if the
     /// middle and the end are silent.
     pub fn of(disk: &Arc<Disk>, geometry: &Geometry, chain: &Arc<Chain>) -> Self {
-        let (block, id) = (chain.first().block, chain.first().header.id);
-        let (mut window, whole) = (Window::new(disk.clone()), geometry.range_of(block));
+        let block = chain.first().block;
+        let id = chain.first().header.id;
+        let mut window = Window::new(disk.clone());
+        let whole = geometry.range_of(block);
         let mut read = |range: &Range<u32>| {
             let bytes = window.get(whole.start + u64::from(range.start), range.len(), whole.end)?;
             Some(bytes[..range.len()].to_vec())
@@ -62,7 +64,8 @@ impl Witness {
 fn lasting_pieces(disk: &Arc<Disk>, geometry: &Geometry, chain: &Arc<Chain>) -> Vec<Range<u32>> {
     let mut cursor = Cursor::new(disk, *geometry, chain.clone(), false);
     let mut runs = std::iter::from_fn(|| cursor.next_run()).fuse().peekable();
-    let (mut stretches, ends_here) = (Vec::<Range<u32>>::new(), chain.links.len() == 1);
+    let mut stretches = Vec::<Range<u32>>::new();
+    let ends_here = chain.links.len() == 1;
     while let Some(run) = runs.next() {
         let may_be_torn = ends_here && !chain.closed && runs.peek().is_none();
         match stretches.last_mut().filter(|last| last.end + TAG_LEN == run.at && !may_be_torn) {

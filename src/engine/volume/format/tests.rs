@@ -60,12 +60,12 @@ fn contents_names_what_would_be_lost() {
 }
 
 #[test]
-fn a_blank_card_takes_one_write() {
+fn a_blank_card_takes_only_the_label_and_its_spare() {
     for erased in [0x00, 0xff] {
         let (card, disk) = open(&Contents::blank(1 << 30, erased));
         let label = label(4 * MIB, 256, 256);
         format(&disk, &label);
-        assert_eq!(card.state().counts.bytes_written, 512);
+        assert_eq!(card.state().counts.bytes_written, 2 * 512);
         assert_eq!(detect(&disk, Hints::default()).unwrap().label, Some(label));
     }
 }
@@ -105,7 +105,9 @@ fn erase_overwrites_every_block() {
     let (card, disk) = open(&rig.card);
     let reported = Tally::default();
     erase(&disk, &label(64 * KIB, 16, 16), &reported);
-    assert!(is_erased(&card.state().contents.load(512, MIB as usize - 512)));
+    let bytes = card.state().contents.load(0, MIB as usize);
+    let (front, last_block) = bytes.split_at((MIB - 64 * KIB) as usize);
+    assert!(is_erased(&front[512..]) && is_erased(&last_block[512..]));
     assert_eq!(*lock(&reported.0), MIB);
 }
 
