@@ -91,7 +91,7 @@ fn an_old_catalog_is_not_salvaged() {
         volume.create_folder(&format!("{long_name}{number}")).unwrap();
     }
     let log = volume.card.ledger().log.clone().unwrap();
-    log.ids().for_each(|id| _ = card.delete(id));
+    log.ids().for_each(|id| card.delete(id));
     assert!(log.blocks.len() > 1 && salvage(&card, "").is_empty());
 }
 
