@@ -134,7 +134,8 @@ fn a_hole_is_filled_only_in_proportion_to_what_is_left() {
 
     let scratch = card_of([full_block(1, 0), full_block(1, 65_000), last_block(1, 65_001)]);
     let vast = listed(&scratch);
-    let (kept, filled) = (held_by(1), held_by(1) + BLOCK as u64);
+    let kept = held_by(1);
+    let filled = held_by(1) + BLOCK as u64;
     assert_eq!((&vast["state"], &vast["bytes"]), (&"damaged".into(), &filled.into()));
     read_and_repair(&scratch.read("card.img"));
     let image = scratch.read("card.img");
@@ -152,7 +153,8 @@ fn a_hole_is_filled_only_in_proportion_to_what_is_left() {
 
 #[test]
 fn a_seal_is_filled_only_in_proportion_to_what_the_image_holds() {
-    let (scratch, bytes) = (Scratch::new(), noise(1, held_by(1950) as usize - 100));
+    let scratch = Scratch::new();
+    let bytes = noise(1, held_by(1950) as usize - 100);
     scratch.ok("format card.img --size 8M --block-size 4K");
     // Allocation wraps into these blocks, so both ends of the object are at the front of the card.
     scratch.put("first", &noise(2, held_by(100) as usize), "");
@@ -163,7 +165,8 @@ fn a_seal_is_filled_only_in_proportion_to_what_the_image_holds() {
         let header = [&b"AFS1\x01\0"[..], &index.to_le_bytes()].concat();
         image.chunks(BLOCK).position(|it| it.starts_with(&header)).unwrap() * BLOCK
     };
-    let (first, last) = (start_of(0), start_of(1949));
+    let first = start_of(0);
+    let last = start_of(1949);
     image.truncate(first + BLOCK);
     image[last..][..4].copy_from_slice(b"torn");
     scratch.write("card.img", &image);
@@ -191,7 +194,8 @@ fn stays_near_linear(scratch: &Scratch) {
 #[test]
 fn a_card_of_one_byte_chunks() {
     const CHUNKS: usize = (BLOCK - 20) / 5;
-    let (chunks, first) = (data(b"x").repeat(CHUNKS), data(b"x").repeat(CHUNKS + 2));
+    let chunks = data(b"x").repeat(CHUNKS);
+    let first = data(b"x").repeat(CHUNKS + 2);
     let later = |index| block(1, index, u64::from(index) * CHUNKS as u64 + 2, &chunks);
     let scratch = card_of([block(1, 0, 0, &first)].into_iter().chain((1..2000).map(later)));
     assert_eq!(listed(&scratch)["bytes"], 2000 * CHUNKS + 2);
@@ -218,7 +222,8 @@ fn thousands_of_blocks_with_one_index() {
 fn wav_files_of_a_million_chunks_or_65535_channels() {
     let scratch = Scratch::new();
     scratch.ok("format card.img --size 64M --block-size 1M");
-    let (empty, samples) = (riff_chunk(b"JUNK", b"").repeat(1_000_000), noise(1, 4 * 65_535));
+    let empty = riff_chunk(b"JUNK", b"").repeat(1_000_000);
+    let samples = noise(1, 4 * 65_535);
     let files =
         [wav(1, &empty, b"ab"), [wav(1, b"", b"ab"), empty].concat(), wav(65_535, b"", &samples)];
     for (id, file) in (1..).zip(files) {

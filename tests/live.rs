@@ -17,8 +17,8 @@ fn send(scratch: &Scratch, put: &mut Child, bytes: &[u8], total: usize) {
 #[test]
 fn a_take_is_listed_followed_and_closed_by_a_signal() {
     for (version, stop) in [(1, Signal::INT), (2, Signal::TERM)] {
-        let (scratch, bytes) =
-            (Scratch::with_card(&format!("--format-version {version}")), noise(1, 400_000));
+        let scratch = Scratch::with_card(&format!("--format-version {version}"));
+        let bytes = noise(1, 400_000);
         let mut put = scratch.spawn("put card.img - --live --name take");
         send(&scratch, &mut put, &bytes[..1001], 1001);
         assert_eq!(scratch.json("ls card.img")[0]["state"], "recording");
@@ -41,7 +41,8 @@ fn a_take_is_listed_followed_and_closed_by_a_signal() {
 
 #[test]
 fn a_killed_recorder_leaves_an_interrupted_take_with_its_silence_and_no_lock() {
-    let (scratch, bytes) = (Scratch::with_card(""), [noise(1, 100_000), vec![0; 50_000]].concat());
+    let scratch = Scratch::with_card("");
+    let bytes = [noise(1, 100_000), vec![0; 50_000]].concat();
     let mut put = scratch.spawn("put card.img - --live --name take");
     send(&scratch, &mut put, &bytes, bytes.len());
     put.kill().unwrap();
@@ -53,7 +54,8 @@ fn a_killed_recorder_leaves_an_interrupted_take_with_its_silence_and_no_lock() {
 
 #[test]
 fn a_full_card_keeps_what_fitted() {
-    let (scratch, bytes) = (Scratch::with_card(""), noise(1, 5 << 20));
+    let scratch = Scratch::with_card("");
+    let bytes = noise(1, 5 << 20);
     let id = scratch.feed("put card.img - --live", &bytes).exits(4).says("closed").text();
     let kept = scratch.get(&id);
     assert!(kept.len() > 60 << 16 && bytes.starts_with(&kept));

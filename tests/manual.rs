@@ -38,7 +38,8 @@ fn the_commands_of_each_page_succeed() {
 
 #[test]
 fn the_recovery_recipe_recovers_an_interrupted_take() {
-    let (scratch, recipes) = (checkout(), blocks("docs/recipes.md", "sh"));
+    let scratch = checkout();
+    let recipes = blocks("docs/recipes.md", "sh");
     let recipe =
         &recipes[recipes.find("afsctl clone").unwrap()..recipes.find("export SOURCE").unwrap()];
     let cut = r"printf 'AFS1\x07\0\0\0\0\0\x01\xd0' | cat - testdata/takes/marimba-02.wav > $CARD; truncate -s 64M $CARD";

@@ -47,7 +47,8 @@ fn a_volume_in_a_partition_is_found_and_no_write_leaves_it() {
     for (start, table) in [(MIB, mbr(0x0c, MIB, 4 * MIB)), (4 * MIB, gpt(4 * MIB, 4 * MIB))] {
         let scratch = Scratch::with_card("");
         scratch.put("take", &take, "");
-        let (before, after) = (padded(table, start), noise(2, MIB));
+        let before = padded(table, start);
+        let after = noise(2, MIB);
         scratch
             .write("card.img", [before.clone(), scratch.read("card.img"), after.clone()].concat());
         assert!(scratch.get("take") == take && scratch.json("info card.img")["skip"] == start);
@@ -66,7 +67,8 @@ fn a_volume_in_a_partition_is_found_and_no_write_leaves_it() {
 
 #[test]
 fn a_recorders_volume_in_a_partition_is_found_without_a_label() {
-    let (scratch, take) = (Scratch::new(), noise(1, 50_000));
+    let scratch = Scratch::new();
+    let take = noise(1, 50_000);
     let volume = padded([recorded(&take), vec![0, 0, 0, 0xed]].concat(), 8 * MIB);
     scratch.write("card.img", [padded(mbr(0x83, MIB, 8 * MIB), MIB), volume].concat());
     assert!(scratch.get("7") == take && scratch.json("info card.img")["skip"] == MIB);
@@ -75,7 +77,8 @@ fn a_recorders_volume_in_a_partition_is_found_without_a_label() {
 
 #[test]
 fn a_recorder_that_has_ignored_the_partition_wins() {
-    let (scratch, take) = (Scratch::new(), noise(1, 50_000));
+    let scratch = Scratch::new();
+    let take = noise(1, 50_000);
     scratch.ok("format old.img --size 16M");
     scratch.write(
         "card.img",
@@ -113,7 +116,8 @@ fn a_packed_image_is_named_with_the_command_that_unpacks_it() {
 
 #[test]
 fn a_recorders_card_is_read_whatever_its_unused_first_block_holds() {
-    let (scratch, take) = (Scratch::new(), noise(1, 50_000));
+    let scratch = Scratch::new();
+    let take = noise(1, 50_000);
     let block = padded([recorded(&take), vec![0, 0, 0, 0xed]].concat(), 4 * MIB);
     scratch.write("card.img", [padded(b"\x1f\x8b\x08".to_vec(), 4 * MIB), block].concat());
     assert!(scratch.get("7") == take);
@@ -121,7 +125,8 @@ fn a_recorders_card_is_read_whatever_its_unused_first_block_holds() {
 
 #[test]
 fn the_only_take_of_a_card_is_rescued_from_under_a_partition_table() {
-    let (scratch, take) = (Scratch::new(), noise(1, 300_000));
+    let scratch = Scratch::new();
+    let take = noise(1, 300_000);
     scratch.write("card.img", padded([recorded(&take), vec![0, 0, 0, 0xed]].concat(), 8 * MIB));
     scratch.patch("card.img", 0, &gpt(4 * MIB, 4 * MIB));
     let said = scratch.run("ls card.img").exits(5).says("afsctl salvage").stderr;
@@ -138,7 +143,8 @@ fn the_only_take_of_a_card_is_rescued_from_under_a_partition_table() {
 
 #[test]
 fn a_small_image_of_an_interrupted_take_is_not_cut_short() {
-    let (scratch, take) = (Scratch::new(), noise(1, 20_000));
+    let scratch = Scratch::new();
+    let take = noise(1, 20_000);
     scratch.write("card.img", padded(recorded(&take), MIB));
     let report = scratch.run("fsck card.img --json").exits(4).json();
     assert!(report["problems"][0]["code"] == "interrupted" && report["problems"][1].is_null());

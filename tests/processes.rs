@@ -38,7 +38,8 @@ fn a_writer_queues_and_says_so_while_readers_go_on() {
 #[test]
 fn a_reader_whose_object_is_replaced_never_gives_the_other_bytes() {
     for flags in ["", "--plain"] {
-        let (scratch, bytes) = (Scratch::with_card(flags), noise(1, 3 << 20));
+        let scratch = Scratch::with_card(flags);
+        let bytes = noise(1, 3 << 20);
         scratch.feed("put card.img - --id 7", &bytes).exits(0);
         let mut get = scratch.spawn("get card.img 7 -o -");
         let mut given = vec![0; 10];

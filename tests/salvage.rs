@@ -21,7 +21,8 @@ fn a_deleted_take_is_copied_out_with_its_place() {
     let image = scratch.read("card.img");
     assert_eq!(scratch.json("info card.img")["salvageable_blocks"], 3);
     let piece = &scratch.json("salvage card.img -o out")[0];
-    let (file, start) = ("deleted-7-block2-stream0.bin", piece["start"].as_u64().unwrap());
+    let file = "deleted-7-block2-stream0.bin";
+    let start = piece["start"].as_u64().unwrap();
     assert!(piece["file"] == file && piece["end"] == 200_000 && start < BLOCK);
     assert!(scratch.read(&format!("out/{file}")) == take[start as usize..]);
 

@@ -25,7 +25,8 @@ fn labelled_take(scratch: &Scratch) -> String {
 
 #[test]
 fn an_unfinished_wav_is_stored_as_it_is_and_mended_on_request() {
-    let (scratch, samples) = (Scratch::with_card(""), noise(1, 200_003));
+    let scratch = Scratch::with_card("");
+    let samples = noise(1, 200_003);
     scratch.put("take.wav", &unfinished(&samples), "");
     let ran = scratch.run("get card.img take.wav -o -").exits(0).says("--wav");
     assert!(ran.stdout == unfinished(&samples));
@@ -41,7 +42,8 @@ fn an_unfinished_wav_is_stored_as_it_is_and_mended_on_request() {
 
 #[test]
 fn raw_samples_are_wrapped_and_a_header_is_stripped() {
-    let (scratch, samples) = (Scratch::with_card(""), noise(1, 100_000));
+    let scratch = Scratch::with_card("");
+    let samples = noise(1, 100_000);
     scratch.put("raw", &samples, "");
     scratch.run("get card.img raw --wav").exits(1).says("--pcm");
     assert!(samples_of(&scratch.get("raw --pcm s16le:8000:2")) == samples);

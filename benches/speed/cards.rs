@@ -12,10 +12,13 @@ const DEVICE_CHUNK: usize = 576;
 /// An object of 1 GiB as a device writes it: two streams in turn, and no checksums.
 pub fn as_a_device_writes(path: &Path, version: Version) {
     let mut options = Options::default();
-    (options.size, options.plain, options.version) = (Some(264 * BLOCK), true, version);
+    options.size = Some(264 * BLOCK);
+    options.plain = true;
+    options.version = version;
     let mut writer =
         Volume::format(path, &options).and_then(|it| it.create(None)).expect("a volume");
-    let (mut dice, mut chunk) = (fastrand::Rng::with_seed(1), [0; DEVICE_CHUNK]);
+    let mut dice = fastrand::Rng::with_seed(1);
+    let mut chunk = [0; DEVICE_CHUNK];
     for number in 0..(1 << 30) / DEVICE_CHUNK {
         dice.fill(&mut chunk);
         writer.write_stream(number as u8 % 2, &chunk).expect("room");
@@ -28,11 +31,13 @@ pub fn as_a_device_writes(path: &Path, version: Version) {
 pub fn sparse_giant(path: &Path, version: Version) -> u64 {
     const BLOCKS: u64 = 26_000;
     const TARGET: u64 = 20_001;
-    let (file, is_two) = (File::create(path).expect("an image"), version == Version::Two);
+    let file = File::create(path).expect("an image");
+    let is_two = version == Version::Two;
     let (region, limit) =
         if is_two { (16 << 10, BLOCK as usize - 128) } else { (BLOCK as usize, BLOCK as usize) };
     let tag = |kind: u32, len: usize| (kind << 24 | len as u32).to_le_bytes();
-    let (mut before, mut position) = (0_u64, 0);
+    let mut before = 0_u64;
+    let mut position = 0;
     for index in 0..BLOCKS {
         let mut block =
             [&[b'A', b'F', b'S', b'1' + u8::from(is_two), 1, 0][..], &(index as u16).to_le_bytes()]
@@ -82,7 +87,8 @@ pub fn small_files(folder: &Path, count: usize) {
 
 /// The least that any listing must do.
 pub fn read_a_sector_of_each_block(path: &Path) {
-    let (file, mut sector) = (File::open(path).expect("an image"), [0; 512]);
+    let file = File::open(path).expect("an image");
+    let mut sector = [0; 512];
     rustix::fs::fadvise(&file, 0, None, rustix::fs::Advice::Random).expect("advice");
     (0..65_534).for_each(|block| file.read_exact_at(&mut sector, block * BLOCK).expect("a sector"));
 }

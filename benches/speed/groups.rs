@@ -40,8 +40,8 @@ impl Drop for Undo<'_> {
 
 pub fn put_on_a_device(bench: &Bench) {
     let card = bench.shell("truncate -s 2G card; losetup --find --show card");
-    let (_detach, blank) =
-        (Undo(bench, format!("losetup -d {card}")), format!("blkdiscard -f {card}"));
+    let _detach = Undo(bench, format!("losetup -d {card}"));
+    let blank = format!("blkdiscard -f {card}");
     let new_card = format!("{blank}; afsctl format {card}");
     let times = bench.race([
         bench.runner(&new_card, &format!("afsctl put {card} source")),

@@ -84,9 +84,9 @@ impl Bench {
 }
 
 pub fn compare(work: &str, ours: f64, peer: &str, theirs: f64, target: f64) {
-    let (ratio, milliseconds) = (ours / theirs, |seconds: f64| {
-        format!("{:.*} ms", usize::from(seconds < 0.1), seconds * 1000.0)
-    });
+    let ratio = ours / theirs;
+    let milliseconds =
+        |seconds: f64| format!("{:.*} ms", usize::from(seconds < 0.1), seconds * 1000.0);
     println!(
         "| {work} | {} | {peer}: {} | {ratio:.2} | {target} | {} |",
         milliseconds(ours),

@@ -75,11 +75,6 @@ impl Continuity {
     }
 }
 
-#[cfg(any(test, fuzzing))]
-pub fn join_cost(format: &PcmFormat, position: u64, before: &[u8], after: &[u8]) -> f64 {
-    Continuity::of(format, position, before, after).cost
-}
-
 fn mean(values: &[f64]) -> Option<f64> {
     if values.is_empty() { None } else { Some(values.iter().sum::<f64>() / values.len() as f64) }
 }

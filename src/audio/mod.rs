@@ -25,9 +25,6 @@ mod wav;
 mod waveform;
 pub mod wavpack;
 
-#[cfg(any(test, fuzzing))]
-pub use continuity::join_cost;
-
 pub use self::{
     channels::Channels,
     compressed::recognise,

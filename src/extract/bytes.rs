@@ -78,7 +78,7 @@ impl ByteRequest {
     }
 
     fn share(&self, size: u64) -> Share {
-        Share::of(self.len_within(size) == size)
+        if self.len_within(size) == size { Share::Whole } else { Share::Part }
     }
 }
 

@@ -30,12 +30,6 @@ pub(super) enum Share {
     Part,
 }
 
-impl Share {
-    pub fn of(is_whole: bool) -> Self {
-        if is_whole { Self::Whole } else { Self::Part }
-    }
-}
-
 impl Output<'_> {
     pub(super) fn is_writer(&self) -> bool {
         matches!(self, Self::Writer(_))

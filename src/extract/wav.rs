@@ -89,7 +89,7 @@ pub(super) fn export(
 
     let selection = &request.selection;
     let is_whole = selection.from.is_none() && selection.to.is_none();
-    let share = Share::of(is_whole && selection.channels.is_none());
+    let share = if is_whole && selection.channels.is_none() { Share::Whole } else { Share::Part };
     let files = drafts.into_iter().map(|draft| output.keep(draft, &listed, share));
     let files = files.collect::<crate::Result<Vec<_>>>()?;
     let trust = match selection.to {

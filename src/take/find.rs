@@ -22,7 +22,7 @@ pub struct WavPackTake {
 }
 
 /// A stream that holds WavPack blocks.
-pub struct Candidate {
+pub struct CandidateStream {
     pub number: u8,
     pub role: Role,
     pub stream: Stream<Reader>,
@@ -98,7 +98,7 @@ fn find_wavpack(object: &Object, wanted: Option<u8>) -> Result<Option<WavPackTak
             "the audio is a WavPack correction, which is nothing without its lossy stream".into(),
         ));
     }
-    let is_wanted = |(main, correction): &(Candidate, Option<Candidate>)| {
+    let is_wanted = |(main, correction): &(CandidateStream, Option<CandidateStream>)| {
         wanted.is_none_or(|wanted| correction.iter().chain([main]).any(|it| it.number == wanted))
     };
     match pair_up(candidates)?.into_iter().find(is_wanted) {
@@ -109,7 +109,7 @@ fn find_wavpack(object: &Object, wanted: Option<u8>) -> Result<Option<WavPackTak
 
 /// A stream is WavPack if it starts so, or if its start is lost and blocks follow. So an archive
 /// that holds a `.wv` file is no take.
-fn examine(object: &Object, number: u8) -> Result<Option<Candidate>, AudioError> {
+fn examine(object: &Object, number: u8) -> Result<Option<CandidateStream>, AudioError> {
     let mut reader = object.reader(number).map_err(io::Error::from)?;
     reader.tolerate_damage(0);
     let mut start = [0; 4];
@@ -121,14 +121,16 @@ fn examine(object: &Object, number: u8) -> Result<Option<Candidate>, AudioError>
     let size = reader.size();
     let mut stream = Stream::new(reader, 0..size);
     match Role::of(&mut stream)? {
-        Some(role) => Ok(Some(Candidate { number, role, stream })),
+        Some(role) => Ok(Some(CandidateStream { number, role, stream })),
         None if &start == wavpack::MAGIC => Err(wavpack::no_sound_block()),
         None => Ok(None),
     }
 }
 
 /// Each main stream with its correction. Where there is a choice, the CRCs make it.
-pub fn pair_up(candidates: Vec<Candidate>) -> io::Result<Vec<(Candidate, Option<Candidate>)>> {
+pub fn pair_up(
+    candidates: Vec<CandidateStream>,
+) -> io::Result<Vec<(CandidateStream, Option<CandidateStream>)>> {
     let (mut corrections, mains): (Vec<_>, Vec<_>) =
         candidates.into_iter().partition(|candidate| candidate.role == Role::Correction);
     let lossy = mains.iter().filter(|main| main.role == Role::Lossy).count();
@@ -151,7 +153,10 @@ pub fn pair_up(candidates: Vec<Candidate>) -> io::Result<Vec<(Candidate, Option<
 }
 
 impl WavPackTake {
-    pub fn open(main: Candidate, correction: Option<Candidate>) -> Result<Self, AudioError> {
+    pub fn open(
+        main: CandidateStream,
+        correction: Option<CandidateStream>,
+    ) -> Result<Self, AudioError> {
         Ok(Self {
             stream: main.number,
             correction: correction.as_ref().map(|it| it.number),

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::ops::Range;
 
-use super::find::{Candidate, WavPackTake, pair_up};
+use super::find::{CandidateStream, WavPackTake, pair_up};
 use super::summary::Summary;
 use crate::Reader;
 use crate::audio::wavpack::{Decoder, Role, Stream};
@@ -24,7 +24,7 @@ impl Remains {
         let examine = |(number, extent, mut reader): (u8, Range<u64>, Reader)| {
             reader.tolerate_damage(0);
             let mut stream = Stream::new(reader, extent);
-            Some(Candidate { number, role: Role::of(&mut stream).ok()??, stream })
+            Some(CandidateStream { number, role: Role::of(&mut stream).ok()??, stream })
         };
         let pairs = pair_up(streams.into_iter().filter_map(examine).collect()).unwrap_or_default();
         pairs
@@ -33,7 +33,10 @@ impl Remains {
             .collect()
     }
 
-    fn open(main: Candidate, correction: Option<Candidate>) -> Result<Self, AudioError> {
+    fn open(
+        main: CandidateStream,
+        correction: Option<CandidateStream>,
+    ) -> Result<Self, AudioError> {
         let take = WavPackTake::open(main, correction)?;
         let summary = Summary::of_wavpack(&take);
         let frames = take.pair.frames();

@@ -79,7 +79,8 @@ pub struct Firmware {
 impl Firmware {
     /// The blocks used. `None`, with nothing written, if too few are free.
     pub fn record(&self, card: &mut impl Card, take: &Take) -> Option<Vec<u16>> {
-        let (images, mut blocks) = (self.blocks_of(take), take.blocks.clone());
+        let images = self.blocks_of(take);
+        let mut blocks = take.blocks.clone();
         if blocks.len() < images.len() {
             let free = self.free_blocks(card).into_iter();
             blocks.extend(free.filter(|block| !take.blocks.contains(block)));
@@ -164,7 +165,8 @@ struct Pen {
 
 impl Pen {
     fn new(firmware: Firmware, id: u16) -> Self {
-        let (done, block) = (Vec::new(), Vec::new());
+        let done = Vec::new();
+        let block = Vec::new();
         let mut pen = Self { firmware, id, done, block, before: [0; 16], here: [0; 16] };
         pen.start_block();
         pen
@@ -214,8 +216,8 @@ impl Pen {
     }
 
     fn finish_block(&mut self) {
-        let (size, sectors) =
-            (self.firmware.block_size(), self.block.len().next_multiple_of(SECTOR));
+        let size = self.firmware.block_size();
+        let sectors = self.block.len().next_multiple_of(SECTOR);
         if self.firmware.version == Version::One {
             self.block.resize(sectors, 0xff);
         } else {

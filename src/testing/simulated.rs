@@ -38,7 +38,8 @@ impl Contents {
     pub fn write(&mut self, mut offset: u64, mut bytes: &[u8]) {
         let blank = [self.erased; PAGE];
         while !bytes.is_empty() {
-            let (number, within) = (offset / PAGE as u64, offset as usize % PAGE);
+            let number = offset / PAGE as u64;
+            let within = offset as usize % PAGE;
             let (part, rest) = bytes.split_at(bytes.len().min(PAGE - within));
             if part == blank {
                 self.pages.remove(&number);
@@ -97,7 +98,9 @@ pub struct SimulatedCard {
 
 impl SimulatedCard {
     pub fn new(contents: Contents, sector_size: usize) -> Arc<Self> {
-        let (size, counts, faults) = (contents.size, Counts::default(), Faults::default());
+        let size = contents.size;
+        let counts = Counts::default();
+        let faults = Faults::default();
         let state = CardState { contents, counts, faults, history: None, write_end: 0 };
         Arc::new(Self { sector_size, size, state: Mutex::new(state) })
     }
@@ -197,7 +200,8 @@ pub fn after_power_cut(
         dice.shuffle(&mut pending);
     }
     for (number, (offset, bytes)) in pending.iter().enumerate() {
-        let (last, sectors) = (number + 1 == pending.len(), bytes.len() / sector_size);
+        let last = number + 1 == pending.len();
+        let sectors = bytes.len() / sector_size;
         let (kept, scattered) = match (variant, dice.u8(..4)) {
             (0, _) => (sectors, false),
             (1 | 2, _) if !last => (if variant == 1 { 0 } else { sectors }, false),

@@ -12,7 +12,8 @@ fn content(seed: u64) -> Vec<u8> {
 
 pub fn run(scratch: &Scratch, image: &str, rounds: u64) {
     let work = |worker: u64| {
-        let (mut dice, mut own) = (fastrand::Rng::with_seed(worker), None);
+        let mut dice = fastrand::Rng::with_seed(worker);
+        let mut own = None;
         for round in 0..rounds {
             match dice.u8(..8) {
                 0 => drop(scratch.ok(&format!("gc {image}"))),
@@ -31,8 +32,8 @@ pub fn run(scratch: &Scratch, image: &str, rounds: u64) {
                     );
                 }
                 choice => {
-                    let (seed, pack) =
-                        (round * WORKERS + worker, if choice == 3 { "--pack" } else { "" });
+                    let seed = round * WORKERS + worker;
+                    let pack = if choice == 3 { "--pack" } else { "" };
                     let bytes =
                         if choice == 3 { content(seed * 50_000 + worker) } else { content(seed) };
                     let ran = scratch

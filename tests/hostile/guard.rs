@@ -51,7 +51,8 @@ pub fn capped(scratch: &Scratch, line: &str) -> Ran {
 
 /// Runs every reading command and then a repair. Returns all that they printed.
 pub fn read_and_repair(image: &[u8]) -> String {
-    let (scratch, mut printed) = (Scratch::new(), String::new());
+    let scratch = Scratch::new();
+    let mut printed = String::new();
     scratch.write("card.img", image);
     for line in READING {
         printed += &capped(&scratch, line).text();

@@ -15,7 +15,9 @@ fn step(root: &Path, open: &mut Vec<File>, seed: u64) -> io::Result<Vec<u8>> {
         [(); 2].map(|()| root.join(format!("{}{}", folders[dice.usize(..5)], dice.u8(..3))));
     let [folder, other_folder] = [(); 2].map(|()| root.join(folders[dice.usize(2..5)]));
     let len = if dice.bool() { dice.usize(1..100) } else { dice.usize(1..200_000) };
-    let (mut bytes, offset, place) = (vec![0; len], dice.u64(..300_000), dice.usize(..4));
+    let mut bytes = vec![0; len];
+    let offset = dice.u64(..300_000);
+    let place = dice.usize(..4);
     dice.fill(&mut bytes);
     match (dice.u8(..24), open.get(place)) {
         (0, _) => fs::write(one, bytes)?,

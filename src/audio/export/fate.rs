@@ -14,7 +14,7 @@ const FALSE_AFTER_A_PICK: [&ChunkId; 3] = [b"chna", b"dbmd", b"CHAN"];
 const XML_BESIDE_CHNA: [&ChunkId; 3] = [b"axml", b"bxml", b"sxml"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Fate {
+pub enum ChunkFate {
     Kept,
     Edited,
     /// Left out, which is worth telling.
@@ -41,22 +41,22 @@ impl Fates {
     }
 
     /// A `LIST` goes by the type of its list.
-    pub fn of(&self, id: &ChunkId) -> Fate {
+    pub fn of(&self, id: &ChunkId) -> ChunkFate {
         let Self { is_cut, is_pick, xml_describes_channels } = *self;
         match id {
-            b"fmt " | b"fact" => Fate::Edited,
-            _ if !is_cut && !is_pick => Fate::Kept,
-            b"bext" | b"iXML" | b"_PMX" => Fate::Edited,
+            b"fmt " | b"fact" => ChunkFate::Edited,
+            _ if !is_cut && !is_pick => ChunkFate::Kept,
+            b"bext" | b"iXML" | b"_PMX" => ChunkFate::Edited,
             b"cue " | b"smpl" | b"adtl" | b"INFO" | b"guan" | b"wamd" | b"cart" if is_cut => {
-                Fate::Edited
+                ChunkFate::Edited
             }
-            _ if DERIVED.contains(&id) => Fate::Outdated,
-            _ if is_cut && FALSE_AFTER_A_CUT.contains(&id) => Fate::Dropped,
-            _ if is_pick && FALSE_AFTER_A_PICK.contains(&id) => Fate::Dropped,
+            _ if DERIVED.contains(&id) => ChunkFate::Outdated,
+            _ if is_cut && FALSE_AFTER_A_CUT.contains(&id) => ChunkFate::Dropped,
+            _ if is_pick && FALSE_AFTER_A_PICK.contains(&id) => ChunkFate::Dropped,
             _ if is_pick && xml_describes_channels && XML_BESIDE_CHNA.contains(&id) => {
-                Fate::Dropped
+                ChunkFate::Dropped
             }
-            _ => Fate::Kept,
+            _ => ChunkFate::Kept,
         }
     }
 }

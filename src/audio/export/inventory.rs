@@ -2,7 +2,7 @@
 
 use std::io::{Read, Seek};
 
-use super::fate::{Fate, Fates};
+use super::fate::{ChunkFate, Fates};
 use super::layout::Piece;
 use super::markers::{self, Places};
 use crate::audio::excerpt::Excerpt;
@@ -25,7 +25,7 @@ struct Item {
     chunk: Chunk,
     /// Its ID, or the type of its list.
     kind: ChunkId,
-    fate: Fate,
+    fate: ChunkFate,
     /// Read only if it is to be edited.
     body: Vec<u8>,
 }
@@ -69,7 +69,7 @@ impl Inventory {
             let kind = kind_of(&chunk, source, excerpt)?;
             let fate = fates.of(&kind);
             let mut body = Vec::new();
-            if fate == Fate::Edited {
+            if fate == ChunkFate::Edited {
                 let chunk = container.surviving_part(&chunk);
                 budget.spend(&chunk)?;
                 body = chunk.body(source, chunk.size)?;
@@ -95,11 +95,11 @@ impl Inventory {
         let places = markers::places(cues.map_or(&[], |it| &it.body), self.order, excerpt);
         for item in &self.items {
             let piece = match item.fate {
-                Fate::Kept if &item.chunk.id == b"data" => Some(samples()),
-                Fate::Kept => Some(Piece::Copied(item.chunk.start..item.chunk.end())),
-                Fate::Edited => self.edit(item, excerpt, format, &places).map(Piece::Bytes),
-                Fate::Dropped => None,
-                Fate::Outdated => continue,
+                ChunkFate::Kept if &item.chunk.id == b"data" => Some(samples()),
+                ChunkFate::Kept => Some(Piece::Copied(item.chunk.start..item.chunk.end())),
+                ChunkFate::Edited => self.edit(item, excerpt, format, &places).map(Piece::Bytes),
+                ChunkFate::Dropped => None,
+                ChunkFate::Outdated => continue,
             };
             let name = item.chunk.id.trim_ascii_end().escape_ascii();
             match piece {

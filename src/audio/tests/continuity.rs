@@ -1,6 +1,6 @@
 use std::f64::consts::TAU;
 
-use crate::audio::{Encoding, JOIN_BYTES, PcmFormat, join_cost};
+use crate::audio::{Continuity, Encoding, JOIN_BYTES, PcmFormat};
 
 #[test]
 fn the_true_continuation_costs_least_wherever_the_join_falls() {
@@ -14,7 +14,8 @@ fn the_true_continuation_costs_least_wherever_the_join_falls() {
         };
         let bytes: Vec<u8> = (0..40_000).flat_map(sample).collect();
         for join in 9000..9006 {
-            let cost = |at: usize| join_cost(&format, join as u64, &bytes[..join], &bytes[at..]);
+            let cost =
+                |at: usize| Continuity::of(&format, join as u64, &bytes[..join], &bytes[at..]).cost;
             assert!(cost(join) < 1.0, "{}", cost(join));
             assert!((1..15).all(|step| cost(join + step * 6006) > cost(join)));
         }
@@ -27,7 +28,8 @@ fn every_input_has_a_finite_cost() {
         let format = PcmFormat { encoding, sample_rate: 8000, channels: 2 };
         for size in [0, 1, 5, 17, 40, JOIN_BYTES] {
             for (before, after) in [(0, 0), (0xff, 0x7f), (0, 0x7e)] {
-                let cost = join_cost(&format, 4099, &vec![before; size], &vec![after; size]);
+                let cost =
+                    Continuity::of(&format, 4099, &vec![before; size], &vec![after; size]).cost;
                 assert!(cost.is_finite() && cost >= 0.0, "{encoding} {size}");
             }
         }

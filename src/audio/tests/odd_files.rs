@@ -77,6 +77,20 @@ fn sizes_that_agree_but_are_stale_are_mended() {
 }
 
 #[test]
+fn what_follows_sound_is_judged_by_whether_it_sounds_alike() {
+    let tone = |frame: u16| ((f64::from(frame) / 9.0).sin() * 9000.0) as i16;
+    let samples: Vec<u8> = (0..34_000).map(tone).flat_map(i16::to_le_bytes).collect();
+    let head = riff(&[format(1, 1, 16), chunk(b"data", &samples[..64_000])]);
+    for len in [64_200, 68_000] {
+        assert_holds(&[&head, &samples[64_000..len]].concat(), "s16le:48000:1", &samples[..len]);
+    }
+    let ape = [&b"APETAGEX"[..], &samples[..9000]].concat();
+    for rest in [noise(9000), ape, "Signé à Zürich.".repeat(400).into_bytes()] {
+        assert_holds(&[&head[..], &rest].concat(), "s16le:48000:1", &samples[..64_000]);
+    }
+}
+
+#[test]
 fn a_riff_is_found_behind_an_id3_tag() {
     let tag = [&b"ID3\x04\0\0\0\0\x01\x01"[..], &[0; 129]].concat();
     let plain = riff(&[format(1, 2, 16), chunk(b"data", &noise(400)), chunk(b"note", b"kept")]);

@@ -120,14 +120,14 @@ impl Chunk {
 }
 
 /// Steps from header to header without reading any body.
-pub struct Walker {
+pub struct RiffWalker {
     pub order: ByteOrder,
     pub position: u64,
     pub pad_due: u64,
     pub len: u64,
 }
 
-impl Walker {
+impl RiffWalker {
     /// The next header, whether or not it makes sense; `None` when there is no room for one.
     pub fn next<R: Read + Seek>(&mut self, source: &mut R) -> io::Result<Option<Chunk>> {
         let left = self.len.saturating_sub(self.position);

@@ -6,7 +6,8 @@
 use std::io::{self, Cursor, Read, Seek};
 
 use super::ByteOrder;
-use super::chunk::{Chunk, MAX_CHUNKS, Preamble, Walker, read_up_to};
+use super::appendix::is_appendix;
+use super::chunk::{Chunk, MAX_CHUNKS, Preamble, RiffWalker, read_up_to};
 
 /// A 32-bit size wraps at this many bytes.
 pub const WRAP: u64 = 1 << 32;
@@ -14,10 +15,6 @@ pub const WRAP: u64 = 1 << 32;
 const TRAILER_SEARCH_BYTES: u64 = 16 << 10;
 /// The most zero fill that is accepted after the last chunk.
 const FILL_BYTES: u64 = 4096;
-
-/// The most padding or text that is accepted after a whole file: a large cluster.
-pub const APPENDIX_BYTES: u64 = 128 << 10;
-const SECTOR_BYTES: u64 = 512;
 
 /// The true size of the samples that start at `start` and claim to be `claimed` bytes.
 pub fn measure<R: Read + Seek>(
@@ -34,7 +31,7 @@ pub fn measure<R: Read + Seek>(
         for size in sizes {
             let order = preamble.order;
             let position = start + size;
-            let walker = Walker { order, position, pad_due: size % 2, len };
+            let walker = RiffWalker { order, position, pad_due: size % 2, len };
             if samples_end_here(source, walker, preamble.riff_end, size)? {
                 return Ok(size);
             }
@@ -49,7 +46,7 @@ pub fn measure<R: Read + Seek>(
 /// chain vouches for a `size` of 0, which is the commonest placeholder.
 pub fn samples_end_here<R: Read + Seek>(
     source: &mut R,
-    mut walker: Walker,
+    mut walker: RiffWalker,
     riff_end: Option<u64>,
     size: u64,
 ) -> io::Result<bool> {
@@ -82,44 +79,20 @@ pub fn samples_end_here<R: Read + Seek>(
         if ends_riff(at) && is_appendix(source, at, len, size)? {
             return Ok(true);
         }
-        if len - at > FILL_BYTES && !chunk.id.starts_with(b"ID3") {
+        if len - at > FILL_BYTES && !chunk.id.starts_with(b"ID3") && &chunk.id != b"APET" {
             return Ok(false);
         }
         let rest = read_up_to(source, at, (len - at).min(FILL_BYTES))?;
         let zero_fill = familiar && rest.iter().all(|&byte| byte == 0);
-        return Ok(zero_fill
-            || is_id3_tag(&rest)
-            || is_id3_tag(rest.get(pad as usize..).unwrap_or(&[])));
+        return Ok(zero_fill || is_tag(&rest) || is_tag(rest.get(pad as usize..).unwrap_or(&[])));
     }
     Ok(true)
 }
 
-/// Whether the bytes from `at` to `len`, after a file whose sizes agree, are padding or a signature.
-/// A recorder that updates its header now and then leaves the same sizes before further samples.
-pub fn is_appendix<R: Read + Seek>(
-    source: &mut R,
-    at: u64,
-    len: u64,
-    size: u64,
-) -> io::Result<bool> {
-    let count = len - at;
-    if count > APPENDIX_BYTES || size == 0 {
-        return Ok(false);
-    }
-    if count <= FILL_BYTES && count <= size / 8 {
-        return Ok(true);
-    }
-    let rest = read_up_to(source, at, count)?;
-    let fill = rest.iter().rev().take_while(|&byte| Some(byte) == rest.last()).count();
-    let text = rest[..rest.len() - fill].strip_prefix(&[0]).unwrap_or(&rest[..rest.len() - fill]);
-    let is_text = text.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace());
-    // A little silence after a stale size is samples, unless it ends with a sector.
-    Ok(is_text && (count <= size || !text.is_empty() || len.is_multiple_of(SECTOR_BYTES)))
-}
-
-/// Tag editors append ID3 to any file, outside its chunks.
-fn is_id3_tag(rest: &[u8]) -> bool {
+/// Tag editors append ID3 and APE tags to any file, outside its chunks.
+fn is_tag(rest: &[u8]) -> bool {
     matches!(rest, [b'I', b'D', b'3', 2..=4, 0, ..])
+        || rest.starts_with(b"APETAGEX")
         || (rest.len() == 128 && rest.starts_with(b"TAG"))
 }
 
@@ -127,7 +100,7 @@ fn is_id3_tag(rest: &[u8]) -> bool {
 fn trailer_bytes(tail: &[u8], order: ByteOrder) -> u64 {
     let len = tail.len() as u64;
     let chains_to_end = |position| {
-        let mut walker = Walker { order, position, pad_due: 0, len };
+        let mut walker = RiffWalker { order, position, pad_due: 0, len };
         while let Ok(Some(chunk)) = walker.next(&mut Cursor::new(tail)) {
             if !chunk.is_named() {
                 return false;

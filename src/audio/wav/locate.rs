@@ -4,7 +4,7 @@ use std::io::{Read, Seek};
 use std::ops::Range;
 
 use super::chunk::{
-    MAX_CHUNKS, Preamble, Walker, id3_tag_bytes, missing, read_up_to, too_many_chunks,
+    MAX_CHUNKS, Preamble, RiffWalker, id3_tag_bytes, missing, read_up_to, too_many_chunks,
 };
 use super::{ByteOrder, Chunk, data_size, format_chunk, wave64};
 use crate::audio::{AudioError, PcmFormat};
@@ -75,7 +75,7 @@ fn locate_in_riff<R: Read + Seek>(
     len: u64,
 ) -> Result<Located, AudioError> {
     let order = preamble.order;
-    let mut walker = Walker { order, position: start + Preamble::BYTES, pad_due: 0, len };
+    let mut walker = RiffWalker { order, position: start + Preamble::BYTES, pad_due: 0, len };
     let mut format = None;
     for _ in 0..MAX_CHUNKS {
         let chunk = walker.next(source)?.ok_or_else(|| missing("data"))?;
@@ -141,7 +141,7 @@ impl Container {
 
     fn riff_chunks<R: Read + Seek>(&self, source: &mut R) -> Result<Vec<Chunk>, AudioError> {
         let Self { order, start, data, len, .. } = *self;
-        let mut walker = Walker { order, position: start + Preamble::BYTES, pad_due: 0, len };
+        let mut walker = RiffWalker { order, position: start + Preamble::BYTES, pad_due: 0, len };
         let mut chunks = Vec::new();
         while let Some(chunk) = walker.next(source)? {
             if chunks.len() == MAX_CHUNKS {

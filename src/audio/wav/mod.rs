@@ -1,8 +1,9 @@
 //! The WAV containers: finding the chunks, the format and the true extent of the samples.
 //!
 //! `locate` does it for a file that can seek, and `pipe` for one that cannot. Both walk with `chunk`
-//! or `wave64`, read `format_chunk`, and let `data_size` judge where the samples end.
+//! or `wave64`, read `format_chunk`, and let `data_size` and `appendix` judge where the samples end.
 
+mod appendix;
 mod byte_order;
 mod chunk;
 mod data_size;

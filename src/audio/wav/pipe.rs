@@ -3,8 +3,9 @@
 use std::collections::VecDeque;
 use std::io::{self, Cursor, Read};
 
-use super::chunk::{MAX_CHUNKS, Preamble, Walker, id3_tag_bytes, missing, too_many_chunks};
-use super::data_size::{APPENDIX_BYTES, WRAP, samples_end_here};
+use super::appendix::APPENDIX_BYTES;
+use super::chunk::{MAX_CHUNKS, Preamble, RiffWalker, id3_tag_bytes, missing, too_many_chunks};
+use super::data_size::{WRAP, samples_end_here};
 use super::{ByteOrder, Chunk, format_chunk, wave64};
 use crate::audio::{AudioError, PcmFormat};
 
@@ -156,7 +157,7 @@ impl Samples<'_> {
             let counted = first.zip(riff_end).is_some_and(|(chunk, end)| chunk.end() <= end);
             return Ok(counted && !empty && riff_end.is_some_and(|end| end >= len));
         }
-        let walker = Walker { order, position: 0, pad_due, len };
+        let walker = RiffWalker { order, position: 0, pad_due, len };
         samples_end_here(&mut Cursor::new(rest), walker, riff_end, self.size)
     }
 }

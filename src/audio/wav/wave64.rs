@@ -2,9 +2,9 @@
 
 use std::io::{Read, Seek};
 
+use super::appendix::is_appendix;
 use super::byte_order::ByteOrder::Little;
 use super::chunk::{Chunk, MAX_CHUNKS, read_up_to, too_many_chunks};
-use super::data_size::is_appendix;
 use crate::audio::error::AudioError;
 
 pub const PREAMBLE_BYTES: u64 = 40;

@@ -21,48 +21,52 @@ pub struct Sides<'a> {
 
 /// What the content says of a join.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Proof {
+pub enum JoinProof {
     Proved,
     Refuted,
     Unknown,
 }
 
 /// Judges a join by all streams that cross it. Those that are not WavPack have no say.
-pub fn judge_join(streams: &[Sides]) -> Proof {
-    let proofs: Vec<Proof> = streams.iter().map(judge_stream).collect();
-    match (proofs.contains(&Proof::Proved), proofs.contains(&Proof::Refuted)) {
-        (true, false) => Proof::Proved,
-        (false, true) => Proof::Refuted,
-        _ => Proof::Unknown,
+pub fn judge_join(streams: &[Sides]) -> JoinProof {
+    let proofs: Vec<JoinProof> = streams.iter().map(judge_stream).collect();
+    match (proofs.contains(&JoinProof::Proved), proofs.contains(&JoinProof::Refuted)) {
+        (true, false) => JoinProof::Proved,
+        (false, true) => JoinProof::Refuted,
+        _ => JoinProof::Unknown,
     }
 }
 
-fn judge_stream(sides: &Sides) -> Proof {
+fn judge_stream(sides: &Sides) -> JoinProof {
     let bytes = [sides.before, sides.after].concat();
     let join = sides.before.len();
-    let Some((start, previous)) = find_straddler(&bytes, join) else { return Proof::Unknown };
-    let Some(header) = Header::read(&bytes[start..]) else { return Proof::Unknown };
+    let Some((start, previous)) = find_straddler(&bytes, join) else { return JoinProof::Unknown };
+    let Some(header) = Header::read(&bytes[start..]) else { return JoinProof::Unknown };
     if join < start + HEADER_BYTES {
         // All that the CRC covers lies after the join, so only the frame numbers cross it.
         let is_refuted = previous.is_some_and(|previous| !may_follow(&previous, &bytes[start..]));
-        return if is_refuted { Proof::Refuted } else { Proof::Unknown };
+        return if is_refuted { JoinProof::Refuted } else { JoinProof::Unknown };
     }
     let end = start + header.size;
     let next = bytes.get(end..).unwrap_or_default();
     let goes_on = next.len() >= HEADER_BYTES && may_follow(&header, next);
     if Block::parse(&bytes[start..]).is_some_and(|block| is_sound(&block)) {
-        return if goes_on || end - join >= TELLING_BYTES { Proof::Proved } else { Proof::Unknown };
+        return if goes_on || end - join >= TELLING_BYTES {
+            JoinProof::Proved
+        } else {
+            JoinProof::Unknown
+        };
     }
     if goes_on {
-        return Proof::Unknown;
+        return JoinProof::Unknown;
     }
     match find_header(&bytes, start + HEADER_BYTES) {
-        Some(found) if only_the_size_is_wrong(header, &bytes[start..found]) => Proof::Unknown,
-        Some(found) if found < end => Proof::Refuted,
+        Some(found) if only_the_size_is_wrong(header, &bytes[start..found]) => JoinProof::Unknown,
+        Some(found) if found < end => JoinProof::Refuted,
         _ if next.len() < HEADER_BYTES || only_the_size_is_wrong(header, &bytes[start..]) => {
-            Proof::Unknown
+            JoinProof::Unknown
         }
-        _ => Proof::Refuted,
+        _ => JoinProof::Refuted,
     }
 }
 

@@ -26,6 +26,6 @@ pub use block::{MAGIC, may_start};
 pub use decoder::Decoder;
 pub use encoder::{Compression, Encoder, Packet};
 pub use ends::{Role, no_sound_block};
-pub use join::{JOIN_REACH, Proof, Sides, judge_join};
+pub use join::{JOIN_REACH, JoinProof, Sides, judge_join};
 pub use pair::Pair;
 pub use stream::Stream;

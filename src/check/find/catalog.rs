@@ -33,7 +33,7 @@ pub fn inspect(card: &Card, plan: Plan, found: &mut Diagnosis) {
     if !is_tidy {
         found.report(Code::UnfinishedChange, None, "");
     }
-    let tail = if plan.quick { Tail::default() } else { Tail::of(card, &log) };
+    let tail = if plan.quick { LogTail::default() } else { LogTail::of(card, &log) };
     if let Some(first) = tail.pages.first() {
         let block = (first.start / u64::from(card.geometry.block_size)) as u16;
         found.report(Code::CatalogTail, Some(block), "");
@@ -73,12 +73,12 @@ fn report_pages(card: &Card, log: &Log, found: &mut Diagnosis) {
 
 /// What is not erased after the log's end, further on than a reader looks.
 #[derive(Default)]
-struct Tail {
+struct LogTail {
     pages: Vec<Range<u64>>,
     holds_sound_pages: bool,
 }
 
-impl Tail {
+impl LogTail {
     fn of(card: &Card, log: &Log) -> Self {
         let len = page_len(&card.geometry);
         let known: HashSet<u32> = log.bad_pages.iter().map(|bad| bad.pair).collect();

@@ -14,7 +14,7 @@ use crate::check::odometer::Odometer;
 use crate::check::plan::Plan;
 use crate::check::repair::Fix;
 use crate::engine::blocks::chain::Chain;
-use crate::engine::volume::read::object::Body;
+use crate::engine::volume::read::snapshot::Body;
 use crate::error::{Error, Result};
 use crate::{Object, ObjectState};
 

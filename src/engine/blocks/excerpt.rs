@@ -6,12 +6,12 @@ use std::sync::Arc;
 use super::chain::{Chain, Link};
 use super::cursor::{Cursor, Fetched};
 use super::disk::Disk;
-use crate::layout::chunk::{TAG_LEN, Tag};
+use super::retrace::longest_run;
 use crate::layout::geometry::Geometry;
 use crate::layout::totals::Totals;
 
 /// A version 1 writer leaves at most this many bytes of a block unused.
-const MOST_UNUSED: usize = 5;
+const MOST_UNUSED: u32 = 5;
 
 /// The bytes of `range` that `links` hold, up to the first that is lost.
 pub fn read(
@@ -59,30 +59,9 @@ pub fn guess_at_end(
     span: usize,
 ) -> Option<Vec<u8>> {
     let tail = disk.read_vec(geometry.range_of(block).end - span as u64, span).ok()?;
-    let chunk_at = |at: usize| {
-        let tag = Tag::decode(&tail[at..])?;
-        let data = at + TAG_LEN as usize..at + (TAG_LEN + tag.len) as usize;
-        if data.is_empty() || data.end > span {
-            return None;
-        }
-        Some((tag.stream()?, data))
-    };
-    let mut chunks_to_the_end = vec![0_u32; span + 1];
-    for at in (0..span).rev() {
-        if let Some((_, data)) = chunk_at(at)
-            && (chunks_to_the_end[data.end] > 0 || span - data.end <= MOST_UNUSED)
-        {
-            chunks_to_the_end[at] = chunks_to_the_end[data.end] + 1;
-        }
-    }
-    let mut at = (0..span).max_by_key(|&at| chunks_to_the_end[at])?;
     let mut bytes = Vec::new();
-    for _ in 0..chunks_to_the_end[at] {
-        let (own, data) = chunk_at(at)?;
-        at = data.end;
-        if own == stream {
-            bytes.extend(&tail[data]);
-        }
+    for chunk in longest_run(&tail, MOST_UNUSED).iter().filter(|chunk| chunk.stream == stream) {
+        bytes.extend(&tail[chunk.at as usize..][..chunk.len as usize]);
     }
     Some(bytes).filter(|bytes| !bytes.is_empty())
 }

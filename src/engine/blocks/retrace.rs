@@ -33,7 +33,8 @@ pub fn retrace(disk: &Disk, start: u64, stretch: Range<u32>, held: Totals) -> Op
     let bytes = read_leniently(disk, start + u64::from(stretch.start), stretch.len());
     let mut missing = held;
     let mut extents = Vec::new();
-    for extent in longest_run(&bytes[..bytes.len() - (overhead % TAG_LEN) as usize]).iter().rev() {
+    for extent in longest_run(&bytes[..bytes.len() - (overhead % TAG_LEN) as usize], 0).iter().rev()
+    {
         let Some(left) = missing[extent.stream].checked_sub(extent.len.into()) else { break };
         missing[extent.stream] = left;
         extents.push(Extent { at: stretch.start + extent.at, ..*extent });
@@ -49,14 +50,15 @@ pub fn retrace(disk: &Disk, start: u64, stretch: Range<u32>, held: Totals) -> Op
     Some(Retraced { extents, is_certain: false })
 }
 
-/// The longest run of data chunks that ends just where `bytes` do.
-fn longest_run(bytes: &[u8]) -> Vec<Extent> {
+/// The longest run of data chunks that ends where `bytes` do, or up to `spare` bytes before.
+pub fn longest_run(bytes: &[u8], spare: u32) -> Vec<Extent> {
     let chunk_at = |at: u32| {
-        let tag = Tag::decode(&bytes[at as usize..]).filter(|tag| tag.len > 0)?;
+        let tag = Tag::decode(bytes.get(at as usize..)?).filter(|tag| tag.len > 0)?;
         Some(Extent { stream: tag.stream()?, at: at + TAG_LEN, len: tag.len })
     };
     let end = bytes.len() as u32;
-    let mut chunks_to_the_end = BTreeMap::from([(end, 0_u32)]);
+    let ends = end.saturating_sub(spare)..=end;
+    let mut chunks_to_the_end: BTreeMap<u32, u32> = ends.map(|at| (at, 0)).collect();
     for at in (0..end).rev() {
         if let Some(chunk) = chunk_at(at)
             && let Some(&after) = chunks_to_the_end.get(&(chunk.at + chunk.len))
@@ -65,8 +67,9 @@ fn longest_run(bytes: &[u8]) -> Vec<Extent> {
         }
     }
     let longest = chunks_to_the_end.into_iter().max_by_key(|&(_, count)| count);
-    let first = longest.and_then(|(at, _)| chunk_at(at));
-    std::iter::successors(first, |chunk| chunk_at(chunk.at + chunk.len)).collect()
+    let (at, count) = longest.unwrap_or_default();
+    let chunks = std::iter::successors(chunk_at(at), |chunk| chunk_at(chunk.at + chunk.len));
+    chunks.take(count as usize).collect()
 }
 
 /// Zeros stand for what cannot be read.

@@ -31,6 +31,8 @@ pub struct Survey {
     /// The last chunk, if it holds data.
     pub last: Option<Extent>,
     pub data_chunks: u32,
+    /// How many of them end where a sector does.
+    aligned_chunks: u32,
     /// At most one for each sub-block.
     pub flaws: Vec<Flaw>,
     pub footer: Option<Totals>,
@@ -69,6 +71,7 @@ impl Survey {
             at: walker.at,
             last: None,
             data_chunks: 0,
+            aligned_chunks: 0,
             flaws: Vec::new(),
             footer: None,
             torn: 0,
@@ -102,6 +105,7 @@ impl Survey {
                 Step::Data(extent) => {
                     self.last = Some(extent);
                     self.data_chunks += 1;
+                    self.aligned_chunks += u32::from(walker.at.is_multiple_of(SECTOR as u32));
                 }
                 Step::Seek { at, right } => {
                     self.last = None;
@@ -147,6 +151,12 @@ impl Survey {
     pub fn was_filled_at_once(&self, shape: Shape) -> bool {
         self.data_chunks <= shape.limit.div_ceil(shape.region.min(LARGEST_PIECE))
             && self.last.is_some_and(|chunk| chunk.at + chunk.len == shape.limit)
+    }
+
+    /// Whether its chunks end with their sectors, as those of afsctl's live recording do. Firmware's
+    /// end wherever the application's writes did.
+    pub fn was_recorded_live(&self) -> bool {
+        self.data_chunks > 8 && 2 * self.aligned_chunks > self.data_chunks
     }
 
     pub fn loses_data(&self) -> bool {

@@ -24,14 +24,14 @@ pub struct Completed {
     pub scan: Option<Scan>,
 }
 
-struct Clues {
+struct SubBlockClues {
     sub_blocks: SubBlocks,
     in_catalog: Option<Geometry>,
     /// The blocks up to the last one that has a header.
     used: u64,
 }
 
-impl Clues {
+impl SubBlockClues {
     fn look_at(&mut self, disk: &Arc<Disk>, at: u64) {
         let Some(sector) = probe::sector(disk, at) else { return };
         let size = self.sub_blocks.block_size;
@@ -55,7 +55,7 @@ impl Clues {
 
 pub fn complete(disk: &Arc<Disk>, size: u64, hints: Hints) -> Result<Completed> {
     let whole = Geometry::new(size, None, probe::blocks_on(disk, size))?;
-    let mut clues = Clues { sub_blocks: SubBlocks::new(size), in_catalog: None, used: 0 };
+    let mut clues = SubBlockClues { sub_blocks: SubBlocks::new(size), in_catalog: None, used: 0 };
     let front_suffices = probe::grid(disk, size, 0..FRONT_BLOCKS).any(|at| {
         clues.look_at(disk, at);
         clues.suffice(hints)
@@ -73,7 +73,7 @@ pub fn complete(disk: &Arc<Disk>, size: u64, hints: Hints) -> Result<Completed> 
             break;
         }
     }
-    let Clues { sub_blocks, in_catalog, used } = clues;
+    let SubBlockClues { sub_blocks, in_catalog, used } = clues;
     let blocks = in_catalog.map_or(whole.blocks.into(), |it| used.max(it.blocks.into()));
     let preferred = in_catalog.unwrap_or(whole).sub_blocks;
     let count = hints.sub_blocks.unwrap_or_else(|| sub_blocks.count(preferred));

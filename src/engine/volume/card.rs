@@ -159,7 +159,8 @@ impl Card {
     pub fn patch(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         let disk = &self.disk;
         let sector = self.disk.sector() as u64;
-        let is_within_a_block = (u64::from(self.geometry.block_size) | disk.skip()) % sector == 0;
+        let is_within_a_block =
+            (u64::from(self.geometry.block_size) | disk.skip()).is_multiple_of(sector);
         disk.write(offset, bytes).or_else(|error| {
             if !is_within_a_block || disk.check_writable().is_err() {
                 return Err(error);

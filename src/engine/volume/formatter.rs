@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::format::plan::Plan;
+use super::format::plan::FormatPlan;
 use super::handle::Volume;
 use super::options::Options;
 use crate::device::{Device, Medium};
@@ -17,17 +17,17 @@ use crate::progress::Progress;
 ///
 /// [`Volume::format`] refuses to destroy anything unless it is forced. With this, a program can ask
 /// its user instead.
-pub struct Formatter(Plan);
+pub struct Formatter(FormatPlan);
 
 impl Formatter {
     /// For an image file or a block device. Fails if the options make no volume there.
     pub fn open(path: impl AsRef<Path>, options: &Options) -> Result<Self> {
-        Plan::open(path.as_ref(), options).map(Self)
+        FormatPlan::open(path.as_ref(), options).map(Self)
     }
 
     /// For storage of the caller's own.
     pub fn open_device(device: Arc<dyn Device>, options: &Options) -> Result<Self> {
-        Plan::on(Medium::bare(device), options).map(Self)
+        FormatPlan::on(Medium::bare(device), options).map(Self)
     }
 
     /// How the new volume will be divided.

@@ -11,7 +11,7 @@ use super::change::targets::{self, Removal, RemovalReport, Target};
 use super::change::transaction::Transaction;
 use super::change::{folders, remove, standing};
 use super::condition;
-use super::format::plan::Plan;
+use super::format::plan::FormatPlan;
 use super::lookup::filter::{Filter, Scope};
 use super::lookup::find::{self, Folder};
 use super::lookup::listing::Listing;
@@ -62,12 +62,12 @@ impl Volume {
 
     /// Makes an empty volume in an image file or on a block device, and opens it for writing.
     pub fn format(path: impl AsRef<Path>, options: &Options) -> Result<Self> {
-        Plan::open(path.as_ref(), options)?.run_guarded().map(|card| Self { card })
+        FormatPlan::open(path.as_ref(), options)?.run_guarded().map(|card| Self { card })
     }
 
     /// Makes an empty volume on storage of the caller's own, and opens it for writing.
     pub fn format_device(device: Arc<dyn Device>, options: &Options) -> Result<Self> {
-        Plan::on(Medium::bare(device), options)?.run_guarded().map(|card| Self { card })
+        FormatPlan::on(Medium::bare(device), options)?.run_guarded().map(|card| Self { card })
     }
 
     pub(crate) fn on(medium: Medium, options: &Options) -> Result<Self> {

@@ -3,7 +3,7 @@
 use std::io;
 use std::sync::Arc;
 
-use crate::audio::wavpack::{self, JOIN_REACH, Proof, Sides, judge_join};
+use crate::audio::wavpack::{self, JOIN_REACH, JoinProof, Sides, judge_join};
 use crate::audio::{Continuity, JOIN_BYTES, PcmFormat, Recording, may_start_a_wav};
 use crate::engine::blocks::chain::Link;
 use crate::engine::blocks::disk::Disk;
@@ -42,13 +42,13 @@ pub struct Listener {
     geometry: Geometry,
     clues: Clues,
     /// Found at the first hearing.
-    sound: Option<Sound>,
+    sound: Option<Coding>,
     /// The latest block to be walked for its end, which each of its contenders needs.
     ends: Vec<End>,
 }
 
 #[derive(Clone)]
-enum Sound {
+enum Coding {
     Pcm { stream: u8, format: PcmFormat, start: u64 },
     WavPack(Vec<u8>),
     Unknown,
@@ -93,9 +93,9 @@ impl Listener {
         Self { disk: disk.clone(), geometry, clues, sound: None, ends: Vec::new() }
     }
 
-    fn listen(&mut self, sound: &Sound, path: &[Link], next: &Link, care: Care) -> Join {
+    fn listen(&mut self, sound: &Coding, path: &[Link], next: &Link, care: Care) -> Join {
         match *sound {
-            Sound::Pcm { stream, format, start } => {
+            Coding::Pcm { stream, format, start } => {
                 let before = self.before(path, next, stream, JOIN_BYTES, care);
                 let after = self.after(next, stream, JOIN_BYTES);
                 let position = next.before[stream].saturating_sub(start);
@@ -112,12 +112,12 @@ impl Listener {
                 }
             }
             // A recorder's WavPack blocks are short, so a little is tried first.
-            Sound::WavPack(ref streams) => [JOIN_BYTES, JOIN_REACH]
+            Coding::WavPack(ref streams) => [JOIN_BYTES, JOIN_REACH]
                 .into_iter()
                 .map(|reach| self.check_wavpack(streams, path, next, reach, care))
                 .find(|join| *join != Join::Unknown)
                 .unwrap_or(Join::Unknown),
-            Sound::Unknown => Join::Unknown,
+            Coding::Unknown => Join::Unknown,
         }
     }
 
@@ -137,14 +137,14 @@ impl Listener {
         let sides: Vec<Sides> =
             excerpts.iter().map(|(before, after)| Sides { before, after }).collect();
         match judge_join(&sides) {
-            Proof::Proved => Join::Proved,
-            Proof::Refuted => Join::Refuted,
-            Proof::Unknown => Join::Unknown,
+            JoinProof::Proved => Join::Proved,
+            JoinProof::Refuted => Join::Refuted,
+            JoinProof::Unknown => Join::Unknown,
         }
     }
 
     /// A header says best what a stream holds. Blocks that have lost their first may be WavPack.
-    fn find_sound(&self, path: &[Link], next: &Link) -> Sound {
+    fn find_sound(&self, path: &[Link], next: &Link) -> Coding {
         let streams: Vec<u8> = next.before.streams().map(|(stream, _)| stream).collect();
         let mut wavpack = Vec::new();
         for &stream in &streams {
@@ -158,10 +158,10 @@ impl Listener {
             }
         }
         match self.clues.pcm.first() {
-            _ if !wavpack.is_empty() => Sound::WavPack(wavpack),
-            Some(&(stream, format)) => Sound::Pcm { stream, format, start: 0 },
-            None if path[0].header.index > 0 => Sound::WavPack(streams),
-            None => Sound::Unknown,
+            _ if !wavpack.is_empty() => Coding::WavPack(wavpack),
+            Some(&(stream, format)) => Coding::Pcm { stream, format, start: 0 },
+            None if path[0].header.index > 0 => Coding::WavPack(streams),
+            None => Coding::Unknown,
         }
     }
 
@@ -172,12 +172,12 @@ impl Listener {
         excerpt::read(&self.disk, &self.geometry, path, stream, 0..4).first_chunk().copied()
     }
 
-    fn read_wav_header(&self, path: &[Link], next: &Link, stream: u8) -> Option<Sound> {
+    fn read_wav_header(&self, path: &[Link], next: &Link, stream: u8) -> Option<Coding> {
         [JOIN_BYTES as u64, LONGEST_WAV_HEADER].into_iter().find_map(|len| {
             let range = 0..len.min(next.before[stream]);
             let bytes = excerpt::read(&self.disk, &self.geometry, path, stream, range);
             let found = Recording::probe(&mut io::Cursor::new(&bytes), bytes.len() as u64).ok()?;
-            Some(Sound::Pcm { stream, format: found.format, start: found.data_start })
+            Some(Coding::Pcm { stream, format: found.format, start: found.data_start })
         })
     }
 
@@ -224,7 +224,8 @@ impl Listener {
         path.last().is_some_and(|link| {
             let mut window = Window::new(self.disk.clone());
             let survey = Survey::of(&mut window, &self.geometry, link, Depth::Exact);
-            survey.was_filled_at_once(self.geometry.shape(link.header.version))
+            let shape = self.geometry.shape(link.header.version);
+            survey.was_filled_at_once(shape) || survey.was_recorded_live()
         })
     }
 }

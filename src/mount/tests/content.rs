@@ -52,7 +52,8 @@ fn random_edits_match_a_vector() {
 fn a_patched_file_needs_room_for_one_copy() {
     for version in [Version::One, Version::Two] {
         let card = Card::new(1 << 20, 12, version, Packing::Never);
-        let ((_, handle), mut bytes) = (card.create("take"), noise(1, 7 << 20));
+        let (_, handle) = card.create("take");
+        let mut bytes = noise(1, 7 << 20);
         bytes
             .chunks(100_000)
             .for_each(|part| card.files.write(handle, None, part, Some(1)).unwrap());
@@ -72,7 +73,8 @@ fn a_patched_file_needs_room_for_one_copy() {
 fn a_failed_overwrite_keeps_the_old_content() {
     let card = Card::small();
     card.put(Some("take"), &[b"old"]);
-    let (inode, free) = (card.inode("take").unwrap(), card.files.volume.available_blocks());
+    let inode = card.inode("take").unwrap();
+    let free = card.files.volume.available_blocks();
     let handle = card.files.open(inode, Purpose::Overwrite).unwrap();
     card.files.flush(handle, Some(1)).unwrap();
     let filled = (0..99).try_for_each(|_| card.files.write(handle, None, &[1; 1 << 16], Some(1)));
@@ -103,7 +105,8 @@ fn only_an_authors_close_commits() {
 #[test]
 fn a_removed_file_stays_readable_while_its_place_is_wanted() {
     for packing in [Packing::Never, Packing::SmallFiles] {
-        let (card, bytes) = (Card::new(64 << 10, 16, Version::One, packing), noise(2, 60_000));
+        let card = Card::new(64 << 10, 16, Version::One, packing);
+        let bytes = noise(2, 60_000);
         let (_, handle) = card.create("take");
         card.files
             .write(handle, None, &bytes, Some(1))

@@ -28,7 +28,8 @@ impl Card {
     fn new(block_size: u64, blocks: u64, version: Version, packing: Packing) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("card.img");
-        let (size, block_size) = (Some(block_size * blocks), Some(block_size));
+        let size = Some(block_size * blocks);
+        let block_size = Some(block_size);
         let volume =
             Volume::format(&path, &Options { size, block_size, version, ..Options::default() });
         let settings = MountOptions { packing, ..MountOptions::default() };
@@ -67,8 +68,8 @@ impl Card {
 
     /// What another program finds on the card, with the checksums verified.
     fn committed(&self, name: &str) -> Vec<u8> {
-        let (volume, mut bytes) =
-            (Volume::open(&self.path, &Options::default()).unwrap(), Vec::new());
+        let volume = Volume::open(&self.path, &Options::default()).unwrap();
+        let mut bytes = Vec::new();
         volume.by_name(name).unwrap().reader(0).unwrap().read_to_end(&mut bytes).unwrap();
         bytes
     }

@@ -91,7 +91,8 @@ fn any_tag_makes_a_harmless_folder() {
     let values = format!("..\na/b\n\n%\n{}", "é".repeat(400));
     for path in ["one/take", "two/take"] {
         card.put(Some(path), &[b"take"]);
-        let (inode, key) = (card.inode(path).unwrap(), "user..".as_ref());
+        let inode = card.inode(path).unwrap();
+        let key = "user..".as_ref();
         let set = |tags: &mut _| xattr::set(tags, key, values.as_bytes(), 0);
         card.files.tree().change_notes(inode, |notes| set(&mut notes.tags)).unwrap();
     }

@@ -8,7 +8,8 @@ const FORMAT: &[u8] = b"\x01\0\x03\0\x80\xbb\0\0\x80\x32\x02\0\x03\0\x08\0";
 
 pub fn run(bytes: &[u8]) {
     let mut input = Input(bytes);
-    let (id, selection) = (*input.pick(&[b"iXML", b"bext"]), wav::selection(&mut input));
+    let id = *input.pick(&[b"iXML", b"bext"]);
+    let selection = wav::selection(&mut input);
     let chunks = [chunk(b"fmt ", FORMAT), chunk(id, input.0), chunk(b"data", &[0x90; 96])];
     let file = chunk(b"RIFF", &[b"WAVE".to_vec(), chunks.concat()].concat());
     wav::exercise(&wav::probe(&file).unwrap(), &file, &selection);

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::input::Input;
 use crate::audio::{
-    Colour, Export, Recording, Selection, Time, Waveform, join_cost, recognise, strip_header,
+    Colour, Continuity, Export, Recording, Selection, Time, Waveform, recognise, strip_header,
     write_split,
 };
 
@@ -24,11 +24,12 @@ pub fn run(bytes: &[u8]) {
     assert!(
         recording.bytes_left_out(&mut Cursor::new(file), file.len() as u64) < file.len() as u64
     );
-    let (format, start) = (recording.format, recording.data_start);
+    let format = recording.format;
+    let start = recording.data_start;
     assert!(start + recording.frames * format.frame_bytes() <= file.len() as u64);
     let samples = &file[start as usize..];
     let (before, after) = samples[..samples.len().min(64)].split_at(samples.len().min(31));
-    join_cost(&format, before.len() as u64, before, after);
+    assert!(!Continuity::of(&format, before.len() as u64, before, after).odds().is_nan());
     export(&recording, file, &Selection::default());
     export(&Recording::raw(format, start, file.len() as u64), file, &selection);
     exercise(&recording, file, &selection);
@@ -59,7 +60,8 @@ pub fn exercise(recording: &Recording, file: &[u8], selection: &Selection) {
     let source = &mut Cursor::new(file);
     let names = recording.metadata(source).map(|it| it.tracks).unwrap_or_default();
     export(recording, file, selection);
-    let (mut left, mut right) = (Vec::new(), Vec::new());
+    let mut left = Vec::new();
+    let mut right = Vec::new();
     let outs: &mut [&mut dyn Write] = &mut [&mut left, &mut right];
     if write_split(recording, source, selection, outs).is_ok() {
         assert!([left, right].iter().all(|mono| probe(mono).unwrap().format.channels == 1));
@@ -74,7 +76,8 @@ pub fn exercise(recording: &Recording, file: &[u8], selection: &Selection) {
 fn export(recording: &Recording, file: &[u8], selection: &Selection) {
     let source = &mut Cursor::new(file);
     let Ok(plan) = Export::plan(recording, source, selection) else { return };
-    let (mut out, mut middle) = (Vec::new(), [0; 37]);
+    let mut out = Vec::new();
+    let mut middle = [0; 37];
     plan.write_to(source, &mut out).unwrap();
     assert_eq!(out.len() as u64, plan.size());
     let len = plan.read_at(source, plan.size() / 2, &mut middle).unwrap();
@@ -89,8 +92,10 @@ fn export(recording: &Recording, file: &[u8], selection: &Selection) {
 pub fn short_takes() -> [Vec<u8>; 3] {
     ["harbour-01.wav", "marimba-02.wav", "drips-03.wav"].map(|name| {
         let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("testdata/takes").join(name);
-        let (file, mut out) = (std::fs::read(path).unwrap(), Vec::new());
-        let (source, selection) = (&mut Cursor::new(&file), selection(&mut Input(&[0, 40])));
+        let file = std::fs::read(path).unwrap();
+        let mut out = Vec::new();
+        let source = &mut Cursor::new(&file);
+        let selection = selection(&mut Input(&[0, 40]));
         let plan = Export::plan(&probe(&file).unwrap(), source, &selection).unwrap();
         plan.write_to(source, &mut out).unwrap();
         out
@@ -144,7 +149,8 @@ pub fn seeds() -> Vec<Vec<u8>> {
     let big_endian =
         b"RIFX\0\0\0\x28WAVEfmt \0\0\0\x10\0\x01\0\x02\0\0\x1f\x40\0\0\x7d\0\0\x04\0\x10";
     files.push([&big_endian[..], b"data\0\0\0\x08abcdefgh"].concat());
-    let (raw, mut surround) = (Recording::raw("f32le:8000:4".parse().unwrap(), 0, 64), Vec::new());
+    let raw = Recording::raw("f32le:8000:4".parse().unwrap(), 0, 64);
+    let mut surround = Vec::new();
     let source = &mut Cursor::new(&files[0]);
     Export::plan(&raw, source, &Selection::default())
         .unwrap()

@@ -28,7 +28,8 @@ fn each_operation_has_its_count_of_commands() {
     let rig = Rig::unformatted(Kind::new(4 * MIB, 256, 256));
     let format =
         rig.count(|| Volume::format_device(rig.card.clone(), &rig.kind.options()).unwrap());
-    let (volume, bytes) = (rig.open(), noise(&mut Rng::with_seed(1), 62 * MIB));
+    let volume = rig.open();
+    let bytes = noise(&mut Rng::with_seed(1), 62 * MIB);
     put(&volume, Some("first"), b"makes the catalog").unwrap();
     let stored = rig.count(|| put(&volume, Some("take"), &bytes).unwrap());
     let take = volume.by_name("take").unwrap();
@@ -99,11 +100,14 @@ fn listing_a_64_gb_card_has_its_count_of_reads() {
 
 /// Each chunk is blank but for its first eight bytes, which hold their position in the stream.
 fn sparse_object(rig: &Rig, chunk_starts: &mut Vec<u64>) {
-    let (geometry, version) = (rig.kind.geometry, rig.kind.version);
-    let (shape, card) = (geometry.shape(version), &mut rig.card.state().contents);
+    let geometry = rig.kind.geometry;
+    let version = rig.kind.version;
+    let shape = geometry.shape(version);
+    let card = &mut rig.card.state().contents;
     let mut before = Totals::default();
     for index in 0..geometry.blocks as u16 - 1 {
-        let (start, mut here) = (geometry.start_of(index + 1), Totals::default());
+        let start = geometry.start_of(index + 1);
+        let mut here = Totals::default();
         let is_last = u32::from(index) + 2 == geometry.blocks;
         for at in (0..shape.limit).step_by(shape.region as usize) {
             let mut bytes = match (at, index) {
@@ -117,7 +121,9 @@ fn sparse_object(rig: &Rig, chunk_starts: &mut Vec<u64>) {
             let len = if is_last { 8 } else { shape.region_end(at) - at - bytes.len() as u32 - 4 };
             bytes.extend(Tag::data(0, len).encode());
             bytes.extend((before[0] + here[0]).to_le_bytes());
-            bytes.extend(END_CHUNK.iter().filter(|_| is_last));
+            if is_last {
+                bytes.extend(END_CHUNK);
+            }
             card.store(start + u64::from(at), &bytes);
             chunk_starts.push(before[0] + here[0]);
             here[0] += u64::from(len);
@@ -138,9 +144,11 @@ fn a_seek_in_100_gib_takes_few_reads() {
         (Kind::new(4 * MIB, 1, 25_603), Version::One),
         (Kind::new(256 * MIB, 64, 403), Version::Two),
     ] {
-        let ((rig, _), mut starts) = (Rig::formatted(Kind { version, ..kind }), Vec::new());
+        let (rig, _) = Rig::formatted(Kind { version, ..kind });
+        let mut starts = Vec::new();
         sparse_object(&rig, &mut starts);
-        let (volume, dice) = (rig.open(), &mut Rng::with_seed(1));
+        let volume = rig.open();
+        let dice = &mut Rng::with_seed(1);
         let lookup = rig.count(|| volume.by_id(7).unwrap()).reads;
         let mut reader = volume.by_id(7).unwrap().reader(0).unwrap();
         assert!(reader.size() > 100 << 30);
@@ -178,7 +186,8 @@ fn a_seek_is_logarithmic_in_the_sub_blocks() {
 fn ten_thousand_names_make_no_change_dear() {
     let (rig, volume) = Rig::formatted(Kind::new(4 * MIB, 256, 10_100));
     assert!(rig.count(|| put_many(&volume, 10_000)).flushes <= 3);
-    let (volume, name) = (rig.open(), "day/take5000.wav");
+    let volume = rig.open();
+    let name = "day/take5000.wav";
     let rename = rig.count(|| volume.rename(&volume.by_name(name).unwrap(), "best.wav").unwrap());
     let moved = rig.count(|| volume.move_folder("day", "night").unwrap());
     assert!(rename.bytes_written.max(moved.bytes_written) <= 16 << 10);

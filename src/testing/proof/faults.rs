@@ -25,15 +25,16 @@ fn at_every_command(
                 println!("seed {seed}, step {step}: {}, command {number}", operation.label());
                 let mut copy = script.fork();
                 let rig = copy.rig.clone();
-                (rig.card.state().counts, rig.card.state().faults) =
-                    (Counts::default(), fault(number));
+                rig.card.state().counts = Counts::default();
+                rig.card.state().faults = fault(number);
                 let ((result, outcome), events) = rig.trace(|| copy.attempt(&operation));
                 if commands(rig.card.state().counts) <= number {
                     break;
                 }
                 judge(&copy, &operation, number, result.is_ok());
                 rig.card.state().faults = Faults::default();
-                let (before, volume) = (script.model.clone(), rig.open());
+                let before = script.model.clone();
+                let volume = rig.open();
                 let after = before.after(&operation, &outcome.ids).unwrap_or(before.clone());
                 let found = View::of(&volume);
                 assert!(result.is_err() || found == after, "{found:?} is not {after:?}");
@@ -98,7 +99,8 @@ fn a_bad_sector_costs_at_most_its_own_object() {
             for (stream, bytes) in
                 &script.model.files.iter().find(|it| it.id == owner).unwrap().streams
             {
-                let (mut reader, mut read) = (object.reader(*stream).unwrap(), Vec::new());
+                let mut reader = object.reader(*stream).unwrap();
+                let mut read = Vec::new();
                 reader.tolerate_damage(0);
                 reader.read_to_end(&mut read).unwrap();
                 let is_reported =

@@ -69,8 +69,8 @@ fn the_next_block_is_erased_before_it_is_needed() {
 fn a_full_card_keeps_what_fitted() {
     for number in 0..16 {
         let (rig, volume) = Rig::formatted(Kind::new(16 * KIB, 4, 12).varied(number));
-        let (bytes, room) =
-            (noise(&mut Rng::with_seed(1), 200 * KIB), volume.available_blocks() as usize);
+        let bytes = noise(&mut Rng::with_seed(1), 200 * KIB);
+        let room = volume.available_blocks() as usize;
         let mut recorder = volume.record(named("take")).unwrap();
         let ending = record(&mut recorder, &mut &bytes[..], &|| {}, &NoProgress);
         let durable = recorder.size() as usize;

@@ -9,7 +9,8 @@ use crate::engine::catalog::entry::Standing::{Current, Trash, Version};
 impl View {
     /// `None` if the operation must be refused. New objects take their IDs from `ids`.
     pub fn after(&self, operation: &Operation, ids: &[u16]) -> Option<Self> {
-        let (mut next, mut ids) = (self.clone(), ids.iter().copied());
+        let mut next = self.clone();
+        let mut ids = ids.iter().copied();
         let files = &mut next.files;
         match operation {
             Operation::Put(new) => new.iter().try_for_each(|file| next.add(file, &mut ids))?,
@@ -88,7 +89,8 @@ impl View {
         let takes_versions = own.standing == Current && own.name.is_some();
         for file in &mut self.files {
             if file.is(&own) {
-                (file.name, file.standing) = (Some(name.into()), Current);
+                file.name = Some(name.into());
+                file.standing = Current;
             } else if takes_versions && file.standing == Version && file.name == own.name {
                 file.name = Some(name.into());
             }

@@ -26,7 +26,8 @@ pub struct Performer<'a> {
 
 impl Performer<'_> {
     pub fn perform(&mut self, operation: &Operation) -> Result<()> {
-        let (volume, firmware) = (self.volume.clone(), self.rig.kind.firmware());
+        let volume = self.volume.clone();
+        let firmware = self.rig.kind.firmware();
         let transaction = || volume.transaction();
         let remove = |place: &usize, removal| {
             volume.remove_many(&[Target::Object(self.object(*place)?)], removal).map(drop)
@@ -93,7 +94,8 @@ impl Performer<'_> {
 
     /// The writers take turns, so that their blocks are mixed on the card.
     fn stage(&mut self, files: &[NewFile]) -> Result<Batch> {
-        let (mut batch, mut writers) = (self.volume.batch(), Vec::new());
+        let mut batch = self.volume.batch();
+        let mut writers = Vec::new();
         for file in files {
             writers.push(
                 (!file.is_packed).then(|| self.volume.create_with(describe(file))).transpose()?,

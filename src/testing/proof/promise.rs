@@ -58,8 +58,8 @@ impl Promise {
         {
             old.standing = Standing::Version;
         }
-        let (bytes, all) =
-            (take.streams.values().flatten(), whole.writes.iter().flat_map(|it| &it.1));
+        let bytes = take.streams.values().flatten();
+        let all = whole.writes.iter().flat_map(|it| &it.1);
         let len = bytes.clone().count();
         rest == expected
             && bytes.eq(all.take(len))

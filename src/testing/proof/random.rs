@@ -16,7 +16,8 @@ fn run(kind: Kind, seed: u64, steps: usize) {
     // Objects that came without an entry have no known place in the order.
     let mut ordered: Vec<File> = Vec::new();
     for step in 0..steps {
-        let (operation, before) = (script.draw(), script.model.clone());
+        let operation = script.draw();
+        let before = script.model.clone();
         println!("seed {seed}, step {step}: {}", operation.label());
         let outcome = script.step(&operation);
         let Script { rig, volume, model, dice, .. } = &mut script;
@@ -49,15 +50,17 @@ fn assert_reads_agree(object: &Object, file: &File, dice: &mut Rng) {
     if let Some((&stream, bytes)) = dice.choice(&file.streams) {
         let mut reader = object.reader(stream).unwrap();
         for _ in 0..4 {
-            let (start, mut read) = (dice.usize(..=bytes.len()), Vec::new());
+            let start = dice.usize(..=bytes.len());
+            let mut read = Vec::new();
             reader.seek(SeekFrom::Start(start as u64)).unwrap();
             reader.by_ref().take(300).read_to_end(&mut read).unwrap();
             assert!(read == bytes[start..bytes.len().min(start + 300)], "at {start} of {file:?}");
         }
     }
     if file.id.is_some() {
-        let (mut all, mut buffer, mut writes) =
-            (object.interleaved().unwrap(), [0; 5000], Vec::new());
+        let mut all = object.interleaved().unwrap();
+        let mut buffer = [0; 5000];
+        let mut writes = Vec::new();
         while let Some((stream, len)) = all.read(&mut buffer).unwrap() {
             writes.push((stream, buffer[..len].to_vec()));
         }

@@ -50,8 +50,8 @@ impl Script {
 
     /// Returns what is known of the operation, unless it was rightly refused.
     pub fn step(&mut self, operation: &Operation) -> Option<Outcome> {
-        let (room, is_plain) =
-            (self.volume.available_blocks() as usize, self.volume.card.is_plain());
+        let room = self.volume.available_blocks() as usize;
+        let is_plain = self.volume.card.is_plain();
         let (result, outcome) = self.attempt(operation);
         let expected = self.model.after(operation, &outcome.ids);
         // Without room for a new catalog the object goes, and the error says that its name stays.
@@ -61,7 +61,8 @@ impl Script {
             (Ok(()), Some(next)) => {
                 let is_freed = |id: &u16| next.files.iter().all(|file| file.id != Some(*id));
                 let freed = self.model.files.iter().filter_map(|file| file.id).find(is_freed);
-                (self.freed_id, self.model) = (freed.unwrap_or(self.freed_id), next);
+                self.freed_id = freed.unwrap_or(self.freed_id);
+                self.model = next;
                 return Some(outcome);
             }
             (Err(Error::Taken(_) | Error::NotFound(_) | Error::Invalid(_)), None) => {}
@@ -98,7 +99,8 @@ impl Script {
     }
 
     fn try_to_draw(&mut self) -> Option<Operation> {
-        let (files, dice) = (&self.model.files, &mut self.dice);
+        let files = &self.model.files;
+        let dice = &mut self.dice;
         let place = (!files.is_empty()).then(|| dice.usize(..files.len()));
         let discarded = files.iter().position(|file| file.standing != Standing::Current);
         let [folder, other] = [(); 2].map(|()| dice.choice(FOLDERS).unwrap().to_string());
@@ -146,8 +148,8 @@ impl Script {
         let is_named = !self.rig.kind.plain && self.dice.u8(..5) > 0;
         let name = self.dice.choice(FILES).filter(|_| is_named).map(String::from);
         let is_packed = is_named && self.dice.u8(..4) == 0;
-        let (len, streams) =
-            (self.dice.usize(8..(64 * KIB).min(self.rig.kind.block_size())), self.dice.u8(1..=16));
+        let len = self.dice.usize(8..(64 * KIB).min(self.rig.kind.block_size()));
+        let streams = self.dice.u8(1..=16);
         let writes =
             if is_packed { vec![(0, noise(&mut self.dice, len))] } else { self.writes(streams) };
         NewFile { name, if_taken: if_taken(&mut self.dice), writes, is_packed }
@@ -155,13 +157,15 @@ impl Script {
 
     /// Sizes crowd around a block's end, and some of the bytes look erased.
     fn writes(&mut self, streams: u8) -> Writes {
-        let (dice, block) = (&mut self.dice, self.rig.kind.block_size());
+        let dice = &mut self.dice;
+        let block = self.rig.kind.block_size();
         let mut left = match dice.u8(..4) {
             0 => dice.usize(..40).saturating_sub(8),
             1 => block - dice.usize(..200),
             _ => dice.usize(..3 * block),
         };
-        let (mut writes, longest) = (Writes::new(), left / dice.usize(1..6) + 1);
+        let mut writes = Writes::new();
+        let longest = left / dice.usize(1..6) + 1;
         while left > 0 {
             let len = dice.usize(1..=longest).min(left);
             let bytes = match dice.u8(..8) {

@@ -36,7 +36,8 @@ pub fn read_card(card: &Contents, geometry: Geometry) -> Result<BTreeMap<u16, Se
         if blocks[0].0 != 0 {
             continue;
         }
-        let (mut seen, mut goes_on) = (Seen::default(), true);
+        let mut seen = Seen::default();
+        let mut goes_on = true;
         for (wanted, (index, start)) in (0..).zip(blocks) {
             let block = card.load(start, size);
             goes_on = require(goes_on && index == wanted, "a stale, doubled or missing block")
@@ -61,18 +62,21 @@ fn read_block(
     } else {
         (block.len(), block.len())
     };
-    let (mut at, mut here) = (8, BTreeMap::new());
+    let mut at = 8;
+    let mut here = BTreeMap::new();
     if index > 0 {
         let before = seen.streams.iter().map(|(&stream, bytes)| (stream, bytes.len())).collect();
         at += expect(&block[at..], &counts(0x3e, 8, &before), "the offset chunk is wrong")?;
     }
     while at + 4 <= limit && !seen.ended {
-        let (room, kind) = (limit.min((at / region + 1) * region) - at, block[at + 3]);
+        let room = limit.min((at / region + 1) * region) - at;
+        let kind = block[at + 3];
         let len = u32::from_le_bytes([block[at], block[at + 1], block[at + 2], 0]) as usize;
         if indexed && at % region == 0 && !is_erased(&[kind]) {
             at += expect(&block[at..], &counts(0x5e, 4, &here), "a seek chunk is wrong")?;
         } else if block[at..].starts_with(&END) && room >= if indexed { 4 } else { 5 } {
-            (at, seen.ended) = (at + 4, true);
+            at += 4;
+            seen.ended = true;
         } else if room < 5 {
             at += room;
         } else if is_erased(&[kind]) {

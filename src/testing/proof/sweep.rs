@@ -31,7 +31,8 @@ struct Trial {
 
 impl Trial {
     fn of(script: &mut Script, operation: Operation, id: String) -> Option<Self> {
-        let (rig, before) = (script.rig.clone(), script.model.clone());
+        let rig = script.rig.clone();
+        let before = script.model.clone();
         let start = rig.contents();
         let (outcome, events) = rig.trace(|| script.step(&operation));
         let promise = Promise {
@@ -45,7 +46,8 @@ impl Trial {
 
     fn of_format(script: Script, id: String) -> Self {
         let Script { rig, model: before, .. } = script;
-        let (start, options) = (rig.contents(), rig.kind.options());
+        let start = rig.contents();
+        let options = rig.kind.options();
         let (_, events) = rig.trace(|| Volume::format_device(rig.card.clone(), &options).unwrap());
         let promise = Promise {
             before,

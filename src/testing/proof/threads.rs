@@ -32,7 +32,8 @@ fn read(volume: &Volume, number: u8, read_whole: &AtomicUsize) -> Result<()> {
 
 fn act(volume: &Volume, dice: &mut Rng, read_whole: &AtomicUsize) -> Result<()> {
     let number = dice.u8(..5);
-    let (name, bytes) = (number.to_string(), content(dice.u64(..), number));
+    let name = number.to_string();
+    let bytes = content(dice.u64(..), number);
     let description = Description { if_taken: IfTaken::Replace, ..named(&name) };
     let mut batch = volume.batch();
     match dice.u8(..12) {
@@ -55,7 +56,8 @@ fn act(volume: &Volume, dice: &mut Rng, read_whole: &AtomicUsize) -> Result<()> 
 fn a_reader_gets_the_right_bytes_or_is_told_of_the_removal() {
     for seed in 0..4 * super::rounds() {
         let (rig, volume) = Rig::formatted(Kind::new(4 * KIB, 8, 48).varied(seed));
-        let (volume, read_whole) = (&volume, &AtomicUsize::new(0));
+        let volume = &volume;
+        let read_whole = &AtomicUsize::new(0);
         let work = |mut dice: Rng| {
             for error in (0..1500).filter_map(|_| act(volume, &mut dice, read_whole).err()) {
                 let is_fair = matches!(
@@ -79,7 +81,8 @@ fn a_reader_gets_the_right_bytes_or_is_told_of_the_removal() {
 /// Each reader opens the image for itself, as another process would.
 #[test]
 fn a_name_that_is_being_replaced_is_never_missing() {
-    let (image, kind) = (tempfile::NamedTempFile::new().unwrap(), Kind::new(16 * KIB, 4, 16));
+    let image = tempfile::NamedTempFile::new().unwrap();
+    let kind = Kind::new(16 * KIB, 4, 16);
     let volume =
         Volume::format(image.path(), &Options { size: Some(256 << 10), ..kind.options() }).unwrap();
     let replace = |seed: u64| {

@@ -10,8 +10,8 @@ use crate::{Error, Removal, Target};
 
 #[test]
 fn wear_is_even() {
-    let ((rig, mut volume), dice) =
-        (Rig::formatted(Kind::new(64 * KIB, 16, 128)), &mut Rng::with_seed(1));
+    let (rig, mut volume) = Rig::formatted(Kind::new(64 * KIB, 16, 128));
+    let dice = &mut Rng::with_seed(1);
     let bytes = noise(dice, 63 * 63 * KIB);
     let resident = put(&volume, Some("resident"), &bytes).unwrap();
     let mut written = [0; 128];
@@ -31,7 +31,8 @@ fn wear_is_even() {
     let is_free = |block: &u16| resident.chain().unwrap().links.iter().all(|it| it.block != *block);
     let wear: Vec<usize> =
         (1..128).filter(is_free).map(|block| written[usize::from(block)]).collect();
-    let (total, most) = (wear.iter().sum::<usize>(), wear.iter().max().unwrap());
+    let total = wear.iter().sum::<usize>();
+    let most = wear.iter().max().unwrap();
     let ratio = (most * wear.len()) as f64 / total as f64;
     println!("the most worn of {} blocks has {ratio:.2} times the mean", wear.len());
     assert!(ratio <= 2.0 && total == written.iter().sum::<usize>());
@@ -48,7 +49,8 @@ fn a_full_card_goes_on_taking_changes() {
         let count = (0..).find(|&number| store(&volume, number).is_err()).unwrap();
         assert!(count > 30 && matches!(store(&volume, count), Err(Error::NoSpace { .. })));
         for number in 0..300 {
-            let (volume, name) = (rig.open(), format!("{:04}", number % count));
+            let volume = rig.open();
+            let name = format!("{:04}", number % count);
             let object = volume.by_name(&name).unwrap();
             volume.rename(&object, "next").unwrap();
             volume.remove(&object).unwrap();
@@ -83,7 +85,8 @@ fn rm_works_after_a_recorder_took_the_last_block() {
 fn a_put_that_is_too_large_changes_nothing() {
     let (rig, volume) = Rig::formatted(Kind::new(16 * KIB, 4, 12));
     put(&volume, Some("kept"), b"one").unwrap();
-    let (before, room) = (View::of(&volume), volume.available_blocks());
+    let before = View::of(&volume);
+    let room = volume.available_blocks();
     assert!(matches!(put(&volume, Some("large"), &[1; 200 * KIB]), Err(Error::NoSpace { .. })));
     for volume in [volume, rig.open()] {
         assert_eq!((View::of(&volume), volume.available_blocks()), (before.clone(), room));
@@ -94,7 +97,8 @@ fn a_put_that_is_too_large_changes_nothing() {
 #[test]
 fn contrived_cards_take_reads_in_proportion_to_their_size() {
     let kind = Kind::new(KIB, 4, 8000);
-    let (bytes, firmware) = (noise(&mut Rng::with_seed(1), 1_500_000), kind.firmware());
+    let bytes = noise(&mut Rng::with_seed(1), 1_500_000);
+    let firmware = kind.firmware();
     let one_byte_chunks = firmware.blocks_of(&Take::new(7, &bytes, 1));
     let three = firmware.blocks_of(&Take::new(7, &bytes[..2500], 2500));
     let copies = |block: usize| vec![three[block].clone(); 3900];

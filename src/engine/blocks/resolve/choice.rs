@@ -19,7 +19,7 @@ pub const MAX_HEARD: usize = 32;
 /// Picks which of several blocks, in ascending order, follows a link.
 pub type Chooser<'a> = &'a mut dyn FnMut(&Link, &[Link]) -> usize;
 
-pub enum Ending {
+pub enum Halt {
     NothingFits,
     /// Blocks fit, but they are not this take's.
     AnotherTake,
@@ -64,18 +64,18 @@ impl Path {
         examiner: &mut Examiner,
         judge: &mut dyn Judge,
         chooser: &mut Option<Chooser>,
-    ) -> Ending {
+    ) -> Halt {
         let mut current = graph.start();
         loop {
             let fitting = graph.successors(current);
             let link = self.links.len();
             let is_left_to_a_reader = fitting.len() == 1 && !self.is_worth_hearing(examiner);
             let next = match fitting {
-                [] => return Ending::NothingFits,
+                [] => return Halt::NothingFits,
                 [only] if is_left_to_a_reader => Some(only),
                 _ => self.choose(fitting, examiner, judge, chooser),
             };
-            let Some(next) = next else { return Ending::AnotherTake };
+            let Some(next) = next else { return Halt::AnotherTake };
             if matches!(current.exit, Exit::Trusted(_)) {
                 self.unproved.push(Unproved::Offsets(link));
             }

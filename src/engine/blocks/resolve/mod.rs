@@ -21,7 +21,7 @@ pub use self::open_end::OpenEnd;
 pub use self::runs::runs;
 
 use self::bridge::Bridge;
-use self::choice::{Ending, Path};
+use self::choice::{Halt, Path};
 use self::examiner::Examiner;
 use self::graph::Graph;
 use super::chain::Chain;
@@ -67,10 +67,8 @@ impl<'a> Resolver<'a> {
             let ending = path.follow(&graph, examiner, &mut *self.judge, &mut chooser);
             let survey = examiner.survey(path.last());
             let bridge = match ending {
-                Ending::NothingFits => {
-                    bridge::find(examiner, &mut *self.judge, &path.links, &survey)
-                }
-                Ending::AnotherTake => None,
+                Halt::NothingFits => bridge::find(examiner, &mut *self.judge, &path.links, &survey),
+                Halt::AnotherTake => None,
             };
             match bridge {
                 Some(Bridge::Mended(next)) => path.push(next),

@@ -18,7 +18,7 @@ use crate::layout::header::Version;
 use crate::layout::label::{Label, MAX_NAME_LEN};
 use crate::progress::{NoProgress, Progress};
 
-pub struct Plan {
+pub struct FormatPlan {
     subject: Subject,
     options: Options,
     label: Label,
@@ -39,7 +39,7 @@ enum Subject {
     },
 }
 
-impl Plan {
+impl FormatPlan {
     /// Takes the writer's lock, and changes nothing.
     pub fn open(path: &Path, options: &Options) -> Result<Self> {
         let Some(size) = options.size else { return Self::on(lock(path, options)?, options) };

@@ -1,6 +1,6 @@
 //! Reading objects.
 //!
-//! An `object` is a handle, with its `state` and the `location` of a byte. A `reader` gives one
+//! An `object` is a handle on a `snapshot`, with its `state` and the `location` of a byte. A `reader` gives one
 //! `stream` of it, and `interleaved` gives all. Both ask `scrutiny` which blocks they may serve, and
 //! that asks for a `proof` where there are no checksums. The `guard` notices when the object is
 //! removed under them.
@@ -12,5 +12,6 @@ pub mod object;
 mod proof;
 pub mod reader;
 mod scrutiny;
+pub mod snapshot;
 pub mod state;
 mod stream;

@@ -9,6 +9,8 @@ use super::location::Location;
 use super::proof::Proof;
 use super::reader::Reader;
 use super::scrutiny::Scrutiny;
+pub use super::snapshot::Body;
+use super::snapshot::Snapshot;
 use super::state::ObjectState;
 use super::stream::Stream;
 use crate::audio::PcmFormat;
@@ -20,7 +22,7 @@ use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::walker::Stop;
 use crate::engine::blocks::window::Window;
 use crate::engine::catalog::attributes::Attributes;
-use crate::engine::catalog::entry::{Content, Entry, Notes, Packed};
+use crate::engine::catalog::entry::{Entry, Notes};
 use crate::engine::catalog::standing::Standing;
 use crate::engine::volume::card::Card;
 use crate::engine::volume::ledger::Key;
@@ -41,12 +43,6 @@ pub struct Object {
     hold: Option<Arc<Hold>>,
 }
 
-#[derive(Clone)]
-pub enum Body {
-    Blocks(Arc<Chain>, Stamp),
-    Packed(Packed),
-}
-
 impl fmt::Debug for Object {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter
@@ -62,57 +58,8 @@ impl fmt::Debug for Object {
 impl Object {
     /// `None` if it is gone, or is a folder.
     pub(crate) fn look_up(card: &Arc<Card>, key: Key) -> Option<Self> {
-        let ledger = card.ledger();
-        let entry = match key {
-            Key::Block(block) if ledger.hidden.contains(&block) => return None,
-            Key::Block(block) => ledger.by_block.get(&block).and_then(|it| ledger.index.get(*it)),
-            Key::Entry(serial) => Some(ledger.index.get(serial)?),
-        };
-        let entry = entry.cloned();
-        let object = |body, scrutiny, is_recording| Self {
-            scrutiny,
-            card: card.clone(),
-            entry: entry.clone(),
-            body,
-            is_recording,
-            hold: None,
-        };
-        let content = entry.as_ref().map(|entry| &entry.content);
-        if let Some(Content::Packed(packed)) = content {
-            return Some(object(Body::Packed(*packed), Scrutiny::Needless, false));
-        }
-        let block = match key {
-            Key::Block(block) => block,
-            Key::Entry(_) => entry.as_ref()?.anchor()?.1,
-        };
-        let slot = ledger.table.slot(block)?;
-        let epoch = ledger.table.epoch(block);
-        let mut stamp = Stamp { block, mark: slot.mark, head: Some(slot.head), epoch };
-        let sealed = match content {
-            Some(Content::Sealed(seal)) => {
-                Some(Chain::sealed(seal, &card.geometry, Some((&ledger.table, &card.disk))))
-            }
-            _ => None,
-        };
-        drop(ledger);
-        let (mut chain, mut scrutiny) = match sealed {
-            Some(chain) => (Arc::new(chain), Scrutiny::Needless),
-            None => Proof::of(card, block, None).map(|it| (it.chain(), Scrutiny::Proving(it)))?,
-        };
-        let is_recording = !chain.closed && card.is_recording(chain.first().header.id);
-        if is_recording {
-            chain = Arc::new(card.resolve(block, Depth::Growing, None)?);
-            scrutiny = Scrutiny::Needless;
-            stamp.head = None;
-        }
-        // An object that went away while it was looked at would seem damaged or interrupted.
-        let is_sound = chain.closed && chain.faults.is_empty() && chain.seal.is_some();
-        let may_have_gone =
-            !is_sound && (card.disk.is_writable() || !chain.closed || chain.is_damaged());
-        if may_have_gone && !(Stamp { head: None, ..stamp }).still_holds(card) {
-            return None;
-        }
-        Some(object(Body::Blocks(chain, stamp), scrutiny, is_recording))
+        let Snapshot { entry, body, scrutiny, is_recording } = Snapshot::of(card, key)?;
+        Some(Self { card: card.clone(), entry, body, scrutiny, is_recording, hold: None })
     }
 
     /// The ID that firmware knows it by. A packed file has none.

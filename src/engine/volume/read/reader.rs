@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::guard::Guard;
 use super::scrutiny::Scrutiny;
-use super::stream::{Copied, Stream};
+use super::stream::{Served, Stream};
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::cursor::Cursor;
 use crate::engine::volume::card::Card;
@@ -30,7 +30,7 @@ pub struct Reader {
     source: Source,
     position: u64,
     fill: Option<u8>,
-    damage: Damage,
+    damage: DamagedRanges,
 }
 
 enum Source {
@@ -40,7 +40,7 @@ enum Source {
 
 /// Merged ranges, also as the slice that callers are promised.
 #[derive(Default)]
-struct Damage {
+struct DamagedRanges {
     merged: rangemap::RangeSet<u64>,
     listed: std::sync::OnceLock<Vec<Range<u64>>>,
 }
@@ -65,7 +65,7 @@ impl Reader {
     }
 
     fn of(source: Source) -> Self {
-        Self { source, position: 0, fill: None, damage: Damage::default() }
+        Self { source, position: 0, fill: None, damage: DamagedRanges::default() }
     }
 
     /// The stream's length in bytes.
@@ -97,7 +97,7 @@ impl Reader {
     }
 
     #[inline]
-    fn copy(&mut self, buffer: &mut [u8]) -> Result<Copied> {
+    fn copy(&mut self, buffer: &mut [u8]) -> Result<Served> {
         match &mut self.source {
             Source::Blocks(stream) => {
                 let copied = stream.copy(self.position, buffer, self.fill.unwrap_or(0))?;
@@ -110,7 +110,7 @@ impl Reader {
                 let rest = &bytes[self.position as usize..];
                 let len = rest.len().min(buffer.len());
                 buffer[..len].copy_from_slice(&rest[..len]);
-                Ok(if *is_sound { Copied::Right(len) } else { Copied::Damaged(len) })
+                Ok(if *is_sound { Served::Right(len) } else { Served::Damaged(len) })
             }
         }
     }
@@ -120,14 +120,14 @@ impl Reader {
         let mut done = 0;
         while done < buffer.len() && self.position < self.size() {
             let len = match self.copy(&mut buffer[done..])? {
-                Copied::Right(len) => len,
+                Served::Right(len) => len,
                 // What is right is handed over first, and the next read fails.
                 _ if is_strict && done > 0 => break,
-                Copied::Doubtful(_) if is_strict => {
+                Served::Doubtful(_) if is_strict => {
                     return Err(Error::Damaged(self.position..self.size()));
                 }
-                Copied::Doubtful(len) => len,
-                Copied::Damaged(len) => {
+                Served::Doubtful(len) => len,
+                Served::Damaged(len) => {
                     self.note_damage(self.position..self.position + len as u64)?;
                     len
                 }
@@ -142,7 +142,7 @@ impl Reader {
         if self.fill.is_none() {
             return Err(Error::Damaged(range));
         }
-        let Damage { merged, listed } = &mut self.damage;
+        let DamagedRanges { merged, listed } = &mut self.damage;
         if merged.len() >= MAX_DAMAGED_RANGES {
             let earlier = 0..range.start;
             range.start = merged

@@ -14,7 +14,7 @@ const NEAR: u64 = 64 << 10;
 
 /// How many bytes were copied, and what they are worth.
 #[derive(Clone, Copy)]
-pub enum Copied {
+pub enum Served {
     Right(usize),
     /// As they are on the card, but the block may not be the object's.
     Doubtful(usize),
@@ -22,7 +22,7 @@ pub enum Copied {
     Damaged(usize),
 }
 
-enum Found {
+enum Sighting {
     Run(Run),
     LostUntil(u64),
     /// The object has turned out otherwise, so its length may have changed.
@@ -82,12 +82,12 @@ impl Stream {
 
     /// Fills the start of `buffer` from `position`, which lies within the stream.
     #[inline]
-    pub fn copy(&mut self, position: u64, buffer: &mut [u8], fill: u8) -> Result<Copied> {
+    pub fn copy(&mut self, position: u64, buffer: &mut [u8], fill: u8) -> Result<Served> {
         let most = buffer.len() as u64;
         let lost = match self.find(position)? {
-            Found::AnotherChain => return Ok(Copied::Right(0)),
-            Found::LostUntil(end) => (end - position).min(most) as usize,
-            Found::Run(run) => {
+            Sighting::AnotherChain => return Ok(Served::Right(0)),
+            Sighting::LostUntil(end) => (end - position).min(most) as usize,
+            Sighting::Run(run) => {
                 let at = run.at + (position - run.position) as u32;
                 match self.cursor.fetch(at, (run.end() - position).min(most) as usize) {
                     Fetched::Good(bytes) => {
@@ -95,13 +95,13 @@ impl Stream {
                         self.served_to = self.served_to.max(position + len as u64);
                         let is_right = position < self.doubtful_from;
                         return Ok(if is_right {
-                            Copied::Right(len)
+                            Served::Right(len)
                         } else {
-                            Copied::Doubtful(len)
+                            Served::Doubtful(len)
                         });
                     }
                     Fetched::Suspect(bytes) => {
-                        return Ok(Copied::Damaged(copy_into(buffer, bytes)));
+                        return Ok(Served::Damaged(copy_into(buffer, bytes)));
                     }
                     Fetched::Unreadable(len) => len,
                 }
@@ -109,17 +109,17 @@ impl Stream {
         };
         self.cursor.window.disk().check_present()?;
         buffer[..lost].fill(fill);
-        Ok(Copied::Damaged(lost))
+        Ok(Served::Damaged(lost))
     }
 
     #[inline]
-    fn find(&mut self, position: u64) -> Result<Found> {
+    fn find(&mut self, position: u64) -> Result<Sighting> {
         let stream = self.number;
         let reach = self.run.map(|run| run.end()).or(self.passed);
         let is_behind = self.passed.is_none_or(|passed| position < passed);
         if is_behind || reach.is_some_and(|reach| position > reach + NEAR) {
             if self.prove_as_far_as(position)? {
-                return Ok(Found::AnotherChain);
+                return Ok(Sighting::AnotherChain);
             }
             self.cursor.approach(stream, position);
             self.run = None;
@@ -127,8 +127,10 @@ impl Stream {
         }
         loop {
             match self.run {
-                Some(run) if position < run.position => return Ok(Found::LostUntil(run.position)),
-                Some(run) if position < run.end() => return Ok(Found::Run(run)),
+                Some(run) if position < run.position => {
+                    return Ok(Sighting::LostUntil(run.position));
+                }
+                Some(run) if position < run.end() => return Ok(Sighting::Run(run)),
                 Some(run) => self.passed = Some(run.end()),
                 None => {}
             }
@@ -142,14 +144,14 @@ impl Stream {
     }
 
     /// Enters the block that holds `position`, unless something else is found first.
-    fn leave_block(&mut self, position: u64) -> Result<Option<Found>> {
+    fn leave_block(&mut self, position: u64) -> Result<Option<Sighting>> {
         let chain = self.scrutiny.after_block(&self.cursor)?;
         if self.adopt(chain) || self.prove_as_far_as(position)? {
-            return Ok(Some(Found::AnotherChain));
+            return Ok(Some(Sighting::AnotherChain));
         }
         let block_ends = self.cursor.chain.after(self.cursor.link)[self.number];
         if position < block_ends {
-            return Ok(Some(Found::LostUntil(block_ends)));
+            return Ok(Some(Sighting::LostUntil(block_ends)));
         }
         self.cursor.enter(self.cursor.chain.link_of(self.number, position));
         self.passed = Some(self.cursor.chain.links[self.cursor.link].before[self.number]);

@@ -9,7 +9,7 @@ use super::recorder::Recorder;
 use super::sound::{FORMAT, Signal};
 use crate::testing::firmware::Take;
 use crate::testing::proof::rig::{KIB, Kind, MIB, Rig, get, put};
-use crate::{Compression, DoubtKind, Encoder, Error, Object, ObjectState, Version};
+use crate::{Compression, Description, DoubtKind, Encoder, Error, Object, ObjectState, Version};
 
 /// Small blocks are walked by a listing, and large ones by a reader.
 fn kinds() -> [Kind; 4] {
@@ -92,6 +92,25 @@ fn what_afsctl_stored_is_never_doubted_even_without_a_catalog() {
         let object = rig.open().by_id(id).unwrap();
         assert_eq!(object.state(), ObjectState::Complete);
         assert!(get(&object, 0).unwrap() == edited);
+    }
+}
+
+#[test]
+fn nor_is_what_afsctl_recorded_live() {
+    for kind in &kinds()[..2] {
+        let (rig, volume) = Rig::formatted(Kind { plain: true, ..*kind });
+        let record = |bytes: &[u8]| {
+            let mut live = volume.record(Description::default()).unwrap();
+            assert_eq!(live.append(bytes).unwrap(), bytes.len());
+            live.close().unwrap()
+        };
+        let mut edited = take_of(Signal::Speech, 2, *kind);
+        let probe = record(&edited);
+        let join = probe.chain().unwrap().links[1].before[0] as usize;
+        volume.remove(&probe).unwrap();
+        edited[join..].copy_from_slice(&take_of(Signal::Music, 1, *kind)[join..]);
+        let id = record(&edited).id().unwrap();
+        assert_eq!(rig.open().by_id(id).unwrap().state(), ObjectState::Complete);
     }
 }
 

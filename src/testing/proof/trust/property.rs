@@ -70,9 +70,9 @@ fn cut(object: &Object, position: usize) -> Option<Vec<u8>> {
         return None;
     }
     let first = (position - WAV_HEADER) as u64 / 2;
-    let mut selection = Selection::default();
-    selection.from = Some(Time::frame(first));
-    selection.to = Some(Time::frame(first + FRAMES));
+    let from = Some(Time::frame(first));
+    let to = Some(Time::frame(first + FRAMES));
+    let selection = Selection { from, to, ..Selection::default() };
     let mut export = take.export(&selection).ok()?;
     let mut wav = Vec::new();
     export.write_to(&mut wav, &NoProgress).ok()?;

@@ -1,0 +1,88 @@
+//! What an object is made of, at the moment when it is looked up.
+
+use std::sync::Arc;
+
+use super::guard::Stamp;
+use super::proof::Proof;
+use super::scrutiny::Scrutiny;
+use crate::engine::blocks::chain::Chain;
+use crate::engine::blocks::survey::Depth;
+use crate::engine::catalog::entry::{Content, Entry, Packed};
+use crate::engine::volume::card::Card;
+use crate::engine::volume::ledger::Key;
+
+#[derive(Clone)]
+pub enum Body {
+    Blocks(Arc<Chain>, Stamp),
+    Packed(Packed),
+}
+
+pub struct Snapshot {
+    pub entry: Option<Arc<Entry>>,
+    pub body: Body,
+    pub scrutiny: Scrutiny,
+    pub is_recording: bool,
+}
+
+impl Snapshot {
+    /// `None` if it is gone, or is a folder.
+    pub fn of(card: &Arc<Card>, key: Key) -> Option<Self> {
+        let ledger = card.ledger();
+        let entry = match key {
+            Key::Block(block) if ledger.hidden.contains(&block) => return None,
+            Key::Block(block) => ledger.by_block.get(&block).and_then(|it| ledger.index.get(*it)),
+            Key::Entry(serial) => Some(ledger.index.get(serial)?),
+        };
+        let entry = entry.cloned();
+        let content = entry.as_ref().map(|entry| &entry.content);
+        if let Some(&Content::Packed(packed)) = content {
+            return Some(Self::vouched_for(entry, Body::Packed(packed)));
+        }
+        let block = match key {
+            Key::Block(block) => block,
+            Key::Entry(_) => entry.as_ref()?.anchor()?.1,
+        };
+        let slot = ledger.table.slot(block)?;
+        let epoch = ledger.table.epoch(block);
+        let stamp = Stamp { block, mark: slot.mark, head: Some(slot.head), epoch };
+        let snapshot = if let Some(Content::Sealed(seal)) = content {
+            let chain = Chain::sealed(seal, &card.geometry, Some((&ledger.table, &card.disk)));
+            drop(ledger);
+            Self::vouched_for(entry, Body::Blocks(Arc::new(chain), stamp))
+        } else {
+            drop(ledger);
+            Self::resolved(card, entry, stamp)?
+        };
+        if snapshot.has_gone(card) { None } else { Some(snapshot) }
+    }
+
+    fn vouched_for(entry: Option<Arc<Entry>>, body: Body) -> Self {
+        Self { entry, body, scrutiny: Scrutiny::Needless, is_recording: false }
+    }
+
+    fn resolved(card: &Arc<Card>, entry: Option<Arc<Entry>>, stamp: Stamp) -> Option<Self> {
+        let proof = Proof::of(card, stamp.block, None)?;
+        let chain = proof.chain();
+        if chain.closed || !card.is_recording(chain.first().header.id) {
+            let body = Body::Blocks(chain, stamp);
+            return Some(Self {
+                entry,
+                body,
+                scrutiny: Scrutiny::Proving(proof),
+                is_recording: false,
+            });
+        }
+        let chain = card.resolve(stamp.block, Depth::Growing, None)?;
+        let body = Body::Blocks(Arc::new(chain), Stamp { head: None, ..stamp });
+        Some(Self { is_recording: true, ..Self::vouched_for(entry, body) })
+    }
+
+    /// An object that went away while it was looked at would seem damaged or interrupted.
+    fn has_gone(&self, card: &Card) -> bool {
+        let Body::Blocks(chain, stamp) = &self.body else { return false };
+        let is_sound = chain.closed && chain.faults.is_empty() && chain.seal.is_some();
+        let may_have_gone =
+            !is_sound && (card.disk.is_writable() || !chain.closed || chain.is_damaged());
+        may_have_gone && !(Stamp { head: None, ..*stamp }).still_holds(card)
+    }
+}
