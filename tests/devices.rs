@@ -213,3 +213,14 @@ fn cards_says_what_each_disk_holds_and_writes_nothing() {
     recorded.shell("afsctl cards disk").exits(3);
     foreign.shell("afsctl format $card --force").exits(5).says("`umount /");
 }
+
+#[test]
+fn erasing_keeps_an_image_sparse_where_holes_cannot_be_seen() {
+    let scratch = Scratch::new();
+    scratch.ok("format card.img --size 64M");
+    scratch.put("take", &b"SECRET".repeat(1000), "");
+    scratch.shell("AFSCTL_PLAIN_IO=1 afsctl format card.img --erase --force").exits(0);
+    scratch.shell("grep -q SECRET card.img").exits(1);
+    let kibibytes: u64 = scratch.shell("du -k card.img | cut -f1").text().parse().unwrap();
+    assert!(kibibytes < 16 << 10, "{kibibytes} KiB");
+}

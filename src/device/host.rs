@@ -24,6 +24,11 @@ pub trait Host: Send + Sync {
         offset
     }
 
+    /// Whether the medium may have holes that `next_data` does not show.
+    fn hides_holes(&self) -> bool {
+        false
+    }
+
     fn map(&self, _range: Range<u64>) -> Option<Mapped> {
         None
     }

@@ -121,6 +121,10 @@ impl Host for Image {
         fast_paths().next_data(&self.bulk, offset)
     }
 
+    fn hides_holes(&self) -> bool {
+        !fast_paths().finds_holes()
+    }
+
     fn map(&self, range: Range<u64>) -> Option<Mapped> {
         fast_paths().map(&self.bulk, range)
     }

@@ -33,6 +33,10 @@ pub trait FastPaths: Sync {
         None
     }
 
+    fn finds_holes(&self) -> bool {
+        false
+    }
+
     /// The first offset at or after `offset` that is not in a hole.
     fn next_data(&self, _file: &File, offset: u64) -> u64 {
         offset

@@ -230,8 +230,9 @@ impl Disk {
         let end = range.end.min(self.size());
         for at in (range.start..end).step_by(ERASE_STEP as usize) {
             let len = (end - at).min(ERASE_STEP);
-            if self.next_data(at) < at + len {
-                self.write(at, &zeros[..len as usize])?;
+            let zeros = &zeros[..len as usize];
+            if !self.may_be_hole(at, zeros) {
+                self.write(at, zeros)?;
             }
         }
         Ok(())
@@ -264,6 +265,14 @@ impl Disk {
             return Err(Error::io("write", io::Error::other("an earlier write failed")));
         }
         Ok(())
+    }
+
+    /// Where the system does not show an image's holes, whatever reads as zeros is taken for one.
+    fn may_be_hole(&self, at: u64, zeros: &[u8]) -> bool {
+        if self.host().is_some_and(Host::hides_holes) {
+            return self.read_vec(at, zeros.len()).is_ok_and(|bytes| bytes == zeros);
+        }
+        self.next_data(at) >= at + zeros.len() as u64
     }
 
     /// Zeros that are already at the end of `bytes` need no second write.

@@ -49,6 +49,10 @@ impl FastPaths for Linux {
         Mapped::new(file, range)
     }
 
+    fn finds_holes(&self) -> bool {
+        true
+    }
+
     fn next_data(&self, file: &File, offset: u64) -> u64 {
         match rustix::fs::seek(file, SeekFrom::Data(offset)) {
             Ok(found) => found,
