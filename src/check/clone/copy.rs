@@ -109,6 +109,8 @@ fn chosen_blocks(volume: &Volume, fidelity: Fidelity) -> BTreeSet<u16> {
     if fidelity == Fidelity::BlocksInUse {
         // Block 0 is where computers write, so it may look empty and have lost only its start.
         blocks.extend(card.ledger().table.blocks().take(1));
+        // The last block may have the spare of the label.
+        blocks.extend(card.label.as_ref().and(card.ledger().table.blocks().last()));
         blocks.extend(overwritten::search(card).into_iter().map(|it| it.block));
     }
     blocks

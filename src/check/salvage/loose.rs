@@ -7,6 +7,7 @@ use super::overwritten;
 use super::piece::{Piece, PieceKind, Visit};
 use crate::engine::blocks::chain::{Chain, Link};
 use crate::engine::blocks::resolve;
+use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::table::Use;
 use crate::engine::blocks::window::Window;
 use crate::engine::catalog::discover::holds_pages;
@@ -30,13 +31,20 @@ pub fn pieces(
     progress: &dyn Progress,
     visit: Visit,
 ) -> Result<()> {
-    let Loose { mut links, placeless } = Loose::of(card, claimed);
+    let Loose { mut links, mut placeless } = Loose::of(card, claimed);
     links.retain(|link| !holds_pages(&card.disk, &card.geometry, link.block, link.header));
     let take_of = |link: &Link| (link.header.id, link.header.version.number());
     links.sort_by_key(|link| (take_of(link), link.header.index, link.block));
 
     let clues = Clues { pcm: Vec::from_iter(pcm.map(|format| (0, format))), ..Clues::default() };
     let mut window = Window::new(card.disk.clone());
+    // A first block that a repair has given up has a header, and no tag that places what follows.
+    for link in links.iter().filter(|link| link.header.index == 0) {
+        let survey = Survey::of(&mut window, &card.geometry, link, Depth::Exact);
+        if survey.loses_data() || survey.stray_end.is_some() {
+            placeless.push((link.block, Some(link.header.id)));
+        }
+    }
     let mut runs = Vec::new();
     for of_take in links.chunk_by(|one, other| take_of(one) == take_of(other)) {
         progress.report(0)?;
