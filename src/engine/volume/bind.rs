@@ -68,6 +68,7 @@ fn tie(disk: &Arc<Disk>, ledger: &mut Ledger, entry: &Arc<Entry>) -> bool {
     if fate != Fate::Cleared && entry.standing != Standing::Doomed {
         ledger.dropped.push((entry.clone(), fate));
     }
+    ledger.backlog.vacated.insert(block);
     ledger.backlog.drops_unconfirmed |= !is_confirmed;
     ledger.owe(Record::Remove(entry.serial));
     false

@@ -31,6 +31,8 @@ pub struct Backlog {
     /// The blocks of each catalog that a later one has replaced, first block first.
     pub old_logs: Vec<Vec<u16>>,
     pub records: Vec<Record>,
+    /// The first blocks of the objects that are gone, while the log still has their entries.
+    pub vacated: HashSet<u16>,
     /// The records drop an entry whose object never came to exist. No trailer may confirm it first.
     pub drops_unconfirmed: bool,
     /// The log does not say yet that the objects of its last entries came to exist.

@@ -3,6 +3,7 @@
 use std::io;
 use std::sync::Arc;
 
+use super::free::erase_for_log;
 use super::plan;
 use super::renew::{self, Renewed};
 use crate::engine::catalog::append::{Appender, Reach};
@@ -117,7 +118,7 @@ fn append(
     let reach = if can_wait { Reach::Afterword } else { Reach::Lead };
     let mut send = || {
         mirror::heal(&card.disk, &mut log)?;
-        fresh.iter().try_for_each(|&block| card.disk.erase(card.geometry.range_of(block)))?;
+        fresh.iter().try_for_each(|&block| erase_for_log(card, block))?;
         let mut appender = Appender::new(&card.disk, &mut log, reach);
         frames.iter_mut().try_for_each(|frame| appender.add(frame, source))?;
         appender.finish()

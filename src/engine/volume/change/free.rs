@@ -11,6 +11,9 @@ use crate::engine::catalog::record::Record;
 use crate::engine::volume::card::Card;
 use crate::engine::volume::ledger::Ledger;
 use crate::error::Result;
+use crate::layout::SECTOR;
+use crate::layout::chunk::END_CHUNK;
+use crate::layout::header::HEADER_LEN;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Wipe {
@@ -69,13 +72,26 @@ fn forget(ledger: &mut Ledger, leaving: &[Leaving]) {
         ledger.hidden.remove(&block);
     }
     for entry in leaving.iter().filter_map(|it| it.entry.as_ref()) {
-        let Some((id, _)) = entry.anchor() else { continue };
+        let Some((id, first)) = entry.anchor() else { continue };
+        ledger.backlog.vacated.insert(first);
         ledger.apply(Record::Remove(entry.serial));
         ledger.lost_ids.remove(&id);
         for block in ledger.rescued.remove(&entry.serial).unwrap_or_default() {
             ledger.table.unpin(block);
         }
     }
+}
+
+/// Erases a block that the log is about to write from its start. One that an entry still names keeps
+/// a cleared header meanwhile, since a cut would otherwise leave what looks like its object, damaged.
+pub fn erase_for_log(card: &Card, block: u16) -> Result<()> {
+    let whole = card.geometry.range_of(block);
+    if !card.ledger().backlog.vacated.contains(&block) {
+        return card.disk.erase(whole);
+    }
+    card.patch(whole.start, &[&[0; HEADER_LEN as usize][..], &END_CHUNK].concat())?;
+    card.disk.flush()?;
+    card.disk.erase(whole.start + SECTOR as u64..whole.end)
 }
 
 /// An old catalog is erased, so that it keeps no name that `rm --secure` is later asked to remove.

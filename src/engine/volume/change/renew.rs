@@ -99,7 +99,7 @@ fn send(
         _ => (Reach::Lead, 0..1),
     };
     for block in objects.clone().flat_map(|copy| log.blocks_of(copy)) {
-        disk.erase(geometry.range_of(block))?;
+        free::erase_for_log(card, block)?;
     }
     let mut appender = Appender::new(disk, log, reach);
     let mut moved = Vec::new();

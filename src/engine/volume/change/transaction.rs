@@ -88,7 +88,11 @@ impl<'a> Transaction<'a> {
         drop(ledger);
         let frames = owed.iter().map(|record| vec![record.clone()]).collect();
         match self.commit(frames, Method::Afterword) {
-            Ok(()) => self.card.ledger().backlog.drops_unconfirmed = false,
+            Ok(()) => {
+                let backlog = &mut self.card.ledger().backlog;
+                backlog.drops_unconfirmed = false;
+                backlog.vacated.clear();
+            }
             // Whoever reads the card next comes to the same conclusions without these records.
             Err(Error::NoSpace { .. } | Error::UnknownGeometry) => {
                 self.card.ledger().backlog.records = owed
