@@ -88,6 +88,13 @@ impl Finder {
             let input = os::standard_input().and_then(|input| FileId::of(&input));
             return self.refuse_the_image(path, input).map(|()| Kind::Pipe);
         }
+        // Windows does not resolve a final `.` in every form of path.
+        let trimmed = path.components().as_path();
+        let path = if trimmed.as_os_str() != path.as_os_str() && trimmed.is_dir() {
+            trimmed
+        } else {
+            path
+        };
         let node = os::node_at(path).map_err(|error| unreadable(path, error))?;
         if !matches!(node, Node::Other) {
             self.refuse_the_image(path, FileId::at(path))?;
