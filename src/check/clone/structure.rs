@@ -7,7 +7,7 @@ use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::window::Window;
 use crate::engine::volume::card::Card;
 use crate::error::Result;
-use crate::layout::chunk::{Counts, END_CHUNK, TAG_LEN, Tag};
+use crate::layout::chunk::{Counts, END_CHUNK, SEEK, TAG_LEN, Tag};
 use crate::layout::header::{HEADER_LEN, Mark, Version};
 use crate::layout::label::Label;
 use crate::layout::totals::Totals;
@@ -31,7 +31,7 @@ pub fn copy_structure(card: &Card, block: u16, image: &mut SparseImage) -> Resul
     let mut put = |at: u32, bytes: &[u8]| image.put(start + u64::from(at), bytes);
     let mut chunks = chunks_of(card, block, header, &sector).peekable();
     while let Some(chunk) = chunks.next() {
-        put(chunk.offset, &bytes_of(card, start, &chunk))?;
+        put(chunk.offset, &bytes_of(&chunk))?;
         let is_last = chunks.peek().is_none_or(|next| next.kind != ChunkKind::Data);
         match (chunk.kind, chunk.length) {
             (ChunkKind::Data, Some(length)) if is_last && chunk.torn < length => {
@@ -54,21 +54,21 @@ pub fn copy_structure(card: &Card, block: u16, image: &mut SparseImage) -> Resul
     Ok(())
 }
 
-/// All but a bad tag are made from their values, so that no content passes for structure.
-fn bytes_of(card: &Card, start: u64, chunk: &Chunk) -> Vec<u8> {
+/// Nothing is copied, since a walk that has lost its way takes content for a bad tag.
+fn bytes_of(chunk: &Chunk) -> Vec<u8> {
     let totals = chunk.totals.as_ref().map(|counts| {
         let mut totals = Totals::default();
         counts.iter().for_each(|&(stream, bytes)| totals[stream] = bytes);
         totals
     });
-    let tag = || card.disk.read_vec(start + u64::from(chunk.offset), TAG_LEN as usize);
     match (chunk.kind, totals, chunk.stream.zip(chunk.length)) {
         (ChunkKind::Data, _, Some((stream, length))) => Tag::data(stream, length).encode().into(),
         (ChunkKind::Offset, Some(totals), _) => Counts::Offset.encode(&totals),
         (ChunkKind::Seek, Some(totals), _) => Counts::Seek.encode(&totals),
         (ChunkKind::Footer, Some(totals), _) => footer::encode(&totals),
         (ChunkKind::Offset | ChunkKind::Footer, None, _) => vec![FILLER],
-        (ChunkKind::Seek | ChunkKind::Bad, ..) => tag().unwrap_or_default(),
+        (ChunkKind::Seek, None, _) => vec![FILLER, FILLER, FILLER, SEEK],
+        (ChunkKind::Bad, ..) => vec![FILLER; TAG_LEN as usize],
         (ChunkKind::End, ..) => END_CHUNK.into(),
         _ => Vec::new(),
     }

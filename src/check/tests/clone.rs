@@ -90,3 +90,16 @@ fn a_clone_without_content_shows_the_same_problems_and_nothing_private() {
         }
     }
 }
+
+#[test]
+fn a_clone_without_content_keeps_no_bytes_that_passed_for_a_tag() {
+    for version in VERSIONS {
+        let card = Card::new(version, 32);
+        card.record(Take::new(7, &b"WORD".repeat(BLOCK), 1000));
+        let at = card.open().by_id(7).unwrap().locate(0, 2000).unwrap();
+        card.flip(at.block, at.block_offset as usize - 4, 4);
+        let (bare, _) = cloned(&card, Fidelity::Structure);
+        assert!(!bare.bytes().windows(3).any(|it| it == b"WOR" || it == b"ORD"));
+        assert!(!bare.run(CHECK).problems.is_empty());
+    }
+}
