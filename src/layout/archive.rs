@@ -36,7 +36,37 @@ const ARCHIVES: &[Archive] = &[
     container(b"vhdxfile", "a VHDX disk image", QEMU),
 ];
 
+const TAR: Archive = container(b"ustar", "a tar archive", "tar -xf FILE");
+
 /// What the first bytes of a medium say that it is.
 pub fn find(start: &[u8]) -> Option<Archive> {
+    if is_tar(start) {
+        return Some(TAR);
+    }
     ARCHIVES.iter().find(|archive| start.starts_with(archive.magic)).copied()
+}
+
+/// Its mark lies where a take has content, so the header's checksum must hold too.
+fn is_tar(start: &[u8]) -> bool {
+    const MAGIC_AT: usize = 257;
+    const CHECKSUM: std::ops::Range<usize> = 148..156;
+    let Some(mut header) = start.first_chunk::<512>().copied() else { return false };
+    let digits = String::from_utf8_lossy(&header[CHECKSUM]);
+    let stated = u32::from_str_radix(digits.trim_matches([' ', '\0']), 8);
+    header[CHECKSUM].fill(b' ');
+    header[MAGIC_AT..].starts_with(TAR.magic) && stated == Ok(header.map(u32::from).iter().sum())
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_tar_is_known_by_its_mark_and_its_checksum() {
+        let mut header = [0; 512];
+        header[0] = b'c';
+        header[148..156].copy_from_slice(b"001622\0 ");
+        header[257..262].copy_from_slice(b"ustar");
+        assert_eq!(super::find(&header).unwrap().name, "a tar archive");
+        header[..4].copy_from_slice(b"AFS1");
+        assert_eq!(super::find(&header), None);
+    }
 }
