@@ -126,6 +126,17 @@ impl Trust {
         self.is_right
     }
 
+    /// Whether it is wrong only in that a hybrid take's correction ends early. That is no fault of
+    /// the card, so neither a check nor salvage can add anything.
+    pub fn has_only_a_lossy_tail(&self) -> bool {
+        let is_tail = |it: &Finding| matches!(it, Finding::Inexact(damage, _) if damage.loss == Loss::LossyTail);
+        let is_remark = |it: &Finding| {
+            matches!(it, Finding::Interrupted(_) | Finding::LeftOut(_) | Finding::DroppedChunk(_))
+        };
+        self.findings.iter().any(is_tail)
+            && self.findings.iter().all(|it| is_tail(it) || is_remark(it))
+    }
+
     /// What there is to say, also of a copy that is right.
     pub fn findings(&self) -> &[Finding] {
         &self.findings

@@ -149,3 +149,31 @@ fn other_programs_accept_the_exports() {
         );
     }
 }
+
+#[test]
+fn a_refused_encoding_advises_storing_the_file_as_it_is() {
+    let scratch = Scratch::with_card("");
+    let format = b"fmt \x10\0\0\0\x07\0\x01\0\x40\x1f\0\0\x40\x1f\0\0\x01\0\x08\0";
+    scratch.write(
+        "ulaw.wav",
+        [b"RIFF\x26\0\0\0WAVE".as_slice(), format, b"data\x02\0\0\0ab"].concat(),
+    );
+    scratch.run("put card.img ulaw.wav --encode hybrid").exits(1).says("without `--encode`");
+}
+
+#[test]
+fn a_lossy_tail_is_not_blamed_on_the_card() {
+    let scratch = Scratch::with_card("");
+    scratch.put("take", &unfinished(&noise(1, 20_000)), "--encode hybrid");
+    for stream in 0..2 {
+        let mut bytes = scratch.get(&format!("take --stream {stream}"));
+        // The blocks of a recorder state no length.
+        let starts: Vec<usize> =
+            (0..bytes.len()).filter(|&at| bytes[at..].starts_with(b"wvpk")).collect();
+        starts.iter().for_each(|at| bytes[at + 12..at + 16].fill(0xff));
+        bytes.truncate(starts[4 - 2 * stream]);
+        scratch.write(&stream.to_string(), bytes);
+    }
+    scratch.ok("put card.img --stream 0=0 --stream 1=1 --name cut");
+    scratch.run("get card.img cut --wav -o -").exits(6).says("is lossy").says("the best copy");
+}

@@ -1,6 +1,6 @@
 //! Frames that are not what was recorded, and what stands in for them.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use rangemap::RangeMap;
@@ -24,16 +24,19 @@ pub enum Loss {
     Silence,
     /// No frames are meant: stored bytes at this point yield none, so sound may be missing.
     Unplaced,
+    /// No frames are meant: the blocks say that the take had more at this end.
+    Missing,
 }
 
 impl Loss {
-    /// One word for scripts: `lossy`, `doubtful`, `silence` or `unplaced`.
+    /// One word for scripts: `lossy`, `doubtful`, `silence`, `unplaced` or `missing`.
     pub fn name(self) -> &'static str {
         match self {
             Self::LossyTail | Self::Lossy => "lossy",
             Self::Doubtful => "doubtful",
             Self::Silence => "silence",
             Self::Unplaced => "unplaced",
+            Self::Missing => "missing",
         }
     }
 }
@@ -49,18 +52,24 @@ pub struct Damage {
 }
 
 impl Damage {
-    /// A sentence such as `0:01.2 to 0:01.3 (frames 57600..58600) is silent: its block is damaged`.
+    /// A sentence such as `0:01.2 to 0:01.3 (frames 57600..58600) is damaged`.
     pub fn describe(&self, format: &PcmFormat) -> String {
         let Range { start, end } = self.frames;
         let what = match self.loss {
             Loss::LossyTail => "is lossy: the correction stream ends before it",
-            Loss::Lossy => "is lossy: its correction is damaged",
+            Loss::Lossy => "is lossy: its correction is damaged or missing",
             Loss::Doubtful => "is damaged",
-            Loss::Silence => "is silent: its block is damaged",
+            Loss::Silence => "is silent: its block is damaged or missing",
             Loss::Unplaced => {
                 let time = format.clock(start);
                 return format!(
                     "at {time} (frame {start}), damaged or misplaced blocks are left out"
+                );
+            }
+            Loss::Missing => {
+                let time = format.clock(start);
+                return format!(
+                    "at {time} (frame {start}), sound is missing: the blocks say that the take is longer"
                 );
             }
         };
@@ -72,14 +81,14 @@ impl Damage {
 #[derive(Debug, Default)]
 pub struct DamageLog {
     ranges: RangeMap<u64, Loss>,
-    points: BTreeSet<u64>,
+    points: BTreeMap<u64, Loss>,
 }
 
 impl DamageLog {
     pub fn note(&mut self, frames: Range<u64>, loss: Loss) {
         if frames.is_empty() {
             if self.points.len() < MAX_RANGES {
-                self.points.insert(frames.start);
+                self.points.insert(frames.start, loss);
             }
         } else if self.ranges.len() < MAX_RANGES {
             self.ranges.insert(frames, loss);
@@ -99,12 +108,11 @@ impl DamageLog {
             self.ranges.iter().map(|(frames, &loss)| Damage { frames: frames.clone(), loss });
         // Beside a silence, the bytes that yield no frames are those of the silent block.
         let is_silent = |frame: u64| self.ranges.get(&frame) == Some(&Loss::Silence);
-        let is_news = |at: &&u64| !is_silent(**at) && !is_silent(at.saturating_sub(1));
-        let points = self
-            .points
-            .iter()
-            .filter(is_news)
-            .map(|&at| Damage { frames: at..at, loss: Loss::Unplaced });
+        let is_news = |&(&at, &loss): &(&u64, &Loss)| {
+            loss == Loss::Missing || !(is_silent(at) || is_silent(at.saturating_sub(1)))
+        };
+        let points =
+            self.points.iter().filter(is_news).map(|(&at, &loss)| Damage { frames: at..at, loss });
         let mut list: Vec<Damage> = ranges.chain(points).collect();
         list.sort_by_key(|damage| (damage.frames.start, damage.frames.end));
         list

@@ -39,6 +39,13 @@ pub fn run(volume: &Volume, mut plan: Plan, progress: &dyn Progress) -> Result<R
         }
     }
 
+    // A take that this run has closed is known to be short because it was interrupted.
+    let interrupted = earlier.iter().filter(|it| it.code == Code::Interrupted);
+    let closed: HashSet<Subject> = interrupted.map(|it| it.subject).collect();
+    let is_news = |it: &Problem| it.code != Code::ShortTake || !closed.contains(&it.subject);
+    found.problems.retain(is_news);
+    earlier.retain(is_news);
+
     let mut sealed = 0;
     if plan.repair && plan.force && found.has(Code::DoubtfulJoin) {
         sealed += rounds.accept_doubtful_joins(&found)?;

@@ -109,7 +109,7 @@ pub(super) fn export(
 
 /// For a take that was exported up to its last frame.
 pub(crate) fn trust_to_the_end(take: &mut Take) -> Trust {
-    let left_out = take.bytes_left_out();
+    let left_out = take.stray_bytes();
     Trust::of_take(take, Extent::ToTheEnd).leaving_out(left_out)
 }
 

@@ -9,7 +9,8 @@ use rustix::io::Errno;
 
 use crate::lock::lock;
 use crate::{
-    Export, NoProgress, Object, ObjectState, OnDamage, PcmFormat, Selection, Take, TakeOptions,
+    Export, Loss, NoProgress, Object, ObjectState, OnDamage, PcmFormat, Selection, Take,
+    TakeOptions,
 };
 
 /// A reader holds up to 4 MiB, so only this many are kept, however many files are open.
@@ -41,6 +42,8 @@ pub struct Stored {
     stream: u8,
     presentation: Presentation,
     size: u64,
+    /// What a WAV lacks, although its reads succeed.
+    shortfall: Option<Loss>,
     /// A packed file has no blocks to hold, so its bytes are kept.
     packed: Option<Mutex<Box<dyn Source>>>,
     readers: Arc<Readers>,
@@ -68,12 +71,15 @@ impl Stored {
             object,
             stream,
             presentation,
+            shortfall: None,
             packed: None,
             readers: readers.clone(),
             number: readers.numbers.fetch_add(1, Ordering::Relaxed),
         };
         if let Presentation::Wav(pcm) = presentation {
-            stored.size = wav_of(&stored.object, stream, pcm).ok_or(Errno::IO)?.size();
+            let wav = wav_of(&stored.object, stream, pcm).ok_or(Errno::IO)?;
+            stored.size = wav.size();
+            stored.shortfall = wav.as_take().shortfall();
         }
         if stored.object.is_packed() {
             stored.packed = Some(Mutex::new(stored.new_reader()?));
@@ -87,6 +93,15 @@ impl Stored {
 
     /// What its reader should be told.
     pub fn doubt(&self) -> Option<String> {
+        let shortfall = self.shortfall.map(|loss| match loss {
+            Loss::Missing => "sound is missing: its blocks say that it is longer".into(),
+            _ => "its end is lossy: the correction stream ends before it".into(),
+        });
+        let sentences: Vec<String> = self.doubt_of_object().into_iter().chain(shortfall).collect();
+        (!sentences.is_empty()).then(|| sentences.join("; "))
+    }
+
+    fn doubt_of_object(&self) -> Option<String> {
         match (self.object.state(), self.object.doubts().next()) {
             (ObjectState::Ambiguous, Some(doubt)) => {
                 Some(format!("this is the best reading, as `afsctl get` gives it: {doubt}"))

@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use super::find::{Found, find};
 use super::options::{OnDamage, TakeOptions};
+use super::pairing::Search;
 use super::source::{Source, Watched};
 use super::summary::Summary;
 use crate::audio::wavpack::{Decoder, Role};
@@ -32,13 +33,14 @@ impl Take {
     /// Finds the recording in `object`, from the ends of its streams.
     pub fn open(object: &Object, options: &TakeOptions) -> Result<Self, AudioError> {
         let mut object = object.clone();
+        let search = if options.pcm.is_some() { Search::FirstBytes } else { Search::FurtherIn };
         // A probe looks at the end of a stream, which must not set off the proof of all before it.
-        let mut found = find(&object.quick(), options)?;
+        let mut found = find(&object.quick(), options, search)?;
         if let (Found::Stored { stream, recording, .. }, Some(format)) = (&found, options.pcm)
             && recording.is_raw()
         {
             object = object.assuming(*stream, format).map_err(io::Error::from)?;
-            found = find(&object.quick(), options)?;
+            found = find(&object.quick(), options, search)?;
         }
         let summary = Summary::of_found(&found);
         let (recording, source) = match found {
@@ -125,6 +127,27 @@ impl Take {
             Source::Stored(reader) => self.recording.bytes_left_out(reader, size),
             Source::WavPack(decoder, _) => size.saturating_sub(decoder.pair().blocks_end()),
         }
+    }
+
+    /// Those of them that may be sound: not a header that the caller passed over, nor WavPack's tags.
+    pub(crate) fn stray_bytes(&mut self) -> u64 {
+        let size = self.readers().next().map_or(0, |(_, reader)| reader.size());
+        let explained = match &self.source {
+            Source::Stored(_) if self.recording.is_raw() => self.recording.data_start,
+            Source::Stored(_) => 0,
+            Source::WavPack(decoder, _) => decoder.pair().tag_bytes(size),
+        };
+        self.bytes_left_out().saturating_sub(explained)
+    }
+
+    /// What the ends of a WavPack take show to be amiss, though every read of it may succeed.
+    pub fn shortfall(&self) -> Option<Loss> {
+        let Source::WavPack(decoder, _) = &self.source else { return None };
+        if decoder.pair().lacks_frames() {
+            return Some(Loss::Missing);
+        }
+        let has_lossy_tail = self.summary.correction.is_some() && !self.summary.is_lossless();
+        has_lossy_tail.then_some(Loss::LossyTail)
     }
 
     /// Writes a mono WAV file of each selected channel to the matching one of `outs`, in one pass.

@@ -1,6 +1,6 @@
 //! An object seen as a recording, whatever its codec. This is where cards and `audio` meet.
 //!
-//! `find` works out which streams hold the sound, and `source` makes any of them read like a WAV
+//! `find` and `pairing` work out which streams hold the sound, and `source` makes them read like a WAV
 //! file, so that nothing above it has a second path for WavPack. `handle` is the take itself,
 //! `export` its WAV file, `summary` what a listing shows, and `remains` what is left of a deleted one.
 
@@ -8,6 +8,7 @@ mod export;
 mod find;
 mod handle;
 mod options;
+mod pairing;
 mod remains;
 mod source;
 mod summary;

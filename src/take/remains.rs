@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::ops::Range;
 
-use super::find::{CandidateStream, WavPackTake, pair_up};
+use super::pairing::{CandidateStream, WavPackTake, pair_up};
 use super::summary::Summary;
 use crate::Reader;
 use crate::audio::wavpack::{Decoder, Role, Stream};

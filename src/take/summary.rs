@@ -2,8 +2,9 @@
 
 use std::fmt;
 
-use super::find::{Found, WavPackTake, find, noted_format};
+use super::find::{Found, find, noted_format};
 use super::options::TakeOptions;
+use super::pairing::{Search, WavPackTake};
 use crate::Object;
 use crate::audio::{PcmFormat, Recording, may_start_a_wav, wavpack};
 use crate::engine::catalog::entry::Sound;
@@ -59,7 +60,10 @@ impl Summary {
         }
         if may_describe_itself(object) {
             let options = TakeOptions { pcm, ..TakeOptions::default() };
-            return find(&object.quick(), &options).ok().as_ref().map(Self::of_found);
+            return find(&object.quick(), &options, Search::FirstBytes)
+                .ok()
+                .as_ref()
+                .map(Self::of_found);
         }
         let format = pcm.or_else(|| noted_format(object, 0))?;
         Some(Self::stored(Codec::Pcm, 0, format, object.totals()[0] / format.frame_bytes()))

@@ -1,6 +1,7 @@
 //! Takes on cards, through the public API.
 
 use std::io::{Cursor, Read, Seek, SeekFrom};
+use std::ops::Range;
 
 use tempfile::TempDir;
 
@@ -91,7 +92,7 @@ fn the_crcs_say_which_correction_is_whose() {
 #[test]
 fn what_is_no_take_is_refused_as_what_it_is() {
     let (_, [lossy, correction]) = pair(1);
-    let archive = [&[b'a'; 512][..], &lossy].concat();
+    let archive = [&[b'a'; 512][..], &lossy, &[0; 1024]].concat();
     let flac = [&b"fLaC"[..], &[0; 99]].concat();
     let as_pcm = TakeOptions { pcm: Some(format()), ..TakeOptions::default() };
     for (bytes, options, words) in [
@@ -161,5 +162,76 @@ fn long_calls_can_be_cancelled() {
     ] {
         let AudioError::Io(error) = error else { panic!("{error}") };
         assert!(matches!(error.downcast(), Ok(Error::Cancelled)));
+    }
+}
+
+/// The blocks of a stream that hold samples.
+fn blocks(stream: &[u8]) -> Vec<&[u8]> {
+    let mut rest = stream;
+    let next = || {
+        let size = 8 + u32::from_le_bytes(*rest.get(4..)?.first_chunk()?) as usize;
+        rest.split_off(..size)
+    };
+    std::iter::from_fn(next).filter(|block| block[20..24] != [0; 4]).collect()
+}
+
+fn losses(lossy: &[u8], correction: &[u8]) -> Vec<(Range<u64>, Loss)> {
+    let (object, _folder) = recorded(&[(0, lossy), (1, correction)]);
+    let [by_default, by_number] = [TakeOptions::default(), on_stream(0)].map(|options| {
+        let mut take = Take::open(&object, &options).unwrap();
+        take.verify(&NoProgress).unwrap();
+        take.damage()
+    });
+    assert_eq!(by_default, by_number);
+    by_default.into_iter().map(|it| (it.frames, it.loss)).collect()
+}
+
+#[test]
+fn a_spoilt_start_of_either_stream_costs_only_its_moment() {
+    let [lossy, correction] = pair(1).1.map(|stream| blocks(&stream).concat());
+    for (count, filler) in [(2, 0), (40, 0xff), (300, b'x')] {
+        let spoilt = |stream: &[u8]| [&vec![filler; count], &stream[count..]].concat();
+        assert_eq!(losses(&lossy, &spoilt(&correction)), [(0..1000, Loss::Lossy)]);
+        for correction in [&correction[..], &spoilt(&correction), &[]] {
+            assert_eq!(losses(&spoilt(&lossy), correction), [(0..1000, Loss::Silence)]);
+        }
+    }
+}
+
+#[test]
+fn a_closed_take_is_held_to_what_its_blocks_say() {
+    let (_, [lossy, correction]) = pair(1);
+    let part = |range: Range<usize>| blocks(&lossy)[range].concat();
+    assert_eq!(losses(&part(0..3), &correction), [(3000..3000, Loss::Missing)]);
+    assert_eq!(losses(&lossy[..lossy.len() - 200], &[]), [(4000..4000, Loss::Missing)]);
+    assert_eq!(losses(&part(1..5), &correction), [(0..1000, Loss::Silence)]);
+    assert_eq!(losses(&part(3..5), &correction), [(0..0, Loss::Missing)]);
+    assert_eq!(losses(&lossy, &blocks(&correction)[..2].concat()), [(2000..5000, Loss::Lossy)]);
+}
+
+#[test]
+fn a_correction_with_no_whole_block_is_missed() {
+    let (_, [lossy, correction]) = pair(1);
+    for count in [2, 10, 100] {
+        let stump = &blocks(&correction)[0][..count];
+        assert_eq!(losses(&lossy, stump), [(0..FRAMES, Loss::Lossy)]);
+        let (object, _folder) = recorded(&[(0, &lossy), (1, stump)]);
+        let take = Take::open(&object, &TakeOptions::default()).unwrap();
+        assert_eq!(take.shortfall(), Some(Loss::LossyTail));
+    }
+    assert_eq!(losses(&lossy, b"a recorder's log"), []);
+}
+
+#[test]
+fn tags_and_a_header_that_is_passed_over_are_no_stray_bytes() {
+    let (_, [lossy, _]) = pair(1);
+    let tag = [&b"APETAGEX\xd0\x07\0\0\x20"[..], &[0; 19]].concat();
+    let raw = TakeOptions { pcm: Some(format()), pcm_offset: Some(44), ..TakeOptions::default() };
+    for (bytes, options, left_out, stray) in
+        [([lossy, tag].concat(), TakeOptions::default(), 32, 0), (vec![1; 447], raw, 47, 3)]
+    {
+        let (object, _folder) = recorded(&[(0, &bytes)]);
+        let mut take = Take::open(&object, &options).unwrap();
+        assert_eq!((take.bytes_left_out(), take.stray_bytes()), (left_out, stray));
     }
 }

@@ -62,6 +62,10 @@ impl Batch {
         self.note(frame..frame, Loss::Unplaced);
     }
 
+    pub fn note_missing(&mut self, frame: u64) {
+        self.note(frame..frame, Loss::Missing);
+    }
+
     pub fn decode(mut self) -> Decoded {
         let mut bytes = vec![self.shape.format().silence(); self.offset_of(self.frames.end)];
         for (span, correction) in std::mem::take(&mut self.spans) {

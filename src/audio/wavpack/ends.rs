@@ -14,6 +14,8 @@ use crate::audio::AudioError;
 pub const VOTERS: usize = 3;
 /// How far into a stream its first whole span may start.
 const SEARCH_BYTES: u64 = 4 << 20;
+/// The same where nothing else speaks for WavPack. Longer damage spoils the card's own tags too.
+const SPOILT_BYTES: u64 = 256 << 10;
 const MAX_CHANNELS: usize = 4096;
 
 /// What a stream is to a take.
@@ -75,6 +77,27 @@ pub fn elect(spans: &[Span]) -> Option<Shape> {
     let shapes: Vec<Shape> = spans.iter().map(Span::shape).collect();
     let votes = |shape: &Shape| shapes.iter().filter(|other| *other == shape).count();
     shapes.iter().copied().rev().max_by_key(votes)
+}
+
+/// The length that the first spans state, if a checksum or a second span vouches for it.
+pub fn stated_total(voters: &[Span]) -> Option<u64> {
+    let is_vouched_for = |span: &&Span| {
+        let agreeing = voters.iter().filter(|other| other.header.total == span.header.total);
+        agreeing.count() > 1 || span.blocks().all(|block| block.checksum_holds() == Some(true))
+    };
+    voters.iter().find(is_vouched_for)?.header.total
+}
+
+/// Whether a stream that does not start with a block is WavPack all the same. An archive that holds
+/// a `.wv` file is not: it has the file from its first frame, and goes on after it.
+pub fn has_spoilt_start<R: Read + Seek>(stream: &mut Stream<R>) -> io::Result<bool> {
+    let start = stream.start();
+    let Some(first) = stream.find_span(start..start + SPOILT_BYTES)? else { return Ok(false) };
+    if first.frames().start > 0 {
+        return Ok(true);
+    }
+    stream.leave_out_tags()?;
+    Ok(!find_ending(stream, &first.shape(), |_| true)?.is_damaged)
 }
 
 pub fn refuse_unless_playable(shape: &Shape) -> Result<(), AudioError> {

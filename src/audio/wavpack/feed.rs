@@ -70,6 +70,9 @@ impl Feed {
         let most_frames = (BATCH_BYTES / pair.format().frame_bytes()).clamp(1, MAX_FRAMES.into());
         let until = until.min(self.frame + most_frames);
         let mut batch = Batch::new(pair.shape, self.frame);
+        if self.frame == pair.frames.start && pair.lacks.start {
+            batch.note_missing(pair.frames.start);
+        }
         while self.frame < until && batch.stored_bytes() < BATCH_BYTES {
             match self.waiting.take_if(|span| span.frames().start <= self.frame) {
                 Some(span) => self.deal(pair, span, &mut batch)?,
@@ -82,6 +85,9 @@ impl Feed {
         }
         if self.frame >= pair.frames.end && !self.has_dealt_all(pair) {
             batch.note_unplaced(pair.frames.end);
+        }
+        if self.frame >= pair.frames.end && pair.lacks.end {
+            batch.note_missing(pair.frames.end);
         }
         Ok(batch)
     }
@@ -101,7 +107,8 @@ impl Feed {
         if let Some(stream) = &mut pair.correction {
             partner = self.corrections.partner_of(stream, &span)?;
             if partner.is_none() {
-                let is_tail = pair.corrected_until.is_some_and(|frame| frame <= frames.start);
+                let is_tail = !pair.lacks.end_of_correction
+                    && pair.corrected_until.is_some_and(|frame| frame <= frames.start);
                 batch.note(frames, if is_tail { Loss::LossyTail } else { Loss::Lossy });
             }
         }

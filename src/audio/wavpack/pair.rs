@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::block::flag;
 use super::ends::{
     Ending, Role, VOTERS, elect, find_ending, find_start, first_spans, frames_of_spoilt_span,
-    most_frames_in, no_sound_block, refuse_unless_playable,
+    most_frames_in, no_sound_block, refuse_unless_playable, stated_total,
 };
 use super::span::{Shape, Span};
 use super::stream::Stream;
@@ -27,6 +27,17 @@ pub struct Pair<R> {
     pub(super) ending: Ending,
     /// The frame from which a correction that is sound as far as it goes has nothing to say.
     pub(super) corrected_until: Option<u64>,
+    /// The length of the whole take, if its blocks state it.
+    total: Option<u64>,
+    pub(super) lacks: Lacks,
+}
+
+/// What a take should have by its own blocks, and has not.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Lacks {
+    pub start: bool,
+    pub end: bool,
+    pub end_of_correction: bool,
 }
 
 impl<R: Read + Seek> Pair<R> {
@@ -66,7 +77,41 @@ impl<R: Read + Seek> Pair<R> {
         }
         let speaker_mask = voters.first().map_or(0, Span::speaker_mask);
         let frames = start..end;
-        Ok(Self { main, correction, shape, speaker_mask, frames, ending, corrected_until })
+        let total = stated_total(&voters);
+        let lacks = Lacks::default();
+        Ok(Self {
+            main,
+            correction,
+            shape,
+            speaker_mask,
+            frames,
+            ending,
+            corrected_until,
+            total,
+            lacks,
+        })
+    }
+
+    /// For streams that should hold the take from its first frame. Silence keeps the later frames
+    /// in their place, unless it would be most of the take.
+    pub fn expect_start(&mut self) {
+        if self.frames.start <= self.frames.end / 2 {
+            self.frames.start = 0;
+        } else {
+            self.lacks.start = true;
+        }
+    }
+
+    /// For streams that were closed, and so should reach the length that they state.
+    pub fn expect_end(&mut self) {
+        let Some(total) = self.total else { return };
+        self.lacks.end = self.frames.end < total;
+        self.lacks.end_of_correction = self.frames.end == total && !self.is_lossless();
+    }
+
+    /// Whether the take was longer than the frames that it has.
+    pub fn lacks_frames(&self) -> bool {
+        self.lacks.start || self.lacks.end
     }
 
     /// Whether `correction` makes any of the first spans that it shares with `main` exact.
@@ -105,6 +150,11 @@ impl<R: Read + Seek> Pair<R> {
     /// The byte of the main stream after which nothing is of use.
     pub fn blocks_end(&self) -> u64 {
         self.ending.blocks_end
+    }
+
+    /// The size of the APEv2 and ID3 tags after the main stream's blocks.
+    pub fn tag_bytes(&self, stream_size: u64) -> u64 {
+        stream_size.saturating_sub(self.main.end())
     }
 
     pub fn is_hybrid(&self) -> bool {

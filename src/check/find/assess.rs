@@ -109,6 +109,7 @@ impl Assessor<'_> {
         if self.chain.is_damaged()
             || self.tally.has(Code::ChecksumMismatch)
             || self.found.has(Code::BadAudio)
+            || self.found.has(Code::ShortTake)
         {
             self.retire_by_force(stale);
         } else {

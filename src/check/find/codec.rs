@@ -3,13 +3,16 @@
 use std::collections::HashSet;
 
 use super::damage::{MAX_RANGES, first_few};
-use crate::audio::{AudioError, Damage};
+use crate::audio::{AudioError, Damage, Loss};
+use crate::check::code::Code;
 use crate::check::problem::DamagedRange;
 use crate::error::{Error, Result};
 use crate::{Codec, Object, Progress, Take, TakeOptions};
 
 /// The moments that do not decode as they were recorded.
 pub struct BadAudio {
+    /// `ShortTake` if all that is wrong is an early end.
+    pub code: Code,
     pub in_words: String,
     /// The blocks of the main stream that hold them.
     pub ranges: Vec<DamagedRange>,
@@ -19,6 +22,7 @@ pub fn verify(object: &Object, progress: &dyn Progress) -> Result<Option<BadAudi
     let mut verified = HashSet::new();
     let mut sentences = Vec::new();
     let mut ranges = Vec::new();
+    let mut code = Code::ShortTake;
     for (stream, _) in object.streams() {
         if verified.contains(&stream) {
             continue;
@@ -31,14 +35,20 @@ pub fn verify(object: &Object, progress: &dyn Progress) -> Result<Option<BadAudi
         }
         verified.extend(summary.streams());
         for damage in if_audio(take.verify(progress))?.unwrap_or_default() {
+            if damage.loss != Loss::Missing || damage.frames.start < summary.frames {
+                code = Code::BadAudio;
+            }
             sentences.push(damage.describe(&summary.format));
             if ranges.len() < MAX_RANGES {
                 ranges.push(in_bytes(&mut take, &damage));
             }
         }
     }
-    Ok((!ranges.is_empty())
-        .then(|| BadAudio { in_words: first_few(sentences, "; ", "more range"), ranges }))
+    Ok((!ranges.is_empty()).then(|| BadAudio {
+        code,
+        in_words: first_few(sentences, "; ", "more range"),
+        ranges,
+    }))
 }
 
 /// What is not audio has no such checksums. Only a failure to read it stops the check.

@@ -127,8 +127,7 @@ impl Inspector<'_> {
         let Some(bad) = codec::verify(&self.object, self.odometer)? else { return Ok(()) };
         let link = bad.ranges.first().map(|range| chain.link_of(range.stream, range.start));
         let block = link.map(|link| chain.links[link].block);
-        self.found.report_object(&self.object, Code::BadAudio, block, &bad.in_words).damage =
-            bad.ranges;
+        self.found.report_object(&self.object, bad.code, block, &bad.in_words).damage = bad.ranges;
         Ok(())
     }
 

@@ -75,3 +75,23 @@ fn a_deleted_take_is_salvaged_without_loss_and_placed_in_time() {
         assert_eq!(wav.time, Some(format!("0:0{}.{} to 0:15.0", tenths / 10, tenths % 10)));
     }
 }
+
+#[test]
+fn a_take_that_is_spoilt_or_short_at_either_end_is_not_clean() {
+    type Writes = Vec<(u8, Vec<u8>)>;
+    let spoil: [fn(&mut Writes); 4] = [
+        |writes| writes.iter_mut().filter(|it| it.0 == 0).take(2).for_each(|it| it.1.fill(0)),
+        |writes| writes.iter_mut().filter(|it| it.0 == 1).take(2).for_each(|it| it.1.fill(0)),
+        |writes| drop(writes.drain(..6)),
+        |writes| writes.truncate(100),
+    ];
+    let codes = [Code::BadAudio, Code::BadAudio, Code::BadAudio, Code::ShortTake];
+    for (spoil, code) in spoil.into_iter().zip(codes) {
+        let mut take = hybrid().1;
+        spoil(&mut take.writes);
+        let card = Card::new(Version::Two, 32);
+        card.record(take);
+        card.finds(&[code]);
+        card.leaves_alone();
+    }
+}

@@ -77,6 +77,8 @@ struct Tally {
     files: usize,
     bytes: u64,
     doubtful: usize,
+    /// Those of them that lack only the end of a correction.
+    with_lossy_tails: usize,
     with_wrong_sizes: usize,
     failed: usize,
 }
@@ -107,6 +109,7 @@ impl Tally {
         self.files += copied.files.len();
         self.bytes += copied.bytes;
         self.doubtful += usize::from(!copied.trust.is_right());
+        self.with_lossy_tails += usize::from(copied.trust.has_only_a_lossy_tail());
         self.with_wrong_sizes += usize::from(copied.has_wrong_sizes);
         if global.json {
             self.rows.extend(CopiedFile::all_of(object, copied));
@@ -123,7 +126,7 @@ impl Tally {
             let files = count(self.with_wrong_sizes, "WAV file");
             global.hint(&format!("the header's sizes are wrong in {files}: `--wav` mends them"));
         }
-        if self.doubtful > 0 {
+        if self.doubtful > self.with_lossy_tails {
             findings::advise(global, &args.image);
         }
         if self.failed > 0 {

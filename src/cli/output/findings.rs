@@ -20,7 +20,12 @@ pub fn conclude(global: &Global, image: &Path, object: &Object, stream: u8, trus
     if trust.is_right() {
         return status::DONE;
     }
-    advise(global, image);
+    if trust.has_only_a_lossy_tail() {
+        global
+            .hint("the recorder stopped before it wrote that correction, so this is the best copy");
+    } else {
+        advise(global, image);
+    }
     status::DAMAGED
 }
 

@@ -32,7 +32,9 @@ pub fn explain(error: ImportError) -> anyhow::Error {
             Failure::new(status::CANCELLED, "cancelled: nothing was stored")
         }
         ImportError::Volume(error) => return error.into(),
-        ImportError::Audio(error) => return error.into(),
+        ImportError::Audio(error @ afsctl::AudioError::Io(_)) => return error.into(),
+        ImportError::Audio(_) => failure(status::FAILED)
+            .advise("without `--encode` and `--strip-header`, it is stored as it is"),
         ImportError::File(path, cause) => return explain_in(&path, *cause),
         ImportError::IsTheImage(_) => failure(status::REFUSED),
         ImportError::IsAFolder(_) => {
