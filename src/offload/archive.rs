@@ -12,6 +12,8 @@ use crate::host::system::Found;
 
 /// A folder with more names than this that its history lacks is not searched to its end.
 const MOST_STRAYS: usize = 200_000;
+/// Thousands of files can be equal, so one that is in its place looks at only so many of the others.
+const MOST_SPARES: usize = 16;
 
 /// A file that may have the content that is sought.
 #[derive(Clone, Debug)]
@@ -74,19 +76,27 @@ impl Archive {
         self.strays_like(size, head).pop()
     }
 
-    /// The files to prove, the likeliest first.
+    /// The files to prove, the likeliest first. `own` is the path that the file would get.
     pub fn prospects(
         &mut self,
         digest: FileDigest,
+        own: &str,
         head: &mut dyn FnMut() -> Option<u128>,
     ) -> Vec<Prospect> {
-        let promised = self.promised.get(&digest).into_iter().flatten().rev();
+        let promised = self.promised.get(&digest).map_or(&[][..], Vec::as_slice);
+        let is_there = |path: &str| open(&self.root, path).is_ok();
+        let has_own = promised.iter().any(|path| path == own) && is_there(own);
+        let most = if has_own { MOST_SPARES } else { usize::MAX };
+        let others = promised.iter().rev().filter(|path| !has_own || *path != own).take(most);
+        let paths = has_own.then_some(own).into_iter().chain(others.map(String::as_str));
         let mut prospects: Vec<_> =
-            promised.map(|path| Prospect { path: path.clone(), is_promised: true }).collect();
-        if !prospects.iter().any(|prospect| open(&self.root, &prospect.path).is_ok()) {
+            paths.map(|path| Prospect { path: path.into(), is_promised: true }).collect();
+        let may_be_a_stray = !has_own && is_there(own);
+        if may_be_a_stray || !prospects.iter().any(|prospect| is_there(&prospect.path)) {
             let strays = self.strays_like(digest.size, head).into_iter();
             prospects.extend(strays.map(|path| Prospect { path, is_promised: false }));
         }
+        prospects.sort_by_key(|prospect| prospect.path != own);
         prospects
     }
 

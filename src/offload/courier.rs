@@ -5,7 +5,7 @@ use std::sync::mpsc::SyncSender;
 use super::archive;
 use super::depot::Depot;
 use super::digest::samples_of;
-use super::keeper::{Arrival, Delivery, Load};
+use super::load::{Arrival, Delivery, Load};
 use super::options::{Goal, OffloadOptions, Recognition};
 use super::parcel::{Item, Parcel, Pass};
 use super::report::{CopyState, FileReport, Hindrance, ObjectReport};
@@ -157,6 +157,7 @@ impl<'a> Courier<'a> {
     fn tees(&mut self, parcel: &mut Parcel, errand: &Errand, known: &[FileReport]) -> Vec<Tee> {
         // Counting each file twice halves its buffers, which leaves room for those of the keepers.
         let files = 2 * parcel.items.len() * self.routes.len();
+        let is_new = self.where_new(parcel);
         let tee = |(number, item): (usize, &mut Item)| {
             let size = item.size();
             let mut head = None;
@@ -165,7 +166,9 @@ impl<'a> Courier<'a> {
                 let Route::Open(depot, _) = route else { return None };
                 let is_wanted = match errand {
                     _ if self.options.goal == Goal::Check => false,
-                    Errand::Guess(_) => depot.archive.lookalike(size, &mut head).is_none(),
+                    Errand::Guess(_) => {
+                        is_new[place] || depot.archive.lookalike(size, &mut head).is_none()
+                    }
                     Errand::WriteWhereLacking(_) => {
                         known.get(number).is_none_or(|file| !file.copies[place].is_proved())
                     }
@@ -177,12 +180,26 @@ impl<'a> Courier<'a> {
         parcel.items.iter_mut().enumerate().map(tee).collect()
     }
 
+    /// For each folder, whether it lacks the largest of several files, and so gets them all.
+    fn where_new(&mut self, parcel: &mut Parcel) -> Vec<bool> {
+        let has_several = parcel.items.len() > 1;
+        let mut main = parcel.items.iter_mut().max_by_key(|item| item.size());
+        let lacks = |route: &mut Route| match (route, &mut main) {
+            (Route::Open(depot, _), Some(main)) if has_several => {
+                depot.archive.lookalike(main.size(), &mut || main.head().ok()).is_none()
+            }
+            _ => false,
+        };
+        self.routes.iter_mut().map(lacks).collect()
+    }
+
     fn deliver(&mut self, reading: Reading, place: usize, report: &mut ObjectReport) {
         let Reading { mut parcel, tees, trusts } = reading;
         let mut arrivals: Vec<Vec<Arrival>> = self.routes.iter().map(|_| Vec::new()).collect();
         let mut earlier = std::mem::take(&mut report.files).into_iter();
         for ((item, tee), trust) in parcel.items.iter_mut().zip(tees).zip(trusts) {
             let (digest, branches) = tee.finish();
+            let name = format!("{}{}", parcel.stem, item.ending);
             let mut head = None;
             let mut copies = Vec::new();
             for ((route, branch), arrivals) in
@@ -192,7 +209,7 @@ impl<'a> Courier<'a> {
                     Route::Closed(state) => copies.push(state.clone()),
                     Route::Open(depot, _) => {
                         let mut head = || *head.get_or_insert_with(|| item.head().ok());
-                        let prospects = depot.archive.prospects(digest, &mut head);
+                        let prospects = depot.archive.prospects(digest, &name, &mut head);
                         let written = branch.map(|branch| depot.finish(branch, parcel.date));
                         arrivals.push(Arrival {
                             ending: item.ending.clone(),
@@ -213,7 +230,7 @@ impl<'a> Courier<'a> {
             }
             report.files.push(FileReport {
                 stream: item.stream,
-                name: format!("{}{}", parcel.stem, item.ending),
+                name,
                 bytes: digest.size,
                 hash: Some(digest.hash),
                 trust: Some(trust),
@@ -228,6 +245,7 @@ impl<'a> Courier<'a> {
                 depot.load.deliveries.push(Delivery {
                     object: place,
                     stem,
+                    is_named: parcel.object.name().is_some(),
                     date: parcel.date,
                     files,
                 });

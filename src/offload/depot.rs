@@ -7,9 +7,11 @@ use std::thread::sleep;
 use std::time::{Duration, SystemTime};
 
 use super::archive::Archive;
-use super::keeper::{Keeper, Load};
+use super::keeper::Keeper;
+use super::load::Load;
 use super::mhl::{History, WORK_FOLDER};
 use super::options::Goal;
+use super::owners::Owners;
 use super::paths::{is_on_the_card, resolved};
 use super::tee::Branch;
 use crate::host::outlet::Outlet;
@@ -55,7 +57,7 @@ impl Depot {
         };
         let history = History::read(&root)?;
         let archive = Archive::new(&root, &history, objects);
-        let keeper = Keeper::new(&root, history, image, goal)?;
+        let keeper = Keeper::new(&root, history, Owners::new(volume), image, goal)?;
         Ok(Some((Self { root, archive, load: Load::default(), work: None, _lock: lock }, keeper)))
     }
 

@@ -1,48 +1,26 @@
 //! Proves the copies in one folder, old and new, and keeps its history.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use super::archive::{self, Prospect};
 use super::digest::FileDigest;
+use super::load::{Arrival, Delivery, Load};
 use super::mhl::{Action, Addition, History};
 use super::options::Goal;
+use super::owners::Owners;
 use super::report::{CopyState, FolderReport};
 use super::shelf::{Newcomer, Shelf};
 use crate::device::AlignedBuffer;
 use crate::host::OutputFolder;
 use crate::host::names::split_folder;
-use crate::host::system::{self, Flusher};
+use crate::host::system;
 use crate::host::temporary::Temporary;
 use crate::{Error, Progress, Result};
 
 const READ_AT_ONCE: usize = 4 << 20;
-
-/// The files of some objects, which share a flush.
-#[derive(Default)]
-pub struct Load {
-    pub flusher: Flusher,
-    pub deliveries: Vec<Delivery>,
-}
-
-/// The files of one object.
-pub struct Delivery {
-    /// The object's place in the report.
-    pub object: usize,
-    pub stem: String,
-    pub date: Option<SystemTime>,
-    pub files: Vec<Arrival>,
-}
-
-pub struct Arrival {
-    pub ending: String,
-    pub digest: FileDigest,
-    pub prospects: Vec<Prospect>,
-    /// The new copy, if one was tried.
-    pub written: Option<io::Result<Temporary>>,
-}
 
 pub struct Keeper {
     root: OutputFolder,
@@ -53,6 +31,10 @@ pub struct Keeper {
     buffer: AlignedBuffer,
     /// Where this run has proved each content to be.
     proved: HashMap<FileDigest, String>,
+    /// The same for each file of each object, by the object's place, the ending and the content.
+    settled: HashMap<(usize, String, FileDigest), String>,
+    noted: HashSet<String>,
+    owners: Owners,
     is_on_the_card: HashMap<String, bool>,
     entries: Vec<Addition>,
     changed: Vec<PathBuf>,
@@ -63,6 +45,7 @@ impl Keeper {
     pub fn new(
         root: &OutputFolder,
         history: History,
+        owners: Owners,
         image: Option<&Path>,
         goal: Goal,
     ) -> Result<Self> {
@@ -74,6 +57,9 @@ impl Keeper {
             history,
             buffer: AlignedBuffer::bulk(READ_AT_ONCE).map_err(|it| Error::io("get memory", it))?,
             proved: HashMap::new(),
+            settled: HashMap::new(),
+            noted: HashSet::new(),
+            owners,
             is_on_the_card: HashMap::new(),
             entries: Vec::new(),
             changed: Vec::new(),
@@ -110,8 +96,7 @@ impl Keeper {
     }
 
     fn receive_one(&mut self, mut delivery: Delivery, progress: &dyn Progress) -> Vec<CopyState> {
-        let mut states: Vec<_> = delivery.files.iter().map(|it| self.find(it, progress)).collect();
-        let earlier_stems = self.earlier_stems(&delivery);
+        let (mut states, earlier_stems) = self.find_all(&delivery, progress);
         let mut places = Vec::new();
         let mut newcomers = Vec::new();
         for (place, Arrival { ending, digest, written, .. }) in
@@ -138,11 +123,12 @@ impl Keeper {
         }
         let placed = self.shelf.place(&delivery.stem, &earlier_stems, &mut newcomers);
         let placed = placed.unwrap_or_else(|error| vec![Err(error)]);
-        for ((place, newcomer), path) in places.into_iter().zip(newcomers).zip(placed) {
+        for (place, path) in places.into_iter().zip(placed) {
             match path {
                 Ok(path) => {
                     states[place] = CopyState::Copied(self.root.path().join(&path));
-                    self.note(path, newcomer.digest, delivery.date);
+                    self.settle(&delivery, &delivery.files[place], &path);
+                    self.note(path, delivery.files[place].digest, delivery.date);
                 }
                 Err(error) => self.failures.push(error),
             }
@@ -150,15 +136,50 @@ impl Keeper {
         states
     }
 
-    /// The stems under which the folder has or had the object. Its largest file tells, since a small
-    /// one can have the same content as another take's.
-    fn earlier_stems(&self, delivery: &Delivery) -> Vec<String> {
-        let Some(file) = delivery.files.iter().max_by_key(|file| file.digest.size) else {
-            return Vec::new();
+    /// What the folder has of each file, and the stems under which it has or had the object. The
+    /// largest file tells, since a small one can have the same content as another take's.
+    fn find_all(
+        &mut self,
+        delivery: &Delivery,
+        progress: &dyn Progress,
+    ) -> (Vec<CopyState>, Vec<String>) {
+        let Some(main) = delivery.files.iter().max_by_key(|file| file.digest.size) else {
+            return (Vec::new(), Vec::new());
         };
-        let promised = file.prospects.iter().filter(|it| it.is_promised).map(|it| &it.path);
-        let paths = self.proved.get(&file.digest).into_iter().chain(promised);
-        paths.filter_map(|path| path.strip_suffix(&file.ending)).map(String::from).collect()
+        let main_state = self.find(delivery, main, &|_| true, progress);
+        let promised = main.prospects.iter().filter(|it| it.is_promised).map(|it| &it.path);
+        let promised = promised.filter(|path| self.may_be_of(delivery, main, path));
+        let paths = self.settled.get(&key_of(delivery, main)).into_iter().chain(promised);
+        let stems: Vec<_> =
+            paths.filter_map(|path| path.strip_suffix(&main.ending)).map(String::from).collect();
+
+        let find = |file: &Arrival| {
+            if file.ending == main.ending {
+                return main_state.clone();
+            }
+            // A take that is written anew gets all of its files, and borrows none of another's.
+            let is_promised =
+                |path: &str| file.prospects.iter().any(|it| it.is_promised && it.path == path);
+            let belongs = |path: &str| match path.strip_suffix(&file.ending) {
+                Some(stem) if stems.iter().any(|it| it == stem) => true,
+                Some(stem) if stem == delivery.stem && !is_promised(path) => true,
+                _ => main_state.is_proved(),
+            };
+            self.find(delivery, file, &belongs, progress)
+        };
+        (delivery.files.iter().map(find).collect(), stems)
+    }
+
+    fn may_be_of(&self, delivery: &Delivery, file: &Arrival, path: &str) -> bool {
+        !delivery.is_named || self.owners.allow(path, delivery.object, &delivery.stem, &file.ending)
+    }
+
+    fn settle(&mut self, delivery: &Delivery, file: &Arrival, path: &str) {
+        self.settled.insert(key_of(delivery, file), path.into());
+        self.proved.insert(file.digest, path.into());
+        if delivery.is_named {
+            self.owners.take(path, delivery.object);
+        }
     }
 
     fn read_back<'a>(
@@ -176,15 +197,28 @@ impl Keeper {
     }
 
     /// Looks for a copy that is there already.
-    fn find(&mut self, file: &Arrival, progress: &dyn Progress) -> CopyState {
-        if let Some(path) = self.proved.get(&file.digest) {
+    fn find(
+        &mut self,
+        delivery: &Delivery,
+        file: &Arrival,
+        belongs: &dyn Fn(&str) -> bool,
+        progress: &dyn Progress,
+    ) -> CopyState {
+        let shared =
+            self.proved.get(&file.digest).filter(|path| !delivery.is_named && belongs(path));
+        if let Some(path) = self.settled.get(&key_of(delivery, file)).or(shared).cloned() {
+            self.settle(delivery, file, &path);
             return CopyState::Present(self.root.path().join(path));
         }
         let mut state = CopyState::Missing;
         for Prospect { path, is_promised } in &file.prospects {
+            if !belongs(path) || !self.may_be_of(delivery, file, path) {
+                continue;
+            }
             let whole_path = self.root.path().join(path);
             match self.compare(path, file.digest, progress) {
                 Ok(true) => {
+                    self.settle(delivery, file, path);
                     self.adopt(path, file.digest);
                     return CopyState::Present(whole_path);
                 }
@@ -229,9 +263,7 @@ impl Keeper {
     }
 
     fn adopt(&mut self, path: &str, digest: FileDigest) {
-        if self.shelf.is_recorded(path) {
-            self.proved.insert(digest, path.into());
-        } else {
+        if !self.shelf.is_recorded(path) && !self.noted.contains(path) {
             self.note(path.into(), digest, None);
         }
     }
@@ -239,7 +271,11 @@ impl Keeper {
     fn note(&mut self, path: String, digest: FileDigest, modified: Option<SystemTime>) {
         let action =
             if self.shelf.is_recorded(&path) { Action::Verified } else { Action::Original };
-        self.proved.insert(digest, path.clone());
+        self.noted.insert(path.clone());
         self.entries.push(Addition { path, digest, modified, action });
     }
+}
+
+fn key_of(delivery: &Delivery, file: &Arrival) -> (usize, String, FileDigest) {
+    (delivery.object, file.ending.clone(), file.digest)
 }

@@ -3,7 +3,7 @@
 use std::time::{Duration, UNIX_EPOCH};
 
 use crate::common::{Scratch, noise};
-use crate::kit::{bext, ixml, record, takes_in, wav, wav_of};
+use crate::kit::{bext, ixml, record, statuses, takes_in, wav, wav_of};
 
 fn named(name: &str, seed: u64) -> Vec<u8> {
     let history = ixml(&format!("<HISTORY><CURRENT_FILENAME>{name}</CURRENT_FILENAME></HISTORY>"));
@@ -75,4 +75,53 @@ fn a_name_leads_neither_into_the_history_nor_through_a_symlink() {
     assert_eq!(names[..3], ["_.afsctl-offload", "_ascmhl", "file"]);
     assert!(names[3].starts_with("file-") && names[4..] == ["link", "link-2"], "{names:?}");
     scratch.ok("offload card.img a --check");
+}
+
+#[test]
+fn named_files_with_equal_content_each_get_their_own() {
+    let scratch = Scratch::with_card("");
+    scratch.put("b/notes.txt", b"the same", "");
+    scratch.ok("offload card.img a");
+    scratch.ok("rm card.img b/notes.txt");
+    let names = ["a/report.txt", "b/notes.txt", "b/notes.md", "b/notes"];
+    names.iter().for_each(|name| _ = scratch.put(name, b"the same", ""));
+    scratch.put("e1", b"", "");
+    scratch.put("e2", b"", "");
+    scratch.run("offload card.img a --check").exits(3);
+    scratch.ok("offload card.img a b");
+    assert_eq!(statuses(&scratch, "a b", 0), ["present"; 12]);
+
+    std::fs::remove_file(scratch.path("a/e1")).unwrap();
+    scratch.ok("offload card.img a b --free");
+    for folder in ["a", "b"] {
+        assert_eq!(takes_in(&scratch, folder), ["a", "b", "e1", "e2"]);
+        assert_eq!(scratch.list(&format!("{folder}/b")), ["notes", "notes.md", "notes.txt"]);
+        assert!(names.iter().all(|it| scratch.read(&format!("{folder}/{it}")) == b"the same"));
+    }
+}
+
+#[test]
+fn a_take_that_was_renamed_on_the_card_is_not_copied_again() {
+    let scratch = Scratch::with_card("");
+    scratch.put("old.wav", &wav(1), "");
+    scratch.ok("offload card.img a");
+    scratch.ok("mv card.img old.wav new.wav");
+    scratch.run("offload card.img a --free").exits(0).says("new.wav is kept as a/old.wav");
+    assert_eq!(takes_in(&scratch, "a"), ["old.wav"]);
+}
+
+#[test]
+fn a_new_take_gets_its_side_stream_though_another_has_the_same() {
+    let scratch = Scratch::with_card("--plain");
+    scratch.write("notes", "wind\n");
+    for ids in [[1, 2], [3, 4]] {
+        for id in ids {
+            scratch.write("take.wav", wav(id));
+            scratch.ok(&format!("put card.img --stream 0=take.wav --stream 1=notes --id {id}"));
+        }
+        scratch.ok("offload card.img a");
+    }
+    assert_eq!(statuses(&scratch, "a", 0), ["present"; 8]);
+    let files = (1..=4).flat_map(|id| [format!("{id}.stream1.txt"), format!("{id}.wav")]);
+    assert_eq!(takes_in(&scratch, "a"), files.collect::<Vec<_>>());
 }
