@@ -75,7 +75,7 @@ codes! {
         "`--repair` rewrites the header, if the checksums agree; else `afsctl get` gives the rest, and `--repair --force` gives the object up"
     Problem DamagedHeader "damaged-header" "a block's header is damaged"
         "`--repair` rewrites it, if checksums agree; without checksums it needs `--force`"
-    Problem OverwrittenTake "overwritten-take" "a partition table was written over part of a take"
+    Problem OverwrittenTake "overwritten-take" "other data or a partition table was written over part of a take"
         "`afsctl salvage` copies out the rest of it; then copy the other takes off, and format the card"
     Problem UnreadableSector "unreadable-sector" "the card cannot read a sector"
         "copy it with `afsctl clone`, work on the copy, and replace the card"

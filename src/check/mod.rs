@@ -27,6 +27,7 @@
 // lets `seal` add checksums. Both `examine` a block to learn what it should hold. `code` is the one
 // table of problems. `salvage`, `clone` and `look` never write.
 
+mod between;
 mod checker;
 mod clone;
 mod code;
@@ -46,10 +47,12 @@ mod report;
 mod run;
 mod salvage;
 mod seal;
+mod suspects;
 #[cfg(test)]
 mod tests;
 mod undo;
 
+pub(crate) use self::between::finer_block_size;
 pub use self::checker::Checker;
 pub use self::clone::copy::{Cloned, Fidelity, clone};
 pub use self::code::Code;

@@ -1,20 +1,18 @@
-//! Finds a take's chunks again in a block whose start a partition table has overwritten.
+//! Finds a take's chunks again in a block whose start is overwritten, as by a partition table.
 //!
-//! A recorder erases a block before it uses it. So a table with chunks behind it came after them.
+//! A recorder erases a block before it uses it. So whatever has chunks behind it came after them.
 
 use std::ops::Range;
 
+use super::suspects::{Cover, suspects, wiped_first_block};
 use crate::Volume;
-use crate::engine::blocks::table::Use;
 use crate::engine::blocks::walker::{Extent, Step, Stop, Walker};
 use crate::engine::blocks::window::Window;
-use crate::engine::catalog::entry::Content;
 use crate::engine::volume::card::Card;
 use crate::layout::chunk::{TAG_LEN, Tag};
 use crate::layout::footer::{self, FOOTER_LEN};
 use crate::layout::geometry::Shape;
 use crate::layout::header::Version;
-use crate::layout::signature::{self, SPAN};
 use crate::layout::{SECTOR, is_erased};
 
 /// Chance makes one or two tags that lead exactly to a block's end, and a few more that lead anywhere.
@@ -24,10 +22,15 @@ const FEWEST_CHUNKS_TO_ERASED_SPACE: usize = 8;
 const MOST_STEPS: usize = 1 << 23;
 /// What is found is held in memory, so the search stays in blocks up to this size.
 const LARGEST_BLOCK: u32 = 64 << 20;
+/// Without a table to point at a block, the first tag is sought only this far into it.
+const REACH: u32 = 128 << 10;
+/// A tag that comes again within this many bytes is part of a pattern that fills the block.
+const LONGEST_PATTERN: usize = 64;
 
 /// What is left of a take in such a block.
 pub struct Survivors {
     pub block: u16,
+    pub cover: Cover,
     /// Never empty. The first may have lost its tag and its start.
     pub extents: Vec<Extent>,
     /// Bytes between the damage and the first extent, of which nothing says whose they are.
@@ -36,32 +39,23 @@ pub struct Survivors {
     pub is_full: bool,
 }
 
-/// Whether a partition table has been written over a take, which listings then lack or show damaged.
-/// A check names the block, and salvage copies out the rest of the take.
+/// Whether anything has been written over the start of a take's block, so that listings lack the take
+/// or show it damaged. A check names the block, and salvage copies out the rest of the take.
 pub fn has_overwritten_take(volume: &Volume) -> bool {
-    !search(&volume.card).is_empty()
+    wiped_first_block(&volume.card).is_some() || !all_survivors(&volume.card).is_empty()
 }
 
+/// Leaves out the blocks that only need their header restored.
 pub(super) fn search(card: &Card) -> Vec<Survivors> {
-    let has_table = card.foreign.iter().any(|it| it.is_partition_table);
-    if !has_table || card.geometry.block_size > LARGEST_BLOCK {
+    all_survivors(card).into_iter().filter(|it| it.cover != Cover::NearlyAHeader).collect()
+}
+
+fn all_survivors(card: &Card) -> Vec<Survivors> {
+    if card.geometry.block_size > LARGEST_BLOCK {
         return Vec::new();
     }
-    let table_end = signature::end_of_tables(&card.disk.read_vec(0, SPAN).unwrap_or_default());
-    let blocks = card.ledger().table.blocks();
-    let hit = blocks.take_while(|&block| card.geometry.start_of(block) < table_end);
-    let survivors =
-        |block| Search::new(card, block).from(table_end - card.geometry.start_of(block));
-    hit.filter(|&block| may_be_a_takes(card, block)).filter_map(survivors).collect()
-}
-
-/// A deleted take is no loss, and checksums tell more than this search.
-fn may_be_a_takes(card: &Card, block: u16) -> bool {
-    let ledger = card.ledger();
-    let entry = ledger.by_block.get(&block).and_then(|serial| ledger.index.get(*serial));
-    let is_sealed = entry.is_some_and(|entry| matches!(entry.content, Content::Sealed(_)));
-    let is_a_takes = matches!(ledger.table.use_of(block), Use::Empty | Use::Live);
-    is_a_takes && !is_sealed && !ledger.hidden.contains(&block)
+    let survivors = |(block, cover)| Search::new(card, block).behind(cover);
+    suspects(card).into_iter().filter_map(survivors).collect()
 }
 
 /// Chunks that follow each other from some place on.
@@ -80,20 +74,28 @@ struct Search<'a> {
     start: u64,
     window: Window,
     steps_left: usize,
+    /// The first tag lies before this.
+    reach: u32,
 }
 
 impl<'a> Search<'a> {
     fn new(card: &'a Card, block: u16) -> Self {
         let start = card.geometry.start_of(block);
-        Self { card, block, start, window: Window::new(card.disk.clone()), steps_left: MOST_STEPS }
+        let window = Window::new(card.disk.clone());
+        let reach = REACH.min(card.geometry.block_size);
+        Self { card, block, start, window, steps_left: MOST_STEPS, reach }
     }
 
-    fn from(mut self, table_end: u64) -> Option<Survivors> {
-        let block_size = self.card.geometry.block_size;
-        // The search leaps about, so the window gets the whole block if it can.
-        self.bytes(0, block_size as usize);
+    fn behind(mut self, cover: Cover) -> Option<Survivors> {
+        let mut cover_end = SECTOR as u32;
+        if let Cover::Table(end) = cover {
+            cover_end = u32::try_from(end).ok()?;
+            self.reach = self.card.geometry.block_size;
+        }
+        // The search leaps about, so the window gets all of it if it can.
+        self.bytes(0, self.reach as usize);
         // Partitioning tools clear some space behind the table.
-        let mut sectors = (u32::try_from(table_end).ok()?..block_size).step_by(SECTOR);
+        let mut sectors = (cover_end..self.reach).step_by(SECTOR);
         let damage_end = sectors.find(|&at| !self.bytes(at, SECTOR).is_none_or(is_erased))?;
         let indexed = self.by_seek_chunks(damage_end);
         let version = if indexed.is_some() { Version::Two } else { Version::One };
@@ -109,11 +111,13 @@ impl<'a> Search<'a> {
         let may_be_padded = trail.from == region_end && self.bytes(region_end - 1, 1) == Some(&[0]);
         let is_one_chunk =
             trail.from <= region_end && !may_be_padded && extents.iter().any(|it| it.len >= len);
-        if has_one_stream && is_one_chunk && len > 0 {
+        let is_undamaged = matches!(cover, Cover::Table(_));
+        if is_undamaged && has_one_stream && is_one_chunk && len > 0 {
             extents.insert(0, Extent { stream: first.stream, at: damage_end, len });
             unplaced = 0..0;
         }
-        Some(Survivors { block: self.block, extents, unplaced, is_full: trail.stop == Stop::Full })
+        let is_full = trail.stop == Stop::Full;
+        Some(Survivors { block: self.block, cover, extents, unplaced, is_full })
     }
 
     /// Version 2 goes on at a sub-block. Tags alone then find the rest of the sub-block before it.
@@ -171,7 +175,7 @@ impl<'a> Search<'a> {
     ) -> Option<Trail> {
         let shape = Shape { version: Version::One, limit: range.end, region: range.end };
         let mut best: Option<Trail> = None;
-        for at in range.clone() {
+        for at in range.start..range.end.min(self.reach) {
             let first = best.as_ref().map(|best| best.extents[0]);
             if self.steps_left == 0 || first.is_some_and(|first| at >= first.at + first.len) {
                 break;
@@ -182,6 +186,9 @@ impl<'a> Search<'a> {
             if tag.stream().is_none() || tag.len == 0 || at + TAG_LEN + tag.len > range.end {
                 continue;
             }
+            if self.is_a_pattern(at, tag) {
+                continue;
+            }
             let trail = self.follow(Walker::new(&self.card.disk, self.start, shape, at));
             let to_beat = best.as_ref().map_or(0, |best| best.extents.len());
             if trail.extents.len() > to_beat && is_good(self, &trail) {
@@ -189,6 +196,11 @@ impl<'a> Search<'a> {
             }
         }
         best
+    }
+
+    fn is_a_pattern(&mut self, at: u32, tag: Tag) -> bool {
+        let data = self.bytes(at + TAG_LEN, LONGEST_PATTERN.min(tag.len as usize));
+        data.is_some_and(|data| data.windows(TAG_LEN as usize).any(|it| it == tag.encode()))
     }
 
     fn follow(&mut self, mut walker: Walker) -> Trail {

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 
 use afsctl::PcmFormat;
 use afsctl::Volume;
-use afsctl::check::{self, Overview, Part, Piece};
+use afsctl::check::{self, Part, Piece};
+use afsctl::extract::{self, Omission};
 use afsctl::host::{Destination, IfExists, Kept, OutputFolder};
 use anyhow::Result;
 use serde::Serialize;
@@ -15,7 +16,7 @@ use super::output::failure::{Outcome, status};
 use super::output::progress::Meter;
 use super::output::table::{self, cell, number};
 use super::output::text::{count, size};
-use super::output::{json, signals};
+use super::output::{findings, json, signals};
 
 /// Copies out deleted, stale and damaged pieces
 ///
@@ -97,15 +98,26 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
         global.note(&format!("wrote {files} ({bytes}) to {}", args.output.display()));
     }
 
-    let unreadable = Overview::of(&volume).unreadable_blocks;
-    if unreadable == 0 {
-        return Ok(status::DONE);
+    Ok(tell_omissions(&volume, global))
+}
+
+fn tell_omissions(volume: &Volume, global: &Global) -> u8 {
+    let mut outcome = status::DONE;
+    for omission in extract::omissions(volume) {
+        match omission {
+            Omission::UnreadableBlocks(blocks) => {
+                global.warn(&format!(
+                    "cannot read the header of {}: what else can be read there came out as `stray`",
+                    count(blocks, "block")
+                ));
+                outcome = status::DAMAGED;
+            }
+            // That is what has just been copied out.
+            Omission::OverwrittenTake => {}
+            other => findings::tell_omission(global, &other),
+        }
     }
-    global.warn(&format!(
-        "cannot read the header of {}: what else can be read there came out as `stray`",
-        count(unreadable, "block")
-    ));
-    Ok(status::DAMAGED)
+    outcome
 }
 
 fn save_all(volume: &Volume, args: &Args, global: &Global) -> Result<Vec<Saved>> {

@@ -12,9 +12,12 @@ pub enum Omission {
     /// Part of the catalog is lost, so packed files may be missing, and names out of date.
     #[error("part of the card's catalog is lost")]
     LostEntries,
-    /// A partition table was written over a take, whose rest only salvage reaches.
-    #[error("a partition table was written over a take")]
+    /// Something was written over a take's header, and only salvage or a repair reaches the rest.
+    #[error("other data or a partition table was written over a take")]
     OverwrittenTake,
+    /// The block size that was given passes over headers, and the card shows this one.
+    #[error("headers lie between blocks of the given size, and the card's own is {0} bytes")]
+    BlocksPassedOver(u32),
 }
 
 /// Empty if the objects that the volume lists are all that it is known to have held.
@@ -30,5 +33,6 @@ pub fn omissions(volume: &Volume) -> Vec<Omission> {
     if check::has_overwritten_take(volume) {
         omissions.push(Omission::OverwrittenTake);
     }
+    omissions.extend(check::finer_block_size(volume).map(Omission::BlocksPassedOver));
     omissions
 }

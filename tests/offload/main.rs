@@ -9,5 +9,6 @@ mod failing_card;
 mod finding;
 mod freeing;
 mod kit;
+mod losses;
 mod naming;
 mod reference;

@@ -12,6 +12,7 @@ use crate::check::odometer::Odometer;
 use crate::check::overwritten;
 use crate::check::plan::Plan;
 use crate::check::problem::{Subject, counted};
+use crate::check::suspects::{Cover, wiped_first_block};
 use crate::engine::volume::card::Card;
 use crate::engine::volume::ledger::{Key, Ledger};
 use crate::error::Result;
@@ -29,13 +30,7 @@ pub fn problems(
     }
     let mut found = Diagnosis::default();
     volume::inspect(card, plan, &mut found);
-    for survivors in overwritten::search(card) {
-        let bytes = survivors.extents.iter().map(|extent| u64::from(extent.len)).sum();
-        let detail = format!("{} of it are left in this block", counted(bytes, "byte"));
-        found.report(Code::OverwrittenTake, Some(survivors.block), &detail);
-        // The table is then no mere leftover.
-        found.problems.retain(|it| it.code != Code::PartitionTable);
-    }
+    overwritten_takes(card, &mut found);
     // Another process's commit looks like a torn one until it is done.
     if card.disk.is_writable() || !card.disk.has_other_writer() {
         catalog::inspect(card, plan, &mut found);
@@ -62,6 +57,28 @@ pub fn problems(
     }
     card.disk.check_present()?;
     Ok(found)
+}
+
+fn overwritten_takes(card: &Card, found: &mut Diagnosis) {
+    let survivors = overwritten::search(card);
+    for it in &survivors {
+        let bytes = it.extents.iter().map(|extent| u64::from(extent.len)).sum();
+        let detail = format!("{} of it are left in this block", counted(bytes, "byte"));
+        found.report(Code::OverwrittenTake, Some(it.block), &detail);
+    }
+    let wiped = wiped_first_block(card);
+    if wiped.is_some_and(|block| survivors.iter().all(|it| it.block != block)) {
+        let detail = "only its later blocks are left, unless it had been deleted";
+        found.report(Code::OverwrittenTake, wiped, detail);
+    }
+    // The table is then no mere leftover.
+    if wiped.is_some() || survivors.iter().any(|it| matches!(it.cover, Cover::Table(_))) {
+        found.problems.retain(|it| it.code != Code::PartitionTable);
+    }
+    // Orphans may be the rest of the take, which nobody should be advised to clear.
+    if found.has(Code::OverwrittenTake) {
+        found.problems.retain(|it| it.code != Code::Orphans);
+    }
 }
 
 fn bytes_in_use(card: &Card) -> u64 {

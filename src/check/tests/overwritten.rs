@@ -1,4 +1,4 @@
-//! A computer has written a partition table over a take.
+//! A partition table or other data lies over the start of a take.
 
 use super::*;
 use crate::check::{Piece, PieceKind, for_each_piece};
@@ -121,4 +121,74 @@ fn a_table_before_other_data_is_only_a_note() {
         card.record(Take::new(8, b"sound", 1000).in_blocks([3]));
         assert_eq!(card.finds(&[]).notes[0].code, Code::PartitionTable);
     }
+}
+
+#[test]
+fn a_spoilt_first_sector_is_told_and_none_of_it_passes_for_sound() {
+    for version in VERSIONS {
+        for (size, spoilt) in
+            [(SIZE / 2, 512), (3 * SIZE, 512), (3 * SIZE, 1024), (3 * SIZE, 16 << 10)]
+        {
+            let card = card(version);
+            let source = noise(1, size);
+            card.record(Take::new(8, b"sound", 1000));
+            let blocks = card.record(Take::new(7, &source, 2048));
+            card.poke(blocks[0], 0, &noise(2, spoilt));
+            assert_eq!(card.finds(&[Code::OverwrittenTake]).problems[0].block, Some(blocks[0]));
+            card.leaves_alone();
+            let (_, streams) = rescued(&card, "");
+            let bytes = &streams[0].1;
+            assert!(source.ends_with(bytes) && bytes.len() >= size - spoilt - 2048);
+
+            let options = Options { version, force: true, ..card.options() };
+            Volume::format_device(card.device.clone(), &options).unwrap();
+            card.finds(&[]);
+        }
+    }
+}
+
+#[test]
+fn a_magic_that_is_one_byte_off_hides_a_take_too_and_stays_repairable() {
+    let card = card(Version::One);
+    card.record(Take::new(8, b"sound", 1000));
+    let blocks = card.record(Take::new(7, &noise(1, SIZE / 2), 2048));
+    card.flip(blocks[0], 1, 0);
+    assert!(crate::check::has_overwritten_take(&card.open()));
+    card.finds(&[Code::DamagedHeader]);
+    card.repairs(FORCE);
+}
+
+#[test]
+fn old_data_beside_the_orphans_of_a_deleted_take_is_no_fault() {
+    let card = card(Version::One);
+    card.record(Take::new(8, b"sound", 1000));
+    card.record(Take::new(7, &noise(1, 3 * SIZE), 2048));
+    card.delete(7);
+    (5..14).for_each(|block| card.poke(block, 0, &noise(block.into(), SIZE)));
+    card.poke(14, 0, &[4, 1, 0, 0xd0].repeat(SIZE / 4));
+    card.finds(&[]);
+    assert!(!crate::check::has_overwritten_take(&card.open()));
+}
+
+#[test]
+fn a_table_in_place_of_a_whole_first_block_is_told_and_gc_is_not_advised() {
+    let card = card(Version::One);
+    card.record(Take::new(7, &noise(1, 2 * SIZE), 2048));
+    card.record(Take::new(8, b"sound", 1000));
+    card.poke(0, 0, &[0; SIZE]);
+    card.poke(0, 0, &table(512));
+    assert!(crate::check::has_overwritten_take(&card.open()));
+    card.finds(&[Code::OverwrittenTake]);
+    assert_eq!(notes(&card), []);
+}
+
+#[test]
+fn a_take_that_was_recorded_behind_a_table_and_deleted_is_no_fault() {
+    let card = card(Version::One);
+    card.poke(0, 0, &table(512));
+    card.record(Take::new(7, &noise(1, 2 * SIZE), 2048).in_blocks([1, 2, 3]));
+    card.record(Take::new(8, b"sound", 1000).in_blocks([4]));
+    card.delete(7);
+    card.finds(&[]);
+    assert_eq!(notes(&card), [Code::PartitionTable, Code::Orphans]);
 }

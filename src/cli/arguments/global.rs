@@ -86,8 +86,8 @@ impl Global {
         }
         if check::has_overwritten_take(&volume) {
             self.warn(
-                "a partition table was written over a take, which is missing here or damaged: \
-                 `afsctl salvage` copies out the rest",
+                "other data or a partition table was written over a take, which is missing here or \
+                 damaged: `afsctl salvage` copies out the rest",
             );
         }
         self.warn_of_unreadable_blocks(&volume);

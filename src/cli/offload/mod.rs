@@ -4,13 +4,16 @@ mod args;
 mod rows;
 mod verdict;
 
-use afsctl::Error;
+use std::path::Path;
+
 use afsctl::offload::{self, CopyState, Goal, Hindrance, OffloadReport};
+use afsctl::{Error, Volume};
+use anyhow::Result;
 
 pub use self::args::Args;
 use super::arguments::global::Global;
 use super::arguments::{choice, lookup};
-use super::output::failure::{self, Outcome, status};
+use super::output::failure::{self, Failure, Outcome, status};
 use super::output::progress::Meter;
 use super::output::{findings, json, signals};
 
@@ -20,7 +23,7 @@ const MOST_FAILURES_TOLD: usize = 5;
 pub fn run(args: &Args, global: &Global) -> Outcome {
     let options = args.options();
     let volume = match options.goal {
-        Goal::Free => global.open_writable(&args.image, false)?,
+        Goal::Free => open_to_free(&args.image, global)?,
         _ => global.open(&args.image)?,
     };
     let objects = choice::select(&volume, &args.image, &args.only, &args.tags)?;
@@ -53,6 +56,19 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     Ok(verdict.status)
 }
 
+/// A left-over partition table is no reason to keep takes on a card. Another file system is.
+fn open_to_free(image: &Path, global: &Global) -> Result<Volume> {
+    let volume = match global.open_writable(image, false) {
+        Err(error) if matches!(error.downcast_ref(), Some(Error::WouldDestroy(_))) => {
+            global.open_writable(image, true)?
+        }
+        opened => opened?,
+    };
+    let Some(foreign) = volume.foreign_file_system() else { return Ok(volume) };
+    let message = format!("{} also holds {foreign}, which freeing could harm", image.display());
+    Err(Failure::new(status::REFUSED, message).advise("offload it without `--free`").into())
+}
+
 fn warn(report: &OffloadReport, args: &Args, global: &Global) {
     report.omissions.iter().for_each(|omission| findings::tell_omission(global, omission));
     for offloaded in &report.objects {
@@ -69,6 +85,13 @@ fn warn(report: &OffloadReport, args: &Args, global: &Global) {
                             file.name,
                             path.display()
                         )),
+                    CopyState::Present(path)
+                        if offloaded.is_freed
+                            && offloaded.object.name().is_some()
+                            && *path != folder.path.join(&file.name) =>
+                    {
+                        global.note(&format!("{} is kept as {}", file.name, path.display()));
+                    }
                     CopyState::Missing => {
                         global.warn(&format!(
                             "{} has no copy of {}",

@@ -15,6 +15,8 @@ use crate::progress::Progress;
 
 /// Progress is reported, and can cancel, after at most this much is overwritten.
 const OVERWRITE_STEP: u64 = 16 << 20;
+/// More unrecognised blocks than this are another use's data, and not worth a write each.
+const MOST_SPOILT: usize = 64;
 
 /// What formatting would destroy, in words. `None` for a blank medium or an empty volume.
 pub fn contents(disk: &Arc<Disk>) -> Result<Option<String>> {
@@ -67,6 +69,10 @@ pub fn clear(disk: &Arc<Disk>, geometry: Geometry, progress: &dyn Progress) -> R
         grid.unreadable.iter().try_for_each(|&at| clear_sector(disk, at))?;
     }
     clear_signatures(disk)?;
+    // Old chunks behind a spoilt header would pass for a lost take of the new volume.
+    for grid in grids.iter().filter(|it| it.size == block_size && it.spoilt.len() <= MOST_SPOILT) {
+        clear_headers(disk, &grid.spoilt)?;
+    }
     disk.flush()
 }
 
@@ -101,9 +107,11 @@ fn old_block_sizes(disk: &Arc<Disk>) -> Result<Vec<u64>> {
 /// The places of the headers on one grid.
 #[derive(Default)]
 struct Headers {
+    size: u64,
     objects: Vec<u64>,
     catalogs: Vec<u64>,
     others: Vec<u64>,
+    spoilt: Vec<u64>,
     unreadable: Vec<u64>,
 }
 
@@ -111,7 +119,7 @@ impl Headers {
     /// Covers the whole medium, since firmware does not stop at a label's count.
     fn find(disk: &Disk, block_size: u64, progress: &dyn Progress) -> Result<Self> {
         progress.begin("formatting", Some(disk.size()));
-        let mut found = Self::default();
+        let mut found = Self { size: block_size, ..Self::default() };
         let mut done = 0;
         for at in probe::grid(disk, block_size, 0..MAX_BLOCKS.into()) {
             progress.report(at - done)?;
@@ -125,6 +133,7 @@ impl Headers {
                 Mark::Header(header) if header.index == 0 => found.objects.push(at),
                 Mark::Header(_) | Mark::Retired(_) => found.others.push(at),
                 _ if at > 0 && Label::has_magic(&sector) => found.others.push(at),
+                Mark::Unrecognised if at > 0 => found.spoilt.push(at),
                 _ => {}
             }
         }

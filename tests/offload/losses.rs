@@ -1,0 +1,95 @@
+//! Cards that held more than they list, and cards that hold something else as well.
+
+use crate::common::{Scratch, noise};
+use crate::kit::{ids, takes_in};
+
+const BLOCK: usize = 64 << 10;
+
+/// A short take in each block from 1 on, in chunks as a recorder writes them.
+fn record_three(scratch: &Scratch) {
+    let mut card = vec![0; BLOCK];
+    for id in 1..=3 {
+        card.extend([b'A', b'F', b'S', b'1', id, 0, 0, 0]);
+        for piece in noise(id.into(), 20 << 10).chunks(2048) {
+            card.extend([&[0, 8, 0, 0xd0], piece].concat());
+        }
+        card.extend([0, 0, 0, 0xed]);
+        card.resize(card.len().next_multiple_of(BLOCK), 0);
+    }
+    card.resize(16 * BLOCK, 0);
+    scratch.write("card.img", card);
+}
+
+#[test]
+fn every_command_tells_of_a_take_behind_a_spoilt_first_sector() {
+    let scratch = Scratch::new();
+    record_three(&scratch);
+    scratch.patch("card.img", 3 * BLOCK as u64, &noise(9, 512));
+    let card = scratch.read("card.img");
+    for (line, status) in [("ls card.img", 0), ("get card.img --all -o got", 6)] {
+        scratch.run(line).exits(status).says("written over a take");
+    }
+    assert!(scratch.run("fsck card.img").exits(4).text().contains("written over"));
+    for flags in ["", "--check", "--free"] {
+        let ran = scratch.run(&format!("offload card.img a {flags}")).exits(6);
+        assert!(ran.says("written over a take").text().contains("NOT safe"));
+    }
+    assert!(scratch.read("card.img") == card);
+    assert_eq!(scratch.json("salvage card.img -o rescued")[1]["kind"], "overwritten");
+}
+
+#[test]
+fn too_large_a_block_size_is_never_called_safe() {
+    let scratch = Scratch::new();
+    record_three(&scratch);
+    for line in ["offload card.img a", "get card.img --all -o got"] {
+        scratch.run(&format!("{line} --block-size 128K")).exits(6).says("own is 65536 bytes");
+    }
+    scratch.run("salvage card.img -o rescued --block-size 128K").says("own is 65536 bytes");
+    assert!(scratch.ok("offload card.img a --block-size 64K").ends_with("is safe to wipe."));
+}
+
+#[test]
+fn a_copy_of_everything_exits_6_after_a_lost_catalog() {
+    let scratch = Scratch::with_card("");
+    for number in 0..40 {
+        scratch.put(&format!("note{number}"), &noise(number, 900), "--pack");
+    }
+    let card = scratch.read("card.img");
+    let lost = &noise(20, 900)[400..416];
+    // Every copy of one packed file, with the sectors around it.
+    for at in (0..card.len() - lost.len())
+        .filter(|&at| card[at] == lost[0] && card[at..].starts_with(lost))
+    {
+        scratch.patch("card.img", (at / 512 * 512 - 1024) as u64, &noise(99, 4096));
+    }
+    scratch.run("get card.img --all -o got").exits(6).says("catalog is lost");
+    assert!((1..40).contains(&scratch.list("got").len()));
+    assert!(scratch.run("offload card.img a").exits(6).text().contains("NOT safe"));
+    scratch.run("salvage card.img -o rescued").exits(0).says("catalog is lost");
+}
+
+#[test]
+fn a_left_over_partition_table_stays_while_the_takes_are_freed() {
+    let scratch = Scratch::new();
+    record_three(&scratch);
+    scratch.patch("card.img", 446, &[0, 0, 0, 0, 0x0c, 0, 0, 0, 0, 4, 0, 0, 0, 4, 0, 0]);
+    scratch.patch("card.img", 510, &[0x55, 0xaa]);
+    scratch.run("rm card.img 1").exits(5);
+    let table = scratch.read("card.img")[..BLOCK].to_vec();
+    scratch.ok("offload card.img a --free --only 1 --only 2");
+    assert_eq!(takes_in(&scratch, "a").len(), 2);
+    assert_eq!(ids(&scratch, "--block-size 64K"), [3]);
+    assert!(scratch.read("card.img")[..BLOCK] == table);
+}
+
+#[test]
+fn beside_another_file_system_nothing_is_freed_and_the_hint_works() {
+    let scratch = Scratch::new();
+    record_three(&scratch);
+    scratch.patch("card.img", 0, b"\xeb\x76\x90EXFAT   ");
+    scratch.patch("card.img", 510, &[0x55, 0xaa]);
+    scratch.run("offload card.img a --free").exits(5).says("without `--free`");
+    scratch.ok("offload card.img a");
+    assert_eq!(ids(&scratch, ""), [1, 2, 3]);
+}
