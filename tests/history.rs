@@ -93,7 +93,7 @@ fn gc_asks_before_it_ends_salvage() {
 /// Gives every free block a header with this index, as a recorder that fills the card does.
 fn fill(scratch: &Scratch, index: u8) {
     let image = scratch.read("card.img");
-    for block in (1..64).filter(|block| image[block << 16..][..4] == [0; 4]) {
+    for block in (1..image.len() >> 16).filter(|block| image[block << 16..][..4] == [0; 4]) {
         let opening = [b"AFS1", &[block as u8, 0, index, 0][..], &[0, 0, 0, 0xed]].concat();
         scratch.patch("card.img", (block as u64) << 16, &opening);
     }
@@ -104,8 +104,18 @@ fn holds(scratch: &Scratch, bytes: &[u8]) -> bool {
 }
 
 #[test]
-fn secure_removal_on_a_full_card_does_all_or_nothing() {
+fn secure_removal_rewrites_the_catalog_in_place_on_a_full_card() {
     let scratch = Scratch::with_card("");
+    scratch.put("SECRET-note", b"SECRET words", "--pack");
+    fill(&scratch, 0);
+    scratch.ok("rm card.img SECRET-note --secure");
+    assert!(!holds(&scratch, b"SECRET"));
+}
+
+#[test]
+fn secure_removal_on_a_full_card_with_one_catalog_does_all_or_nothing() {
+    let scratch = Scratch::new();
+    scratch.ok("format card.img --size 448K --block-size 64K");
     scratch.put("SECRET-note", b"SECRET words", "--pack");
     scratch.put("SECRET-take", b"SECRET sound", "");
     fill(&scratch, 0);
@@ -139,8 +149,11 @@ fn gc_does_not_compact_into_the_orphans_that_it_should_keep() {
     scratch.put("note", b"words", "--pack");
     fill(&scratch, 1);
     let image = scratch.read("card.img");
-    assert_eq!(scratch.json("gc card.img --keep-orphans")["compacted"], false);
-    assert!(scratch.read("card.img") == image);
+    assert_eq!(scratch.json("gc card.img --keep-orphans")["compacted"], true);
+    let is_orphan =
+        |block: &[u8]| block.starts_with(b"AFS1") && block[6..12] == [1, 0, 0, 0, 0, 0xed];
+    let orphans = |image: &[u8]| image.chunks(1 << 16).filter(|it| is_orphan(it)).count();
+    assert_eq!((orphans(&image), orphans(&scratch.read("card.img"))), (61, 61));
 }
 
 #[test]

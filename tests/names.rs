@@ -72,7 +72,8 @@ fn ls_filters_and_sorts() {
         ("[ --tag mic", &[]),
     ];
     cases.into_iter().for_each(|(flags, names)| assert_eq!(scratch.names(flags), names, "{flags}"));
-    let audio = json!({"encoding": "u8", "sample_rate": 8000, "channels": 1, "frames": 4000, "seconds": 0.5});
+    let audio = json!({"encoding": "u8", "sample_rate": 8000, "channels": 1, "frames": 4000, "seconds": 0.5,
+        "codec": "pcm", "streams": [0], "lossless": true});
     assert_eq!(scratch.json("ls card.img day1")[0]["audio"], audio);
 }
 
@@ -122,10 +123,18 @@ fn a_plain_volume_never_gets_a_catalog() {
     assert!(scratch.read("card.img") == image);
 }
 
+fn catalog_blocks(scratch: &Scratch) -> Vec<u64> {
+    let image = scratch.read("card.img");
+    let is_catalog = |block: &[u8]| block[..64].windows(8).any(|it| it == b"afsctlog");
+    (0..).zip(image.chunks(1 << 16)).filter(|(_, it)| is_catalog(it)).map(|(at, _)| at).collect()
+}
+
 #[test]
 fn without_its_catalog_every_object_is_still_there_by_id() {
     let scratch = Scratch::with_card("");
     let id = scratch.put("take", b"samples", "");
-    scratch.patch("card.img", 2 << 16, &[0xff; 1 << 16]);
+    for block in catalog_blocks(&scratch) {
+        scratch.patch("card.img", block << 16, &[0xff; 1 << 16]);
+    }
     assert_eq!((scratch.names(""), scratch.get(&id)), (vec!["-".into()], b"samples".into()));
 }

@@ -117,7 +117,7 @@ fn rm_frees_blocks_and_works_on_a_full_card() {
     scratch.ok("rm card.img -r in");
     assert_eq!(scratch.names(""), ["new"]);
     scratch.ok("rm card.img --all");
-    assert_eq!(free_blocks(&scratch), 62);
+    assert_eq!(free_blocks(&scratch), 61, "all but the label and the catalog's two copies");
 }
 
 #[test]

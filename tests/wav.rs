@@ -74,10 +74,9 @@ fn a_labelled_take_gives_tags_track_names_and_a_moved_time_reference() {
             file.contains(&format!("_{channel}_{}", track.as_str().unwrap().replace(' ', "_"))),
             "{file}"
         );
-        assert!(
-            scratch.read(&format!("tracks/{file}"))
-                == scratch.get(&format!("{name} --channels {channel}"))
-        );
+        // Their iXML differs, since each file of a split has its own place in the set.
+        let alone = scratch.get(&format!("{name} --channels {channel}"));
+        assert_eq!(samples_of(&scratch.read(&format!("tracks/{file}"))), samples_of(&alone));
     }
     scratch.put("cut.wav", &scratch.get(&format!("{name} --from 1000f")), "");
     let moved = scratch.json("info card.img cut.wav")["metadata"]["time_reference"].as_u64();

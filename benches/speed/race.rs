@@ -5,7 +5,11 @@ use std::process::{Command, Stdio};
 use std::time::Instant;
 
 const BINARY: &str = env!("CARGO_BIN_EXE_afsctl");
-const ROUNDS: usize = 7;
+
+/// Seven, unless `AFS_ROUNDS` says otherwise.
+fn rounds() -> usize {
+    std::env::var("AFS_ROUNDS").map_or(7, |rounds| rounds.parse().expect("a number of rounds"))
+}
 
 pub struct Bench(tempfile::TempDir);
 
@@ -67,7 +71,7 @@ impl Bench {
     /// Each runner's median in seconds. They take turns, and a first round warms the caches.
     pub fn race<const N: usize>(&self, runners: [Runner; N]) -> [f64; N] {
         let mut times: [Vec<f64>; N] = std::array::from_fn(|_| Vec::new());
-        for round in 0..=ROUNDS {
+        for round in 0..=rounds() {
             for turn in (0..N).map(|turn| (turn + round) % N) {
                 let Runner(prepare, run) = &runners[turn];
                 self.shell(&format!("{prepare}\nsync"));
@@ -78,7 +82,7 @@ impl Bench {
         }
         times.map(|mut times| {
             times.sort_by(f64::total_cmp);
-            times[ROUNDS / 2]
+            times[times.len() / 2]
         })
     }
 }

@@ -65,7 +65,8 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     let mut options = global.options()?;
     args.apply_to(&mut options);
     let formatter =
-        global.queue(&args.image, &options, |options| Formatter::open(&args.image, options))?;
+        global.queue(&args.image, &options, |options| Formatter::open(&args.image, options));
+    let formatter = formatter.map_err(|error| explain_missing(error, args))?;
     // A folder that cannot be stored is found out while the card is still whole.
     let import = match &args.from {
         Some(folder) => Some(gather(folder, args, &formatter.preview()?, global)?),
@@ -146,6 +147,17 @@ fn summary(args: &Args, geometry: Geometry) -> String {
         size(block_size),
         args.format_version
     )
+}
+
+/// A missing device is a mistyped one, but a missing image may be one to make.
+fn explain_missing(error: anyhow::Error, args: &Args) -> anyhow::Error {
+    let is_missing = matches!(error.downcast_ref(), Some(Error::NotFound(_)));
+    if !is_missing || args.image.starts_with("/dev") {
+        return error;
+    }
+    Failure::new(status::NOT_FOUND, format!("{}: {error}", args.image.display()))
+        .advise("check the path, or give `--size` to make a new image")
+        .into()
 }
 
 fn explain_test(error: Error, args: &Args) -> anyhow::Error {

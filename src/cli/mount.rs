@@ -86,7 +86,7 @@ fn tell_what_writing_means(volume: &Volume, global: &Global) {
     } else if !volume.keeps_catalog() {
         global.warn(
             "storing a file, name or tag adds a catalog to this card, and the device will then \
-             list one more object",
+             list two more objects",
         );
     }
 }

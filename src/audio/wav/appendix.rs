@@ -11,7 +11,7 @@ pub const APPENDIX_BYTES: u64 = 128 << 10;
 const SIGNATURE_BYTES: u64 = 4096;
 const SECTOR_BYTES: u64 = 512;
 /// How much is compared on each side of the file's end.
-const COMPARED_BYTES: usize = 4096;
+pub const COMPARED_BYTES: usize = 4096;
 const WIDEST_FRAME: usize = 128;
 const FEWEST_STEPS: usize = 16;
 /// The top byte of a sample moves less than this from frame to frame, in all but loud noise.

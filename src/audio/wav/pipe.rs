@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::io::{self, Cursor, Read};
 
-use super::appendix::APPENDIX_BYTES;
+use super::appendix::{APPENDIX_BYTES, COMPARED_BYTES};
 use super::chunk::{MAX_CHUNKS, Preamble, RiffWalker, id3_tag_bytes, missing, too_many_chunks};
 use super::data_size::{WRAP, samples_end_here};
 use super::{ByteOrder, Chunk, format_chunk, wave64};
@@ -44,7 +44,14 @@ pub fn strip_header<'a>(
                 let size = preamble.data_size(&chunk);
                 return Ok((
                     format,
-                    Box::new(Samples { pipe, preamble, start, size, ended: false }),
+                    Box::new(Samples {
+                        pipe,
+                        preamble,
+                        start,
+                        size,
+                        ended: false,
+                        last: Vec::new(),
+                    }),
                 ));
             }
             _ => {}
@@ -129,6 +136,8 @@ struct Samples<'a> {
     start: u64,
     size: u64,
     ended: bool,
+    /// The last samples before the claimed end, by which what follows them is judged.
+    last: Vec<u8>,
 }
 
 impl Samples<'_> {
@@ -157,8 +166,11 @@ impl Samples<'_> {
             let counted = first.zip(riff_end).is_some_and(|(chunk, end)| chunk.end() <= end);
             return Ok(counted && !empty && riff_end.is_some_and(|end| end >= len));
         }
-        let walker = RiffWalker { order, position: 0, pad_due, len };
-        samples_end_here(&mut Cursor::new(rest), walker, riff_end, self.size)
+        let position = self.last.len() as u64;
+        let walker = RiffWalker { order, position, pad_due, len: position + len };
+        let around = [&self.last[..], rest].concat();
+        let riff_end = riff_end.map(|end| end.saturating_add(position));
+        samples_end_here(&mut Cursor::new(around), walker, riff_end, self.size)
     }
 }
 
@@ -169,9 +181,13 @@ impl Read for Samples<'_> {
             if !self.ended {
                 // The size may have wrapped, so the question comes up again.
                 self.size = self.size.saturating_add(WRAP);
+                self.last.clear();
             }
         }
         let left = self.left();
-        self.pipe.by_ref().take(left).read(buffer)
+        let len = self.pipe.by_ref().take(left).read(buffer)?;
+        let near_the_end = (COMPARED_BYTES as u64).saturating_sub(self.left()) as usize;
+        self.last.extend(&buffer[len.saturating_sub(near_the_end)..len]);
+        Ok(len)
     }
 }

@@ -26,6 +26,6 @@ mod view;
 mod years;
 
 /// `AFS_ROUNDS` multiplies the seeds of the random tests.
-fn rounds() -> u64 {
+pub fn rounds() -> u64 {
     std::env::var("AFS_ROUNDS").map_or(1, |rounds| rounds.parse().unwrap())
 }

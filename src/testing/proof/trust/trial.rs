@@ -9,6 +9,9 @@ use crate::testing::proof::rig::{KIB, Kind, get};
 use crate::testing::proof::rounds;
 use crate::{DoubtKind, ObjectState};
 
+/// Later the stale blocks have settled at the card's end, and the lowest are nearly always right.
+const TAKES_ON_A_CARD: usize = 60;
+
 #[derive(Debug, Default)]
 struct Score {
     ambiguous: usize,
@@ -25,8 +28,14 @@ struct Score {
 fn trial(signal: Signal) -> Score {
     let mut score = Score::default();
     let mut dice = Rng::with_seed(1);
-    let mut recorder = Recorder::new(Kind::new(16 * KIB, 8, 48));
+    let kind = Kind::new(16 * KIB, 8, 48);
+    let mut recorder = Recorder::new(kind);
+    let mut takes = 0_usize;
     while score.ambiguous < 300 * rounds() as usize {
+        takes += 1;
+        if takes.is_multiple_of(TAKES_ON_A_CARD) {
+            recorder = Recorder::new(kind);
+        }
         let id = dice.u16(1..=8);
         let frames = dice.usize(9000..40_000);
         let samples = signal.samples(&mut dice, frames);
