@@ -150,10 +150,10 @@ fn summary(args: &Args, geometry: Geometry) -> String {
 }
 
 /// A missing device is a mistyped one, but a missing image may be one to make.
-fn explain_missing(error: anyhow::Error, args: &Args) -> anyhow::Error {
-    let is_missing = matches!(error.downcast_ref(), Some(Error::NotFound(_)));
+fn explain_missing(error: Error, args: &Args) -> anyhow::Error {
+    let is_missing = matches!(error, Error::NotFound(_));
     if !is_missing || args.image.starts_with("/dev") {
-        return error;
+        return error.into();
     }
     Failure::new(status::NOT_FOUND, format!("{}: {error}", args.image.display()))
         .advise("check the path, or give `--size` to make a new image")

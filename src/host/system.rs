@@ -45,7 +45,7 @@ pub fn is_face_of(image: &Path, file: FileId) -> bool {
 /// Flushes a file that another program wrote, where a file that is open for reading can be.
 pub fn flush_opened(file: &File) -> io::Result<()> {
     let cannot = [ErrorKind::PermissionDenied, ErrorKind::InvalidInput, ErrorKind::Unsupported];
-    match os::flush_file(file) {
+    match os::flush_data(file) {
         Err(error) if cannot.contains(&error.kind()) => Ok(()),
         flushed => flushed,
     }
