@@ -41,7 +41,7 @@ fn the_label_keeps_the_geometry_and_the_name() {
     let fields = ["label", "block_size", "sub_blocks", "blocks", "free_blocks", "objects"];
     assert_eq!(json!(fields.map(|it| &info[it])), json!(["Harbour", 49152, 3, 100, 99, 0]));
     scratch.put("a", &noise(1, 60_000), "");
-    assert!(scratch.ok("info card.img").contains("L██CC·"));
+    assert!(scratch.ok("info card.img").contains("L██C·C·"));
     let block = scratch.json("dump card.img --block 2");
     assert_eq!((&block["header"]["version"], &block["header"]["index"]), (&json!(2), &json!(1)));
     let kinds: Vec<_> = block["chunks"].as_array().unwrap().iter().map(|it| &it["type"]).collect();

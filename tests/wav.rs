@@ -18,6 +18,10 @@ fn samples_of(wav: &[u8]) -> Vec<u8> {
     reader.into_samples::<i16>().flat_map(|sample| sample.unwrap().to_le_bytes()).collect()
 }
 
+fn values_of(wav: &[u8]) -> Vec<i32> {
+    WavReader::new(Cursor::new(wav)).unwrap().into_samples().map(Result::unwrap).collect()
+}
+
 fn labelled_take(scratch: &Scratch) -> String {
     scratch.ok(&format!("put card.img -r {}/.", testdata("takes").display()));
     scratch.names("--tag scene").remove(0)
@@ -76,7 +80,7 @@ fn a_labelled_take_gives_tags_track_names_and_a_moved_time_reference() {
         );
         // Their iXML differs, since each file of a split has its own place in the set.
         let alone = scratch.get(&format!("{name} --channels {channel}"));
-        assert_eq!(samples_of(&scratch.read(&format!("tracks/{file}"))), samples_of(&alone));
+        assert_eq!(values_of(&scratch.read(&format!("tracks/{file}"))), values_of(&alone));
     }
     scratch.put("cut.wav", &scratch.get(&format!("{name} --from 1000f")), "");
     let moved = scratch.json("info card.img cut.wav")["metadata"]["time_reference"].as_u64();

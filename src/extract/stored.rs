@@ -4,10 +4,7 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 
 use super::outcome::failed;
 use crate::layout::totals::STREAMS;
-use crate::{
-    Codec, Extent, Object, ObjectState, PcmFormat, Progress, Reader, Result, Take, TakeOptions,
-    Trust,
-};
+use crate::{Codec, Extent, Object, ObjectState, PcmFormat, Progress, Reader, Result, Take, Trust};
 
 /// Progress is told after this many bytes of small chunks.
 const REPORTED_AT_ONCE: u64 = 1 << 20;
@@ -30,8 +27,7 @@ pub struct Stored {
 
 impl Stored {
     pub fn open(object: &Object, stream: u8) -> Self {
-        let options = TakeOptions { stream: Some(stream), ..TakeOptions::default() };
-        Self { object: object.clone(), stream, take: Take::open(&object.quick(), &options).ok() }
+        Self { object: object.clone(), stream, take: Take::at_a_glance(object, stream) }
     }
 
     pub fn size(&self) -> u64 {

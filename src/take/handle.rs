@@ -32,8 +32,22 @@ impl Take {
 
     /// Finds the recording in `object`, from the ends of its streams.
     pub fn open(object: &Object, options: &TakeOptions) -> Result<Self, AudioError> {
-        let mut object = object.clone();
         let search = if options.pcm.is_some() { Search::FirstBytes } else { Search::FurtherIn };
+        Self::open_with(object, options, search)
+    }
+
+    /// The recording that `stream` plainly holds. It costs few reads, and proves nothing.
+    pub(crate) fn at_a_glance(object: &Object, stream: u8) -> Option<Self> {
+        let options = TakeOptions { stream: Some(stream), ..TakeOptions::default() };
+        Self::open_with(&object.quick(), &options, Search::FirstBytes).ok()
+    }
+
+    fn open_with(
+        object: &Object,
+        options: &TakeOptions,
+        search: Search,
+    ) -> Result<Self, AudioError> {
+        let mut object = object.clone();
         // A probe looks at the end of a stream, which must not set off the proof of all before it.
         let mut found = find(&object.quick(), options, search)?;
         if let (Found::Stored { stream, recording, .. }, Some(format)) = (&found, options.pcm)

@@ -15,7 +15,8 @@ pub const VOTERS: usize = 3;
 /// How far into a stream its first whole span may start.
 const SEARCH_BYTES: u64 = 4 << 20;
 /// The same where nothing else speaks for WavPack. Longer damage spoils the card's own tags too.
-const SPOILT_BYTES: u64 = 256 << 10;
+/// It ends short of 256 KiB, where the read-ahead would take its next, larger step.
+const SPOILT_BYTES: u64 = 240 << 10;
 const MAX_CHANNELS: usize = 4096;
 
 /// What a stream is to a take.

@@ -70,13 +70,6 @@ pub struct Cursor {
 }
 
 impl Cursor {
-    pub fn new(disk: &Arc<Disk>, geometry: Geometry, chain: Arc<Chain>, verifying: bool) -> Self {
-        Self {
-            verifying: verifying && chain.seal.is_some(),
-            ..Self::unverified(disk, geometry, chain)
-        }
-    }
-
     /// Checks what it reads against the chain's seal, if there is one.
     pub fn verifying(disk: &Arc<Disk>, geometry: Geometry, chain: Arc<Chain>) -> Self {
         Self { verifying: chain.seal.is_some(), ..Self::unverified(disk, geometry, chain) }

@@ -138,8 +138,12 @@ fn starts_copy(disk: &Disk, table: &Table, log: &Log, copy: usize) -> bool {
         Some(_) => is_signed(disk, log, 0, copy, block),
         None => {
             let per_block = log.format().pairs_per_block(&log.geometry);
-            let mut pairs = TELLING_PAIRS.into_iter().filter(|&pair| pair < per_block);
-            pairs.any(|pair| is_signed(disk, log, pair, copy, block))
+            let is_there = |pair| is_signed(disk, log, pair, copy, block);
+            // The run that took this copy's start may have taken the other's end.
+            if log.identity.anchors[1 - copy].block.abs_diff(block) == 1 {
+                return (0..per_block).any(is_there);
+            }
+            TELLING_PAIRS.into_iter().filter(|&pair| pair < per_block).any(is_there)
         }
     }
 }

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use crc32fast::hash;
 
-use super::likeness::{HEAD, nearly_everything_differs};
+use super::likeness::{HEAD, has_other_blocks, is_telling, nearly_everything_differs};
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::disk::Disk;
 use crate::engine::blocks::scan::Slot;
@@ -72,10 +72,11 @@ impl Identifier<'_> {
                 if is_another { Fate::Displaced } else { Fate::Stands }
             }
             Mark::Header(found) if is_one_byte_off(found, wanted) && has_its_head => {
-                let first = seal.first();
-                let tail = self.read(first.block, first.tail());
-                let has_its_tail = tail.is_none_or(|bytes| hash(&bytes) == seal.tail);
-                if has_its_tail { Fate::Headless } else { Fate::Displaced }
+                if self.nearly_everything_differs(seal, slot) {
+                    Fate::Displaced
+                } else {
+                    Fate::Headless
+                }
             }
             Mark::Header(_) => Fate::Displaced,
             Mark::Retired(_) => Fate::Cleared,
@@ -107,15 +108,33 @@ impl Identifier<'_> {
         }
     }
 
+    fn nearly_everything_differs(&self, seal: &Seal, slot: &Slot) -> bool {
+        nearly_everything_differs(self.disk, self.geometry, self.table, seal, slot)
+    }
+
     /// The first block of the take that has the seal's header, if it is another.
     fn other_take(&self, seal: &Arc<Seal>, slot: &Slot) -> Option<Survey> {
-        if !nearly_everything_differs(self.disk, self.geometry, self.table, seal, slot) {
+        if !self.nearly_everything_differs(seal, slot) {
             return None;
         }
         let chain = Chain::sealed(seal, self.geometry, None);
         let mut window = Window::new(self.disk.clone());
         let survey = Survey::of(&mut window, self.geometry, chain.first(), Depth::Exact);
-        (!survey.loses_data()).then_some(survey)
+        let is_damage =
+            survey.loses_data() || (survey.stop != Stop::End && self.stands_around(seal, slot));
+        (!is_damage).then_some(survey)
+    }
+
+    /// Whether the take's own sound is still in its first sector and in its second block, as when
+    /// one run of damage has erased what lies between.
+    fn stands_around(&self, seal: &Seal, slot: &Slot) -> bool {
+        let Some(second) = seal.blocks.get(1) else { return false };
+        let head = self.read(seal.first().block, HEAD);
+        let slice = self.read(second.block, second.slice(self.geometry, 0));
+        slot.head == seal.head
+            && head.is_some_and(|bytes| is_telling(&bytes))
+            && slice.is_some_and(|bytes| hash(&bytes) == second.checksums[0])
+            && !has_other_blocks(self.table, seal)
     }
 
     fn is_another_of_another_length(&self, seal: &Arc<Seal>, slot: &Slot) -> bool {

@@ -241,13 +241,18 @@ impl Ledger {
         self.table.allocate(avoid)
     }
 
-    /// Pins this many free blocks for the catalog, or none.
-    pub fn allocate_for_log(&mut self, count: u32) -> Result<Vec<u16>> {
+    pub fn require_free(&self, count: u32) -> Result<()> {
         if self.table.free() < count {
             return Err(Error::NoSpace { needed: count.into(), free: self.table.free().into() });
         }
+        Ok(())
+    }
+
+    /// Pins a free block for the catalog. If it can, it keeps away from `twin`, the block with the
+    /// same pages, since one run of damage can reach into two neighbours.
+    pub fn allocate_for_log(&mut self, twin: Option<u16>) -> Option<u16> {
         self.keeps_catalog = true;
-        Ok((0..count).filter_map(|_| self.allocate(|_| false)).collect())
+        self.allocate(|block| twin.is_some_and(|twin| twin.abs_diff(block) == 1))
     }
 
     /// The free blocks that hold nothing worth salvaging.

@@ -103,7 +103,7 @@ fn count_slips(mut syndrome: u32, len: usize) -> usize {
 }
 
 /// Whether the ID has blocks that the sealed take never had, and that no twin explains.
-fn has_other_blocks(table: &Table, seal: &Seal) -> bool {
+pub fn has_other_blocks(table: &Table, seal: &Seal) -> bool {
     let own: HashSet<u16> = seal.blocks.iter().map(|sealed| sealed.block).collect();
     let is_new = |(_, block): (u16, u16)| {
         !own.contains(&block) && table.header(block).is_some_and(|it| it.version == seal.version)

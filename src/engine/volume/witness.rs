@@ -62,7 +62,7 @@ impl Witness {
 
 /// The first block's data in order, with the tags and the end chunk where no repair changes them.
 fn lasting_pieces(disk: &Arc<Disk>, geometry: &Geometry, chain: &Arc<Chain>) -> Vec<Range<u32>> {
-    let mut cursor = Cursor::new(disk, *geometry, chain.clone(), false);
+    let mut cursor = Cursor::unverified(disk, *geometry, chain.clone());
     let mut runs = std::iter::from_fn(|| cursor.next_run()).fuse().peekable();
     let mut stretches = Vec::<Range<u32>>::new();
     let ends_here = chain.links.len() == 1;

@@ -49,7 +49,9 @@ fn one_run_costs_only_the_objects_that_it_hits_and_stays_told() {
         let files: Vec<_> =
             volume.objects().map(|object| (File::of(&object).unwrap(), object)).collect();
         // Also runs that lie across two blocks.
-        for (len, step) in [(512, BLOCK / 2), (16 * KIB, 8 * KIB), (BLOCK, BLOCK / 2)] {
+        // The last step makes them start inside a page of the catalog.
+        let runs = [(512, BLOCK / 2), (16 * KIB, 8 * KIB), (BLOCK, BLOCK / 2), (BLOCK, 17 * 512)];
+        for (len, step) in runs {
             for at in (0..=13 * BLOCK).step_by(step) {
                 let hit = (at / BLOCK) as u16..=((at + len - 1) / BLOCK) as u16;
                 for bytes in fills(len) {

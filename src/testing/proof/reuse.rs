@@ -44,6 +44,20 @@ fn no_sound_new_take_is_called_damaged() {
 }
 
 #[test]
+fn a_take_whose_first_block_is_erased_behind_its_first_sector_is_damaged() {
+    for fill in [0, 0xff] {
+        let (rig, _) = Rig::formatted(Kind::new(BLOCK, 4, 12));
+        let bytes = noise(&mut Rng::with_seed(1), 2 * BLOCK);
+        let take = Take::new(7, &bytes, 576).in_blocks([5, 6, 7]);
+        rig.kind.firmware().record(&mut rig.card.state().contents, &take).unwrap();
+        assert_eq!(fsck(&rig.open(), false, true).unwrap().sealed, 1);
+        rig.card.state().contents.write(5 * BLOCK as u64 + 512, &[fill; BLOCK - 512]);
+        let object = rig.open().by_id(7).unwrap();
+        assert!(object.has_checksums() && get(&object, 0).is_err(), "{fill:#x}");
+    }
+}
+
+#[test]
 fn a_stored_file_leaves_its_name_to_no_take() {
     let dice = &mut Rng::with_seed(1);
     let (rig, volume) = Rig::formatted(Kind::new(BLOCK, 4, 12));

@@ -137,10 +137,17 @@ fn grow(card: &Card, log: &mut Log, extra: u32) -> Result<Vec<u16>> {
     card.check_allocatable()?;
     let grows: Vec<bool> = (0..log.format().objects()).map(|copy| log.can_grow(copy)).collect();
     let growing = grows.iter().filter(|grows| **grows).count() as u32;
-    let fresh = card.ledger().allocate_for_log(extra * growing)?;
-    let mut blocks = fresh.iter().copied();
+    let mut ledger = card.ledger();
+    ledger.require_free(extra * growing)?;
+    let mut fresh = Vec::new();
     for _ in 0..extra {
-        log.blocks.extend(grows.iter().map(|&grows| if grows { blocks.next() } else { None }));
+        let mut twin = None;
+        for &grows in &grows {
+            let block = if grows { ledger.allocate_for_log(twin) } else { None };
+            log.blocks.push(block);
+            fresh.extend(block);
+            twin = block;
+        }
     }
     Ok(fresh)
 }

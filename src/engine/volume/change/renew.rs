@@ -9,6 +9,7 @@ use super::free;
 use super::plan::{self, Renewal, Site};
 use crate::engine::catalog::append::{Appender, Reach};
 use crate::engine::catalog::entry::Content;
+use crate::engine::catalog::format::Format;
 use crate::engine::catalog::index::Index;
 use crate::engine::catalog::log::Log;
 use crate::engine::catalog::mirror;
@@ -64,13 +65,19 @@ fn lay_out(card: &Card, Renewal { format, length, site }: Renewal) -> Result<Log
     let reused = [first.clone(), second.clone()].concat();
     let ids = [ledger.reserve_id()?, ledger.reserve_id()?];
     let wanted = length * format.objects() - reused.len();
-    let fresh = ledger.allocate_for_log(wanted as u32);
-    let unused_ids = if fresh.is_ok() { &ids[format.objects()..] } else { &ids[..] };
+    let room = ledger.require_free(wanted as u32);
+    let unused_ids = if room.is_ok() { &ids[format.objects()..] } else { &ids[..] };
     unused_ids.iter().for_each(|&id| ledger.table.release_id(id));
-    let mut fresh = fresh?.into_iter();
+    room?;
     reused.into_iter().for_each(|block| ledger.table.pin(block));
-    first.extend(fresh.by_ref().take(length - first.len()));
-    second.extend(fresh);
+    for index in first.len()..length {
+        first.extend(ledger.allocate_for_log(second.get(index).copied()));
+    }
+    if format == Format::Mirrored {
+        for &twin in &first[second.len()..] {
+            second.extend(ledger.allocate_for_log(Some(twin)));
+        }
+    }
 
     let anchor = Anchor { id: ids[0], block: first[0] };
     let identity = Identity {

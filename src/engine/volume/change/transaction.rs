@@ -9,7 +9,8 @@ use crate::engine::catalog::entry::{Content, Entry, Witness};
 use crate::engine::catalog::mirror;
 use crate::engine::catalog::record::{Frame, Record};
 use crate::engine::volume::card::Card;
-use crate::engine::volume::read::object::{Body, Object};
+use crate::engine::volume::read::object::Object;
+use crate::engine::volume::read::snapshot::Body;
 use crate::error::{Error, Result};
 use crate::lock::lock;
 
