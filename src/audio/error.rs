@@ -19,6 +19,12 @@ pub enum AudioError {
         /// A command that decodes it, once it has been copied to `FILE`.
         command: &'static str,
     },
+    /// A WavPack stream in which no moment can be decoded.
+    #[error(
+        "the WavPack stream has no run of whole blocks: it is cut short, damaged, or has more than \
+         two million samples in the blocks of one moment"
+    )]
+    NoWholeBlocks,
     /// A file that is beyond a limit, or of a kind that cannot be used.
     #[error("{0}")]
     Unsupported(String),

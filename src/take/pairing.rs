@@ -136,7 +136,7 @@ impl Streams {
     /// For when no stream has a whole span. Less than the magic says nothing by itself.
     fn refusal(&self, object: &Object) -> Result<Option<WavPackTake>, AudioError> {
         let has_magic = |&number: &u8| object.stream_size(number) >= wavpack::MAGIC.len() as u64;
-        if self.stumps.iter().any(has_magic) { Err(wavpack::no_sound_block()) } else { Ok(None) }
+        if self.stumps.iter().any(has_magic) { Err(AudioError::NoWholeBlocks) } else { Ok(None) }
     }
 }
 

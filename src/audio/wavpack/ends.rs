@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::block::{self, Block, HEADER_BYTES, Header, MAGIC, MAX_FRAMES, flag};
 use super::codec;
-use super::span::{self, Shape, Span};
+use super::span::{Shape, Span};
 use super::stream::Stream;
 use super::timeline::Walk;
 use crate::audio::AudioError;
@@ -108,17 +108,9 @@ pub fn refuse_unless_playable(shape: &Shape) -> Result<(), AudioError> {
         ));
     }
     if shape.channels > MAX_CHANNELS || shape.sample_rate == 0 {
-        return Err(no_sound_block());
+        return Err(AudioError::NoWholeBlocks);
     }
     Ok(())
-}
-
-pub fn no_sound_block() -> AudioError {
-    AudioError::Unsupported(format!(
-        "the WavPack stream has no run of whole blocks: it is cut short, damaged, or has more than \
-         {} samples in the blocks of one moment",
-        span::MAX_SAMPLES
-    ))
 }
 
 /// The most frames that so many bytes can stand for.
@@ -132,7 +124,7 @@ pub fn find_start<R: Read + Seek>(
     shape: &Shape,
 ) -> Result<u64, AudioError> {
     let mut walk = Walk::from_byte(stream, stream.start())?;
-    let first = walk.next(stream, |span| span.decodes(shape))?.ok_or_else(no_sound_block)?;
+    let first = walk.next(stream, |span| span.decodes(shape))?.ok_or(AudioError::NoWholeBlocks)?;
     let frame = first.frames().start;
     let lost_its_start =
         stream.start() == 0 && first.follows_damage && frame <= most_frames_in(first.place.start);

@@ -25,7 +25,7 @@ mod wrapper;
 pub use block::{MAGIC, may_start};
 pub use decoder::Decoder;
 pub use encoder::{Compression, Encoder, Packet};
-pub use ends::{Role, has_spoilt_start, no_sound_block};
+pub use ends::{Role, has_spoilt_start};
 pub use join::{JOIN_REACH, JoinProof, Sides, judge_join};
 pub use pair::Pair;
 pub use stream::Stream;

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::block::flag;
 use super::ends::{
     Ending, Role, VOTERS, elect, find_ending, find_start, first_spans, frames_of_spoilt_span,
-    most_frames_in, no_sound_block, refuse_unless_playable, stated_total,
+    most_frames_in, refuse_unless_playable, stated_total,
 };
 use super::span::{Shape, Span};
 use super::stream::Stream;
@@ -47,7 +47,7 @@ impl<R: Read + Seek> Pair<R> {
     ) -> Result<Self, AudioError> {
         main.leave_out_tags()?;
         let voters = first_spans(&mut main)?;
-        let shape = elect(&voters).ok_or_else(no_sound_block)?;
+        let shape = elect(&voters).ok_or(AudioError::NoWholeBlocks)?;
         refuse_unless_playable(&shape)?;
         let decodes = |span: &Span| span.decodes(&shape);
         let ending = find_ending(&mut main, &shape, decodes)?;
@@ -73,7 +73,7 @@ impl<R: Read + Seek> Pair<R> {
             }
         }
         if end <= start || end - start > most_frames_in(main.end() - main.start()) {
-            return Err(no_sound_block());
+            return Err(AudioError::NoWholeBlocks);
         }
         let speaker_mask = voters.first().map_or(0, Span::speaker_mask);
         let frames = start..end;

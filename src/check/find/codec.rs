@@ -23,12 +23,20 @@ pub fn verify(object: &Object, progress: &dyn Progress) -> Result<Option<BadAudi
     let mut sentences = Vec::new();
     let mut ranges = Vec::new();
     let mut code = Code::ShortTake;
-    for (stream, _) in object.streams() {
+    let is_closed = object.chain().is_none_or(|chain| chain.closed);
+    for (stream, size) in object.streams() {
         if verified.contains(&stream) {
             continue;
         }
         let options = TakeOptions { stream: Some(stream), ..TakeOptions::default() };
-        let Some(mut take) = if_audio(Take::open(object, &options))? else { continue };
+        let opened = Take::open(object, &options);
+        // In an interrupted take the power cut explains it.
+        if matches!(opened, Err(AudioError::NoWholeBlocks)) && is_closed {
+            code = Code::BadAudio;
+            sentences.push(format!("stream {stream} has no WavPack block that can be decoded"));
+            ranges.push(DamagedRange { stream, start: 0, end: size, time: None });
+        }
+        let Some(mut take) = if_audio(opened)? else { continue };
         let summary = *take.summary();
         if matches!(summary.codec, Codec::Wav | Codec::Pcm) {
             continue;

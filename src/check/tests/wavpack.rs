@@ -95,3 +95,14 @@ fn a_take_that_is_spoilt_or_short_at_either_end_is_not_clean() {
         card.leaves_alone();
     }
 }
+
+#[test]
+fn a_closed_take_without_one_whole_block_is_not_clean() {
+    let mut take = hybrid().1;
+    take.writes.retain(|(stream, _)| *stream == 0);
+    take.writes.truncate(1);
+    take.writes[0].1.truncate(100);
+    let card = Card::new(Version::One, 32);
+    card.record(take);
+    card.finds(&[Code::BadAudio]);
+}
