@@ -100,9 +100,14 @@ pub fn rewrite(body: &[u8], excerpt: &Excerpt) -> Option<Vec<u8>> {
         document.all(None, name).for_each(|element| editor.remove(element));
     }
     let mut bytes = charset.encode(&document.edited(&(0..text.len()), editor.edits));
-    if body.last() == Some(&0) {
-        // Recorders reserve room so that the text can be edited in place.
+    let has_room = body.last() == Some(&0);
+    if has_room {
+        // Recorders reserve it so that the text can be edited in place.
         bytes.resize(bytes.len().max(body.len()), 0);
+    }
+    // Some readers lose their place at the pad byte after a chunk of odd length.
+    if bytes.len() % 2 == 1 && bytes != body {
+        bytes.push(if has_room { 0 } else { b' ' });
     }
     Some(bytes)
 }
