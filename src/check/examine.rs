@@ -86,7 +86,9 @@ impl Proofreader<'_> {
 
     fn unsealed(&mut self) {
         let is_last = self.number + 1 == self.chain.links.len();
-        if !is_last {
+        if is_last {
+            self.window.read_ahead_afresh();
+        } else {
             self.hold(self.geometry.block_size);
         }
         let survey = Survey::of(self.window, self.geometry, self.link, Depth::Exact);

@@ -68,6 +68,12 @@ impl Window {
         self.faulted || matches!(&self.held, Held::Mapped(map) if map.has_faulted())
     }
 
+    /// Begins again with small reads, for a stretch that may end at any point.
+    pub fn read_ahead_afresh(&mut self) {
+        self.stride = SMALLEST;
+        self.reached_limit = false;
+    }
+
     /// At least `need` bytes from `at`, reading no further ahead than `limit`. `None` if the
     /// medium cannot give them.
     #[inline]
