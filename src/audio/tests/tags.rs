@@ -76,7 +76,7 @@ fn tracks_and_sync_points_stay_true() {
     assert_eq!(metadata(&take).tracks, [Some("Boom".into()), Some("Lav".into())]);
     let out = export(&export(&take, &span(10, 90)), &pick(&[2]));
     let expected = document(&[track(1, "Lav")], &[point("RELATIVE", 40), point("ABSOLUTE", 7)]);
-    assert_eq!(str::from_utf8(strict(&out)["iXML"]).unwrap(), expected);
+    assert_eq!(str::from_utf8(strict(&out)["iXML"]).unwrap().trim_end(), expected);
 }
 
 #[test]
@@ -114,6 +114,8 @@ fn a_time_stamp_counts_at_its_own_rate() {
 fn no_loudness_outlives_a_cut() {
     let cut = |text: &str| export(&file(chunk(b"iXML", text.as_bytes())), &span(3, 9));
     let copy = "<BEXT><BWF_MAX_TRUE_PEAK_LEVEL>-1</BWF_MAX_TRUE_PEAK_LEVEL></BEXT>";
-    assert_eq!(strict(&cut(&format!("<LOUDNESS>-23</LOUDNESS>{copy}")))["iXML"], b"<BEXT></BEXT>");
+    let without_loudness = cut(&format!("<LOUDNESS>-23</LOUDNESS>{copy}"));
+    // The space gives the chunk an even length.
+    assert_eq!(strict(&without_loudness)["iXML"], b"<BEXT></BEXT> ");
     assert!(!strict(&cut("<!broken><loudness>-23</loudness>")).contains_key("iXML"));
 }
