@@ -2,7 +2,7 @@
 //! reuses their IDs and blocks without telling the catalog, and cards fail.
 //!
 //! Three rules decide for an object with checksums:
-//! - Without its header it is damaged, unless its block is wholly erased or has another header.
+//! - Without its header it is damaged, unless its block is wholly erased or opens as another's.
 //! - With its header it is another take only if that is sound AFS and nearly everything differs.
 //! - What afsctl stored must moreover have given way to a finished take of another length.
 
@@ -62,21 +62,28 @@ impl Identifier<'_> {
     fn of_sealed(&self, entry: &Entry, seal: &Arc<Seal>, slot: &Slot) -> Fate {
         let wanted = Header { version: seal.version, id: seal.id, index: 0 };
         let has_its_head = slot.head == seal.head;
+        // Only what afsctl stored itself has a date.
+        let is_stored = entry.notes.created.is_some();
         match slot.mark {
             Mark::Header(found) if found == wanted => {
-                // Only what afsctl stored itself has a date.
-                let is_another = match entry.notes.created {
-                    Some(_) => !has_its_head && self.is_another_of_another_length(seal, slot),
-                    None => self.other_take(seal, slot).is_some(),
+                let is_another = if is_stored {
+                    !has_its_head && self.is_another_of_another_length(seal, slot)
+                } else {
+                    self.other_take(seal, slot).is_some()
                 };
                 if is_another { Fate::Displaced } else { Fate::Stands }
             }
+            // A later block opens with an offset chunk.
+            Mark::Header(_) if slot.before.is_none() => Fate::Headless,
             Mark::Header(found) if is_one_byte_off(found, wanted) && has_its_head => {
                 if self.nearly_everything_differs(seal, slot) {
                     Fate::Displaced
                 } else {
                     Fate::Headless
                 }
+            }
+            Mark::Header(found) if is_one_bit_off(found, wanted) && is_stored => {
+                if self.ends_as_sealed(seal) { Fate::Headless } else { Fate::Displaced }
             }
             Mark::Header(_) => Fate::Displaced,
             Mark::Retired(_) => Fate::Cleared,
@@ -117,24 +124,39 @@ impl Identifier<'_> {
         if !self.nearly_everything_differs(seal, slot) {
             return None;
         }
-        let chain = Chain::sealed(seal, self.geometry, None);
-        let mut window = Window::new(self.disk.clone());
-        let survey = Survey::of(&mut window, self.geometry, chain.first(), Depth::Exact);
-        let is_damage =
-            survey.loses_data() || (survey.stop != Stop::End && self.stands_around(seal, slot));
-        (!is_damage).then_some(survey)
+        let survey = self.survey(seal);
+        let is_cut_by_damage = match survey.stop {
+            Stop::End => false,
+            Stop::Full => self.opens_as_sealed(seal, slot) && self.goes_on_as_sealed(seal),
+            _ => self.opens_as_sealed(seal, slot),
+        };
+        (!survey.loses_data() && !is_cut_by_damage).then_some(survey)
     }
 
-    /// Whether the take's own sound is still in its first sector and in its second block, as when
-    /// one run of damage has erased what lies between.
-    fn stands_around(&self, seal: &Seal, slot: &Slot) -> bool {
-        let Some(second) = seal.blocks.get(1) else { return false };
+    fn survey(&self, seal: &Arc<Seal>) -> Survey {
+        let chain = Chain::sealed(seal, self.geometry, None);
+        let mut window = Window::new(self.disk.clone());
+        Survey::of(&mut window, self.geometry, chain.first(), Depth::Exact)
+    }
+
+    /// Whether the take's own sound is still in its first sector, and its ID has no new blocks.
+    fn opens_as_sealed(&self, seal: &Seal, slot: &Slot) -> bool {
         let head = self.read(seal.first().block, HEAD);
-        let slice = self.read(second.block, second.slice(self.geometry, 0));
         slot.head == seal.head
             && head.is_some_and(|bytes| is_telling(&bytes))
-            && slice.is_some_and(|bytes| hash(&bytes) == second.checksums[0])
             && !has_other_blocks(self.table, seal)
+    }
+
+    fn goes_on_as_sealed(&self, seal: &Seal) -> bool {
+        let Some(second) = seal.blocks.get(1) else { return false };
+        let slice = self.read(second.block, second.slice(self.geometry, 0));
+        slice.is_some_and(|bytes| hash(&bytes) == second.checksums[0])
+    }
+
+    /// Whether the first block holds a whole object of the very length that was sealed.
+    fn ends_as_sealed(&self, seal: &Arc<Seal>) -> bool {
+        let survey = self.survey(seal);
+        survey.stop == Stop::End && survey.at + TAG_LEN == seal.first().used
     }
 
     fn is_another_of_another_length(&self, seal: &Arc<Seal>, slot: &Slot) -> bool {
@@ -189,4 +211,8 @@ fn is_blank(bytes: &[u8]) -> bool {
 
 pub fn is_one_byte_off(found: Header, wanted: Header) -> bool {
     found.encode().iter().zip(wanted.encode()).filter(|(a, b)| **a != *b).count() == 1
+}
+
+fn is_one_bit_off(found: Header, wanted: Header) -> bool {
+    (u64::from_le_bytes(found.encode()) ^ u64::from_le_bytes(wanted.encode())).is_power_of_two()
 }

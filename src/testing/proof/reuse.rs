@@ -45,9 +45,9 @@ fn no_sound_new_take_is_called_damaged() {
 
 #[test]
 fn a_take_whose_first_block_is_erased_behind_its_first_sector_is_damaged() {
-    for fill in [0, 0xff] {
+    for (fill, len) in [(0, 2 * BLOCK), (0xff, 2 * BLOCK), (0, BLOCK / 2), (0xff, BLOCK / 2)] {
         let (rig, _) = Rig::formatted(Kind::new(BLOCK, 4, 12));
-        let bytes = noise(&mut Rng::with_seed(1), 2 * BLOCK);
+        let bytes = noise(&mut Rng::with_seed(1), len);
         let take = Take::new(7, &bytes, 576).in_blocks([5, 6, 7]);
         rig.kind.firmware().record(&mut rig.card.state().contents, &take).unwrap();
         assert_eq!(fsck(&rig.open(), false, true).unwrap().sealed, 1);
