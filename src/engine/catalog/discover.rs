@@ -8,13 +8,14 @@ use crate::engine::blocks::table::{Table, Use};
 use crate::layout::catalog::page_len;
 use crate::layout::geometry::Geometry;
 use crate::layout::header::{Header, Mark, Version};
-use crate::layout::{SECTOR, is_erased};
 
 /// The pages by which a copy's first block is known: damage seldom reaches all of them.
 const TELLING_PAIRS: [u32; 4] = [0, 1, 4, 32];
+/// The same for a block that no other copy points to, counted in pages.
+const TELLING_PAGES: [u32; 4] = [1, 2, 4, 32];
 /// A log lacks at most this many blocks in a row.
 const LONGEST_HOLE: u16 = 3;
-/// A paired log without its first sector is looked for this far, which covers a small volume.
+/// A log without a first sector is looked for this far, which covers a small volume.
 const BLOCKS_SEARCHED: usize = 16;
 
 #[derive(Default)]
@@ -99,31 +100,42 @@ fn is_plausible(identity: &Identity, object: Anchor) -> bool {
     identity.anchors.contains(&object) && (identity.format == Format::Paired || are_apart)
 }
 
-/// Finds a log by the second page of a block whose first sector is gone, where no copy points to it.
+/// Finds a log by a later page of a block whose first sector is gone, where no copy points to it.
 fn search_headless(disk: &Disk, geometry: &Geometry, table: &Table) -> Option<Identity> {
-    let mark = |block| table.slot(block).map(|slot| slot.mark);
     // Only a card with a label, or what is left of one, is worth reads that a listing does not need.
-    let searched = if mark(0) == Some(Mark::Unrecognised) { BLOCKS_SEARCHED } else { 0 };
-    table.blocks().find_map(|block| {
-        let start = geometry.start_of(block);
-        let is_headless = match mark(block)? {
+    let has_a_label = table.slot(0).is_some_and(|slot| slot.mark == Mark::Unrecognised);
+    let searched = if has_a_label { BLOCKS_SEARCHED } else { 0 };
+    let is_headless = |block: &u16| {
+        table.slot(*block).is_some_and(|slot| match slot.mark {
             Mark::Unreadable => true,
-            _ if block == 0 || usize::from(block) >= searched => false,
+            _ if *block == 0 || usize::from(*block) >= searched => false,
             Mark::Unrecognised => true,
-            // `format` and a compaction clear only a log's header.
-            Mark::Blank => {
-                table.first_blocks().next().is_some()
-                    && disk.read_vec(start, SECTOR).is_ok_and(|sector| is_erased(&sector))
-            }
+            // A log that was deleted has lost only its header, or all of its pages.
+            Mark::Blank => slot.is_erased(),
             Mark::Header(_) | Mark::Retired(_) => false,
-        };
-        if !is_headless {
+        })
+    };
+    let found = table.blocks().filter(is_headless).filter_map(|it| log_behind(disk, geometry, it));
+    found.max_by_key(|identity| identity.generation)
+}
+
+/// The log that starts in this block, by any of its telling pages.
+fn log_behind(disk: &Disk, geometry: &Geometry, block: u16) -> Option<Identity> {
+    let pages = Format::Mirrored.pairs_per_block(geometry);
+    TELLING_PAGES.into_iter().filter(|&number| number < pages).find_map(|number| {
+        let mirrored = Place { geometry, format: Format::Mirrored, pair: number, copy: 0 };
+        let copy = number as usize % 2;
+        let paired = Place { geometry, format: Format::Paired, pair: number / 2, copy };
+        let at = geometry.start_of(block) + mirrored.offset_in_block();
+        if disk.next_data(at) > at {
             return None;
         }
-        let paired = Place { geometry, format: Format::Paired, pair: 0, copy: 1 };
-        let page = read_page(disk, paired, block);
-        let (identity, _) = paired.decode(Anchor { id: paired.owner(&page)?, block }, &page)?;
-        Some(identity)
+        let page = read_page(disk, mirrored, block);
+        [mirrored, paired].into_iter().find_map(|place| {
+            let object = Anchor { id: place.owner(&page)?, block };
+            let (identity, _) = place.decode(object, &page)?;
+            is_plausible(&identity, object).then_some(identity)
+        })
     })
 }
 

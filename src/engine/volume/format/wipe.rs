@@ -17,6 +17,8 @@ use crate::progress::Progress;
 const OVERWRITE_STEP: u64 = 16 << 20;
 /// More unrecognised blocks than this are another use's data, and not worth a write each.
 const MOST_SPOILT: usize = 64;
+/// This covers the pages by which a catalog without its header is known.
+const CATALOG_ERASED: u64 = 256 << 10;
 
 /// What formatting would destroy, in words. `None` for a blank medium or an empty volume.
 pub fn contents(disk: &Arc<Disk>) -> Result<Option<String>> {
@@ -66,6 +68,11 @@ pub fn clear(disk: &Arc<Disk>, geometry: Geometry, progress: &dyn Progress) -> R
     }
     for grid in &grids {
         clear_headers(disk, &grid.others)?;
+        // Damage to its first sector would otherwise bring an old catalog back. That sector stays,
+        // so that a cut does not look like such damage.
+        for &at in &grid.catalogs {
+            disk.erase(at + disk.sector() as u64..at + grid.size.min(CATALOG_ERASED))?;
+        }
         grid.unreadable.iter().try_for_each(|&at| clear_sector(disk, at))?;
     }
     clear_signatures(disk)?;
