@@ -158,6 +158,20 @@ fn a_tested_image_is_the_same_as_an_untested_one() {
 
 #[test]
 #[ignore = "needs root, loop devices and sfdisk"]
+fn a_partition_that_is_open_stops_a_format() {
+    let script = "truncate -s 64M disk; echo 2048 | sfdisk -q disk; cp disk before
+        card=$(losetup --find --show --partscan disk); trap 'losetup -d $card' EXIT
+        partition=/sys/class/block/${card#/dev/}p1
+        test -e $partition || partx --add $card
+        read -r number < $partition/dev; mknod part b ${number/:/ }
+        exec 7< part
+        if afsctl format $card --force; then exit 9; fi
+        cmp disk before";
+    Scratch::new().shell(script).exits(0).says("held by another program");
+}
+
+#[test]
+#[ignore = "needs root, loop devices and sfdisk"]
 fn the_kernel_forgets_the_old_partitions() {
     let script = "truncate -s 64M disk; echo 2048 | sfdisk -q disk
         card=$(losetup --find --show --partscan disk); trap 'losetup -d $card' EXIT

@@ -89,6 +89,10 @@ impl Host for BlockDevice {
         self.disk.allocation_unit()
     }
 
+    fn forget_partitions(&self) -> Result<()> {
+        self.disk.forget_partitions()
+    }
+
     fn reread_partition_table(&self) {
         self.disk.reread_partition_table();
     }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::locks::Locks;
 use super::os::Mapped;
+use crate::error::Result;
 
 pub trait Host: Send + Sync {
     /// The path that the medium was opened with.
@@ -38,6 +39,11 @@ pub trait Host: Send + Sync {
 
     fn allocation_unit(&self) -> Option<u64> {
         None
+    }
+
+    /// Has the system stop offering the partitions. Fails if a program has one open.
+    fn forget_partitions(&self) -> Result<()> {
+        Ok(())
     }
 
     /// Has the system forget the partitions of a table that was erased.

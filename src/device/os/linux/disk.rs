@@ -63,9 +63,19 @@ impl RawDisk {
     pub fn reread_partition_table(&self) {
         partitions::reread_table(&self.file);
         // A device that is never scanned refuses that, and may still have had partitions added.
+        let _ = self.forget_partitions();
+    }
+
+    /// Fails if a program has one open. A user who may not ask is not stopped.
+    pub fn forget_partitions(&self) -> Result<()> {
         for number in self.described.partitions().iter().filter_map(Described::partition_number) {
-            partitions::forget(&self.file, number);
+            let forget = || partitions::forget(&self.file, number);
+            let outcome = briefly(forget, ErrorKind::ResourceBusy);
+            if outcome.is_err_and(|error| error.kind() == ErrorKind::ResourceBusy) {
+                return Err(Error::InUse);
+            }
         }
+        Ok(())
     }
 }
 

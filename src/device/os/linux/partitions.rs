@@ -1,6 +1,7 @@
 //! Makes the kernel forget partitions. A `mkfs` on one that it remembers would destroy recordings.
 
 use std::fs::File;
+use std::io;
 use std::os::fd::AsRawFd;
 
 use libc::c_int;
@@ -32,7 +33,7 @@ pub fn reread_table(disk: &File) {
     unsafe { libc::ioctl(disk.as_raw_fd(), BLKRRPART) };
 }
 
-pub fn forget(disk: &File, number: c_int) {
+pub fn forget(disk: &File, number: c_int) -> io::Result<()> {
     let partition = Partition { start: 0, len: 0, number, names: [0; 128] };
     let request = Request {
         operation: DELETE_PARTITION,
@@ -41,5 +42,6 @@ pub fn forget(disk: &File, number: c_int) {
         partition: &raw const partition,
     };
     // SAFETY: a system call. BLKPG reads the request and its partition, which outlive the call.
-    unsafe { libc::ioctl(disk.as_raw_fd(), BLKPG, &raw const request) };
+    let status = unsafe { libc::ioctl(disk.as_raw_fd(), BLKPG, &raw const request) };
+    if status == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
 }

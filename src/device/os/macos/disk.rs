@@ -57,6 +57,10 @@ impl RawDisk {
 
     /// macOS does that itself when the last writer closes a whole disk.
     pub fn reread_partition_table(&self) {}
+
+    pub fn forget_partitions(&self) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// Runs a request that fills in one number.

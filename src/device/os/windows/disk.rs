@@ -48,6 +48,10 @@ impl RawDisk {
     }
 
     pub fn reread_partition_table(&self) {}
+
+    pub fn forget_partitions(&self) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// A disk has one name here.

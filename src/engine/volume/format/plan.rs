@@ -102,6 +102,9 @@ impl FormatPlan {
         };
         if let Some(host) = &medium.host {
             host.locks().exclude_probes();
+            if options.skip == 0 {
+                host.forget_partitions()?;
+            }
         }
         let disk = Arc::new(Disk::writable(medium.clone(), options.skip));
         wipe::clear(&disk, label.geometry, progress)?;
