@@ -75,6 +75,19 @@ fn an_interrupted_take_leaves_only_if_nothing_lies_beyond_its_end() {
 }
 
 #[test]
+fn a_take_that_a_damaged_header_has_cut_short_stays() {
+    const BLOCK: u64 = 64 << 10;
+    for (block, at, bytes) in [(2, 0, &[0; 512][..]), (0, 4, &[0x31])] {
+        let scratch = Scratch::new();
+        record(&scratch, &[(7, &noise(1, 190_000))]);
+        let first = place_of(&scratch, "7 0") / BLOCK;
+        scratch.patch("card.img", (first + block) * BLOCK + at, bytes);
+        scratch.run("offload card.img a --free").exits(6).says("must stay");
+        assert_eq!(ids(&scratch, "").len(), 1);
+    }
+}
+
+#[test]
 fn the_trash_and_older_versions_stay_and_are_told_of() {
     let scratch = Scratch::with_card("");
     scratch.put("take.wav", &wav(1), "");

@@ -15,6 +15,7 @@ use crate::engine::catalog::entry::{Content, Notes};
 use crate::engine::volume::card::Card;
 use crate::layout::header::Header;
 use crate::layout::totals::Totals;
+use crate::layout::{SECTOR, is_erased};
 
 /// Among more first blocks than this, only objects of one block are told apart.
 const MAX_TWINS: usize = 4;
@@ -55,6 +56,36 @@ pub fn sequel(card: &Card, chain: &Chain, stale: &[u16], setting: Setting) -> Op
     };
     let lacks_a_link = end.is_full && setting.has_strangers && !stale.is_empty();
     (lacks_a_link || with_next_index.any(may_follow)).then_some(Sequel::AmongTheStale)
+}
+
+/// Whether a take that stops with a full block may go on in one whose header is damaged or wiped.
+pub fn may_go_on_unmarked(card: &Card, chain: &Chain) -> bool {
+    let end = OpenEnd::of(&mut Window::new(card.disk.clone()), &card.geometry, chain);
+    let Some(end) = end.filter(|end| end.is_full) else { return false };
+    let ledger = card.ledger();
+    let table = &ledger.table;
+    let fits = |block: u16| {
+        table.header(block).is_some_and(|header| header.index == end.next.index)
+            && offsets_of(table, block).is_some_and(|before| end.fits(before))
+    };
+    if table.orphans().any(fits) {
+        return true;
+    }
+    // A recorder takes the lowest free block.
+    let is_unmarked = |block: &u16| table.use_of(*block) == Use::Empty;
+    let next = table.blocks().skip(chain.last().block.into()).find(is_unmarked);
+    drop(ledger);
+    next.is_some_and(|block| holds_anything(card, block))
+}
+
+/// By samples at each power of two, since damage that erases a header ends somewhere.
+fn holds_anything(card: &Card, block: u16) -> bool {
+    let start = card.geometry.start_of(block);
+    let places = (SECTOR.ilog2()..card.geometry.block_size.ilog2()).map(|power| 1 << power);
+    places.into_iter().any(|at: u64| {
+        start + at < card.disk.size()
+            && !card.disk.read_vec(start + at, SECTOR).is_ok_and(|sector| is_erased(&sector))
+    })
 }
 
 /// A block that would be the next but for its index, or for one bit of its ID. Among takes written in

@@ -3,7 +3,7 @@
 use super::piece::Piece;
 use super::{loose, of_object};
 use crate::PcmFormat;
-use crate::check::find::identity::stale_blocks;
+use crate::check::find::identity::{may_go_on_unmarked, stale_blocks};
 use crate::error::Error;
 use crate::{NoProgress, Object, Progress, Volume};
 
@@ -40,8 +40,8 @@ pub fn for_each_piece<E: From<Error>>(
     search().map_err(|error| stopped.unwrap_or(error.into()))
 }
 
-/// Whether salvage may find more of an object than reading it gives: bytes past its end, another
-/// reading, or further blocks with its ID.
+/// Whether the card may hold more of an object than reading it gives: bytes past its end, another
+/// reading, further blocks with its ID, or a next block whose header is damaged.
 pub fn has_remains(object: &Object) -> Result<bool, Error> {
     let Some(chain) = object.chain() else { return Ok(false) };
     let mut has_pieces = false;
@@ -49,6 +49,8 @@ pub fn has_remains(object: &Object) -> Result<bool, Error> {
         has_pieces = true;
         Ok(())
     })?;
-    object.card.disk.check_present()?;
-    Ok(has_pieces || !stale_blocks(&object.card, chain).is_empty())
+    let card = &object.card;
+    let has_blocks = !stale_blocks(card, chain).is_empty() || may_go_on_unmarked(card, chain);
+    card.disk.check_present()?;
+    Ok(has_pieces || has_blocks)
 }
