@@ -4,7 +4,7 @@
 use std::collections::{HashMap, HashSet};
 
 use crate::Volume;
-use crate::host::names::{split_extension, split_folder};
+use crate::host::names::{portable, split_extension, split_folder};
 
 pub struct Owners {
     /// The catalog's names, with and without their extensions.
@@ -27,7 +27,8 @@ impl Owners {
         if let Some(&owner) = self.taken.get(path) {
             return owner == object;
         }
-        let is_own = path.strip_suffix(ending) == Some(stem);
+        let own = format!("{stem}{ending}");
+        let is_own = path == own || path.split('/').eq(own.split('/').map(portable));
         let has_anothers_stem = stem_of(path) != stem && self.names.contains(stem_of(path));
         is_own || !(self.names.contains(path) || has_anothers_stem)
     }

@@ -30,19 +30,20 @@ fn exfat(scratch: &Scratch) -> Undo<'_> {
 #[ignore = "needs root, exfat-fuse and the PyPI package ascmhl"]
 fn exfat_gets_every_file_under_a_name_that_it_takes_and_with_its_date() {
     let scratch = Scratch::with_card("");
-    let names = ["Take.wav", "take.wav", "a:b.wav", "a?b.wav", "dot."];
+    let names = ["Take.wav", "take.wav", "a:b.wav", "a?b.wav", "dot.", "dot_"];
     for (seed, name) in (0..).zip(names) {
         scratch.write(&format!("in/{name}"), noise(seed, 1000));
     }
     scratch.shell("touch -d @1000000000 in/*; cd in; afsctl put ../card.img *").exits(0);
     let _drive = exfat(&scratch);
     let said = scratch.run("get card.img --all -o drive/got --force").exits(0).stderr;
-    assert_eq!(said.matches("cannot keep that name").count(), 4, "{said}");
+    assert_eq!(said.matches("cannot keep that name").count(), 5, "{said}");
     let said = scratch.run("offload card.img drive/a").exits(0).stderr;
-    assert_eq!(said.matches("its own name").count(), 4, "{said}");
+    assert_eq!(said.matches("another file has its name").count(), 5, "{said}");
+    scratch.ok("offload card.img drive/a --check");
     for folder in ["drive/got", "drive/a"] {
         assert!(
-            contents_of(&scratch, folder) == sorted((0..5).map(|it| noise(it, 1000)).collect())
+            contents_of(&scratch, folder) == sorted((0..6).map(|it| noise(it, 1000)).collect())
         );
         let modified = scratch.path(&format!("{folder}/a_b.wav")).metadata().unwrap().modified();
         assert_eq!(modified.unwrap(), UNIX_EPOCH + Duration::from_secs(1_000_000_000));

@@ -81,7 +81,7 @@ fn warn(report: &OffloadReport, args: &Args, global: &Global) {
                 match copy {
                     CopyState::Copied(path) if *path != folder.path.join(&file.name) => global
                         .note(&format!(
-                            "wrote {} as {}: its own name is not to be had",
+                            "wrote {} as {}: another file has its name, or the drive refuses it",
                             file.name,
                             path.display()
                         )),

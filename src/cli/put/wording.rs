@@ -85,7 +85,7 @@ impl Wording<'_> {
                 let bytes = needed.saturating_mul(self.volume.geometry().block_size.into());
                 format!("it needs {} ({})", count(needed, "block"), size(bytes))
             }
-            _ => "it needs more".into(),
+            _ => "it needs more blocks".into(),
         };
         let verb = if free == 1 { "is" } else { "are" };
         let image = self.image.display();
