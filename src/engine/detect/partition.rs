@@ -47,19 +47,22 @@ fn partitions(whole: &Disk) -> Vec<Range<u64>> {
     partitions
 }
 
-/// A label that the blocks do not contradict shows a volume. So do blocks that show their size.
+/// A label that the blocks do not contradict shows a volume. So do blocks.
 fn volume_on(disk: &Arc<Disk>, hints: Hints) -> Option<Detected> {
     let found = detect(disk, Hints { force: false, ..hints })
         .ok()
-        .filter(|found| found.foreign.is_empty())?;
+        .filter(|found| found.foreign.iter().all(|it| it.is_partition_table))?;
     let is_shown = match &found.label {
         Some(label) => label.geometry.block_size == found.geometry.block_size,
         None => headers(disk, &found).next().is_some(),
     };
-    (is_shown && found.basis != Basis::Guess).then_some(found)
+    is_shown.then_some(found)
 }
 
 fn outdoes(inner: &Detected, outer: &Detected, whole: &Disk, bytes: &Range<u64>) -> bool {
+    if inner.basis == Basis::Guess {
+        return headers(whole, outer).next().is_none();
+    }
     let size = u64::from(inner.geometry.block_size);
     // Blocks that fit both ways are numbered as a recorder would, unless a label says otherwise.
     let is_one_grid =
