@@ -11,6 +11,7 @@ use crate::engine::blocks::survey::Depth;
 use crate::engine::volume::card::Card;
 use crate::engine::volume::judge::{Clues, Listener};
 use crate::error::Result;
+use crate::layout::header::Header;
 use crate::layout::totals::Totals;
 
 /// Of more runs than this that could follow, the rest are not heard.
@@ -28,14 +29,14 @@ struct Continuation {
 pub fn pieces(card: &Arc<Card>, runs: &mut Vec<Chain>, clues: &Clues, visit: Visit) -> Result<()> {
     for survivors in search(card) {
         let block = survivors.block;
-        let own_id = card.ledger().table.header(block).map(|header| header.id);
+        let own = card.ledger().table.header(block);
         if !survivors.unplaced.is_empty() {
             visit(Piece::stray(card, None, block, survivors.unplaced.clone()))?;
         }
         let disk = mended::view(card, &survivors)?;
         let of_objects = rests_of_objects(card, block);
         let all: Vec<&Chain> = runs.iter().chain(&of_objects).collect();
-        let mut continuations = continuations(&survivors, own_id, &all);
+        let mut continuations = continuations(&survivors, own, &all);
         // The take's header is lost, so without a format only WavPack can be heard.
         let lead = if clues.pcm.is_empty() { Some(*b"wvpk") } else { None };
         for it in continuations.iter_mut().take(MAX_HEARD) {
@@ -51,7 +52,12 @@ pub fn pieces(card: &Arc<Card>, runs: &mut Vec<Chain>, clues: &Clues, visit: Vis
                 if *run < runs.len() {
                     runs.remove(*run);
                 }
-                let is_sure = *join == Join::Proved || (joins.len() == 1 && !join.is_adverse());
+                // Otherwise a block between the two may be lost as well.
+                let is_next = own.is_some()
+                    || rest.first().header.index == 1
+                    || rest.first().block.checked_sub(1) == Some(block);
+                let is_only_fit = joins.len() == 1 && is_next && !join.is_adverse();
+                let is_sure = *join == Join::Proved || is_only_fit;
                 let guessed = !is_sure || !rest.doubts.is_empty();
                 let id = Some(rest.first().header.id);
                 let links = [link.clone()].into_iter().chain(rest.links).collect();
@@ -64,7 +70,7 @@ pub fn pieces(card: &Arc<Card>, runs: &mut Vec<Chain>, clues: &Clues, visit: Vis
                 let chain = Arc::new(Chain::of_links(vec![link], totals_of(&survivors)));
                 let piece = Piece::of_chain(card, PieceKind::Overwritten, chain.clone());
                 let whereabouts = Whereabouts::Unplaced(disk, chain);
-                Piece { id: own_id, guessed: true, whereabouts, ..piece }
+                Piece { id: own.map(|header| header.id), guessed: true, whereabouts, ..piece }
             }
         };
         visit(piece)?;
@@ -91,15 +97,15 @@ fn rests_of_objects(card: &Card, block: u16) -> Vec<Chain> {
 
 /// The runs before which a block would have held the survivors and no more than fits before them.
 /// The lowest come first, as a recorder takes them.
-fn continuations(survivors: &Survivors, own_id: Option<u16>, runs: &[&Chain]) -> Vec<Continuation> {
+fn continuations(survivors: &Survivors, own: Option<Header>, runs: &[&Chain]) -> Vec<Continuation> {
     let found = totals_of(survivors);
     let most = found.sum() + u64::from(survivors.extents[0].at);
     let mut fitting = Vec::new();
     for (run, next) in runs.iter().map(|run| run.first()).enumerate() {
         let Some(held) = next.before.sum().checked_div(next.header.index.into()) else { continue };
-        let may_be_its = own_id.is_none_or(|id| id == next.header.id);
+        let precedes = |own: Header| own.id == next.header.id && own.index == next.header.index - 1;
         if survivors.is_full
-            && may_be_its
+            && own.is_none_or(precedes)
             && next.before.follows(&found)
             && (found.sum()..=most).contains(&held)
         {
