@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use crate::engine::volume::read::ending;
 use crate::{Codec, Damage, Doubt, Loss, Object, ObjectState, PcmFormat, Reader, Take};
 
 /// Finding the time of compressed bytes costs reads, so later stretches go without.
@@ -73,6 +74,8 @@ pub enum Finding {
     StillRecording,
     /// Power was lost while it was written. Its bytes are right as far as they go.
     Interrupted(Reach),
+    /// It stops as after a power cut, but damage may have cut it off from further blocks.
+    MayBeCutOff(Reach),
     /// This many stored bytes are not in the WAV, such as a last frame that is not whole.
     LeftOut(u64),
     /// The WAV lacks this chunk of metadata, which could not be made true of the part that it holds.
@@ -181,7 +184,10 @@ impl Trust {
         let chain = object.chain();
         let is_ambiguous = chain.is_some_and(|chain| chain.ambiguous);
         let may_lack_its_end = object.state() == ObjectState::Damaged && extent == Extent::ToTheEnd;
-        let is_right = findings.is_empty() && !is_ambiguous && !may_lack_its_end;
+        let may_be_cut_off = object.state() == ObjectState::Interrupted
+            && extent == Extent::ToTheEnd
+            && chain.is_some_and(|chain| ending::may_be_cut_off(&object.card, chain));
+        let is_right = findings.is_empty() && !is_ambiguous && !may_lack_its_end && !may_be_cut_off;
 
         let bytes = object.stream_size(stream);
         let was_cut_short = bytes < listed.stream_size(stream);
@@ -199,6 +205,7 @@ impl Trust {
             }
             ObjectState::Damaged if findings.is_empty() => Some(Finding::DamagedElsewhere),
             ObjectState::Recording if extent == Extent::ToTheEnd => Some(Finding::StillRecording),
+            ObjectState::Interrupted if may_be_cut_off => Some(Finding::MayBeCutOff(reach)),
             ObjectState::Interrupted => Some(Finding::Interrupted(reach)),
             _ => None,
         });

@@ -142,6 +142,27 @@ fn the_only_take_of_a_card_is_rescued_from_under_a_partition_table() {
 }
 
 #[test]
+fn a_partition_table_inside_a_take_is_damage_and_is_never_sealed() {
+    let scratch = Scratch::new();
+    let take = noise(1, 300_000);
+    scratch.write("card.img", padded([recorded(&take), vec![0, 0, 0, 0xed]].concat(), 64 * MIB));
+    scratch.patch("card.img", 440, &mbr(0x0c, 4 * MIB, 4 * MIB)[440..]);
+    assert!(scratch.run("fsck card.img --seal").exits(4).text().contains("0 sealed"));
+    scratch.run("get card.img 7 -o -").exits(6).says("bytes 428..500 are damaged");
+    assert!(scratch.run("get card.img 7 --offset 500 -o -").exits(0).stdout == take[500..]);
+}
+
+#[test]
+fn a_volume_in_a_partition_is_found_though_its_block_size_is_a_guess() {
+    const START: usize = 63 * 512;
+    let scratch = Scratch::new();
+    let take = noise(1, 5000);
+    let volume = padded([recorded(&take), vec![0, 0, 0, 0xed]].concat(), MIB);
+    scratch.write("card.img", [padded(mbr(0x0c, START, MIB), START), volume].concat());
+    assert!(scratch.get("7") == take && scratch.json("info card.img")["skip"] == START);
+}
+
+#[test]
 fn a_small_image_of_an_interrupted_take_is_not_cut_short() {
     let scratch = Scratch::new();
     let take = noise(1, 20_000);

@@ -49,7 +49,7 @@ pub fn seal(
     Ok(sealed)
 }
 
-/// `None` if the chunks are not what the chain says.
+/// `None` if the chunks are not what the chain says, or a partition table lies over them.
 fn seal_of(card: &Card, chain: &Chain, progress: &dyn Progress) -> Result<Option<Seal>> {
     let Card { disk, geometry, .. } = card;
     let mut sealer = Sealer::new(geometry);
@@ -65,8 +65,13 @@ fn seal_of(card: &Card, chain: &Chain, progress: &dyn Progress) -> Result<Option
             (_, Some(chunk)) => chunk.at + chunk.len,
             _ => survey.at,
         };
+        let overwritten = disk.overwritten();
+        let block_start = geometry.start_of(link.block);
+        if block_start < overwritten.end && block_start + u64::from(used) > overwritten.start {
+            return Ok(None);
+        }
         for at in (0..used).step_by(STEP as usize) {
-            let start = geometry.start_of(link.block) + u64::from(at);
+            let start = block_start + u64::from(at);
             sealer.feed(at, &disk.read_vec(start, STEP.min(used - at) as usize)?);
         }
         sealer.end_block(link.block, chain.after(number));

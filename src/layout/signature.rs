@@ -7,6 +7,9 @@ use super::{SECTOR, array};
 /// Every signature but those at the medium's end lies within this many bytes of its start.
 pub const SPAN: usize = 68 << 10;
 
+/// Partitioning keeps the bytes before this one, which are meant for boot code.
+pub const TABLE_START: u64 = 440;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Signature {
     pub name: &'static str,

@@ -88,6 +88,10 @@ fn describe(title: &str, finding: &Finding) -> String {
             "{title} was interrupted after {}: its bytes are right as far as they go",
             length(reach)
         ),
+        Finding::MayBeCutOff(reach) => format!(
+            "{title} stops after {}: either power failed there, or damage has cut off the rest",
+            length(reach)
+        ),
         Finding::LeftOut(bytes) => format!(
             "{title}: the WAV leaves out {} of padding, text or a broken frame; a copy of the stored bytes has \
              all",

@@ -6,14 +6,18 @@ use std::sync::Arc;
 
 use super::chain::Chain;
 use super::disk::Disk;
-use super::retrace::retrace;
+use super::retrace::{Retraced, retrace};
 use super::seal::slice_len;
 use super::survey::{Depth, Survey};
 use super::walker::{Extent, Step, Stop, Walker};
 use super::window::Window;
 use crate::layout::chunk::TAG_LEN;
 use crate::layout::geometry::Geometry;
+use crate::layout::header::Version;
 use crate::layout::totals::Totals;
+
+/// Chance makes one or two tags that lead exactly to a block's end.
+const FEWEST_RETRACED: usize = 4;
 
 /// A data chunk's bytes, and their place in their stream.
 #[derive(Clone, Copy, Debug)]
@@ -56,6 +60,8 @@ pub struct Cursor {
     geometry: Geometry,
     verifying: bool,
     disputed: HashSet<u16>,
+    /// On the disk. Only an object without checksums needs to be told.
+    overwritten: Range<u64>,
     walker: Walker,
     /// The walk began at a seek chunk. It yields nothing before this byte, where the next one must
     /// confirm it or send the walk back to the block's start.
@@ -81,6 +87,7 @@ impl Cursor {
             link: 0,
             verifying: false,
             disputed: chain.disputed().collect(),
+            overwritten: disk.overwritten(),
             walker: chain.first().walker(disk, &geometry),
             geometry,
             chain,
@@ -164,6 +171,7 @@ impl Cursor {
                 Step::Seek { .. } => {}
                 Step::Stop(Stop::End | Stop::Full | Stop::Cut) => return None,
                 Step::Stop(Stop::Unreadable) if self.verifying && self.retrace() => {}
+                Step::Stop(_) if self.retrace_unsealed() => {}
                 Step::Stop(_) if self.arrived() || !self.walker.resume(&mut self.window) => {
                     return None;
                 }
@@ -177,7 +185,6 @@ impl Cursor {
     #[cold]
     fn retrace(&mut self) -> bool {
         let before = *self.chain.links[self.link].before;
-        let reached = before + self.walker.here;
         let mut trial = self.walker.clone();
         let is_believable = match trial.step(&mut self.window) {
             Step::Data(_) => self.chain.after(self.link).follows(&(before + trial.here)),
@@ -188,23 +195,54 @@ impl Cursor {
             return false;
         }
         let Some((end, onward)) = self.next_landmark() else { return false };
-        let mut positions = before + onward.here;
-        if !positions.follows(&reached) || end <= self.walker.at {
+        let Some(found) = self.retrace_to(end, &onward) else { return false };
+        self.go_on_with(found, onward);
+        true
+    }
+
+    /// The same in version 1 without checksums, where only the next block's offset chunk says what
+    /// this one held. Nothing vouches for the result.
+    #[cold]
+    fn retrace_unsealed(&mut self) -> bool {
+        let header = self.chain.links[self.link].header;
+        let next = self.chain.links.get(self.link + 1);
+        let has_its_next = next.is_some_and(|it| it.header.index - 1 == header.index);
+        let is_unindexed = self.chain.seal.is_none() && header.version == Version::One;
+        if !is_unindexed || !has_its_next || self.arrived() {
             return false;
         }
-        let mut held = Totals::default();
-        positions.streams().for_each(|(stream, total)| held[stream] = total - reached[stream]);
-        let stretch = self.walker.at..end;
-        let Some(found) = retrace(self.window.disk(), self.walker.start, stretch, held) else {
+        let Some(onward) = self.walker_at_the_end() else { return false };
+        // A writer leaves the end unused if it has room for a tag and no more.
+        let ends = [onward.at, onward.at - TAG_LEN];
+        let readings = ends.into_iter().filter_map(|end| self.retrace_to(end, &onward));
+        let best = readings.max_by_key(|found| found.extents.len());
+        let Some(found) = best.filter(|found| found.extents.len() >= FEWEST_RETRACED) else {
             return false;
         };
+        self.go_on_with(Retraced { is_certain: false, ..found }, onward);
+        true
+    }
+
+    /// The chunks from here to `end`, if a walk through them would come to `onward`'s counts.
+    fn retrace_to(&self, end: u32, onward: &Walker) -> Option<Retraced> {
+        if !onward.here.follows(&self.walker.here) || end <= self.walker.at {
+            return None;
+        }
+        let mut held = Totals::default();
+        for (stream, total) in onward.here.streams() {
+            held[stream] = total - self.walker.here[stream];
+        }
+        retrace(self.window.disk(), self.walker.start, self.walker.at..end, held)
+    }
+
+    fn go_on_with(&mut self, found: Retraced, onward: Walker) {
+        let mut positions = *self.chain.links[self.link].before + onward.here;
         for Extent { stream, at, len } in found.extents.into_iter().rev() {
             positions[stream] -= u64::from(len);
             self.retraced.push(Run { stream, position: positions[stream], at, len });
         }
         self.astray |= !found.is_certain;
         self.walker = onward;
-        true
     }
 
     /// Where the chunks of this sub-block end, and a walker that stands after them with the right
@@ -214,18 +252,26 @@ impl Cursor {
         let is_last = self.link + 1 == seal.blocks.len();
         let used = seal.blocks[self.link].used;
         let region_end = self.walker.shape.region_end(self.walker.at);
-        let mut onward = self.walker.clone();
         if used > region_end {
+            let mut onward = self.walker.clone();
             let resumes = onward.resume(&mut self.window) && onward.at == region_end;
             let totals = *self.chain.links[self.link].before + onward.here;
             let is_possible = resumes && self.chain.after(self.link).follows(&totals);
             return is_possible.then_some((region_end, onward));
         }
+        let end = if is_last { used.saturating_sub(TAG_LEN) } else { used };
+        Some((end, self.walker_at_the_end()?))
+    }
+
+    /// One that has passed all that the chain says this block holds.
+    fn walker_at_the_end(&self) -> Option<Walker> {
+        let mut walker = self.walker.clone();
         let before = &self.chain.links[self.link].before;
-        let after = self.chain.after(self.link).streams();
-        after.for_each(|(stream, total)| onward.here[stream] = total - before[stream]);
-        onward.at = onward.shape.limit;
-        Some((if is_last { used.saturating_sub(TAG_LEN) } else { used }, onward))
+        for (stream, total) in self.chain.after(self.link).streams() {
+            walker.here[stream] = total.checked_sub(before[stream])?;
+        }
+        walker.at = walker.shape.limit;
+        Some(walker)
     }
 
     /// The next run of a stream in this block that ends after `position`.
@@ -243,9 +289,15 @@ impl Cursor {
             suspect |= self.is_bad(at);
             len = self.slice.as_ref().map_or(len, |(slice, _)| len.min((slice.end - at) as usize));
         } else if !self.disputed.is_empty() {
-            suspect = self.disputed.contains(&self.chain.links[self.link].block);
+            suspect |= self.disputed.contains(&self.chain.links[self.link].block);
         }
         let start = self.walker.start + u64::from(at);
+        if start < self.overwritten.end && !self.verifying {
+            let is_within = start >= self.overwritten.start;
+            let edge = if is_within { self.overwritten.end } else { self.overwritten.start };
+            suspect |= is_within;
+            len = len.min((edge - start) as usize);
+        }
         let sector = self.window.disk().sector() as u64;
         let limit = self.limit();
         match self.window.get(start, 1, limit) {

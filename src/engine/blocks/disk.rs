@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicU64};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use crate::device::{AlignedBuffer, Flag, Host, Mapped, Medium, Pulse};
 use crate::error::{Error, Result};
@@ -25,6 +25,7 @@ pub struct Disk {
     failed: AtomicBool,
     unflushed: AtomicBool,
     reads: AtomicU64,
+    overwritten: OnceLock<Range<u64>>,
     /// Shared with the disk's parts.
     pulse: Arc<Pulse>,
     /// Two partial writes to one sector must not overlap, nor a flush overtake another.
@@ -46,6 +47,7 @@ impl Disk {
             failed: AtomicBool::new(false),
             unflushed: AtomicBool::new(false),
             reads: AtomicU64::new(0),
+            overwritten: OnceLock::new(),
             pulse: Arc::default(),
             partial_write: Mutex::new(()),
             flushing: Mutex::new(()),
@@ -69,6 +71,15 @@ impl Disk {
     /// The bytes before block 0.
     pub fn skip(&self) -> u64 {
         self.skip
+    }
+
+    /// The bytes of a block that a partition table lies over, though the block's header stands.
+    pub fn overwritten(&self) -> Range<u64> {
+        self.overwritten.get().cloned().unwrap_or_default()
+    }
+
+    pub fn note_overwritten(&self, bytes: Range<u64>) {
+        self.overwritten.get_or_init(|| bytes);
     }
 
     /// The unit that is written whole or not at all.

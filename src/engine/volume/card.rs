@@ -23,7 +23,7 @@ use crate::error::{Error, Result};
 use crate::layout::geometry::Geometry;
 use crate::layout::header::{HEADER_LEN, Mark, Version};
 use crate::layout::label::Label;
-use crate::layout::signature::Signature;
+use crate::layout::signature::{SPAN, Signature, TABLE_START, end_of_tables};
 use crate::layout::totals::STREAMS;
 use crate::lock::lock;
 
@@ -60,6 +60,11 @@ impl Card {
             |block| ledger.table.slot(block).is_some_and(|it| it.mark == Mark::Unreadable);
         if !ledger.table.blocks().is_empty() && ledger.table.blocks().all(is_unreadable) {
             return Err(Error::Unreadable);
+        }
+        let has_a_table = found.foreign.iter().any(|it| it.is_partition_table);
+        if has_a_table && ledger.table.header(0).is_some() {
+            let head = disk.read_vec(0, SPAN).unwrap_or_default();
+            disk.note_overwritten(TABLE_START..end_of_tables(&head));
         }
         let label_in_block_0 = found.label.is_some();
         let label =

@@ -9,7 +9,7 @@ use super::rig::{KIB, Kind, Rig, fsck, get, noise, pack, put};
 use super::view::{File, View};
 use crate::check::{self, Code, Plan};
 use crate::testing::firmware::{Card, Take};
-use crate::{Error, GcOptions, NoProgress, ObjectState, Options, Version, Volume};
+use crate::{Error, Extent, GcOptions, NoProgress, ObjectState, Options, Trust, Version, Volume};
 
 const BLOCK: usize = 32 * KIB;
 
@@ -128,6 +128,13 @@ fn wrong_bits_never_cost_a_small_file_its_checksums() {
         let dice = &mut Rng::with_seed(1);
         let object = put(&volume, Some("small"), &noise(dice, len)).unwrap();
         let chunks = sound.kind.geometry.start_of(object.block_numbers()[0]) + 8;
+        for bit in 0..64 {
+            let mut bytes = sound.contents().load(chunks - 8, 16);
+            bytes[bit / 8] ^= 1 << (bit % 8);
+            bytes[13] ^= 4;
+            let object = spoiled(&sound, chunks - 8, &bytes).open().by_name("small").unwrap();
+            assert!(matches!(get(&object, 0), Err(Error::Damaged(_))), "bit {bit} of the header");
+        }
         for _ in 0..100 {
             let mut bytes = sound.contents().load(chunks, len + 8);
             for at in dice.choose_multiple(0..len + 8, 2) {
@@ -199,6 +206,64 @@ fn a_small_volume_survives_the_loss_of_its_catalogs_first_sector() {
         let rig = spoiled(&sound, at, &bytes);
         assert_eq!(View::of(&rig.open()), view);
         assert_recovers(&rig, &rig.open(), &view);
+    }
+}
+
+#[test]
+fn a_catalog_that_loses_the_start_of_every_copy_is_found_until_the_card_is_formatted() {
+    for blocks in [7, 14] {
+        let (sound, volume) = Rig::formatted(Kind::new(4 * BLOCK, 4, blocks));
+        (0..8).for_each(|number| pack(&volume, &format!("note{number}"), b"kept").unwrap());
+        let log = volume.card.ledger().log.clone().unwrap();
+        let spoil = |rig: &Rig, bytes: &[u8]| {
+            let copies = 0..log.format().objects();
+            copies
+                .for_each(|it| rig.card.state().contents.write(log.offset(0, it).unwrap(), bytes));
+        };
+        for bytes in fills(16 * KIB) {
+            let rig = Rig::holding(sound.kind, sound.contents());
+            spoil(&rig, &bytes);
+            let volume = rig.open();
+            assert!(volume.has_lost_entries() && volume.by_name("note7").is_ok(), "{blocks}");
+
+            let rig = Rig::holding(sound.kind, sound.contents());
+            let options = Options { force: true, ..rig.kind.options() };
+            Volume::format_device(rig.card.clone(), &options).unwrap();
+            spoil(&rig, &bytes);
+            assert_eq!(rig.open().objects().count(), 0);
+        }
+    }
+}
+
+#[test]
+fn a_take_that_loses_the_end_of_a_block_is_not_called_right() {
+    let (rig, _) = Rig::formatted(Kind::new(BLOCK, 4, 14));
+    let bytes = noise(&mut Rng::with_seed(1), 2 * BLOCK);
+    let take = Take::new(7, &bytes, 576).in_blocks([5, 6, 7]);
+    rig.kind.firmware().record(&mut rig.card.state().contents, &take).unwrap();
+    rig.card.state().contents.write(6 * BLOCK as u64 - 2048, &[0; 2048]);
+    let object = rig.open().by_id(7).unwrap();
+    let mut reader = object.reader(0).unwrap();
+    reader.tolerate_damage(0);
+    reader.read_to_end(&mut Vec::new()).unwrap();
+    assert!(!Trust::of_bytes(&object, 0, &reader, Extent::ToTheEnd).is_right());
+    assert!(Trust::of_bytes(&object, 0, &reader, Extent::Part).is_right());
+}
+
+#[test]
+fn a_lost_tag_without_checksums_leaves_the_rest_of_its_block_as_the_best_reading() {
+    for write_len in 570..590 {
+        let (rig, _) = Rig::formatted(Kind::new(BLOCK, 4, 14));
+        let bytes = noise(&mut Rng::with_seed(1), 2 * BLOCK);
+        let take = Take::new(7, &bytes, write_len).in_blocks([5, 6, 7]);
+        rig.kind.firmware().record(&mut rig.card.state().contents, &take).unwrap();
+        rig.card.state().contents.write(5 * BLOCK as u64 + 4096, &[0; 1024]);
+        let mut reader = rig.open().by_id(7).unwrap().reader(0).unwrap();
+        reader.tolerate_damage(0);
+        let mut read = Vec::new();
+        reader.read_to_end(&mut read).unwrap();
+        assert!(read[6000..] == bytes[6000..], "in writes of {write_len}");
+        assert!(reader.damage().iter().any(|range| range.contains(&20_000)));
     }
 }
 
