@@ -42,7 +42,11 @@ impl FastPaths for Linux {
     }
 
     fn preallocate(&self, file: &File, size: u64) {
-        let _ = rustix::fs::fallocate(file, FallocateFlags::empty(), 0, size);
+        // In memory there is nothing to lay out, and taking the pages first only delays the copy.
+        let is_in_memory = rustix::fs::fstatfs(file).is_ok_and(|it| it.f_type == libc::TMPFS_MAGIC);
+        if !is_in_memory {
+            let _ = rustix::fs::fallocate(file, FallocateFlags::empty(), 0, size);
+        }
     }
 
     fn map(&self, file: &File, range: Range<u64>) -> Option<Mapped> {
