@@ -66,6 +66,21 @@ fn the_whole_rest_of_the_take_comes_out_in_one_piece_and_in_its_place() {
 }
 
 #[test]
+fn the_block_is_not_joined_on_across_a_lost_one_as_if_that_were_sure() {
+    let source = noise(1, 3 * SIZE);
+    for from in [0, 440] {
+        let card = card(Version::One);
+        card.record(Take::new(7, &source, 2048));
+        card.poke(0, from, &table(512)[from..]);
+        card.poke(1, 0, &[0; SIZE]);
+        let (piece, streams) = rescued(&card, "");
+        assert!(piece.guessed, "from {from}");
+        // Where its header stands, the block is known to be the first.
+        assert!(from == 0 || source[500..].starts_with(&streams[0].1));
+    }
+}
+
+#[test]
 fn each_of_several_streams_goes_on_at_its_first_whole_chunk() {
     let sources = [noise(1, SIZE), noise(2, SIZE)];
     for version in VERSIONS {
