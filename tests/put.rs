@@ -153,6 +153,21 @@ fn samples_of_another_format_are_not_appended() {
 }
 
 #[test]
+fn samples_are_not_appended_to_encoded_audio() {
+    let scratch = Scratch::with_card("");
+    scratch.put("wavpack", &wav(48_000, b"1122"), "--encode wavpack");
+    scratch.put("flac", b"fLaC\0\0\0\x22", "");
+    let image = scratch.read("card.img");
+    for name in ["wavpack", "flac"] {
+        for flag in ["--strip-header", "--pcm s16le:48000:1"] {
+            let line = format!("put card.img - --append --name {name} {flag}");
+            scratch.feed(&line, &wav(48_000, b"33")).exits(1).says("is encoded");
+        }
+    }
+    assert!(scratch.read("card.img") == image);
+}
+
+#[test]
 fn a_folder_from_a_mac_is_stored_and_its_clutter_can_be_left_out() {
     let scratch = Scratch::with_card("");
     for name in ["take", "Icon\r", "._Icon\r", "._take", ".DS_Store", "old/a", "sub/old", "sub/b"] {

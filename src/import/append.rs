@@ -1,7 +1,10 @@
 //! When a new version may be built on what is stored.
 
 use super::outcome::{ImportError, Result};
-use crate::{Description, Object, ObjectState, PcmFormat, Progress, Reader, Summary};
+use crate::{
+    AudioError, Codec, Description, Object, ObjectState, PcmFormat, Progress, Reader, Take,
+    TakeOptions,
+};
 
 /// The object, proved to its end, if its bytes may go into a new version. That gets checksums, which
 /// would vouch for a guess.
@@ -29,11 +32,8 @@ pub(super) fn start_from(
     progress: &dyn Progress,
 ) -> Result<Reader> {
     let old = check_extendable(old, progress)?;
-    if let Some(new) = format
-        && let Some(Summary { format: stored, .. }) = Summary::of(&old, None)
-        && stored.to_string() != new.to_string()
-    {
-        return Err(ImportError::OtherFormat { stored, new });
+    if let Some(new) = format {
+        check_takes_samples(&old, new)?;
     }
     if let Some(notes) = old.notes() {
         let added = std::mem::replace(&mut description.notes.tags, notes.tags.clone());
@@ -43,4 +43,21 @@ pub(super) fn start_from(
         description.notes.pcm = notes.pcm.clone();
     }
     Ok(old.reader(0)?)
+}
+
+/// The new format is noted for the whole stream, so it must be true of the old bytes too.
+fn check_takes_samples(old: &Object, new: PcmFormat) -> Result<()> {
+    let summary = match Take::open(old, &TakeOptions::default()) {
+        Ok(take) => *take.summary(),
+        Err(AudioError::NotWav | AudioError::Malformed(_)) => return Ok(()),
+        Err(error @ AudioError::Io(_)) => return Err(error.into()),
+        Err(_) => return Err(ImportError::Encoded),
+    };
+    if !matches!(summary.codec, Codec::Wav | Codec::Pcm) {
+        return Err(ImportError::Encoded);
+    }
+    if summary.format.to_string() != new.to_string() {
+        return Err(ImportError::OtherFormat { stored: summary.format, new });
+    }
+    Ok(())
 }

@@ -101,6 +101,9 @@ pub enum ImportError {
     /// The named file may hold wrong bytes, which a new version's checksums would vouch for.
     #[error("{0} is damaged or ambiguous, and a new version would hide that")]
     Doubtful(String),
+    /// Raw samples were to be appended to WavPack, FLAC or the like.
+    #[error("it holds raw samples, and the recording that it would be added to is encoded")]
+    Encoded,
     /// Samples were to be appended to samples of another format.
     #[error("it holds {new}, and the recording that it would be added to holds {stored}")]
     OtherFormat {

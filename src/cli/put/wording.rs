@@ -51,6 +51,7 @@ pub fn explain(error: ImportError) -> anyhow::Error {
         ImportError::Doubtful(_) => {
             failure(status::FAILED).advise("`afsctl fsck` says what is wrong")
         }
+        ImportError::Encoded => failure(status::FAILED).advise("store it under another name"),
         ImportError::OtherFormat { .. } => failure(status::FAILED)
             .advise("convert it to that format first, or store it under another name"),
         other => return other.into(),
