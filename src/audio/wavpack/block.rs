@@ -67,6 +67,11 @@ pub fn may_start(start: &[u8; 4]) -> bool {
     start.iter().zip(MAGIC).filter(|(found, wanted)| found != wanted).count() <= 1
 }
 
+/// Whether these bytes end as a block of WavPack 5 does, with a checksum of one word or two.
+pub fn ends_with_checksum(bytes: &[u8]) -> bool {
+    matches!(bytes, [.., id::CHECKSUM, 1, _, _] | [.., id::CHECKSUM, 2, _, _, _, _])
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Header {
     /// Of the whole block, in bytes.

@@ -3,7 +3,7 @@
 //! The block that straddles the join proves it by its CRC. To refute a join that block must fail,
 //! and the next must not be where and what it should be, so one wrong bit refutes no true join.
 
-use super::block::{Block, HEADER_BYTES, Header, MAGIC, flag, may_start};
+use super::block::{Block, HEADER_BYTES, Header, MAGIC, ends_with_checksum, flag, may_start};
 use super::codec;
 
 /// The most of either side that is of use. Less does for smaller blocks.
@@ -17,6 +17,23 @@ const TELLING_BYTES: usize = 8;
 pub struct Sides<'a> {
     pub before: &'a [u8],
     pub after: &'a [u8],
+}
+
+impl Sides<'_> {
+    /// For a stream that was closed where `after` ends: whether it ends as a block does, though the
+    /// block that straddles the join ends elsewhere. No next header can refute such a join.
+    pub fn ends_with_another_block(&self) -> bool {
+        let bytes = [self.before, self.after].concat();
+        let Some((start, _)) = find_straddler(&bytes, self.before.len()) else { return false };
+        let rest = &bytes[start..];
+        let Some(header) = Header::parse(rest) else { return false };
+        header.has(flag::CHECKSUM)
+            && ends_with_checksum(self.after)
+            && header.size != rest.len()
+            && find_header(rest, HEADER_BYTES).is_none()
+            && !only_the_size_is_wrong(header, rest)
+            && !Block::parse(rest).is_some_and(|block| is_sound(&block))
+    }
 }
 
 /// What the content says of a join.

@@ -10,6 +10,7 @@ use crate::engine::blocks::disk::Disk;
 use crate::engine::blocks::excerpt;
 use crate::engine::blocks::resolve::{Join, Judge};
 use crate::engine::blocks::survey::{Depth, Survey};
+use crate::engine::blocks::walker::Stop;
 use crate::engine::blocks::window::Window;
 use crate::layout::geometry::Geometry;
 use crate::layout::header::Version;
@@ -136,11 +137,20 @@ impl Listener {
         }
         let sides: Vec<Sides> =
             excerpts.iter().map(|(before, after)| Sides { before, after }).collect();
+        let ends_wrongly = |it: &Sides| it.after.len() < reach && it.ends_with_another_block();
         match judge_join(&sides) {
             JoinProof::Proved => Join::Proved,
             JoinProof::Refuted => Join::Refuted,
+            JoinProof::Unknown if sides.iter().any(ends_wrongly) && self.closes(next) => {
+                Join::Refuted
+            }
             JoinProof::Unknown => Join::Unknown,
         }
+    }
+
+    fn closes(&self, link: &Link) -> bool {
+        let mut window = Window::new(self.disk.clone());
+        Survey::of(&mut window, &self.geometry, link, Depth::Exact).stop == Stop::End
     }
 
     /// A header says best what a stream holds. Blocks that have lost their first may be WavPack.

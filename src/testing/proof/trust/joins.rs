@@ -155,3 +155,57 @@ fn wavpack_leaves_no_doubt_even_on_noise() {
         }
     }
 }
+
+/// The blocks of `stream` as WavPack 5 ends them, up to the first that passes byte `reach`.
+fn with_checksums(mut stream: &[u8], reach: usize) -> Vec<u8> {
+    let mut blocks = Vec::new();
+    while blocks.len() <= reach {
+        let size = u32::from_le_bytes(*stream[4..].first_chunk().unwrap());
+        let mut block = stream.split_off(..size as usize + 8).unwrap().to_vec();
+        block[4..8].copy_from_slice(&(size + 6).to_le_bytes());
+        block[27] |= 0x10;
+        let words = block.as_chunks().0.iter().map(|&word| u32::from(u16::from_le_bytes(word)));
+        let sum = words.fold(u32::MAX, |sum, word| sum.wrapping_mul(3).wrapping_add(word));
+        blocks.extend([&block[..], &[0x2f, 2], &sum.to_le_bytes()].concat());
+    }
+    blocks
+}
+
+#[test]
+fn a_deleted_take_that_ends_just_past_the_join_is_not_joined_on() {
+    for kind in kinds() {
+        let frames = kind.block_size();
+        let old = wavpack(&mut Rng::with_seed(1), frames);
+        let plain = wavpack(&mut Rng::with_seed(2), frames);
+        let new = with_checksums(&plain, kind.block_size());
+        let mut recorder = Recorder::new(kind);
+        recorder.record_until(&Take::new(7, &new, 960), 1);
+        let join = recorder.look_up(7).size() as usize;
+        let old = with_checksums(&old, join);
+
+        // The deleted take ends before the block that straddles the join does, or just after it.
+        let own = with_checksums(&plain, join);
+        for rest in [8, own.len() - join + 10] {
+            let old = [&old[..join], &old[old.len() - rest..]].concat();
+            let mut recorder = Recorder::new(kind);
+            recorder.record(&Take::new(7, &old, 960));
+            recorder.delete(7);
+            recorder.record_until(&Take::new(7, &new, 960).in_blocks([0]), 1);
+            let object = recorder.look_up(7);
+            assert_eq!(
+                (object.state(), object.blocks()),
+                (ObjectState::Interrupted, 1),
+                "{kind:?}"
+            );
+        }
+
+        // A take's own last block stays, even if it is torn or has a wrong bit.
+        let mut spoilt = own.clone();
+        spoilt[join] ^= 1;
+        for bytes in [&own[..], &own[..own.len() - 3], &spoilt] {
+            let mut recorder = Recorder::new(kind);
+            recorder.record(&Take::new(7, bytes, 960));
+            assert!(get(&recorder.look_up(7), 0).unwrap() == bytes, "{kind:?}");
+        }
+    }
+}
