@@ -7,6 +7,7 @@ use super::wav::{id3_tag_bytes, read_up_to};
 
 /// Holds three of the longest MPEG or ADTS frames.
 const LOOK_BYTES: u64 = 24 << 10;
+const LATM_SYNC: u8 = 0x56;
 
 /// The refusal that names what `source` holds, if it is compressed audio.
 pub fn recognise<R: Read + Seek>(source: &mut R) -> io::Result<Option<AudioError>> {
@@ -23,6 +24,14 @@ pub fn recognise<R: Read + Seek>(source: &mut R) -> io::Result<Option<AudioError
         () if has(0, b"ADIF") || is_framed(&head, adts_frame_bytes) => ("AAC", FFMPEG),
         () if is_framed(&head, mpeg_frame_bytes) && head[1] & 6 == 2 => ("MP3", FFMPEG),
         () if is_framed(&head, mpeg_frame_bytes) => ("MPEG audio", FFMPEG),
+        () if is_framed(&head, latm_frame_bytes) => ("AAC in LATM", FFMPEG),
+        () if is_framed(&head, ac3_frame_bytes) => ("AC-3", FFMPEG),
+        () if has(0, b"\x1a\x45\xdf\xa3") => ("Opus or another codec in WebM or Matroska", FFMPEG),
+        // Its samples may be plain, so it is not called compressed.
+        () if has(0, b"caff\0\x01") => {
+            let message = format!("the audio is in a CAF file, not a WAV: `{FFMPEG}` decodes it");
+            return Ok(Some(AudioError::Unsupported(message)));
+        }
         () if has(0, b"MAC ") => ("Monkey's Audio", FFMPEG),
         () if has(0, b"#!AMR") => ("AMR", FFMPEG),
         // Whatever follows a tag is no raw take, and is nearly always this.
@@ -34,11 +43,13 @@ pub fn recognise<R: Read + Seek>(source: &mut R) -> io::Result<Option<AudioError
 
 /// Quiet samples look like the header of one frame, but not like three in a row that agree.
 fn is_framed(head: &[u8], frame_bytes: fn(&[u8]) -> Option<usize>) -> bool {
+    // The second byte of a LATM frame holds a part of its length.
+    let shared_bits = if head.first() == Some(&LATM_SYNC) { 0xe0 } else { 0xff };
     let mut at = 0;
     for _ in 0..3 {
         let Some(frame) = head.get(at..) else { return false };
         match frame_bytes(frame) {
-            Some(len) if frame[1] == head[1] => at += len,
+            Some(len) if (frame[1] ^ head[1]) & shared_bits == 0 => at += len,
             _ => return at > 0 && frame.is_empty(),
         }
     }
@@ -50,6 +61,33 @@ fn adts_frame_bytes(frame: &[u8]) -> Option<usize> {
     let &[0xff, sync, _, high, middle, low] = frame.first_chunk()? else { return None };
     let len = usize::from(high & 3) << 11 | usize::from(middle) << 3 | usize::from(low >> 5);
     (sync & 0xf6 == 0xf0 && len > 7).then_some(len)
+}
+
+fn latm_frame_bytes(frame: &[u8]) -> Option<usize> {
+    let &[LATM_SYNC, high @ 0xe0..=0xff, low] = frame.first_chunk()? else { return None };
+    let len = 3 + (usize::from(high & 0x1f) << 8 | usize::from(low));
+    (len > 7).then_some(len)
+}
+
+/// Of AC-3, or of its enhanced form, which has a version above 10.
+fn ac3_frame_bytes(frame: &[u8]) -> Option<usize> {
+    const KILOBITS: [usize; 19] =
+        [32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384, 448, 512, 576, 640];
+    let &[0x0b, 0x77, high, low, rates, version] = frame.first_chunk()? else { return None };
+    let words = match version >> 3 {
+        0..=10 => {
+            let kilobits = KILOBITS.get(usize::from(rates >> 1 & 0x1f))?;
+            match rates >> 6 {
+                0 => 2 * kilobits,
+                1 => 320 * kilobits / 147 + usize::from(rates & 1),
+                2 => 3 * kilobits,
+                _ => return None,
+            }
+        }
+        11..=16 => 1 + (usize::from(high & 7) << 8 | usize::from(low)),
+        _ => return None,
+    };
+    (words > 3).then_some(2 * words)
 }
 
 /// Of layer II or III. Layer I is long out of use, and its header is that of a sample of -1.

@@ -43,7 +43,14 @@ pub fn find(object: &Object, options: &TakeOptions, search: Search) -> Result<Fo
             if let Some(take) = find_wavpack(object, options.stream, search)? {
                 return Ok(Found::WavPack(Box::new(take)));
             }
-            recognise(&mut reader)?.unwrap_or(AudioError::NotWav)
+            // Neither a listing nor `pcm` cares what lies beside the bytes of stream 0.
+            let may_be_elsewhere =
+                options.stream.is_none() && (search == Search::FurtherIn || size == 0);
+            match recognise(&mut reader)? {
+                Some(refusal) => refusal,
+                None if may_be_elsewhere => refusal_of_further_streams(object)?,
+                None => AudioError::NotWav,
+            }
         }
         Err(refusal) => refusal,
     };
@@ -53,6 +60,18 @@ pub fn find(object: &Object, options: &TakeOptions, search: Search) -> Result<Fo
         }
         (refusal, _) => Err(refusal),
     }
+}
+
+/// Names the first stream after 0 that holds audio which we do not decode.
+fn refusal_of_further_streams(object: &Object) -> io::Result<AudioError> {
+    for (stream, _) in object.streams().filter(|&(stream, _)| stream > 0) {
+        let mut reader = object.reader(stream)?;
+        reader.tolerate_damage(0);
+        if let Some(refusal) = recognise(&mut reader)? {
+            return Ok(AudioError::Unsupported(format!("on stream {stream}, {refusal}")));
+        }
+    }
+    Ok(AudioError::NotWav)
 }
 
 /// The format that the catalog has for a raw stream.

@@ -128,6 +128,14 @@ fn compressed_audio_is_named_and_quiet_samples_are_not() {
         (b"OggS\0\x02".to_vec(), "Ogg"),
         (frames(b"\xff\xfb\x90\x00", 417), "MP3"),
         (frames(b"\xff\xf1\x50\x80\x0c\x9f", 100), "AAC"),
+        (
+            [frames(b"\x56\xe0\x61", 100), frames(b"\x56\xe1\x29", 300)].concat()[300..].to_vec(),
+            "LATM",
+        ),
+        (frames(b"\x0b\x77\0\0\x14\x40", 768), "AC-3"),
+        (frames(b"\x0b\x77\x01\x7f\x34\x87", 768), "AC-3"),
+        (b"\x1a\x45\xdf\xa3\x9f".to_vec(), "WebM"),
+        (b"caff\0\x01\0\0desc".to_vec(), "CAF"),
     ] {
         let refusal = recognise(&mut Cursor::new(file)).unwrap().unwrap().to_string();
         assert!(refusal.contains(name) && refusal.contains("decodes it"), "{refusal}");

@@ -138,6 +138,13 @@ fn what_ffmpeg_compresses_is_named() {
         ("a.mp2", "MPEG audio"),
         ("a.aac", "AAC"),
         ("a.m4a", "AAC"),
+        ("-c:a aac a.latm", "AAC in LATM"),
+        ("a.ac3", "AC-3"),
+        ("-ar 44100 b.ac3", "AC-3"),
+        ("a.eac3", "AC-3"),
+        ("a.webm", "WebM"),
+        ("a.mka", "Matroska"),
+        ("a.caf", "CAF"),
     ] {
         run(folder.path(), &format!("ffmpeg -i take.wav {output}"));
         let file = fs::read(folder.path().join(output.rsplit(' ').next().unwrap())).unwrap();
