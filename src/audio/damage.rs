@@ -98,9 +98,11 @@ impl DamageLog {
         }
     }
 
-    /// Whether a fault has cost any of `frames`. A lossy tail is as the recorder left it.
-    pub fn has_fault_in(&self, frames: &Range<u64>) -> bool {
-        self.ranges.overlapping(frames).any(|(_, &loss)| loss != Loss::LossyTail)
+    /// The first of `frames` that a fault has cost. A lossy tail is as the recorder left it.
+    pub fn first_fault_in(&self, frames: &Range<u64>) -> Option<Range<u64>> {
+        let (fault, _) =
+            self.ranges.overlapping(frames).find(|(_, loss)| **loss != Loss::LossyTail)?;
+        Some(fault.start.max(frames.start)..fault.end.min(frames.end))
     }
 
     pub fn list(&self) -> Vec<Damage> {

@@ -9,7 +9,7 @@ use rustix::io::Errno;
 
 use crate::lock::lock;
 use crate::{
-    Export, Loss, NoProgress, Object, ObjectState, OnDamage, PcmFormat, Selection, Take,
+    Export, Loss, NoProgress, Object, ObjectState, OnDamage, PcmFormat, Reader, Selection, Take,
     TakeOptions,
 };
 
@@ -24,9 +24,28 @@ pub enum Presentation {
     Wav(Option<PcmFormat>),
 }
 
-trait Source: Read + Seek + Send {}
+trait Source: Read + Seek + Send {
+    /// A failed read, in the words that help its user most.
+    fn explain(&self, error: io::Error) -> io::Error {
+        error
+    }
+}
 
-impl<T: Read + Seek + Send> Source for T {}
+impl Source for Reader {}
+
+impl Source for Export {
+    /// Decoded bytes are nowhere on the card, so their damage is told by its time.
+    fn explain(&self, error: io::Error) -> io::Error {
+        let take = self.as_take();
+        let damage = take.damage();
+        match damage.iter().find(|it| matches!(it.loss, Loss::Lossy | Loss::Silence)) {
+            Some(fault) if error.kind() == io::ErrorKind::InvalidData => {
+                io::Error::new(error.kind(), fault.describe(&take.summary().format))
+            }
+            _ => error,
+        }
+    }
+}
 
 /// The readers that were used last, each with the number of its file.
 #[derive(Default)]
@@ -135,7 +154,7 @@ impl Stored {
             Some(reader) => reader,
             None => self.new_reader()?,
         };
-        read_at(&mut reader, offset, buffer)?;
+        read_at(&mut reader, offset, buffer).map_err(|error| reader.explain(error))?;
         let mut idle = lock(&self.readers.idle);
         idle.push_front((self.number, reader));
         idle.truncate(KEPT_READERS);

@@ -32,9 +32,13 @@ impl Read for Source {
             Self::WavPack(decoder, OnDamage::Fail) => {
                 let start = decoder.stream_position()?;
                 let count = decoder.read(buffer)?;
-                let bytes = start..start + count as u64;
-                let frames = decoder.recording().frames_in(&bytes);
-                if !frames.is_empty() && decoder.damage().has_fault_in(&frames) {
+                let recording = decoder.recording();
+                let frames = recording.frames_in(&(start..start + count as u64));
+                if !frames.is_empty()
+                    && let Some(fault) = decoder.damage().first_fault_in(&frames)
+                {
+                    let bytes =
+                        recording.frame_offset(fault.start)..recording.frame_offset(fault.end);
                     decoder.seek(SeekFrom::Start(start))?;
                     return Err(Error::Damaged(bytes).into());
                 }

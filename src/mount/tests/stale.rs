@@ -93,6 +93,22 @@ fn an_ambiguous_wav_reads_as_the_waveform_says() {
 }
 
 #[test]
+fn a_bad_correction_fails_its_own_bytes_and_is_logged_by_its_time() {
+    let format = "s16le:8000:1".parse().unwrap();
+    let samples = io::Cursor::new(noise(1, 20_000));
+    let packets = crate::Encoder::of_pcm(samples, format, crate::Compression::Hybrid).unwrap();
+    let mut writes: Vec<_> = packets.map(Result::unwrap).map(|it| (it.stream, it.bytes)).collect();
+    writes.iter_mut().filter(|(stream, _)| *stream == 1).nth(4).unwrap().1[200] ^= 16;
+    let contents = card_with(Take::new(7, b"gone", 4), Take { id: 7, writes, ..Take::default() });
+    let as_wav = MountOptions { wav: true, ..MountOptions::default() };
+    let mounted = Mounted::new(&contents, Options::default(), as_wav);
+    let (_, handle) = mounted.open("7.wav", Purpose::Read);
+    assert_eq!(failure(mounted.files.read(handle, 0, &mut [0; 16_000])), Some(Errno::IO));
+    assert!(mounted.warnings.lock().unwrap()[0].contains("(frames 4000..5000) is lossy"));
+    assert_eq!(mounted.read(handle, 0, 8000).len(), 8000);
+}
+
+#[test]
 fn an_ambiguous_take_is_not_built_on_but_can_be_overwritten() {
     let take = |seed| Take::new(7, &noise(seed, 1_400_000), 4096);
     let [mounted, _] = Mounted::both_ways(&card_with(take(1), take(2)));
