@@ -25,6 +25,9 @@ pub enum AudioError {
          two million samples in the blocks of one moment"
     )]
     NoWholeBlocks,
+    /// The correction of a hybrid WavPack take, with no lossy stream that it belongs to.
+    #[error("the audio is a WavPack correction, which is nothing without its lossy stream")]
+    LoneCorrection,
     /// A file that is beyond a limit, or of a kind that cannot be used.
     #[error("{0}")]
     Unsupported(String),

@@ -12,8 +12,8 @@ use crate::extract::stored::{Stored, can_pour, pour, streams_of};
 use crate::extract::wav::trust_to_the_end;
 use crate::slate::time_of_recording;
 use crate::{
-    Codec, Encoding, Error, Export, Finding, Object, Progress, Result, Selection, Summary, Take,
-    TakeOptions, Trust,
+    AudioError, Codec, Encoding, Error, Export, Finding, Object, Progress, Result, Selection,
+    Summary, Take, TakeOptions, Trust,
 };
 
 pub struct Parcel {
@@ -161,7 +161,7 @@ impl Item {
         let take = export.as_take_mut();
         let Summary { codec, format, stream, .. } = *take.summary();
         let carried = match codec {
-            Codec::WavPack | Codec::WavPackHybrid => true,
+            Codec::WavPack | Codec::WavPackHybrid => !has_lone_correction(take.object()),
             Codec::Wav => size >= take.object().stream_size(stream),
             // The format of raw samples is someone's word, so the bytes that it calls padding count.
             _ => !matches!(format.encoding, Encoding::S24In32Le | Encoding::S24In32Be),
@@ -184,6 +184,14 @@ impl Origin {
             Self::Wav(export) => Some(*export.as_take().summary()),
         }
     }
+}
+
+/// Such a correction may belong to a stream that was exported, and is of no use without its bytes.
+fn has_lone_correction(object: &Object) -> bool {
+    object.streams().any(|(stream, _)| {
+        let options = TakeOptions { stream: Some(stream), ..TakeOptions::default() };
+        matches!(Take::open(&object.quick(), &options), Err(AudioError::LoneCorrection))
+    })
 }
 
 fn as_error(error: impl Into<CopyError>) -> Error {

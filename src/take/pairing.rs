@@ -1,5 +1,6 @@
 //! Which streams of an object hold WavPack, and which of them belong together.
 
+use std::cmp::Reverse;
 use std::io::{self, Read};
 
 use crate::audio::AudioError;
@@ -67,14 +68,14 @@ pub fn find_wavpack(
     if streams.count(Role::Lossy) != streams.count(Role::Correction) {
         streams.search_others(object, Search::FurtherIn)?;
     }
-    let is_wanted = |(main, correction): &(CandidateStream, Option<CandidateStream>)| {
-        wanted.is_none_or(|wanted| correction.iter().chain([main]).any(|it| it.number == wanted))
+    let is_wanted = |pairing: &&Pairing| {
+        wanted.is_none_or(|wanted| pairing.main == wanted || pairing.correction == Some(wanted))
     };
-    let Some((main, mut correction)) = pair_up(streams.candidates)?.into_iter().find(is_wanted)
+    let pairings = pair_up(&mut streams.candidates)?;
+    let chosen = pairings.iter().find(is_wanted);
+    let Some((main, mut correction)) = chosen.and_then(|it| it.take_from(&mut streams.candidates))
     else {
-        return Err(AudioError::Unsupported(
-            "the audio is a WavPack correction, which is nothing without its lossy stream".into(),
-        ));
+        return Err(AudioError::LoneCorrection);
     };
     // A correction that broke off in its first block still shows that the take was to be lossless.
     if main.role == Role::Lossy
@@ -104,7 +105,9 @@ impl Streams {
             && let Some(role) = Role::of(&mut stream)?
         {
             self.candidates.push(CandidateStream { number, role, stream });
-        } else if count > 0 && wavpack::MAGIC.starts_with(&start[..count]) {
+        } else if wavpack::may_start(&start)
+            || (count > 0 && wavpack::MAGIC.starts_with(&start[..count]))
+        {
             self.stumps.push(number);
         } else {
             self.others.push(number);
@@ -151,29 +154,70 @@ fn stream_of(reader: Reader) -> Stream<Reader> {
     Stream::new(reader, 0..size)
 }
 
-/// Each main stream with its correction. Where there is a choice, the CRCs make it.
-pub fn pair_up(
-    candidates: Vec<CandidateStream>,
-) -> io::Result<Vec<(CandidateStream, Option<CandidateStream>)>> {
-    let (mut corrections, mains): (Vec<_>, Vec<_>) =
-        candidates.into_iter().partition(|candidate| candidate.role == Role::Correction);
-    let lossy = mains.iter().filter(|main| main.role == Role::Lossy).count();
-    let has_no_choice = lossy == 1 && corrections.len() == 1;
-    let mut pairs = Vec::new();
-    for mut main in mains {
-        let mut partner = None;
-        for (place, correction) in corrections.iter_mut().enumerate() {
-            if main.role == Role::Lossy
-                && (has_no_choice
-                    || Pair::belong_together(&mut main.stream, &mut correction.stream)?)
-            {
-                partner = Some(place);
-                break;
-            }
-        }
-        pairs.push((main, partner.map(|place| corrections.remove(place))));
+/// The numbers of a main stream and its correction.
+pub struct Pairing {
+    main: u8,
+    correction: Option<u8>,
+}
+
+impl Pairing {
+    /// Takes its streams out of `candidates`.
+    pub fn take_from(
+        &self,
+        candidates: &mut Vec<CandidateStream>,
+    ) -> Option<(CandidateStream, Option<CandidateStream>)> {
+        let mut take = |number: u8| {
+            let place = candidates.iter().position(|candidate| candidate.number == number)?;
+            Some(candidates.remove(place))
+        };
+        Some((take(self.main)?, self.correction.and_then(take)))
     }
-    Ok(pairs)
+}
+
+/// How well a correction fits a lossy stream.
+struct Fit {
+    lossy: u8,
+    correction: u8,
+    agreement: usize,
+}
+
+/// Each main stream with its correction.
+///
+/// A lossy stream goes without only if every correction fits another better. Of the rest it gets the
+/// one that fits best, or else the next by number. A wrong guess fails every CRC and is reported,
+/// whereas a take with no correction would pass for one that was recorded lossy.
+pub fn pair_up(candidates: &mut [CandidateStream]) -> io::Result<Vec<Pairing>> {
+    let fits = measure_fits(candidates)?;
+    let is_outdone = |fit: &Fit| {
+        fits.iter().any(|it| it.correction == fit.correction && it.agreement > fit.agreement)
+    };
+    let mut pairings = Vec::new();
+    for main in candidates.iter().filter(|candidate| candidate.role != Role::Correction) {
+        let open = fits.iter().filter(|fit| fit.lossy == main.number && !is_outdone(fit));
+        let best =
+            open.min_by_key(|fit| (Reverse(fit.agreement), fit.correction.wrapping_sub(fit.lossy)));
+        pairings.push(Pairing { main: main.number, correction: best.map(|fit| fit.correction) });
+    }
+    Ok(pairings)
+}
+
+/// Of every correction to every lossy stream. Nothing is read where there is no choice.
+fn measure_fits(candidates: &mut [CandidateStream]) -> io::Result<Vec<Fit>> {
+    let hybrid = candidates.iter_mut().filter(|candidate| candidate.role != Role::Lossless);
+    let (mains, mut corrections): (Vec<_>, Vec<_>) =
+        hybrid.partition(|candidate| candidate.role == Role::Lossy);
+    let has_choice = mains.len() > 1 || corrections.len() > 1;
+    let mut fits = Vec::new();
+    for main in mains {
+        for correction in &mut corrections {
+            let mut fit = Fit { lossy: main.number, correction: correction.number, agreement: 0 };
+            if has_choice {
+                fit.agreement = Pair::agreement(&mut main.stream, &mut correction.stream)?;
+            }
+            fits.push(fit);
+        }
+    }
+    Ok(fits)
 }
 
 impl WavPackTake {

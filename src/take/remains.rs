@@ -26,11 +26,10 @@ impl Remains {
             let mut stream = Stream::new(reader, extent);
             Some(CandidateStream { number, role: Role::of(&mut stream).ok()??, stream })
         };
-        let pairs = pair_up(streams.into_iter().filter_map(examine).collect()).unwrap_or_default();
-        pairs
-            .into_iter()
-            .filter_map(|(main, correction)| Self::open(main, correction).ok())
-            .collect()
+        let mut candidates: Vec<_> = streams.into_iter().filter_map(examine).collect();
+        let pairings = pair_up(&mut candidates).unwrap_or_default();
+        let pairs = pairings.iter().filter_map(|pairing| pairing.take_from(&mut candidates));
+        pairs.filter_map(|(main, correction)| Self::open(main, correction).ok()).collect()
     }
 
     fn open(

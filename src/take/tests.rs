@@ -18,11 +18,17 @@ fn format() -> PcmFormat {
 
 /// Samples, with their lossy stream and its correction.
 fn pair(seed: u64) -> (Vec<u8>, [Vec<u8>; 2]) {
+    hybrid(noise(seed, 2 * FRAMES), format())
+}
+
+fn noise(seed: u64, samples: u64) -> Vec<u8> {
     let mut random = fastrand::Rng::with_seed(seed);
-    let samples: Vec<u8> =
-        (0..2 * FRAMES).flat_map(|_| random.i16(-999..999).to_le_bytes()).collect();
+    (0..samples).flat_map(|_| random.i16(-999..999).to_le_bytes()).collect()
+}
+
+fn hybrid(samples: Vec<u8>, format: PcmFormat) -> (Vec<u8>, [Vec<u8>; 2]) {
     let mut streams = [Vec::new(), Vec::new()];
-    for packet in Encoder::of_pcm(Cursor::new(&samples), format(), Compression::Hybrid).unwrap() {
+    for packet in Encoder::of_pcm(Cursor::new(&samples), format, Compression::Hybrid).unwrap() {
         let packet = packet.unwrap();
         streams[usize::from(packet.stream)].extend(packet.bytes);
     }
@@ -129,6 +135,7 @@ fn damage_is_filled_and_told_or_refused() {
         export.read_exact(&mut [0; 400]).map_err(|error| error.downcast::<Error>().unwrap())
     };
     assert!(matches!(read_at(1950), Err(Error::Damaged(_))));
+    assert!(matches!(read_at(2950), Err(Error::Damaged(bytes)) if bytes == (11_844..12_044)));
     assert!(read_at(1900).is_ok() && read_at(3000).is_ok());
 }
 
@@ -234,4 +241,83 @@ fn tags_and_a_header_that_is_passed_over_are_no_stray_bytes() {
         let mut take = Take::open(&object, &options).unwrap();
         assert_eq!((take.bytes_left_out(), take.stray_bytes()), (left_out, stray));
     }
+}
+
+/// The stream with one wrong bit in each of these blocks.
+fn spoilt(stream: &[u8], bad: Range<usize>) -> Vec<u8> {
+    let mut blocks: Vec<Vec<u8>> = blocks(stream).into_iter().map(Vec::from).collect();
+    blocks[bad].iter_mut().for_each(|block| block[200] ^= 16);
+    blocks.concat()
+}
+
+/// The correction of the take on `stream`, and its faults.
+fn verified(object: &Object, stream: u8) -> (Option<u8>, Vec<(Range<u64>, Loss)>) {
+    let mut take = Take::open(object, &on_stream(stream)).unwrap();
+    let faults = take.verify(&NoProgress).unwrap();
+    (take.summary().correction, faults.into_iter().map(|it| (it.frames, it.loss)).collect())
+}
+
+#[test]
+fn bad_blocks_do_not_part_a_pair_that_has_another_beside_it() {
+    let [lossy, correction] = pair(1).1;
+    let [other_lossy, other_correction] = pair(2).1;
+    for bad in 1..=5 {
+        let correction = spoilt(&correction, 0..bad);
+        let faults = vec![(0..1000 * bad as u64, Loss::Lossy)];
+        let (object, _folder) =
+            recorded(&[(0, &lossy), (1, &other_correction), (2, &other_lossy), (3, &correction)]);
+        assert_eq!(verified(&object, 0), (Some(3), faults.clone()));
+        assert_eq!(verified(&object, 2), (Some(1), vec![]));
+
+        let (object, _folder) = recorded(&[(0, &other_lossy), (1, &lossy), (2, &correction)]);
+        assert_eq!(verified(&object, 1), (Some(2), faults));
+        // While nothing shows whose the correction is, neither stream passes for a lossy take.
+        assert_eq!(verified(&object, 0).1.is_empty(), bad < 5);
+    }
+}
+
+#[test]
+fn silence_at_the_start_does_not_cross_two_pairs() {
+    let [first, second] =
+        [1, 2].map(|seed| hybrid([vec![0; 24_000], noise(seed, 4000)].concat(), format()).1);
+    let (object, _folder) =
+        recorded(&[(0, &first[0]), (1, &second[1]), (2, &second[0]), (3, &first[1])]);
+    assert_eq!(
+        [verified(&object, 0), verified(&object, 2)],
+        [(Some(3), vec![]), (Some(1), vec![])]
+    );
+}
+
+#[test]
+fn a_correction_of_one_block_is_missed_if_its_magic_is_wrong() {
+    let [lossy, mut correction] = hybrid(noise(1, 2000), format()).1;
+    correction[1] ^= 1;
+    assert_eq!(losses(&lossy, &correction), [(0..1000, Loss::Lossy)]);
+}
+
+#[test]
+fn a_closed_take_that_states_no_length_is_held_to_its_correction() {
+    let streams = hybrid(noise(1, 15_000), "s16le:8000:1".parse().unwrap()).1;
+    let without_total = |block: &&[u8]| [&block[..12], &[0xff; 4], &block[16..]].concat();
+    let [lossy, correction] =
+        streams.map(|stream| blocks(&stream).iter().map(without_total).collect::<Vec<_>>());
+    assert_eq!(losses(&lossy[..5].concat(), &correction.concat()), [(5000..5000, Loss::Missing)]);
+    assert_eq!(losses(&lossy[..6].concat(), &correction.concat()), []);
+}
+
+#[test]
+fn compressed_audio_is_named_on_any_stream() {
+    let flac = [&b"fLaC"[..], &[0; 99]].concat();
+    let as_pcm = TakeOptions { pcm: Some(format()), ..TakeOptions::default() };
+    let (alone, _folder) = recorded(&[(2, &flac)]);
+    let (beside_samples, _folder) = recorded(&[(0, &noise(1, 100)), (2, &flac)]);
+    for (object, options) in [
+        (&alone, TakeOptions::default()),
+        (&alone, as_pcm),
+        (&beside_samples, TakeOptions::default()),
+    ] {
+        let refusal = Take::open(object, &options).unwrap_err().to_string();
+        assert!(refusal.contains("stream 2") && refusal.contains("FLAC"), "{refusal}");
+    }
+    assert_eq!(Take::open(&beside_samples, &as_pcm).unwrap().summary().frames, 50);
 }

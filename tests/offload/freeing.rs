@@ -53,6 +53,19 @@ fn wavpack_that_fails_its_own_checksums_stays() {
 }
 
 #[test]
+fn a_wav_file_does_not_stand_for_wavpack_beside_a_correction_without_a_partner() {
+    let scratch = Scratch::with_card("--plain");
+    scratch.feed("put card.img - --id 1 --encode wavpack", &wav(1)).exits(0);
+    scratch.feed("put card.img - --id 2 --encode hybrid", &wav(2)).exits(0);
+    scratch.ok("get card.img 1 -o main");
+    scratch.ok("get card.img 2 --stream 1 -o correction");
+    scratch.ok("put card.img --id 3 --stream 0=main --stream 1=correction");
+    scratch.run("offload card.img decoded --wav --free").exits(6);
+    assert_eq!(ids(&scratch, ""), [3]);
+    scratch.run("offload card.img stored --free").exits(0);
+}
+
+#[test]
 fn a_wav_file_stands_for_a_take_only_if_it_lacks_no_byte() {
     let scratch = Scratch::new();
     record(&scratch, &[(7, &noise(1, 1001)), (8, &noise(2, 1000))]);

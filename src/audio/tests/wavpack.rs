@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::build::*;
 use super::takes::harbour;
-use crate::audio::wavpack::{Compression, Decoder, Encoder, Pair, Stream};
+use crate::audio::wavpack::{Compression, Decoder, Encoder, Pair, Role, Stream};
 use crate::audio::{AudioError, Damage, Export, Loss, Recording, Selection};
 
 pub type Streams = [Vec<u8>; 2];
@@ -180,6 +180,43 @@ fn no_wrong_bit_in_a_header_shifts_or_stretches_a_take() {
 }
 
 #[test]
+fn no_wrong_bit_in_the_first_blocks_changes_what_a_stream_is() {
+    for frames in [1000, 2000, 4000] {
+        let [lossless, _] = bare(frames, 1, Compression::Lossless).1;
+        let [lossy, correction] = bare(frames, 1, Compression::Hybrid).1;
+        for (sound, role) in
+            [(lossless, Role::Lossless), (lossy, Role::Lossy), (correction, Role::Correction)]
+        {
+            let bits = block_starts(&sound).into_iter().flat_map(|at| at * 8..(at + 96) * 8);
+            for bit in bits {
+                let mut bytes = sound.clone();
+                bytes[bit / 8] ^= 1 << (bit % 8);
+                let mut stream = Stream::new(Cursor::new(&bytes), 0..bytes.len() as u64);
+                let found = Role::of(&mut stream).unwrap();
+                if frames == 4000 {
+                    assert_eq!(found, Some(role), "bit {bit}");
+                } else if let Some(found) = found {
+                    // Too few blocks vote on the hybrid flag, but a correction is still known.
+                    assert_eq!(found == Role::Correction, role == Role::Correction, "bit {bit}");
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn a_correction_that_lacks_channels_is_told() {
+    const FINAL_FLAG: (usize, u8) = (25, 0x10);
+    let file = tones("s16le:48000:3", 3000, 1);
+    let format = "s16le:48000:3".parse().unwrap();
+    let samples = Cursor::new(strict(&file)["data"]);
+    let mut streams = collect(Encoder::of_pcm(samples, format, Compression::Hybrid).unwrap());
+    let starts = block_starts(&streams[1]);
+    streams[1][starts[starts.len() / 3] + FINAL_FLAG.0] ^= FINAL_FLAG.1;
+    assert_eq!(samples_of(&streams).1, one(1000..2000, Loss::Lossy));
+}
+
+#[test]
 fn a_power_cut_leaves_every_whole_block() {
     let (samples, sound) = bare(5000, 1, Compression::Hybrid);
     let starts = [block_starts(&sound[0]), block_starts(&sound[1])];
@@ -248,10 +285,7 @@ fn a_length_costs_the_two_ends_and_a_cut_a_search() {
     assert!(read.get() < 100_000, "{read:?}");
     assert_eq!(pair.locate(7_654_321).unwrap(), 7654 * block.len() as u64);
     let bytes = 20 * block.len() as u64 - 1..20 * block.len() as u64 + 1;
-    assert_eq!(
-        pair.frames_in(crate::audio::wavpack::Role::Lossless, &bytes).unwrap(),
-        19_000..21_000
-    );
+    assert_eq!(pair.frames_in(Role::Lossless, &bytes).unwrap(), 19_000..21_000);
     let (file, _) = export_from(Decoder::new(pair).unwrap(), &span(5_000_500, 5_001_500));
     assert!(strict(&file)["data"] == [&samples[2000..], &samples[..2000]].concat());
     assert!(read.get() < long.len() / 20, "{read:?}");

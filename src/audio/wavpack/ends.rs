@@ -31,10 +31,15 @@ impl Role {
     /// `None` if the stream has no whole span near its start.
     pub fn of<R: Read + Seek>(stream: &mut Stream<R>) -> io::Result<Option<Self>> {
         let spans = first_spans(stream)?;
-        Ok(elect(&spans).map(|shape| match shape.has(flag::HYBRID) {
-            true if spans.iter().all(Span::is_correction) => Self::Correction,
-            true => Self::Lossy,
-            false => Self::Lossless,
+        let Some(shape) = elect(&spans) else { return Ok(None) };
+        // A tie goes to the correction, since overlooking one would lose sound without a word.
+        let corrections = spans.iter().filter(|span| span.is_correction()).count();
+        Ok(Some(if 2 * corrections >= spans.len() {
+            Self::Correction
+        } else if shape.has(flag::HYBRID) {
+            Self::Lossy
+        } else {
+            Self::Lossless
         }))
     }
 }
@@ -44,6 +49,8 @@ impl Role {
 pub struct Ending {
     /// The place of the last span that is believed.
     pub last: Range<u64>,
+    /// The frame at which that span starts.
+    pub last_start: u64,
     /// The frame at which that span ends.
     pub frame: u64,
     /// Where the blocks of metadata that follow that span end.
@@ -67,6 +74,19 @@ pub fn first_spans<R: Read + Seek>(stream: &mut Stream<R>) -> io::Result<Vec<Spa
         from = span.place.end;
         if span.blocks().all(|block| block.checksum_holds() == Some(true)) {
             return Ok(vec![span]);
+        }
+        spans.push(span);
+    }
+    Ok(spans)
+}
+
+/// The last few spans that are believed.
+pub fn last_spans<R: Read + Seek>(stream: &mut Stream<R>) -> io::Result<Vec<Span>> {
+    let mut spans = Vec::new();
+    let mut walk = Walk::before_byte(stream, stream.end())?;
+    while let Some(span) = walk.next(stream, |_| true)? {
+        if spans.len() == VOTERS {
+            spans.remove(0);
         }
         spans.push(span);
     }
@@ -136,10 +156,11 @@ pub fn find_ending<R: Read + Seek>(
     shape: &Shape,
     decodes: impl Fn(&Span) -> bool,
 ) -> io::Result<Ending> {
-    let mut ending =
-        Ending { last: stream.start()..stream.start(), frame: 0, blocks_end: 0, is_damaged: false };
+    let last = stream.start()..stream.start();
+    let mut ending = Ending { last, last_start: 0, frame: 0, blocks_end: 0, is_damaged: false };
     let mut walk = Walk::before_byte(stream, stream.end())?;
     while let Some(span) = walk.next(stream, &decodes)? {
+        ending.last_start = span.frames().start;
         ending.frame = span.frames().end;
         ending.last = span.place;
     }

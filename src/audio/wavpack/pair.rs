@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::block::flag;
 use super::ends::{
     Ending, Role, VOTERS, elect, find_ending, find_start, first_spans, frames_of_spoilt_span,
-    most_frames_in, refuse_unless_playable, stated_total,
+    last_spans, most_frames_in, refuse_unless_playable, stated_total,
 };
 use super::span::{Shape, Span};
 use super::stream::Stream;
@@ -29,6 +29,8 @@ pub struct Pair<R> {
     pub(super) corrected_until: Option<u64>,
     /// The length of the whole take, if its blocks state it.
     total: Option<u64>,
+    /// The correction goes on for longer than a power cut explains.
+    correction_runs_on: bool,
     pub(super) lacks: Lacks,
 }
 
@@ -57,6 +59,7 @@ impl<R: Read + Seek> Pair<R> {
             end += frames_of_spoilt_span(&mut main, &ending)?;
         }
         let mut corrected_until = None;
+        let mut correction_runs_on = false;
         if let Some(correction) = &mut correction {
             let its_ending = find_ending(correction, &shape, |_| true)?;
             if !its_ending.is_damaged {
@@ -65,6 +68,8 @@ impl<R: Read + Seek> Pair<R> {
                     end = its_ending.frame;
                 }
             }
+            // A recorder may have held back a block of the main stream, and a second in its buffer.
+            correction_runs_on = its_ending.last_start > end + u64::from(shape.sample_rate);
             if correction.start() > 0
                 && let Some(first) = first_spans(correction)?.first()
                 && (start..end).contains(&first.frames().start)
@@ -88,6 +93,7 @@ impl<R: Read + Seek> Pair<R> {
             ending,
             corrected_until,
             total,
+            correction_runs_on,
             lacks,
         })
     }
@@ -102,11 +108,16 @@ impl<R: Read + Seek> Pair<R> {
         }
     }
 
-    /// For streams that were closed, and so should reach the length that they state.
+    /// For streams that were closed, and so should reach the length that they state. Where they
+    /// state none, the correction tells it.
     pub fn expect_end(&mut self) {
-        let Some(total) = self.total else { return };
-        self.lacks.end = self.frames.end < total;
-        self.lacks.end_of_correction = self.frames.end == total && !self.is_lossless();
+        match self.total {
+            Some(total) => {
+                self.lacks.end = self.frames.end < total;
+                self.lacks.end_of_correction = self.frames.end == total && !self.is_lossless();
+            }
+            None => self.lacks.end = self.correction_runs_on,
+        }
     }
 
     /// Whether the take was longer than the frames that it has.
@@ -114,9 +125,11 @@ impl<R: Read + Seek> Pair<R> {
         self.lacks.start || self.lacks.end
     }
 
-    /// Whether `correction` makes any of the first spans that it shares with `main` exact.
-    pub fn belong_together(main: &mut Stream<R>, correction: &mut Stream<R>) -> io::Result<bool> {
-        let Some(first) = first_spans(main)?.pop() else { return Ok(false) };
+    /// How many spans of `main` `correction` makes exact, of a few at either end. One proves little,
+    /// since any silence corrects any other.
+    pub fn agreement(main: &mut Stream<R>, correction: &mut Stream<R>) -> io::Result<usize> {
+        let Some(first) = first_spans(main)?.pop() else { return Ok(0) };
+        let mut exact = 0;
         let mut byte = approach(correction, first.frames().start, &UNKNOWN_LENGTH)?;
         let mut attempts = VOTERS;
         while attempts > 0
@@ -127,15 +140,18 @@ impl<R: Read + Seek> Pair<R> {
                 continue;
             }
             attempts -= 1;
-            if let Some(span) = span_from_frame(main, partner.frames().start, &UNKNOWN_LENGTH)? {
-                let shape = span.shape();
-                let size = span.header.frames as usize * shape.format().frame_bytes() as usize;
-                if span.decode(&shape, Some(&partner), &mut vec![0; size]).is_none() {
-                    return Ok(true);
-                }
+            let span = span_from_frame(main, partner.frames().start, &UNKNOWN_LENGTH)?;
+            if span.is_some_and(|span| span.is_made_exact_by(&partner)) {
+                exact += 1;
             }
         }
-        Ok(false)
+        let partners = last_spans(correction)?;
+        for span in last_spans(main)? {
+            if partners.iter().any(|partner| span.is_made_exact_by(partner)) {
+                exact += 1;
+            }
+        }
+        Ok(exact)
     }
 
     pub fn format(&self) -> PcmFormat {

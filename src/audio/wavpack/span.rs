@@ -78,8 +78,12 @@ impl Span {
         self.blocks().next()?.find(id)
     }
 
+    /// A main block has at least two of these marks and a correction none, so one wrong bit turns
+    /// no correction into a main block.
     pub fn is_correction(&self) -> bool {
-        [id::ENTROPY, id::SAMPLES, id::DSD].iter().all(|&id| self.find(id).is_none())
+        let of_main = [id::ENTROPY, id::PROFILE, id::SAMPLES, id::DSD];
+        let marks = of_main.iter().filter(|&&id| self.find(id).is_some()).count();
+        marks + usize::from(!self.header.has(flag::HYBRID)) < 2
     }
 
     pub fn shape(&self) -> Shape {
@@ -123,13 +127,25 @@ impl Span {
         let mut worst = None;
         let mut channel = 0;
         for block in self.blocks() {
-            let (samples, loss) = decode_block(shape, &block, partners.next());
+            let partner = partners.next();
+            if correction.is_some() && partner.is_none() {
+                worst = worst.max(Some(Loss::Lossy));
+            }
+            let (samples, loss) = decode_block(shape, &block, partner);
             let channels = channel..channel + block.header.channels();
             channel = channels.end;
             store(&samples, &shape.format(), channels, frames);
             worst = worst.max(loss);
         }
         worst
+    }
+
+    /// Whether `correction` gives back its original samples.
+    pub fn is_made_exact_by(&self, correction: &Span) -> bool {
+        let shape = self.shape();
+        let size = self.header.frames as usize * shape.format().frame_bytes() as usize;
+        self.frames() == correction.frames()
+            && self.decode(&shape, Some(correction), &mut vec![0; size]).is_none()
     }
 
     fn channels(&self) -> usize {

@@ -31,9 +31,9 @@ pub fn verify(object: &Object, progress: &dyn Progress) -> Result<Option<BadAudi
         let options = TakeOptions { stream: Some(stream), ..TakeOptions::default() };
         let opened = Take::open(object, &options);
         // In an interrupted take the power cut explains it.
-        if matches!(opened, Err(AudioError::NoWholeBlocks)) && is_closed {
+        if is_closed && let Some(fault) = fault_of_whole_stream(object, &opened) {
             code = Code::BadAudio;
-            sentences.push(format!("stream {stream} has no WavPack block that can be decoded"));
+            sentences.push(format!("stream {stream} {fault}"));
             ranges.push(DamagedRange { stream, start: 0, end: size, time: None });
         }
         let Some(mut take) = if_audio(opened)? else { continue };
@@ -57,6 +57,20 @@ pub fn verify(object: &Object, progress: &dyn Progress) -> Result<Option<BadAudi
         in_words: first_few(sentences, "; ", "more range"),
         ranges,
     }))
+}
+
+fn fault_of_whole_stream(
+    object: &Object,
+    opened: &std::result::Result<Take, AudioError>,
+) -> Option<&'static str> {
+    match opened {
+        Err(AudioError::NoWholeBlocks) => Some("has no WavPack block that can be decoded"),
+        // By itself it is a `.wvc` file that someone stored.
+        Err(AudioError::LoneCorrection) if object.streams().count() > 1 => {
+            Some("is a WavPack correction that fits no lossy stream")
+        }
+        _ => None,
+    }
 }
 
 /// What is not audio has no such checksums. Only a failure to read it stops the check.

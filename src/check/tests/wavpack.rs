@@ -106,3 +106,12 @@ fn a_closed_take_without_one_whole_block_is_not_clean() {
     card.record(take);
     card.finds(&[Code::BadAudio]);
 }
+
+#[test]
+fn a_correction_that_has_lost_its_lossy_stream_is_not_clean() {
+    let mut take = hybrid().1;
+    take.writes.iter_mut().filter(|it| it.0 == 0).for_each(|it| it.1.fill(7));
+    let card = Card::new(Version::One, 32);
+    card.record(take);
+    card.finds(&[Code::BadAudio]);
+}

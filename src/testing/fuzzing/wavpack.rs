@@ -18,6 +18,7 @@ pub fn run(bytes: &[u8]) {
     let (main, correction) = input.0.split_at(main_size.min(input.0.len()));
     let (before, after) = main.split_at(place.min(main.len()));
     judge_join(&[Sides { before, after }]);
+    Sides { before, after }.ends_with_another_block();
     decode(main, correction, 0);
     decode(main, &[], before.len() as u64);
 }
@@ -25,7 +26,7 @@ pub fn run(bytes: &[u8]) {
 fn decode(main: &[u8], correction: &[u8], start: u64) {
     let mut main = Stream::new(Cursor::new(main), start..main.len() as u64);
     let mut correction = Stream::new(Cursor::new(correction), 0..correction.len() as u64);
-    Pair::belong_together(&mut main, &mut correction).unwrap();
+    Pair::agreement(&mut main, &mut correction).unwrap();
     let correction = Role::of(&mut correction).unwrap().map(|_| correction);
     let Ok(mut pair) = Pair::open(main, correction) else { return };
     let frames = pair.frames().end - pair.frames().start;
