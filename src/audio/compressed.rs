@@ -3,7 +3,7 @@
 use std::io::{self, Read, Seek};
 
 use super::error::{AudioError, FFMPEG};
-use super::wav::{id3_tag_bytes, read_up_to};
+use super::wav::{read_up_to, start_after_tags};
 
 /// Holds three of the longest MPEG or ADTS frames.
 const LOOK_BYTES: u64 = 24 << 10;
@@ -11,7 +11,7 @@ const LATM_SYNC: u8 = 0x56;
 
 /// The refusal that names what `source` holds, if it is compressed audio.
 pub fn recognise<R: Read + Seek>(source: &mut R) -> io::Result<Option<AudioError>> {
-    let start = id3_tag_bytes(&read_up_to(source, 0, 10)?).unwrap_or(0);
+    let start = start_after_tags(source)?;
     let head = read_up_to(source, start, LOOK_BYTES)?;
     let has = |at: usize, magic: &[u8]| head.get(at..).is_some_and(|it| it.starts_with(magic));
     let (codec, command) = match () {
@@ -20,7 +20,8 @@ pub fn recognise<R: Read + Seek>(source: &mut R) -> io::Result<Option<AudioError
         () if has(0, b"OggS\0") && has(29, b"vorbis") => ("Ogg Vorbis", FFMPEG),
         () if has(0, b"OggS\0") && has(29, b"FLAC") => ("Ogg FLAC", FFMPEG),
         () if has(0, b"OggS\0") => ("Ogg", FFMPEG),
-        () if has(4, b"ftyp") => ("AAC or another codec in MP4", FFMPEG),
+        // The zeros that its size starts with may have passed for the padding of a tag.
+        () if (1..=4).any(|at| has(at, b"ftyp")) => ("AAC or another codec in MP4", FFMPEG),
         () if has(0, b"ADIF") || is_framed(&head, adts_frame_bytes) => ("AAC", FFMPEG),
         () if is_framed(&head, mpeg_frame_bytes) && head[1] & 6 == 2 => ("MP3", FFMPEG),
         () if is_framed(&head, mpeg_frame_bytes) => ("MPEG audio", FFMPEG),

@@ -90,6 +90,93 @@ fn what_follows_sound_is_judged_by_whether_it_sounds_alike() {
     }
 }
 
+/// Little-endian samples of `width` bytes, from values with full scale at 1.
+fn pcm(values: impl Iterator<Item = f64>, width: usize) -> Vec<u8> {
+    let bytes = |value: f64| ((value * 2f64.powi(31)) as i32).to_le_bytes();
+    values.flat_map(|value| bytes(value)[4 - width..].to_vec()).collect()
+}
+
+fn tone(samples: u32, level: f64, hertz: f64) -> impl Iterator<Item = f64> {
+    let turn = std::f64::consts::TAU * hertz / 48000.0;
+    (0..samples).map(move |at| (f64::from(at) * turn).sin() * level)
+}
+
+fn hiss(samples: u32, level: f64, offset: f64) -> impl Iterator<Item = f64> {
+    let mut random = fastrand::Rng::with_seed(2);
+    (0..samples).map(move |_| offset + (random.f64() * 2.0 - 1.0) * level)
+}
+
+#[test]
+fn sound_after_a_stale_size_is_kept_however_quiet_the_start() {
+    for (width, channels) in [(2, 1), (2, 2), (3, 1), (3, 2), (4, 6)] {
+        let bits = width as u32 * 8;
+        let name = format!("s{bits}le:48000:{channels}");
+        for start in [pcm(hiss(4800, 0.0005, 0.0), width), vec![0; 4800 * width]] {
+            for rest in [
+                pcm(tone(24_000, 0.25, 440.0), width),
+                pcm(tone(240, 0.25, 440.0), width),
+                pcm(tone(24_000, 0.99, 11_000.0), width),
+                pcm(hiss(24_000, 0.5, 0.0), width),
+                pcm(hiss(240, 0.000_03, 0.0), width),
+                [vec![0; 6000 * width], pcm(tone(240, 0.25, 440.0), width)].concat(),
+            ] {
+                let samples = [&start[..], &rest].concat();
+                // A recorder counts what it has flushed, which need not be whole frames.
+                for stale in [start.len(), start.len() - 2] {
+                    let head =
+                        riff(&[format(1, channels, bits), chunk(b"data", &samples[..stale])]);
+                    assert_holds(&[&head, &samples[stale..]].concat(), &name, &samples);
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn quiet_samples_that_spell_letters_are_no_text() {
+    let samples = pcm(hiss(9000, 0.0005, 0.0025), 2);
+    let head = riff(&[format(1, 1, 16), chunk(b"data", &samples[..17_000])]);
+    assert_holds(&[&head, &samples[17_000..]].concat(), "s16le:48000:1", &samples);
+}
+
+#[test]
+fn any_mix_of_fill_and_signature_is_no_samples() {
+    let wide = |text: &str| text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<u8>>();
+    for (width, channels) in [(2, 1), (3, 2), (2, 8)] {
+        let bits = width as u32 * 8;
+        for samples in [pcm(tone(48_000, 0.3, 440.0), width), vec![0; 48_000 * width]] {
+            let plain = riff(&[format(1, channels, bits), chunk(b"data", &samples)]);
+            for rest in [
+                wide("Made by Recorder Pro 2.0"),
+                wide("\u{feff}Enregistré par Recorder Pro 2.0, tous droits réservés"),
+                [&b"Recorder\0v1.0\0"[..], &[0; 100], b"SN1234\0\0"].concat(),
+                [&[0; 400][..], b"SIGNED BY X!"].concat(),
+                [&[0; 212][..], &[0xff; 2048]].concat(),
+                [&[0xff; 2000][..], b"\x12\x34\x56\x78"].concat(),
+                [vec![0xff; 60_000], noise(256)].concat(),
+            ] {
+                let name = format!("s{bits}le:48000:{channels}");
+                assert_holds(&[&plain[..], &rest].concat(), &name, &samples);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_riff_is_found_behind_several_tags_and_their_padding() {
+    let tag = [&b"ID3\x03\0\0\0\0\0\x14"[..], &[0; 20]].concat();
+    let plain = riff(&[format(1, 2, 16), chunk(b"data", &noise(400))]);
+    for lead in
+        [tag.repeat(2), [&tag[..], &[0; 100]].concat(), [&tag[..], &[0; 9000]].concat().repeat(2)]
+    {
+        assert_holds(&[&lead[..], &plain].concat(), "s16le:48000:2", &noise(400));
+        for (start, name) in [(&b"fLaC"[..], "FLAC"), (b"\0\0\0\x20ftyp", "MP4")] {
+            let refusal = recognise(&mut Cursor::new([&lead, start].concat())).unwrap().unwrap();
+            assert!(refusal.to_string().contains(name), "{refusal}");
+        }
+    }
+}
+
 #[test]
 fn a_riff_is_found_behind_an_id3_tag() {
     let tag = [&b"ID3\x04\0\0\0\0\x01\x01"[..], &[0; 129]].concat();

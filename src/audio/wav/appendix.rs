@@ -1,80 +1,101 @@
 //! What follows a file whose sizes agree: padding or a signature, or else more samples from a
 //! recorder that updates its header only now and then.
+//!
+//! Fill and text are set aside, and the rest is samples if it sounds like something when played.
 
 use std::io::{self, Read, Seek};
+use std::ops::Range;
 
 use super::chunk::read_up_to;
+use crate::audio::PcmFormat;
 
 /// The most padding or text that is accepted after a whole file: a large cluster.
 pub const APPENDIX_BYTES: u64 = 128 << 10;
 /// Up to this many bytes that tell nothing are taken for a signature, after a much longer file.
 const SIGNATURE_BYTES: u64 = 4096;
 const SECTOR_BYTES: u64 = 512;
-/// How much is compared on each side of the file's end.
+/// How many bytes of the last samples are looked at.
 pub const COMPARED_BYTES: usize = 4096;
-const WIDEST_FRAME: usize = 128;
-const FEWEST_STEPS: usize = 16;
-/// The top byte of a sample moves less than this from frame to frame, in all but loud noise.
-const STEP_OF_SOUND: f64 = 16.0;
-/// Random bytes move by 64.
-const STEP_OF_CHANCE: f64 = 48.0;
+/// What media and programs pad with. It also parts the fields of a text, and the letters of UTF-16.
+const FILL: [u8; 2] = [0, 0xff];
+const FEWEST_LETTERS: usize = 4;
+const FEWEST_FRAMES: usize = 24;
+/// However high a tone is, it comes back near a value within this many frames.
+const LONGEST_STRIDE: usize = 8;
+/// Samples move by less than this part of full scale, in all but loud noise.
+const STEP_OF_SOUND: f64 = 0.125;
+/// Random bytes move by two thirds.
+const STEP_OF_CHANCE: f64 = 0.5;
 
-/// Whether the bytes from `at` to `len` are not samples. `size` bytes of samples lie before them.
+/// Whether the bytes in `tail` are not samples. `size` bytes of samples lie before them.
 pub fn is_appendix<R: Read + Seek>(
     source: &mut R,
-    at: u64,
-    len: u64,
+    tail: Range<u64>,
     size: u64,
+    format: &PcmFormat,
 ) -> io::Result<bool> {
-    let count = len - at;
+    let count = tail.end - tail.start;
     if count > APPENDIX_BYTES || size == 0 {
         return Ok(false);
     }
-    let is_short = count <= SIGNATURE_BYTES && count <= size / 8;
-    let rest = read_up_to(source, at, count)?;
-    let fill = rest.iter().rev().take_while(|&byte| Some(byte) == rest.last()).count();
-    let content = &rest[..rest.len() - fill];
-    let text = content.strip_prefix(&[0]).unwrap_or(content);
-    if text.is_empty() {
-        // A little silence after a stale size is samples, unless it ends with a sector.
-        return Ok(is_short || count <= size || len.is_multiple_of(SECTOR_BYTES));
+    let after = read_up_to(source, tail.start, count)?;
+    let past_pad = after.strip_prefix(&[0]).unwrap_or(&after);
+    if past_pad.iter().all(|byte| Some(byte) == after.last()) {
+        // A long silence after a stale size is samples, unless it ends with a sector.
+        return Ok(count <= size || tail.end.is_multiple_of(SECTOR_BYTES));
     }
-    if is_text(text) {
+    let known = size.min(tail.start).min(COMPARED_BYTES as u64);
+    let before = read_up_to(source, tail.start - known, known)?;
+    // Quiet samples with a DC offset spell letters too, but then they do so on both sides.
+    if is_text(&after) && !is_text(&before) {
         return Ok(true);
     }
-    let known = size.min(at).min(COMPARED_BYTES as u64);
-    let samples = read_up_to(source, at - known, known)?;
-    Ok(match step_after(&samples, content) {
+    let frames = changing_frames(&after, size, format);
+    let step_before = mean_step(&changing_frames(&before, size - known, format), format);
+    let follows_sound = match step_before {
+        Some(step) => step < STEP_OF_SOUND,
+        // So many bytes with so few changes are silence.
+        None => before.len() == COMPARED_BYTES,
+    };
+    Ok(match mean_step(&frames, format) {
         Some(step) if step < STEP_OF_SOUND => false,
-        Some(step) if step > STEP_OF_CHANCE => true,
-        _ => is_short,
+        Some(step) if step > STEP_OF_CHANCE && follows_sound => true,
+        _ => frames.len() as u64 * format.frame_bytes() <= SIGNATURE_BYTES.min(size / 8),
     })
 }
 
-/// The last character may have gone with the fill.
+/// Fill aside, seven bytes in eight are printable. That leaves room for a length or an odd accent.
 fn is_text(bytes: &[u8]) -> bool {
-    let mut parts = bytes.utf8_chunks();
-    let is_printable = |it: char| !it.is_control() || it.is_ascii_whitespace();
-    let first = parts.next().map(|part| part.valid()).unwrap_or_default();
-    !first.is_empty() && first.chars().all(is_printable) && parts.next().is_none()
+    let is_printable = |letter: &char| !letter.is_control() || letter.is_ascii_whitespace();
+    let letters = bytes.utf8_chunks().flat_map(|run| run.valid().chars());
+    let printable: usize = letters.filter(is_printable).map(char::len_utf8).sum();
+    let content = bytes.iter().filter(|byte| !FILL.contains(byte)).count();
+    printable >= FEWEST_LETTERS && printable * 8 >= content * 7
 }
 
-/// Finds a byte of the frame that moves little in `samples`, whatever their format, and says how far
-/// it moves in `after`. `None` if the samples are too noisy to have such a byte.
-fn step_after(samples: &[u8], after: &[u8]) -> Option<f64> {
-    let after = &after[..after.len().min(COMPARED_BYTES)];
-    let lanes = (1..=WIDEST_FRAME).flat_map(|width| (0..width).map(move |place| (width, place)));
-    let mut calm = lanes.filter_map(|(width, place)| {
-        let step = mean_step(samples.iter().rev().skip(width - 1 - place).step_by(width))?;
-        (step < STEP_OF_SOUND).then_some((width, place))
-    });
-    let (width, place) = calm.next()?;
-    mean_step(after.iter().skip(place).step_by(width))
+/// The whole frames in `bytes`, which lie `offset` bytes into the samples. A run of equal frames
+/// counts as one, or fill would make anything beside it seem calm.
+fn changing_frames<'a>(bytes: &'a [u8], offset: u64, format: &PcmFormat) -> Vec<&'a [u8]> {
+    let width = format.frame_bytes();
+    let first = (offset.next_multiple_of(width) - offset) as usize;
+    let aligned = bytes.get(first..).unwrap_or_default();
+    let mut frames: Vec<&[u8]> = aligned.chunks_exact(width as usize).collect();
+    frames.dedup();
+    frames
 }
 
-fn mean_step<'a>(bytes: impl Iterator<Item = &'a u8> + Clone) -> Option<f64> {
-    let step =
-        |(one, next): (&u8, &u8)| f64::from(next.wrapping_sub(*one).cast_signed().unsigned_abs());
-    let steps: Vec<f64> = bytes.clone().zip(bytes.skip(1)).map(step).collect();
-    (steps.len() >= FEWEST_STEPS).then(|| steps.iter().sum::<f64>() / steps.len() as f64)
+/// How far a sample moves, at the stride that suits it best. `None` if there are too few to tell.
+fn mean_step(frames: &[&[u8]], format: &PcmFormat) -> Option<f64> {
+    if frames.len() < FEWEST_FRAMES {
+        return None;
+    }
+    let encoding = format.encoding;
+    let samples = frames.iter().flat_map(|frame| frame.chunks_exact(encoding.bytes()));
+    let values: Vec<f64> = samples.map(|bytes| encoding.decode(bytes).clamp(-1.0, 1.0)).collect();
+    let at_stride = |stride: usize| {
+        let later = &values[stride * usize::from(format.channels)..];
+        let total: f64 = values.iter().zip(later).map(|(one, next)| (next - one).abs()).sum();
+        total / later.len() as f64
+    };
+    (1..=LONGEST_STRIDE).map(at_stride).reduce(f64::min)
 }

@@ -159,19 +159,6 @@ pub fn missing(name: &str) -> AudioError {
     AudioError::Malformed(format!("it has no `{name}` chunk"))
 }
 
-/// The whole size of the ID3v2 tag that `bytes` start with.
-pub fn id3_tag_bytes(bytes: &[u8]) -> Option<u64> {
-    const HAS_FOOTER: u8 = 0x10;
-    let &[b'I', b'D', b'3', 2..=4, 0, flags, ref digits @ ..] = bytes.first_chunk::<10>()? else {
-        return None;
-    };
-    if digits.iter().any(|digit| *digit >= 0x80) {
-        return None;
-    }
-    let body = digits.iter().fold(0, |size, &digit| size << 7 | u64::from(digit));
-    Some(body + if flags & HAS_FOOTER == 0 { 10 } else { 20 })
-}
-
 /// A RIFF file up to where its samples start, with sizes of 0. Each body must be of even length.
 pub fn open_header(chunks: &[(&ChunkId, Vec<u8>)]) -> Vec<u8> {
     let mut header = b"RIFF\0\0\0\0WAVE".to_vec();

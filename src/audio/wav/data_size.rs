@@ -8,6 +8,7 @@ use std::io::{self, Cursor, Read, Seek};
 use super::ByteOrder;
 use super::appendix::is_appendix;
 use super::chunk::{Chunk, MAX_CHUNKS, Preamble, RiffWalker, read_up_to};
+use crate::audio::PcmFormat;
 
 /// A 32-bit size wraps at this many bytes.
 pub const WRAP: u64 = 1 << 32;
@@ -20,6 +21,7 @@ const FILL_BYTES: u64 = 4096;
 pub fn measure<R: Read + Seek>(
     source: &mut R,
     preamble: &Preamble,
+    format: Option<PcmFormat>,
     start: u64,
     claimed: u64,
     len: u64,
@@ -32,7 +34,7 @@ pub fn measure<R: Read + Seek>(
             let order = preamble.order;
             let position = start + size;
             let walker = RiffWalker { order, position, pad_due: size % 2, len };
-            if samples_end_here(source, walker, preamble.riff_end, size)? {
+            if samples_end_here(source, walker, preamble.riff_end, size, format)? {
                 return Ok(size);
             }
         }
@@ -49,6 +51,7 @@ pub fn samples_end_here<R: Read + Seek>(
     mut walker: RiffWalker,
     riff_end: Option<u64>,
     size: u64,
+    format: Option<PcmFormat>,
 ) -> io::Result<bool> {
     let empty = size == 0;
     let len = walker.len;
@@ -76,7 +79,10 @@ pub fn samples_end_here<R: Read + Seek>(
         if cut_short || overstated || cut_earlier || junk_follows {
             return Ok(true);
         }
-        if ends_riff(at) && is_appendix(source, at, len, size)? {
+        if ends_riff(at)
+            && let Some(format) = &format
+            && is_appendix(source, at..len, size, format)?
+        {
             return Ok(true);
         }
         if len - at > FILL_BYTES && !chunk.id.starts_with(b"ID3") && &chunk.id != b"APET" {

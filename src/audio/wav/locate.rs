@@ -3,10 +3,8 @@
 use std::io::{Read, Seek};
 use std::ops::Range;
 
-use super::chunk::{
-    MAX_CHUNKS, Preamble, RiffWalker, id3_tag_bytes, missing, read_up_to, too_many_chunks,
-};
-use super::{ByteOrder, Chunk, data_size, format_chunk, wave64};
+use super::chunk::{MAX_CHUNKS, Preamble, RiffWalker, missing, read_up_to, too_many_chunks};
+use super::{ByteOrder, Chunk, data_size, format_chunk, id3, wave64};
 use crate::audio::{AudioError, PcmFormat};
 
 /// Enough about a file to list its chunks again without judging any size twice.
@@ -36,8 +34,9 @@ pub struct Located {
 
 pub fn locate<R: Read + Seek>(source: &mut R, len: u64) -> Result<Located, AudioError> {
     let mut head = read_up_to(source, 0, len.min(Preamble::BYTES))?;
-    let start = id3_tag_bytes(&head).unwrap_or(0);
-    if start > 0 {
+    let mut start = 0;
+    if head.starts_with(b"ID3") {
+        start = id3::start_after_tags(source)?;
         head = read_up_to(source, start, len.saturating_sub(start).min(Preamble::BYTES))?;
     }
     if head.starts_with(b"riff") {
@@ -57,7 +56,12 @@ fn locate_in_wave64<R: Read + Seek>(
     let chunks = wave64::chunks_from(source, start, start + wave64::PREAMBLE_BYTES, len)?;
     let claimed =
         chunks.last().filter(|chunk| &chunk.id == b"data").ok_or_else(|| missing("data"))?;
-    let data = Chunk { size: wave64::measure(source, start, claimed, len)?, ..*claimed };
+    let mut format = None;
+    if let Some(chunk) = chunks.iter().find(|chunk| &chunk.id == b"fmt ") {
+        let body = chunk.body(source, format_chunk::EXTENSIBLE_BYTES as u64)?;
+        format = Some(format_chunk::parse(&body, ByteOrder::Little)?);
+    }
+    let data = Chunk { size: wave64::measure(source, start, format, claimed, len)?, ..*claimed };
     let container =
         Container { order: ByteOrder::Little, dialect: Dialect::Wave64, start, data, len };
     Ok(Located {
@@ -82,7 +86,8 @@ fn locate_in_riff<R: Read + Seek>(
         match &chunk.id {
             b"data" => {
                 let claimed = preamble.data_size(&chunk);
-                let size = data_size::measure(source, &preamble, chunk.start, claimed, len)?;
+                let size =
+                    data_size::measure(source, &preamble, format, chunk.start, claimed, len)?;
                 let data = Chunk { size, ..chunk };
                 let container = Container { order, dialect: Dialect::Riff, start, data, len };
                 let format = match format {

@@ -8,12 +8,14 @@ mod byte_order;
 mod chunk;
 mod data_size;
 pub(super) mod format_chunk;
+mod id3;
 mod locate;
 mod pipe;
 mod wave64;
 
 pub(super) use byte_order::ByteOrder;
 pub use chunk::may_start_a_wav;
-pub(super) use chunk::{Chunk, ChunkId, id3_tag_bytes, open_header, read_up_to};
+pub(super) use chunk::{Chunk, ChunkId, RiffWalker, open_header, read_up_to};
+pub(super) use id3::start_after_tags;
 pub(super) use locate::{Container, locate};
 pub use pipe::strip_header;

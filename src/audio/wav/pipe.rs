@@ -4,9 +4,9 @@ use std::collections::VecDeque;
 use std::io::{self, Cursor, Read};
 
 use super::appendix::{APPENDIX_BYTES, COMPARED_BYTES};
-use super::chunk::{MAX_CHUNKS, Preamble, RiffWalker, id3_tag_bytes, missing, too_many_chunks};
+use super::chunk::{MAX_CHUNKS, Preamble, RiffWalker, missing, too_many_chunks};
 use super::data_size::{WRAP, samples_end_here};
-use super::{ByteOrder, Chunk, format_chunk, wave64};
+use super::{ByteOrder, Chunk, format_chunk, id3, wave64};
 use crate::audio::{AudioError, PcmFormat};
 
 /// How much is held back to learn whether it is chunks or samples.
@@ -17,7 +17,10 @@ pub fn strip_header<'a>(
     source: Box<dyn Read + Send + 'a>,
 ) -> Result<(PcmFormat, Box<dyn Read + Send + 'a>), AudioError> {
     let mut pipe = Pipe { source, held: VecDeque::new(), position: 0 };
-    let tag_bytes = id3_tag_bytes(pipe.peek(Preamble::BYTES)?).unwrap_or(0);
+    let tag_bytes = id3::pass_tags(|at, count| {
+        pipe.skip_to(at)?;
+        Ok(pipe.peek(count)?.to_vec())
+    })?;
     pipe.skip_to(tag_bytes)?;
     if pipe.peek(4)? == b"riff" {
         return strip_wave64_header(pipe);
@@ -47,6 +50,7 @@ pub fn strip_header<'a>(
                     Box::new(Samples {
                         pipe,
                         preamble,
+                        format,
                         start,
                         size,
                         ended: false,
@@ -133,6 +137,7 @@ impl Read for Pipe<'_> {
 struct Samples<'a> {
     pipe: Pipe<'a>,
     preamble: Preamble,
+    format: PcmFormat,
     start: u64,
     size: u64,
     ended: bool,
@@ -170,7 +175,7 @@ impl Samples<'_> {
         let walker = RiffWalker { order, position, pad_due, len: position + len };
         let around = [&self.last[..], rest].concat();
         let riff_end = riff_end.map(|end| end.saturating_add(position));
-        samples_end_here(&mut Cursor::new(around), walker, riff_end, self.size)
+        samples_end_here(&mut Cursor::new(around), walker, riff_end, self.size, Some(self.format))
     }
 }
 

@@ -6,6 +6,7 @@ use super::appendix::is_appendix;
 use super::byte_order::ByteOrder::Little;
 use super::chunk::{Chunk, MAX_CHUNKS, read_up_to, too_many_chunks};
 use crate::audio::error::AudioError;
+use crate::audio::format::PcmFormat;
 
 pub const PREAMBLE_BYTES: u64 = 40;
 pub const HEADER_BYTES: u64 = 24;
@@ -61,6 +62,7 @@ pub fn chunks_from<R: Read + Seek>(
 pub fn measure<R: Read + Seek>(
     source: &mut R,
     start: u64,
+    format: Option<PcmFormat>,
     data: &Chunk,
     len: u64,
 ) -> Result<u64, AudioError> {
@@ -73,7 +75,12 @@ pub fn measure<R: Read + Seek>(
         || following
             .last()
             .is_some_and(|last| last.size > 0 && (last.end()..=after(last, start)).contains(&len));
-    if next >= len || chains || is_appendix(source, data.end(), len, data.size)? {
+    if next >= len || chains {
+        return Ok(data.size);
+    }
+    if let Some(format) = &format
+        && is_appendix(source, data.end()..len, data.size, format)?
+    {
         return Ok(data.size);
     }
     Ok(len - data.start)
