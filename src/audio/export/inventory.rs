@@ -6,7 +6,7 @@ use super::fate::{ChunkFate, Fates};
 use super::layout::Piece;
 use super::markers::{self, Places};
 use crate::audio::excerpt::Excerpt;
-use crate::audio::tags::{MAX_CHUNK_BYTES, bext, field_notes, ixml, xmp};
+use crate::audio::tags::{MAX_CHUNK_BYTES, bext, field_notes, info, ixml, xmp};
 use crate::audio::wav::{ByteOrder, Chunk, ChunkId, format_chunk};
 use crate::audio::{AudioError, PcmFormat, Recording};
 
@@ -97,7 +97,9 @@ impl Inventory {
             let piece = match item.fate {
                 ChunkFate::Kept if &item.chunk.id == b"data" => Some(samples()),
                 ChunkFate::Kept => Some(Piece::Copied(item.chunk.start..item.chunk.end())),
-                ChunkFate::Edited => self.edit(item, excerpt, format, &places).map(Piece::Bytes),
+                ChunkFate::Edited => self
+                    .edit(item, excerpt, format, &places, &mut contents.dropped)
+                    .map(Piece::Bytes),
                 ChunkFate::Dropped => None,
                 ChunkFate::Outdated => continue,
             };
@@ -112,13 +114,14 @@ impl Inventory {
         contents
     }
 
-    /// `None` if the chunk cannot be made true of `excerpt`.
+    /// `None` if the chunk cannot be made true of `excerpt`. Parts that it loses go in `dropped`.
     fn edit(
         &self,
         item: &Item,
         excerpt: &Excerpt,
         format: &PcmFormat,
         places: &Places,
+        dropped: &mut Vec<String>,
     ) -> Option<Vec<u8>> {
         let order = self.order;
         let body = &item.body[..];
@@ -141,7 +144,10 @@ impl Inventory {
             b"_PMX" => xmp::rewrite(body, excerpt),
             b"guan" => field_notes::cut_guano(body, excerpt),
             b"wamd" => field_notes::cut_wamd(body, excerpt),
-            b"INFO" => field_notes::cut_audiomoth(body, excerpt),
+            b"INFO" => {
+                let body = info::without_timecodes(body, order, excerpt, dropped);
+                field_notes::cut_audiomoth(&body, excerpt)
+            }
             b"cue " => Some(markers::cut_cues(body, order, excerpt)),
             b"smpl" => Some(markers::cut_loops(body, order, excerpt)),
             b"cart" => Some(markers::cut_timers(body, order, excerpt)),

@@ -86,6 +86,16 @@ pub fn legible_document(bytes: &[u8]) -> String {
 fn declared_encoding(text: &str) -> Option<&'static Encoding> {
     let (declaration, _) = text.trim_start().strip_prefix("<?xml")?.split_once("?>")?;
     let label = declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)?;
+    // Windows names these code pages by number, and the web's list of labels does not.
+    let label =
+        match label.to_ascii_lowercase().trim_start_matches("windows-").trim_start_matches("cp") {
+            "874" => "windows-874",
+            "932" => "shift_jis",
+            "936" => "gbk",
+            "949" => "euc-kr",
+            "950" => "big5",
+            _ => label,
+        };
     // A text that was read a byte at a time is not UTF-16, whatever it says.
     Some(Encoding::for_label(label.as_bytes())?.output_encoding())
 }

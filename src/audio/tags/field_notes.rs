@@ -106,7 +106,7 @@ enum Precision {
 
 /// `2024-05-31T22:39:11.5+01:00` and the like, moved on, with its separator and zone as they were.
 fn later(stamp: &str, offset: SignedDuration, precision: Precision) -> Option<String> {
-    let fraction = stamp.get(CLOCK_BYTES..)?.strip_prefix('.');
+    let fraction = stamp.get(CLOCK_BYTES..)?.strip_prefix(['.', ',']);
     let written = fraction.map_or(0, |it| it.bytes().take_while(u8::is_ascii_digit).count());
     let (clock, zone) = stamp.split_at(CLOCK_BYTES + fraction.map_or(0, |_| 1 + written));
     let moved = clock.parse::<DateTime>().ok()?.checked_add(offset).ok()?;

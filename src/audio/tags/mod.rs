@@ -1,11 +1,12 @@
 //! What a recorder says about a take, and keeping it true of an excerpt.
 //!
-//! `metadata` makes one answer out of `bext` and `ixml`. `xmp` and `field_notes` are other chunks
-//! that hold times. `xml`, `charset` and `timecode` serve them all.
+//! `metadata` makes one answer out of `bext` and `ixml`. `xmp`, `info` and `field_notes` are other
+//! chunks that hold times. `xml`, `charset` and `timecode` serve them all.
 
 pub(super) mod bext;
 mod charset;
 pub(super) mod field_notes;
+pub(super) mod info;
 pub(super) mod ixml;
 mod metadata;
 pub(super) mod timecode;

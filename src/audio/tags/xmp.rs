@@ -1,26 +1,29 @@
 //! Adobe's XMP, which repeats `bext` and can hold markers and timecodes of its own.
+//!
+//! A writer may choose any prefix for a namespace, so properties go by their local names.
 
 use super::charset::Charset;
 use crate::audio::excerpt::Excerpt;
 
-const TIME_REFERENCE: &str = "bext:timeReference";
-/// Properties that count from the first frame, in units and structures of their own.
+const TIME_REFERENCE: &str = "timeReference";
+/// How the properties start that count from the first frame, in units and structures of their own.
 const FALSE_AFTER_A_CUT: [&str; 7] = [
-    "xmpDM:startTime",
-    "xmpDM:duration",
-    "xmpDM:altTimecode",
-    "xmpDM:relativeTimestamp",
-    "xmpDM:introTime",
-    "xmpDM:outCue",
-    "iXML:timestampSamples",
+    "startTime",
+    "duration",
+    "altTimecode",
+    "relativeTimestamp",
+    "introTime",
+    "outCue",
+    "timestampSamples",
 ];
 /// Properties that name this very file.
-const IDENTITIES: [&str; 4] = ["bext:umid", "xmpMM:InstanceID", "xmpMM:DocumentID", "iXML:fileUid"];
+const IDENTITIES: [&str; 4] = ["umid", "InstanceID", "DocumentID", "fileUid"];
 
 /// A body that is true of `excerpt`; `None` if it has times that cannot be moved.
 pub fn rewrite(body: &[u8], excerpt: &Excerpt) -> Option<Vec<u8>> {
     let (mut text, charset) = Charset::decode_document(body);
-    if excerpt.is_cut() && FALSE_AFTER_A_CUT.iter().any(|name| text.contains(name)) {
+    let has = |name: &&str| text.match_indices(name).any(|(at, _)| form(&text[..at]).is_some());
+    if excerpt.is_cut() && FALSE_AFTER_A_CUT.iter().any(has) {
         return None;
     }
     text = with_values(&text, TIME_REFERENCE, |value| {
@@ -30,6 +33,25 @@ pub fn rewrite(body: &[u8], excerpt: &Excerpt) -> Option<Vec<u8>> {
         text = with_values(&text, name, |_| Some(String::new()))?;
     }
     Some(charset.encode(&text))
+}
+
+/// How a property is written.
+enum Form {
+    Element,
+    Attribute,
+}
+
+/// What a local name opens that comes after `before`. `None` in an end tag or in a longer word.
+fn form(before: &str) -> Option<Form> {
+    if before.ends_with('<') {
+        return Some(Form::Element);
+    }
+    let is_in_prefix = |letter: char| letter.is_alphanumeric() || "_-.".contains(letter);
+    match before.strip_suffix(':')?.trim_end_matches(is_in_prefix).chars().last()? {
+        '<' => Some(Form::Element),
+        '/' => None,
+        _ => Some(Form::Attribute),
+    }
 }
 
 /// `text` with each value of a property changed, be it written as an element or as an attribute.
@@ -43,14 +65,18 @@ fn with_values(
         edited += before;
         edited += name;
         text = after;
-        if before.ends_with('/') {
-            continue;
-        }
-        let start = after.find(['>', '"', '\''])? + 1;
-        let closing = match &after[start - 1..start] {
+        let opening = match form(before) {
+            Some(Form::Element) if !after.starts_with(char::is_alphanumeric) => after.find('>')?,
+            Some(Form::Attribute) if after.trim_start().starts_with('=') => {
+                after.find(['"', '\''])?
+            }
+            _ => continue,
+        };
+        let closing = match &after[opening..=opening] {
             ">" => "<",
             quote => quote,
         };
+        let start = opening + 1;
         let end = start + after[start..].find(closing)?;
         edited += &after[..start];
         edited += &change(&after[start..end])?;

@@ -35,6 +35,7 @@ fn guano_follows_a_cut() {
             48000,
             "Timestamp: 2025-01-01T00:00:00+01:00\nLength: 1.0\nX: y",
         ),
+        ("Timestamp: 2024-12-31T23:59:59,5Z", 36000, "Timestamp: 2025-01-01T00:00:00.250000Z"),
         ("Timestamp:2024-05-31 22:39:11.250Z", 24000, "Timestamp: 2024-05-31 22:39:11.750000Z"),
         (
             "TE: 10\nTimestamp: 2024-05-31T22:39:11\nLength: 0.3",
@@ -74,6 +75,34 @@ fn xmp_is_moved_or_dropped() {
     };
     assert_eq!(cut_text(b"_PMX", &xmp(1000), 500), Some(xmp(1500)));
     assert_eq!(cut_text(b"_PMX", "<xmpDM:startTime>7</xmpDM:startTime>", 500), None);
+}
+
+#[test]
+fn xmp_may_use_any_prefix() {
+    for pattern in [
+        "<a xmlns:bwf='http://ns.adobe.com/bwf/bext/1.0/' bwf:timeReference = \"#\"/>",
+        "<ns-1:timeReference xmlns:ns-1='x'>#</ns-1:timeReference>",
+        "<timeReference xmlns='x'>#</timeReference>",
+        "<a b:originationTime='23:59:59' b:timeReference='#'>the duration of a timeReference</a>",
+    ] {
+        let moved = cut_text(b"_PMX", &pattern.replace('#', "1000"), 500);
+        assert_eq!(moved, Some(pattern.replace('#', "1500")));
+    }
+    assert_eq!(cut_text(b"_PMX", "<a dm:startTimecode='7'/>", 500), None);
+    let emptied = cut_text(b"_PMX", "<a mm:DocumentID='7' mm:OriginalDocumentID='7'/>", 500);
+    assert_eq!(emptied.unwrap(), "<a mm:DocumentID='' mm:OriginalDocumentID='7'/>");
+}
+
+#[test]
+fn an_info_list_loses_its_timecode_when_the_start_moves() {
+    let title = chunk(b"INAM", b"dawn\0");
+    let artist = chunk(b"IART", b"me\0");
+    let list = [&b"INFO"[..], &title, &chunk(b"ISMP", b"10:00:00:00"), &artist].concat();
+    assert_eq!(cut(b"LIST", &list, 0).unwrap(), list);
+    assert_eq!(cut(b"LIST", &list, 500).unwrap(), [&b"INFO"[..], &title, &artist].concat());
+    let file = take(b"LIST", &list);
+    let plan = Export::plan(&probe(&file).unwrap(), &mut Cursor::new(&file), &span(500, 900));
+    assert_eq!(plan.unwrap().dropped(), ["ISMP"]);
 }
 
 #[test]

@@ -119,3 +119,16 @@ fn no_loudness_outlives_a_cut() {
     assert_eq!(strict(&without_loudness)["iXML"], b"<BEXT></BEXT> ");
     assert!(!strict(&cut("<!broken><loudness>-23</loudness>")).contains_key("iXML"));
 }
+
+#[test]
+fn a_code_page_may_be_declared_by_its_number() {
+    for (label, stored, shown) in [
+        ("CP932", &b"\x8d\x60"[..], "港"),
+        ("windows-936", b"\xb8\xdb", "港"),
+        ("cp1251", b"\xe4\xe0", "да"),
+    ] {
+        let start = format!("<?xml version='1.0' encoding='{label}'?><BWFXML><SCENE>");
+        let body = [start.as_bytes(), stored, b"</SCENE></BWFXML>"].concat();
+        assert_eq!(metadata(&file(chunk(b"iXML", &body))).scene.unwrap(), shown);
+    }
+}

@@ -1,0 +1,33 @@
+//! The entries of a `LIST INFO` chunk.
+
+use std::io::Cursor;
+
+use crate::audio::excerpt::Excerpt;
+use crate::audio::wav::{ByteOrder, ChunkId, RiffWalker};
+
+/// They time the first frame, and state no frame rate to be moved by.
+const START_TIMECODES: [&ChunkId; 2] = [b"ISMP", b"TCOD"];
+
+/// `body` without the timecodes that `excerpt` makes false. Their names are added to `dropped`.
+pub fn without_timecodes(
+    body: &[u8],
+    order: ByteOrder,
+    excerpt: &Excerpt,
+    dropped: &mut Vec<String>,
+) -> Vec<u8> {
+    let mut walker = RiffWalker { order, position: 4, pad_due: 0, len: body.len() as u64 };
+    let mut entries = Vec::new();
+    while let Ok(Some(entry)) = walker.next(&mut Cursor::new(body)) {
+        entries.push((entry.id, entry.start as usize - 8));
+    }
+    let mut kept = body.to_vec();
+    let mut end = body.len();
+    for (id, start) in entries.into_iter().rev() {
+        if excerpt.frames.start > 0 && START_TIMECODES.contains(&&id) {
+            kept.drain(start..end);
+            dropped.push(id.escape_ascii().to_string());
+        }
+        end = start;
+    }
+    kept
+}
