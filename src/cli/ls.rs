@@ -20,7 +20,7 @@ use super::output::{ahead, json};
 #[command(after_help = "Examples:\n  \
     afsctl ls card.img\n  \
     afsctl ls card.img 'day1/*.wav' --tag scene=12 --sort duration\n  \
-    afsctl ls card.img --tag date=2026-05-04 -0 | xargs -0 afsctl get card.img -o day1/")]
+    afsctl ls card.img --tag scene=12A -0 | xargs -0 afsctl get card.img -o 12A/")]
 pub struct Args {
     /// An image file or a block device
     image: PathBuf,

@@ -109,3 +109,11 @@ fn every_help_ends_with_examples_that_parse() {
         }
     }
 }
+
+#[test]
+fn every_help_fits_80_columns() {
+    for mut command in commands() {
+        let help = command.render_long_help().to_string();
+        assert!(help.lines().all(|line| line.chars().count() <= 80), "{help}");
+    }
+}

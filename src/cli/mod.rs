@@ -43,7 +43,7 @@ use output::failure::{self, Failure, Outcome, status};
 /// name, and NAME@2 an older version. Sizes take K, M, G and T (powers of 1024) or KB, MB and GB
 /// (powers of 1000).
 #[derive(Parser)]
-#[command(name = "afsctl", version, max_term_width = 100)]
+#[command(name = "afsctl", version, max_term_width = 80)]
 #[command(after_help = "Example:\n  \
     afsctl format card.img --size 1G --from takes\n  \
     afsctl get card.img --all -o copies")]
