@@ -94,6 +94,7 @@ fn a_packed_image_is_named_with_the_command_that_unpacks_it() {
     scratch.put("take", &noise(1, 200_000), "");
     // The last two can hold the blocks as they are.
     let raw = scratch.read("card.img");
+    scratch.shell("mv card.img take.bin").exits(0);
     for (magic, rest, command) in [
         (&b"\x1f\x8b\x08"[..], noise(2, 9000), "`gzip -dc packed > card.img`"),
         (b"\xfd7zXZ\0", noise(2, 100), "`xz -dc packed > card.img`"),
@@ -103,7 +104,7 @@ fn a_packed_image_is_named_with_the_command_that_unpacks_it() {
     ] {
         let packed = [magic, &rest].concat();
         scratch.write("packed", &packed);
-        for line in ["ls packed", "salvage packed -o out", "put packed card.img"] {
+        for line in ["ls packed", "salvage packed -o out", "put packed take.bin"] {
             assert!(!scratch.run(line).exits(5).says(command).stderr.contains("afsctl format"));
         }
         scratch.run("fsck packed --repair --force").exits(8).says(command);
@@ -112,6 +113,15 @@ fn a_packed_image_is_named_with_the_command_that_unpacks_it() {
     }
     scratch.ok("format packed --force --block-size 64K");
     scratch.ok("ls packed");
+}
+
+#[test]
+fn the_command_that_unpacks_overwrites_nothing() {
+    let scratch = Scratch::new();
+    scratch.write("card.img.gz", [&b"\x1f\x8b\x08"[..], &noise(2, 9000)].concat());
+    scratch.write("card.img", "mine");
+    scratch.write("card-2.img", "mine too");
+    scratch.run("ls card.img.gz").exits(5).says("`gzip -dc card.img.gz > card-3.img`");
 }
 
 #[test]
@@ -190,6 +200,16 @@ fn a_clone_never_replaces_the_card_nor_an_image_unasked() {
 }
 
 #[test]
+fn a_refused_clone_advises_only_what_clone_can_do() {
+    let scratch = Scratch::with_card("");
+    scratch.write("copy.img", "mine");
+    scratch.run("clone card.img copy.img").exits(1).says("another name for the clone");
+    scratch.run("clone card.img card.img --force").exits(5).says("a new file for the clone");
+    scratch.run("clone card.img -").exits(2).says("standard output");
+    scratch.shell("test ! -e ./-").exits(0);
+}
+
+#[test]
 fn a_large_card_shows_its_few_takes_and_its_counts_agree() {
     let scratch = Scratch::new();
     scratch.ok("format card.img --size 64G");
@@ -258,6 +278,35 @@ fn bash_completes_the_objects_of_the_card() {
     assert_eq!(offered("rm --block-size 64K card.img mix m"), "mix");
     assert_eq!(offered("get card.img mix -o d"), "desk.txt");
     assert_eq!(offered("get card.img --wa"), "--wav");
+}
+
+#[test]
+fn bash_completes_in_quotes_after_colons_and_through_variables() {
+    let scratch = Scratch::with_card("");
+    scratch.shell(r#"echo a | afsctl put card.img - --name "my take 1's \$5""#).exits(0);
+    scratch.put("12:30.wav", b"sound", "");
+    // The words are parted by `|` as bash parts them, and `replaced` is what readline would replace.
+    let offered = |line: &str, words: &str, replaced: &str| {
+        scratch.write("typed", format!("afsctl {line}\nafsctl|{words}\n{replaced}\n"));
+        let script = r#"set +eu; source <(afsctl completions bash); CARD=card.img; STEM=card
+            { read -r COMP_LINE; IFS='|' read -ra COMP_WORDS; read -r replaced; } < typed
+            COMP_CWORD=$((${#COMP_WORDS[@]} - 1))
+            _afsctl afsctl "$replaced" "${COMP_WORDS[COMP_CWORD-1]}"; echo "${COMPREPLY[@]}""#;
+        scratch.shell(script).text()
+    };
+    assert_eq!(offered("get card.img 'my t", "get|card.img|'my t", "my t"), r"my take 1'\''s $5");
+    assert_eq!(offered("get card.img \"my t", "get|card.img|\"my t", "my t"), r"my take 1's \$5");
+    assert_eq!(offered("get card.img 12:3", "get|card.img|12|:|3", "3"), "30.wav");
+    for card in ["\"$CARD\"", "$CARD", "${STEM}.img", "'card.img'"] {
+        assert_eq!(
+            offered(&format!("get {card} 12"), &format!("get|{card}|12"), "12"),
+            "12:30.wav"
+        );
+    }
+    for card in ["$(touch ran)", "`touch ran`", "${CARD[$(touch ran)]}", "'$CARD'"] {
+        assert_eq!(offered(&format!("get {card} 12"), &format!("get|{card}|12"), "12"), "");
+    }
+    scratch.shell("test ! -e ran").exits(0);
 }
 
 #[test]

@@ -4,9 +4,10 @@ use std::path::PathBuf;
 
 use afsctl::check::{self, Cloned, Fidelity};
 use afsctl::host::IfExists;
+use afsctl::{Error, Obstacle};
 
 use super::arguments::global::Global;
-use super::output::failure::{Outcome, status};
+use super::output::failure::{Failure, Outcome, status};
 use super::output::progress::Meter;
 use super::output::text::{count, size};
 use super::output::{json, signals};
@@ -39,6 +40,11 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, global: &Global) -> Outcome {
+    if args.output.as_os_str() == "-" {
+        let refusal =
+            Failure::usage("a clone is a sparse file, so it cannot go to standard output");
+        return Err(refusal.advise("name a file; `./-` is the one called -").into());
+    }
     let options = global.options()?;
     let volume = global.while_waiting("reading the block table", || {
         check::open_to_rescue(&args.image, &options)
@@ -55,7 +61,8 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     };
     let if_exists = if args.force { IfExists::Replace } else { IfExists::Refuse };
     signals::watch();
-    let cloned = check::clone(&volume, &args.output, fidelity, if_exists, &Meter::new(global))?;
+    let cloned = check::clone(&volume, &args.output, fidelity, if_exists, &Meter::new(global))
+        .map_err(with_own_hint)?;
 
     let block_size = u64::from(volume.geometry().block_size);
     if global.json {
@@ -71,6 +78,21 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     }
     warn_of_losses(&cloned, block_size, global);
     Ok(status::DAMAGED)
+}
+
+/// The usual hints at a file in the way name `-o` and `offload`, which are of no use here.
+fn with_own_hint(error: Error) -> anyhow::Error {
+    let Error::InTheWay { obstacle, .. } = &error else { return error.into() };
+    let (status, hint) = match obstacle {
+        Obstacle::File | Obstacle::SameFile | Obstacle::OtherFile => {
+            (status::FAILED, "choose another name for the clone; `--force` overwrites that file")
+        }
+        Obstacle::TheImage | Obstacle::BlockDevice => {
+            (status::REFUSED, "name a new file for the clone")
+        }
+        _ => return error.into(),
+    };
+    Failure::new(status, error.to_string()).advise(hint).into()
 }
 
 fn warn_of_losses(cloned: &Cloned, block_size: u64, global: &Global) {

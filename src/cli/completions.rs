@@ -10,6 +10,7 @@ use clap_complete::Shell;
 
 use super::arguments::global::Global;
 use super::arguments::lookup;
+use super::arguments::quoting::{escaped, unquoted};
 use super::output::failure::{Outcome, status};
 use super::output::terminal::say;
 use super::output::text::is_dangerous;
@@ -19,21 +20,46 @@ const OBJECT_ARGUMENTS: [&str; 3] = ["object", "objects", "patterns"];
 /// Stands in for the word that is being typed. No shell can pass it.
 const CURSOR: &str = "\0";
 
-/// Each asks this command whether the word names an object, and else goes on as generated.
+/// Each asks this command whether the word names an object, and else goes on as generated. The
+/// variables that the line names are exported to it, so that no word has to be evaluated.
 const BASH: &str = r#"
-    local found name
-    if found=$(afsctl completions bash -- "${COMP_WORDS[@]:1:COMP_CWORD}" 2>/dev/null); then
+    local _found _word _words=() _rest=${COMP_LINE-}
+    # bash splits words at : and =, so those with no space between them are joined again.
+    for _word in "${COMP_WORDS[@]:0:COMP_CWORD+1}"; do
+        if [[ ${#_words[@]} -gt 0 && -n $_word && $_rest == "$_word"* ]]; then
+            _words[${#_words[@]}-1]+=$_word
+        else
+            _words+=("$_word")
+        fi
+        _rest=${_rest#*"$_word"}
+    done
+    if _found=$(
+        _rest=${_words[*]}
+        _variable='[$][{]?([A-Za-z_][A-Za-z0-9_]*)(.*)'
+        while [[ $_rest =~ $_variable ]]; do
+            export "${BASH_REMATCH[1]}"
+            _rest=${BASH_REMATCH[2]}
+        done
+        afsctl completions bash --replaced="$2" -- "${_words[@]:1}" 2>/dev/null
+    ); then
         compopt +o default +o bashdefault 2>/dev/null
         COMPREPLY=()
-        while IFS= read -r name; do
-            [[ -n $name ]] && printf -v name %q "$name" && COMPREPLY+=("$name")
-        done <<< "$found"
+        while IFS= read -r _word; do
+            [[ -n $_word ]] && COMPREPLY+=("$_word")
+        done <<< "$_found"
         return 0
     fi"#;
 const ZSH: &str = r#"
-    local found
-    if found=$(afsctl completions zsh -- "${(@Q)words[2,CURRENT]}" 2>/dev/null); then
-        compadd -- ${(f)found}
+    local _found
+    if _found=$(
+        _rest="${words[2,CURRENT]}"
+        while [[ $_rest =~ '[$][{]?([A-Za-z_][A-Za-z0-9_]*)(.*)' ]]; do
+            export "$match[1]" 2>/dev/null
+            _rest=$match[2]
+        done
+        afsctl completions zsh -- "${(@)words[2,CURRENT]}" 2>/dev/null
+    ); then
+        compadd -- ${(f)_found}
         return
     fi"#;
 const FISH: &str = r#"
@@ -53,6 +79,9 @@ complete -c afsctl -f -n '__fish_afsctl_objects >/dev/null' -a '(__fish_afsctl_o
 pub struct Args {
     /// The shell to complete for
     shell: Shell,
+    /// For bash's script: the end of the last word, which bash replaces with an answer as it stands
+    #[arg(long, hide = true)]
+    replaced: Option<String>,
     /// For the script: a command line, whose last word is to be completed from the card
     #[arg(last = true, hide = true)]
     words: Vec<OsString>,
@@ -60,7 +89,7 @@ pub struct Args {
 
 pub fn run(args: &Args, mut command: clap::Command) -> Outcome {
     if let Some((word, before)) = args.words.split_last() {
-        return offer_objects(command, before, &word.to_string_lossy());
+        return offer_objects(command, args, before, &word.to_string_lossy());
     }
     // The generator panics on a closed pipe, so it writes to memory.
     let mut script = Vec::new();
@@ -78,9 +107,14 @@ pub fn run(args: &Args, mut command: clap::Command) -> Outcome {
 }
 
 /// Fails if the word does not name an object.
-fn offer_objects(command: clap::Command, before: &[OsString], word: &str) -> Outcome {
+fn offer_objects(command: clap::Command, args: &Args, before: &[OsString], word: &str) -> Outcome {
+    // fish takes the quotes off these itself.
+    let meant = |word: &OsString| match word.to_str() {
+        Some(typed) if args.shell != Shell::Fish => unquoted(typed).0.into(),
+        _ => word.clone(),
+    };
     // bash splits `--flag=value` into three words.
-    let before = before.iter().filter(|word| *word != "=").cloned();
+    let before = before.iter().filter(|word| *word != "=").map(meant);
     let line = ["afsctl".into()].into_iter().chain(before).chain([CURSOR.into()]);
     let matches = command.ignore_errors(true).try_get_matches_from(line).unwrap_or_default();
     let Some((name, arguments)) = matches.subcommand() else { return Ok(status::NOT_FOUND) };
@@ -88,8 +122,7 @@ fn offer_objects(command: clap::Command, before: &[OsString], word: &str) -> Out
         return Ok(status::NOT_FOUND);
     }
     let Some(volume) = open(arguments) else { return Ok(status::DONE) };
-    // bash passes the word as it was typed.
-    let start = word.trim_start_matches(['\'', '"']).replace('\\', "");
+    let (start, _) = unquoted(word);
     let scope = if name == "restore" { Scope::Discarded } else { Scope::Current };
     for object in volume.list(&Filter::new().scope(scope)).iter() {
         let id = object.id().map(|id| id.to_string());
@@ -97,10 +130,19 @@ fn offer_objects(command: clap::Command, before: &[OsString], word: &str) -> Out
         if let Some(handle) =
             handles.find(|it| it.starts_with(&start) && !it.contains(is_dangerous))
         {
-            say!("{handle}")?;
+            match &args.replaced {
+                Some(replaced) => say!("{}", replacement(&handle, word, replaced))?,
+                None => say!("{handle}")?,
+            }
         }
     }
     Ok(status::DONE)
+}
+
+/// What must take the place of `replaced`, at the end of `word`, for the word to mean `handle`.
+fn replacement(handle: &str, word: &str, replaced: &str) -> String {
+    let (kept, quotes) = unquoted(word.strip_suffix(replaced).unwrap_or_default());
+    escaped(handle.strip_prefix(&kept).unwrap_or(handle), quotes)
 }
 
 fn has_cursor(arguments: &ArgMatches, id: &str) -> bool {

@@ -4,4 +4,5 @@ pub mod choice;
 pub mod cut;
 pub mod global;
 pub mod lookup;
+pub mod quoting;
 pub mod values;

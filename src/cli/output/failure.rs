@@ -227,12 +227,7 @@ fn hint_at_what_is_no_volume(image: &Path) -> String {
     if let Some(whole) = system::disk_of_partition(image) {
         format!("this is a partition, and AFS takes the whole card: try {}", whole.display())
     } else if !is_device && let Some(command) = check::how_to_unpack(image) {
-        let mut command = command.replace("FILE", &card);
-        if card == "card.img" {
-            command = command
-                .strip_suffix("card.img")
-                .map_or(command.clone(), |it| format!("{it}unpacked.img"));
-        }
+        let command = command.replace("card.img", &unused_image_name()).replace("FILE", &card);
         format!("unpack it first: `{command}`")
     } else if check::open_to_rescue(image, &Options::default()).is_ok() {
         format!(
@@ -243,6 +238,17 @@ fn hint_at_what_is_no_volume(image: &Path) -> String {
     } else {
         "check the path, and that the image comes first".into()
     }
+}
+
+/// A name in the current folder that a pasted command can write to without destroying anything.
+fn unused_image_name() -> String {
+    let mut name = String::from("card.img");
+    let mut number = 1;
+    while Path::new(&name).symlink_metadata().is_ok() {
+        number += 1;
+        name = format!("card-{number}.img");
+    }
+    name
 }
 
 fn judge_obstacle(obstacle: Obstacle, card: &str) -> (u8, String) {
