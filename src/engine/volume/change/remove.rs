@@ -14,18 +14,25 @@ use crate::engine::volume::ledger::Ledger;
 use crate::engine::volume::read::object::Object;
 use crate::error::{Error, Result};
 
+const DOOMED_AT_ONCE: usize = 8192;
+
 pub fn remove(
     transaction: &mut Transaction,
     objects: impl IntoIterator<Item = Object>,
 ) -> Result<()> {
     let card = transaction.card;
-    let leaving = gather(transaction, objects, Wipe::Headers)?;
-    announce(transaction, &leaving)?;
+    let mut leaving = gather(transaction, objects, Wipe::Headers)?;
+    announce(transaction, &mut leaving)?;
     free::free(card, &leaving, Wipe::Headers)?;
     // A packed file has no header that could show it to be gone.
-    let (packed, objects): (Vec<Leaving>, Vec<Leaving>) =
-        leaving.into_iter().partition(|it| it.blocks.is_empty());
-    card.ledger().backlog.records.extend(removals(&objects).into_iter().flatten());
+    let mut packed = Vec::new();
+    for gone in leaving {
+        if gone.blocks.is_empty() {
+            packed.push(gone);
+        } else if let Some(entry) = gone.entry {
+            card.ledger().backlog.records.push(Record::Remove(entry.serial));
+        }
+    }
     match transaction.append(removals(&packed)) {
         Err(Error::NoSpace { .. }) if squeeze(transaction, removals(&packed))? => {}
         appended => appended?,
@@ -36,15 +43,26 @@ pub fn remove(
 
 /// Dooms the sealed objects first. A cut while a header is cleared can spoil its whole page, which
 /// would otherwise pass for damage.
-fn announce(transaction: &mut Transaction, leaving: &[Leaving]) -> Result<()> {
-    let entries = leaving.iter().flat_map(|it| &it.entry);
-    let sealed = entries.filter(|entry| matches!(entry.content, Content::Sealed(_)));
-    let doom = |entry: &Arc<Entry>| vec![Record::Naming(entry.serial, None, Standing::Doomed)];
-    match transaction.append(sealed.map(doom).collect()) {
-        // A full card must not keep anything from being removed.
-        Err(Error::NoSpace { .. } | Error::UnknownGeometry) => Ok(()),
-        announced => announced,
+fn announce(transaction: &mut Transaction, leaving: &mut [Leaving]) -> Result<()> {
+    let is_sealed = |entry: &mut Arc<Entry>| matches!(entry.content, Content::Sealed(_));
+    let doom = |serial: &u64| vec![Record::Naming(*serial, None, Standing::Doomed)];
+    for batch in leaving.chunks_mut(DOOMED_AT_ONCE) {
+        // The index would copy each entry that is held here, so they are fetched again afterwards.
+        let let_go = |it: &mut Leaving| Some(it.entry.take_if(is_sealed)?.serial);
+        let serials: Vec<Option<u64>> = batch.iter_mut().map(let_go).collect();
+        let announced = transaction.append(serials.iter().flatten().map(doom).collect());
+        for (it, serial) in batch.iter_mut().zip(serials) {
+            if let Some(serial) = serial {
+                it.entry = transaction.card.ledger().index.get(serial).cloned();
+            }
+        }
+        match announced {
+            // A full card must not keep anything from being removed.
+            Err(Error::NoSpace { .. } | Error::UnknownGeometry) => return Ok(()),
+            announced => announced?,
+        }
     }
+    Ok(())
 }
 
 /// Records removals in a log that has no room left and cannot be compacted, if they can be fitted in.
@@ -65,12 +83,12 @@ pub fn remove_securely(
     objects: impl IntoIterator<Item = Object>,
 ) -> Result<()> {
     let card = transaction.card;
-    let leaving = gather(transaction, objects, Wipe::Everything)?;
+    let mut leaving = gather(transaction, objects, Wipe::Everything)?;
     let has_catalog = card.ledger().log.is_some();
     if has_catalog {
         check_room_to_forget(&card.ledger(), &leaving)?;
     }
-    announce(transaction, &leaving)?;
+    announce(transaction, &mut leaving)?;
     free::free(card, &leaving, Wipe::Everything)?;
     if has_catalog { transaction.rewrite_log(removals(&leaving)) } else { card.disk.flush() }
 }
