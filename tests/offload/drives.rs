@@ -54,7 +54,7 @@ fn exfat_gets_every_file_under_a_name_that_it_takes_and_with_its_date() {
     scratch.put("Day/x", b"one", "");
     scratch.put("day/y", b"two", "");
     scratch.ok("offload card.img drive/a --free");
-    assert_eq!(takes_in(&scratch, "drive/a").len(), 6);
+    assert_eq!(takes_in(&scratch, "drive/a").len(), 7);
     scratch.shell(&format!("{ASCMHL}-debug verify drive/a")).exits(0);
 }
 
