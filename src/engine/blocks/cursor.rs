@@ -53,6 +53,12 @@ enum SliceCheck {
     Unverifiable,
 }
 
+/// A seek chunk's counts, and those of the walk that met it.
+struct WrongSeek {
+    stated: Totals,
+    walked: Totals,
+}
+
 pub struct Cursor {
     pub window: Window,
     pub chain: Arc<Chain>,
@@ -71,6 +77,8 @@ pub struct Cursor {
     tags_add_up: Option<bool>,
     /// A tag came from a bad slice, so the walk may be giving right bytes a wrong position.
     astray: bool,
+    /// The last one in this block.
+    wrong_seek: Option<Box<WrongSeek>>,
     /// The runs that were found again past a lost tag, the next one last.
     retraced: Vec<Run>,
 }
@@ -95,6 +103,7 @@ impl Cursor {
             slice: None,
             tags_add_up: None,
             astray: false,
+            wrong_seek: None,
             retraced: Vec::new(),
         }
     }
@@ -104,6 +113,7 @@ impl Cursor {
         self.link = link;
         self.confirmed_at = 0;
         self.astray = false;
+        self.wrong_seek = None;
         self.retraced.clear();
         self.slice = None;
         self.tags_add_up = None;
@@ -168,7 +178,7 @@ impl Cursor {
                 }
                 Step::Seek { right: true, .. } => self.astray &= tag_is_bad,
                 Step::Seek { at, .. } if at == self.confirmed_at => self.enter(self.link),
-                Step::Seek { .. } => {}
+                Step::Seek { at, .. } => self.weigh_wrong_seek(at),
                 Step::Stop(Stop::End | Stop::Full | Stop::Cut) => return None,
                 Step::Stop(Stop::Unreadable) if self.verifying && self.retrace() => {}
                 Step::Stop(_) if self.retrace_unsealed() => {}
@@ -178,6 +188,17 @@ impl Cursor {
                 Step::Stop(_) => {}
             }
         }
+    }
+
+    /// Two seek chunks that agree with each other would lead a seek to other bytes than this walk
+    /// gives. Without checksums nothing says which are right.
+    #[cold]
+    fn weigh_wrong_seek(&mut self, at: u32) {
+        let Some(stated) = self.walker.stated_at(&mut self.window, at) else { return };
+        let walked = self.walker.here;
+        let earlier = self.wrong_seek.replace(Box::new(WrongSeek { stated, walked }));
+        let agree = earlier.is_some_and(|it| it.stated + walked == stated + it.walked);
+        self.astray |= agree && stated != walked && self.chain.seal.is_none();
     }
 
     /// If the next tag cannot be right, finds the rest of its sub-block from the end, and moves on

@@ -183,6 +183,13 @@ impl Walker {
         true
     }
 
+    /// What the seek chunk at `at` says, if it is a possible one.
+    pub fn stated_at(&self, window: &mut Window, at: u32) -> Option<Totals> {
+        let limit = self.start + u64::from(self.available);
+        let bytes = window.get(self.start + u64::from(at), MAX_SEEK_LEN as usize, limit)?;
+        self.counts(at / self.shape.region, bytes)
+    }
+
     fn regions(&self) -> u32 {
         match self.shape.version {
             Version::One => 1,

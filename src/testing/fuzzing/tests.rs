@@ -36,3 +36,11 @@ fn a_repair_keeps_the_good_copy_of_a_sealed_block() {
     let spoil_7 = [[0, 7, 7, 2], [1, 7, 99, 0]].concat();
     super::volume::run(&[&[3, 0, 0][..], &copy_7_to_2, &spoil_7, &spoil_the_catalog].concat());
 }
+
+#[test]
+fn seek_chunks_that_agree_against_the_walk_are_damage() {
+    super::volume::run(
+        b"\x12\xe3\xde\x2b\x0c\x02\xe6\x40\xd8\x8d\x88\x25\x27\x2a\x4d\x4d\x4d\x4d\x4d\x04\
+          \x00\x00\x00\x04\x04\x04",
+    );
+}
