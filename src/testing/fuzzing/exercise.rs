@@ -69,6 +69,8 @@ pub fn repair(card: &Arc<SimulatedCard>, options: &Options, plan: Plan, before: 
             Error::WouldDestroy(_) | Error::TooNew => true,
             // Sealing needs a catalog, and room for it.
             Error::Plain | Error::NoSpace { .. } | Error::UnknownGeometry => plan.seal,
+            // Nor can it add to a catalog whose block the image has only in part.
+            Error::Invalid(_) => plan.seal && is_catalog_cut_short(&volume),
             _ => false,
         };
         assert!(has_a_reason, "the repair failed: {error:?}");
@@ -77,6 +79,12 @@ pub fn repair(card: &Arc<SimulatedCard>, options: &Options, plan: Plan, before: 
     if !plan.force {
         assert_kept(&volume, before);
     }
+}
+
+fn is_catalog_cut_short(volume: &Volume) -> bool {
+    let card = &volume.card;
+    let is_cut = |block: &u16| card.geometry.range_of(*block).end > card.disk.size();
+    card.ledger().log.as_ref().is_some_and(|log| log.blocks.iter().flatten().any(is_cut))
 }
 
 /// Stores a file, renames another and compacts the catalog, none of which may cost any object.

@@ -44,3 +44,8 @@ fn seek_chunks_that_agree_against_the_walk_are_damage() {
           \x00\x00\x00\x04\x04\x04",
     );
 }
+
+#[test]
+fn sealing_an_image_that_ends_within_its_catalog_loses_nothing() {
+    super::volume::run(b"\xb9\xa1\x87");
+}
