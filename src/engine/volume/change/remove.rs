@@ -14,6 +14,7 @@ use crate::engine::volume::ledger::Ledger;
 use crate::engine::volume::read::object::Object;
 use crate::error::{Error, Result};
 
+/// Keeps the frames that wait in memory few.
 const DOOMED_AT_ONCE: usize = 8192;
 
 pub fn remove(
