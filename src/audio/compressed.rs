@@ -34,6 +34,9 @@ pub fn recognise<R: Read + Seek>(source: &mut R) -> io::Result<Option<AudioError
             return Ok(Some(AudioError::Unsupported(message)));
         }
         () if has(0, b"MAC ") => ("Monkey's Audio", FFMPEG),
+        () if has(0, b"TTA1") => ("True Audio", FFMPEG),
+        () if has(0, b"\x30\x26\xb2\x75\x8e\x66\xcf\x11") => ("WMA", FFMPEG),
+        () if has(0, b"DSD \x1c\0\0\0") || (has(0, b"FRM8") && has(12, b"DSD ")) => ("DSD", FFMPEG),
         () if has(0, b"#!AMR") => ("AMR", FFMPEG),
         // Whatever follows a tag is no raw take, and is nearly always this.
         () if start > 0 => ("MP3", FFMPEG),

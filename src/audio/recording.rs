@@ -3,7 +3,7 @@
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 
-use super::wav::{self, Container, format_chunk};
+use super::wav::{self, Chunk, Container, format_chunk};
 use super::{AudioError, Metadata, PcmFormat};
 
 /// How much is read at a time in a pass over the samples.
@@ -73,7 +73,8 @@ impl Recording {
         Ok(format_chunk::speaker_mask(&container.format_body(source)?, container.order))
     }
 
-    /// How many of the source's `size` bytes are in no whole frame and no whole chunk.
+    /// How many of the source's `size` bytes are in no whole frame and no whole chunk, or in a
+    /// second `data` chunk.
     pub fn bytes_left_out<R: Read + Seek>(&self, source: &mut R, size: u64) -> u64 {
         let samples_end = self.frame_offset(self.frames);
         let Some(container) = &self.container else {
@@ -84,7 +85,11 @@ impl Recording {
         let part_frame = data.map_or(0, |data| data.end() - samples_end);
         let last = chunks.iter().rfind(|chunk| container.is_whole(chunk));
         let chunks_end = last.map_or(samples_end, |chunk| chunk.end() + chunk.padding());
-        part_frame + size.saturating_sub(chunks_end)
+        let is_further_data = |it: &&Chunk| {
+            &it.id == b"data" && it.start != self.data_start && container.is_whole(it)
+        };
+        let further_data: u64 = chunks.iter().filter(is_further_data).map(|it| it.size).sum();
+        part_frame + further_data + size.saturating_sub(chunks_end)
     }
 
     /// The frames that a range of the source's bytes touches.

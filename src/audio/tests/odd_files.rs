@@ -67,6 +67,30 @@ fn padding_and_signatures_after_a_whole_file_are_no_samples() {
 }
 
 #[test]
+fn a_signature_whose_header_looks_like_a_chunk_is_no_samples() {
+    let samples = pcm(tone(24_000, 0.3, 440.0), 2);
+    let signature = [&b"SIG1\x01\0\0\0\0\0\0\0\x40\0\0\0"[..], &noise(64)].concat();
+    for trailer in [vec![], chunk(b"note", b"wind at 0:12")] {
+        let plain = riff(&[format(1, 1, 16), chunk(b"data", &samples), trailer]);
+        assert_holds(&[&plain[..], &signature].concat(), "s16le:48000:1", &samples);
+    }
+}
+
+#[test]
+fn long_noise_after_a_short_silence_is_samples() {
+    let head = riff(&[format(1, 1, 16), chunk(b"data", &[0; 4096])]);
+    let samples = [vec![0; 4096], noise(100_000)].concat();
+    assert_holds(&[&head, &samples[4096..]].concat(), "s16le:48000:1", &samples);
+}
+
+#[test]
+fn a_second_data_chunk_counts_as_left_out() {
+    let file = riff(&[format(1, 1, 16), chunk(b"data", &noise(400)), chunk(b"data", &noise(60))]);
+    let recording = probe(&file).unwrap();
+    assert_eq!(recording.bytes_left_out(&mut Cursor::new(&file), file.len() as u64), 60);
+}
+
+#[test]
 fn sizes_that_agree_but_are_stale_are_mended() {
     let samples = noise(32_000);
     for (stale, len) in [(44, 400), (44, 32_000), (2048, 4096), (16_000, 32_000), (24_000, 32_000)]
@@ -213,6 +237,8 @@ fn compressed_audio_is_named_and_quiet_samples_are_not() {
     for (file, name) in [
         (b"fLaC\0\0\0\x22".to_vec(), "FLAC"),
         (b"OggS\0\x02".to_vec(), "Ogg"),
+        (b"DSD \x1c\0\0\0\0\0\0\0".to_vec(), "DSD"),
+        (b"FRM8\0\0\0\0\0\0\x20\0DSD ".to_vec(), "DSD"),
         (frames(b"\xff\xfb\x90\x00", 417), "MP3"),
         (frames(b"\xff\xf1\x50\x80\x0c\x9f", 100), "AAC"),
         (

@@ -145,6 +145,8 @@ fn what_ffmpeg_compresses_is_named() {
         ("a.webm", "WebM"),
         ("a.mka", "Matroska"),
         ("a.caf", "CAF"),
+        ("a.wma", "WMA"),
+        ("a.tta", "True Audio"),
     ] {
         run(folder.path(), &format!("ffmpeg -i take.wav {output}"));
         let file = fs::read(folder.path().join(output.rsplit(' ').next().unwrap())).unwrap();

@@ -13,6 +13,8 @@ use crate::audio::PcmFormat;
 pub const APPENDIX_BYTES: u64 = 128 << 10;
 /// Up to this many bytes that tell nothing are taken for a signature, after a much longer file.
 const SIGNATURE_BYTES: u64 = 4096;
+/// A signature with its certificates can be this long, and so longer than a short file.
+const CERTIFIED_BYTES: u64 = 16 << 10;
 const SECTOR_BYTES: u64 = 512;
 /// How many bytes of the last samples are looked at.
 pub const COMPARED_BYTES: usize = 4096;
@@ -57,10 +59,13 @@ pub fn is_appendix<R: Read + Seek>(
         // So many bytes with so few changes are silence.
         None => before.len() == COMPARED_BYTES,
     };
+    let content = frames.len() as u64 * format.frame_bytes();
     Ok(match mean_step(&frames, format) {
         Some(step) if step < STEP_OF_SOUND => false,
-        Some(step) if step > STEP_OF_CHANCE && follows_sound => true,
-        _ => frames.len() as u64 * format.frame_bytes() <= SIGNATURE_BYTES.min(size / 8),
+        Some(step) if step > STEP_OF_CHANCE && follows_sound => {
+            content <= size.max(CERTIFIED_BYTES)
+        }
+        _ => content <= SIGNATURE_BYTES.min(size / 8),
     })
 }
 

@@ -55,12 +55,18 @@ pub fn samples_end_here<R: Read + Seek>(
 ) -> io::Result<bool> {
     let empty = size == 0;
     let len = walker.len;
+    let samples_end = walker.position;
     // Writers of healthy files forget a pad byte or count the first 8 bytes.
     let ends_riff = |at: u64| riff_end.is_some_and(|end| end.abs_diff(at) <= 8);
     let mut familiar = false;
+    // What follows the file's own end can look like a chunk, as a signature with a header does.
+    let mut own_end = None;
     for count in 0..MAX_CHUNKS {
         let at = walker.position;
         let pad = walker.pad_due;
+        if own_end.is_none() && ends_riff(at) {
+            own_end = Some(at);
+        }
         let Some(chunk) = walker.next(source)? else {
             return Ok(len - at <= pad || !empty || familiar);
         };
@@ -75,13 +81,14 @@ pub fn samples_end_here<R: Read + Seek>(
         let cut_short = chunk.is_named() && ends_riff(chunk.end());
         let overstated = chunk.is_familiar() && ends_riff(len);
         let cut_earlier = chunk.is_familiar() && riff_end.is_some_and(|end| end >= chunk.end());
-        let junk_follows = count > 0 && (ends_riff(at) || (familiar && ends_riff(len)));
+        let junk_follows = own_end.is_some_and(|end| end > samples_end)
+            || (count > 0 && (ends_riff(at) || (familiar && ends_riff(len))));
         if cut_short || overstated || cut_earlier || junk_follows {
             return Ok(true);
         }
-        if ends_riff(at)
+        if let Some(end) = own_end
             && let Some(format) = &format
-            && is_appendix(source, at..len, size, format)?
+            && is_appendix(source, end..len, size, format)?
         {
             return Ok(true);
         }
