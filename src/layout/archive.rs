@@ -33,6 +33,7 @@ const ARCHIVES: &[Archive] = &[
     container(b"7z\xbc\xaf\x27\x1c", "a 7z archive", "7z x FILE"),
     container(b"QFI\xfb", "a qcow2 disk image", QEMU),
     container(b"KDMV", "a VMDK disk image", QEMU),
+    container(b"conectix", "a VHD disk image", QEMU),
     container(b"vhdxfile", "a VHDX disk image", QEMU),
 ];
 
