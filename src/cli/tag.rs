@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use afsctl::{Edit, Object, PcmFormat};
+use afsctl::{Edit, Object, PcmFormat, Slate};
 
 use super::arguments::global::{CatalogBefore, Global};
 use super::arguments::lookup;
@@ -61,6 +61,9 @@ fn show(args: &Args, global: &Global) -> Outcome {
     for (key, value) in object.tags() {
         say!("{}={}", harmless(key), harmless(value))?;
     }
+    for (key, value) in noted_by_the_recorder(&object) {
+        global.note(&format!("the recorder noted {key}={value} in the take"));
+    }
     for stream in 0..=u8::MAX {
         if let Some(format) = object.pcm(stream) {
             global.note(&format!("stream {stream} is raw {format}"));
@@ -75,6 +78,7 @@ fn change(args: &Args, global: &Global) -> Outcome {
     if args.pcm.is_some() {
         lookup::check_stream(&object, args.stream)?;
     }
+    let noted = noted_by_the_recorder(&object);
     let mut edit = Edit::new();
     for (key, value) in &args.remove {
         let is_being_set = args.tags.iter().any(|(added, _)| added == key);
@@ -93,10 +97,24 @@ fn change(args: &Args, global: &Global) -> Outcome {
     let edited = volume.edit(&object, &edit)?;
     global.announce_catalog(&volume, before);
     tell_of_further_values(args, &object, &edited, global);
+    for (key, value) in noted {
+        if edited.has_tag(key, None) && !edited.has_tag(key, Some(&value)) {
+            global.note(&format!("the new {key} now holds over the recorder's, which is {value}"));
+        } else if args.remove.iter().any(|(removed, _)| removed == key) {
+            global.note(&format!("the recorder's {key}={value} is part of the take, and stays"));
+        }
+    }
     if global.json {
         json::print(&tags_of(&edited))?;
     }
     Ok(status::DONE)
+}
+
+/// What `ls --tag` finds the take by, though it is no tag.
+fn noted_by_the_recorder(object: &Object) -> Vec<(&'static str, String)> {
+    let slate = Slate::of_uncatalogued(object).unwrap_or_default();
+    let untagged = slate.tags().filter(|(key, _)| !object.has_tag(key, None));
+    untagged.map(|(key, value)| (key, value.into())).collect()
 }
 
 /// Most people who type KEY=VALUE for a key that is there expect it to replace the value.

@@ -70,3 +70,25 @@ fn a_cut_takes_timecode_and_track_names() {
     assert!(by_name == scratch.get("7 --from 1 --to 2.2 --channels 1-1"));
     assert!(by_name.ends_with(&noise(1, 48_000)[16_000..35_200]));
 }
+
+#[test]
+fn tag_tells_what_the_recorder_noted_and_when_a_tag_holds_over_it() {
+    let scratch = Scratch::new();
+    record(&scratch, &[(7, &wav_of(&[ixml("<SCENE>A101</SCENE>")], &[1; 90]))]);
+    scratch.patch("card.img", 0, &[0; 512]);
+    let tag =
+        |words: &str| scratch.run(&format!("tag card.img 7 --block-size 64K {words}")).exits(0);
+    tag("").says("noted scene=A101");
+    tag("--remove scene").says("stays");
+    tag("scene=B7").says("holds over the recorder's, which is A101");
+}
+
+#[test]
+fn a_long_listing_of_a_hybrid_take_fits_80_columns() {
+    let scratch = Scratch::with_card("");
+    scratch.write("take.wav", wav_of(&[], &[1; 9000]));
+    scratch.ok("put card.img take.wav --encode hybrid --name day1/A101_T03_boom_mix.wav");
+    let listing = scratch.ok("ls -l card.img");
+    assert!(listing.contains("wv+wvc"), "{listing}");
+    assert!(listing.lines().all(|line| line.chars().count() <= 80), "{listing}");
+}

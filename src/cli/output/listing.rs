@@ -115,12 +115,13 @@ impl Row {
                 self.state_cell(),
                 numbers_stacked(&size(object.size()), &object.blocks().to_string()),
                 length,
-                stacked(&self.format(), &streams.join(",")),
+                stacked(&self.format(), &format!("{}{}", streams.join(","), self.codec())),
                 stacked(&self.name(), &modified),
             ]);
         } else {
             let size = number(size(object.size()));
-            cells.extend([self.state_cell(), size, length, cell(self.format()), cell(self.name())]);
+            let format = cell(self.format() + self.codec());
+            cells.extend([self.state_cell(), size, length, format, cell(self.name())]);
         }
         cells
     }
@@ -133,15 +134,18 @@ impl Row {
         }
     }
 
-    /// `s16le:48000:2`, and for WavPack the extensions that its streams have as files.
     fn format(&self) -> String {
-        let Some(audio) = self.audio else { return String::new() };
-        let codec = match audio.codec {
+        self.audio.map(|audio| audio.format.to_string()).unwrap_or_default()
+    }
+
+    /// For WavPack, a space and the extensions that its streams have as files.
+    fn codec(&self) -> &'static str {
+        let Some(audio) = self.audio else { return "" };
+        match audio.codec {
             Codec::Wav | Codec::Pcm => "",
             _ if audio.correction.is_some() => " wv+wvc",
             _ => " wv",
-        };
-        format!("{}{codec}", audio.format)
+        }
     }
 }
 
