@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::identify::{Fate, Identifier, is_one_byte_off};
+use super::identify::{Fate, Identifier, is_near};
 use super::ledger::Ledger;
 use crate::engine::blocks::disk::Disk;
 use crate::engine::blocks::table::{Table, Use};
@@ -92,7 +92,7 @@ fn rescue(ledger: &mut Ledger, entry: &Entry) {
         let wanted = Header { version: seal.version, id: seal.id, index };
         let Some(mark) = ledger.table.slot(block).map(|slot| slot.mark) else { continue };
         let is_live = ledger.table.use_of(block) == Use::Live;
-        let is_another = |found| found != wanted && !is_one_byte_off(found, wanted);
+        let is_another = |found| !is_near(found, wanted);
         let starts_another = index > 0 && ledger.by_block.contains_key(&block);
         let needs_no_rescue = mark == Mark::Header(wanted) || mark.header().is_some_and(is_another);
         if (is_live && needs_no_rescue) || starts_another {

@@ -26,6 +26,8 @@ use crate::layout::geometry::Geometry;
 use crate::layout::header::{HEADER_LEN, Header, Mark};
 use crate::layout::{SECTOR, is_erased};
 
+const MOST_WRONG_BITS: u32 = 3;
+
 /// What has become of an entry's object.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fate {
@@ -75,15 +77,12 @@ impl Identifier<'_> {
             }
             // A later block opens with an offset chunk.
             Mark::Header(_) if slot.before.is_none() => Fate::Headless,
-            Mark::Header(found) if is_one_byte_off(found, wanted) && has_its_head => {
-                if self.nearly_everything_differs(seal, slot) {
-                    Fate::Displaced
-                } else {
-                    Fate::Headless
-                }
-            }
-            Mark::Header(found) if is_one_bit_off(found, wanted) && is_stored => {
-                if self.ends_as_sealed(seal) { Fate::Headless } else { Fate::Displaced }
+            Mark::Header(found) if is_near(found, wanted) => {
+                let may_be_its_own = is_stored || (has_its_head && is_one_byte_off(found, wanted));
+                let has_its_content = may_be_its_own && !self.nearly_everything_differs(seal, slot);
+                let has_its_length =
+                    || is_stored && bits_between(found, wanted) == 1 && self.ends_as_sealed(seal);
+                if has_its_content || has_its_length() { Fate::Headless } else { Fate::Displaced }
             }
             Mark::Header(_) => Fate::Displaced,
             Mark::Retired(_) => Fate::Cleared,
@@ -209,10 +208,15 @@ fn is_blank(bytes: &[u8]) -> bool {
     bytes.chunks(1).all(is_erased)
 }
 
-pub fn is_one_byte_off(found: Header, wanted: Header) -> bool {
+/// Whether damage could have made one header of the other.
+pub fn is_near(found: Header, wanted: Header) -> bool {
+    is_one_byte_off(found, wanted) || bits_between(found, wanted) <= MOST_WRONG_BITS
+}
+
+fn is_one_byte_off(found: Header, wanted: Header) -> bool {
     found.encode().iter().zip(wanted.encode()).filter(|(a, b)| **a != *b).count() == 1
 }
 
-fn is_one_bit_off(found: Header, wanted: Header) -> bool {
-    (u64::from_le_bytes(found.encode()) ^ u64::from_le_bytes(wanted.encode())).is_power_of_two()
+fn bits_between(found: Header, wanted: Header) -> u32 {
+    (u64::from_le_bytes(found.encode()) ^ u64::from_le_bytes(wanted.encode())).count_ones()
 }

@@ -135,6 +135,17 @@ fn wrong_bits_never_cost_a_small_file_its_checksums() {
             let object = spoiled(&sound, chunks - 8, &bytes).open().by_name("small").unwrap();
             assert!(matches!(get(&object, 0), Err(Error::Damaged(_))), "bit {bit} of the header");
         }
+        // The ID's and the index's bits with each other, and with those of the first length.
+        for (one, other) in
+            (32..48).flat_map(|one| (48..80).chain(32..one).map(move |it| (one, it)))
+        {
+            let mut bytes = sound.contents().load(chunks - 8, 16);
+            for bit in [one, other] {
+                bytes[bit / 8] ^= 1 << (bit % 8);
+            }
+            let object = spoiled(&sound, chunks - 8, &bytes).open().by_name("small");
+            assert!(object.is_ok(), "bits {one} and {other} of a file of {len}");
+        }
         for _ in 0..100 {
             let mut bytes = sound.contents().load(chunks, len + 8);
             for at in dice.choose_multiple(0..len + 8, 2) {
