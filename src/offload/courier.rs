@@ -148,7 +148,7 @@ impl<'a> Courier<'a> {
             trusts = parcel.read(Pass::Apart, &mut tees, self.progress);
         }
         let mut trusts = trusts?;
-        if self.options.goal == Goal::Free && !parcel.object.has_checksums() {
+        if matches!(self.options.goal, Goal::Free | Goal::Check) && !parcel.object.has_checksums() {
             parcel.decode_wavpack(&mut trusts, &Unadvanced(self.progress))?;
         }
         Ok(Reading { parcel, tees, trusts })

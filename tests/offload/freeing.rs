@@ -49,6 +49,7 @@ fn wavpack_that_fails_its_own_checksums_stays() {
     for folder in ["stored", "decoded --wav"] {
         scratch.run(&format!("offload card.img {folder} --free")).exits(6);
         assert_eq!(ids(&scratch, ""), [7]);
+        scratch.run(&format!("offload card.img {folder} --check")).exits(6);
     }
 }
 
