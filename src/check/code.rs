@@ -81,6 +81,8 @@ codes! {
         "copy it with `afsctl clone`, work on the copy, and replace the card"
     Problem ImageCutShort "image-cut-short" "the image ends too early"
         "copy the card again, whole"
+    Problem BlocksPassedOver "blocks-passed-over" "headers lie between the label's blocks, so takes are missing from every listing"
+        "give the recorder's size with `--block-size`; format with it next time"
     Problem CatalogPage "catalog-page" "one copy of a catalog page is bad"
         "`--repair` restores it from the other"
     Problem CatalogLoss "catalog-loss" "both copies of a catalog page are bad, so the names, tags or packed files in it are lost"

@@ -4,6 +4,7 @@ use crate::engine::blocks::table::Use;
 use crate::engine::catalog::entry::Content;
 use crate::engine::volume::card::Card;
 use crate::engine::volume::ledger::Ledger;
+use crate::engine::volume::wiped::wiped_sequels;
 use crate::layout::SECTOR;
 use crate::layout::header::Mark;
 use crate::layout::label::Label;
@@ -27,7 +28,9 @@ pub fn suspects(card: &Card) -> Vec<(u16, Cover)> {
     let mut suspects = under_a_table(card);
     // Another file system explains any block, and is told of by itself.
     if card.foreign.iter().all(|it| it.is_partition_table) {
-        let mut others = unrecognised(&card.ledger());
+        let wiped = wiped_sequels(card).into_iter();
+        let mut others: Vec<_> = wiped.map(|it| (it.wiped, Cover::Unknown)).collect();
+        others.extend(unrecognised(&card.ledger()));
         others.retain(|(block, _)| suspects.iter().all(|(known, _)| known != block));
         others.truncate(MOST_UNRECOGNISED);
         suspects.extend(others.into_iter().filter(|(block, _)| !holds_a_label(card, *block)));

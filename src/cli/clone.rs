@@ -10,7 +10,7 @@ use super::arguments::global::Global;
 use super::output::failure::{Failure, Outcome, status};
 use super::output::progress::Meter;
 use super::output::text::{count, size};
-use super::output::{json, signals};
+use super::output::{findings, json, signals};
 
 const RANGES_IN_A_WARNING: usize = 8;
 
@@ -52,6 +52,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     if check::is_being_written(&volume) {
         global.warn("another process is writing to the card, so the clone may show half a change");
     }
+    findings::tell_of_blocks_outside(global, &volume);
     let fidelity = if args.no_content {
         Fidelity::Structure
     } else if args.every_block {

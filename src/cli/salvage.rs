@@ -102,6 +102,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
 }
 
 fn tell_omissions(volume: &Volume, global: &Global) -> u8 {
+    findings::tell_of_blocks_outside(global, volume);
     let mut outcome = status::DONE;
     for omission in extract::omissions(volume) {
         match omission {

@@ -1,5 +1,6 @@
 //! What a card shows to be missing from any copy of all that it lists.
 
+use crate::engine::volume::condition::size_before_a_cut;
 use crate::{Volume, check};
 
 /// Why a copy of every listed object may still not be all that the card held.
@@ -15,9 +16,12 @@ pub enum Omission {
     /// Something was written over a take's header, and only salvage or a repair reaches the rest.
     #[error("other data or a partition table was written over a take")]
     OverwrittenTake,
-    /// The block size that was given passes over headers, and the card shows this one.
-    #[error("headers lie between blocks of the given size, and the card's own is {0} bytes")]
+    /// The block size that was given, or the label's, passes over headers. The card shows this one.
+    #[error("headers lie between blocks of the assumed size, and the card's own is {0} bytes")]
     BlocksPassedOver(u32),
+    /// The image ends before this many bytes, which its label states.
+    #[error("the image is cut short of the {0} bytes that its label states")]
+    ImageCutShort(u64),
 }
 
 /// Empty if the objects that the volume lists are all that it is known to have held.
@@ -33,6 +37,7 @@ pub fn omissions(volume: &Volume) -> Vec<Omission> {
     if check::has_overwritten_take(volume) {
         omissions.push(Omission::OverwrittenTake);
     }
-    omissions.extend(check::finer_block_size(volume).map(Omission::BlocksPassedOver));
+    omissions.extend(check::finer_block_size(&volume.card).map(Omission::BlocksPassedOver));
+    omissions.extend(size_before_a_cut(&volume.card).map(Omission::ImageCutShort));
     omissions
 }

@@ -92,6 +92,8 @@ pub fn run(
 fn other_content(volume: &Volume) -> Option<&'static str> {
     if volume.is_too_new() {
         Some("what a newer afsctl wrote")
+    } else if volume.block_outside().is_some() {
+        Some("AFS blocks outside this volume")
     } else {
         volume.foreign_file_system()
     }

@@ -1,7 +1,7 @@
 //! Cards that held more than they list, and cards that hold something else as well.
 
 use crate::common::{Scratch, noise};
-use crate::kit::{ids, takes_in};
+use crate::kit::{ids, record, takes_in};
 
 const BLOCK: usize = 64 << 10;
 
@@ -91,5 +91,100 @@ fn beside_another_file_system_nothing_is_freed_and_the_hint_works() {
     scratch.patch("card.img", 510, &[0x55, 0xaa]);
     scratch.run("offload card.img a --free").exits(5).says("without `--free`");
     scratch.ok("offload card.img a");
+    assert_eq!(ids(&scratch, ""), [1, 2, 3]);
+}
+
+/// One take of three blocks, from block 1 on.
+fn record_a_long_take(scratch: &Scratch) {
+    record(scratch, &[(7, &noise(7, 150_000))]);
+    let mut card = scratch.read("card.img");
+    card[..BLOCK].fill(0);
+    scratch.write("card.img", card);
+}
+
+#[test]
+fn an_empty_file_is_no_blank_card() {
+    let scratch = Scratch::new();
+    scratch.write("card.img", "");
+    for line in ["ls card.img", "offload card.img a", "get card.img --all -o got"] {
+        scratch.run(line).exits(5).says("no bytes").says("make it again");
+    }
+    scratch.run("fsck card.img").exits(8);
+    scratch.ok("format card.img --size 8M");
+}
+
+#[test]
+fn an_image_that_ends_within_a_take_is_never_called_safe() {
+    let scratch = Scratch::new();
+    record_a_long_take(&scratch);
+    let cut = scratch.read("card.img")[..3 * BLOCK + 9000].to_vec();
+    scratch.write("card.img", &cut);
+    scratch.run("get card.img 7 -o take").exits(6).says("cut off the rest");
+    assert!(scratch.run("offload card.img a --free").exits(6).text().contains("NOT safe"));
+    assert!(scratch.read("card.img") == cut);
+}
+
+#[test]
+fn an_image_that_is_shorter_than_its_label_is_never_called_safe() {
+    let scratch = Scratch::new();
+    record(&scratch, &[(1, b"one"), (2, b"two")]);
+    scratch.write("card.img", &scratch.read("card.img")[..2 * BLOCK]);
+    for line in ["offload card.img a", "get card.img --all -o got"] {
+        scratch.run(line).exits(6).says("cut short").says("copy the card again");
+    }
+}
+
+#[test]
+fn a_take_that_goes_on_past_the_given_blocks_is_not_freed() {
+    let scratch = Scratch::new();
+    record_a_long_take(&scratch);
+    let ran = scratch.run("offload card.img a --free --blocks 3").exits(6);
+    assert!(ran.says("outside this volume, as at byte 196608").text().contains("NOT safe"));
+    assert!(scratch.get("7") == noise(7, 150_000));
+    assert!(scratch.ok("offload card.img b --blocks 4").ends_with("is safe to wipe."));
+}
+
+#[test]
+fn takes_before_the_skipped_bytes_keep_a_card_from_being_safe() {
+    let scratch = Scratch::new();
+    record_three(&scratch);
+    for skip in ["256K", "300K"] {
+        let ran = scratch.run(&format!("offload card.img a --check --skip {skip}")).exits(6);
+        assert!(ran.text().contains("AFS blocks outside"), "{skip}");
+    }
+}
+
+#[test]
+fn a_volume_in_a_second_partition_keeps_a_card_from_being_safe() {
+    let scratch = Scratch::new();
+    record_a_long_take(&scratch);
+    let volume = scratch.read("card.img");
+    let sectors = volume.len() as u32 / 512;
+    scratch.write("card.img", vec![0; 3 * volume.len()]);
+    for (entry, start) in [(446, 63), (462, 100 + sectors)] {
+        let fields = [0, 0xda, start, sectors].map(u32::to_le_bytes);
+        scratch.patch("card.img", entry, fields.as_flattened());
+        scratch.patch("card.img", 510, &[0x55, 0xaa]);
+        scratch.patch("card.img", u64::from(start) * 512, &volume);
+        let is_safe = scratch.ok("offload card.img a").ends_with("is safe to wipe.");
+        assert_eq!(is_safe, start == 63);
+    }
+    scratch.run("clone card.img copy.img").exits(0).says("outside this volume");
+}
+
+#[test]
+fn takes_between_the_blocks_of_a_label_are_found_or_told() {
+    let scratch = Scratch::new();
+    record_three(&scratch);
+    let takes = scratch.read("card.img")[BLOCK..4 * BLOCK].to_vec();
+    scratch.ok("format card.img --force --block-size 256K");
+    // The recorder's first three takes are deleted, and with them all that lay in the label's block.
+    scratch.patch("card.img", 4 * BLOCK as u64, &takes);
+    scratch.run("offload card.img a").exits(6).says("--block-size 65536");
+    assert!(scratch.run("fsck card.img").exits(4).text().contains("blocks-passed-over"));
+    scratch.run("format card.img").exits(5).says("3 objects");
+
+    // A take that afsctl has removed leaves its chunks there.
+    scratch.patch("card.img", BLOCK as u64 + 8, &takes[8..BLOCK]);
     assert_eq!(ids(&scratch, ""), [1, 2, 3]);
 }

@@ -13,9 +13,10 @@ use crate::engine::blocks::table::{Table, Use};
 use crate::engine::blocks::window::Window;
 use crate::engine::catalog::entry::{Content, Notes};
 use crate::engine::volume::card::Card;
+use crate::engine::volume::read::ending::could_follow_a_loss;
+use crate::engine::volume::wiped::holds_anything;
 use crate::layout::header::Header;
 use crate::layout::totals::Totals;
-use crate::layout::{SECTOR, is_erased};
 
 /// Among more first blocks than this, only objects of one block are told apart.
 const MAX_TWINS: usize = 4;
@@ -51,7 +52,7 @@ pub fn sequel(card: &Card, chain: &Chain, stale: &[u16], setting: Setting) -> Op
     }
     let mut with_next_index = stale.iter().filter(|&&block| table.header(block) == Some(end.next));
     let may_follow = |block: &u16| match offsets_of(table, *block) {
-        Some(before) => end.could_follow_a_loss(before),
+        Some(_) => could_follow_a_loss(table, &end, *block),
         None => end.is_full,
     };
     let lacks_a_link = end.is_full && setting.has_strangers && !stale.is_empty();
@@ -76,16 +77,6 @@ pub fn may_go_on_unmarked(card: &Card, chain: &Chain) -> bool {
     let next = table.blocks().skip(chain.last().block.into()).find(is_unmarked);
     drop(ledger);
     next.is_some_and(|block| holds_anything(card, block))
-}
-
-/// By samples at each power of two, since damage that erases a header ends somewhere.
-fn holds_anything(card: &Card, block: u16) -> bool {
-    let start = card.geometry.start_of(block);
-    let places = (SECTOR.ilog2()..card.geometry.block_size.ilog2()).map(|power| 1 << power);
-    places.into_iter().any(|at: u64| {
-        start + at < card.disk.size()
-            && !card.disk.read_vec(start + at, SECTOR).is_ok_and(|sector| is_erased(&sector))
-    })
 }
 
 /// A block that would be the next but for its index, or for one bit of its ID. Among takes written in

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use super::diagnosis::Diagnosis;
+use crate::check::between::finer_block_size;
 use crate::check::code::Code;
 use crate::check::guess::block_size_is_a_guess;
 use crate::check::label::label_sector;
@@ -13,6 +14,7 @@ use crate::engine::blocks::table::Use;
 use crate::engine::catalog::discover::holds_pages;
 use crate::engine::detect::Basis;
 use crate::engine::volume::card::Card;
+use crate::engine::volume::condition::size_before_a_cut;
 use crate::layout::footer::{self, FOOTER_LEN};
 use crate::layout::header::{Header, MAGIC_LEN, Mark, Version};
 use crate::layout::label::Label;
@@ -43,15 +45,19 @@ fn medium(card: &Card, found: &mut Diagnosis) {
 fn stated_geometry(card: &Card, found: &mut Diagnosis) {
     let Some(Label { geometry: stated, .. }) = card.label else { return };
     let real = card.geometry;
-    let size = card.disk.size();
-    let stated_size = u64::from(stated.blocks) * u64::from(stated.block_size);
+    if card.basis == Basis::Label
+        && let Some(bytes) = finer_block_size(card)
+    {
+        found.report(Code::BlocksPassedOver, None, &format!("its blocks have {bytes} bytes"));
+    }
     if stated != real && card.basis != Basis::Flags {
         let detail = format!(
             "{} blocks of {} bytes in {} sub-blocks",
             real.blocks, real.block_size, real.sub_blocks
         );
         found.report(Code::LabelContradicted, None, &detail);
-    } else if stated == real && size + u64::from(real.block_size) <= stated_size {
+    } else if let Some(stated_size) = size_before_a_cut(card) {
+        let size = card.disk.size();
         found.report(Code::ImageCutShort, None, &format!("it has {size} of {stated_size} bytes"));
     }
 }

@@ -74,6 +74,26 @@ fn the_end_chunk_passes_over_a_block_that_has_lost_its_header() {
 }
 
 #[test]
+fn only_force_gives_up_a_block_that_has_lost_its_header() {
+    let card = Card::new(Version::One, 2);
+    card.record(Take::new(7, &noise(1, BLOCK + 2000), 3000));
+    card.poke(1, 0, &[0; 512]);
+    card.leaves_alone();
+    card.repairs(FORCE);
+}
+
+#[test]
+fn a_long_lost_stretch_is_doubted_where_no_deleted_take_explains_the_next_block() {
+    for version in VERSIONS {
+        let card = Card::new(version, 16);
+        card.record(Take::new(7, &noise(1, 3 * BLOCK), 500));
+        card.poke(1, BLOCK / 2, &[0; BLOCK / 2]);
+        assert!(!card.is_called_right(7));
+        card.leaves_alone();
+    }
+}
+
+#[test]
 fn audio_of_the_other_erased_value_outlasts_a_cut_repair() {
     for (version, erased) in VERSIONS.into_iter().flat_map(|it| [(it, 0x00), (it, 0xff)]) {
         let card = Card::of(version, Geometry::new(BLOCK as u64, Some(4), 4).unwrap(), erased);

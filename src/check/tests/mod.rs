@@ -19,7 +19,7 @@ use super::{Code, Plan, Report, run};
 use crate::layout::geometry::Geometry;
 use crate::testing::firmware::{Card as _, Firmware, Take};
 use crate::testing::simulated::{Contents, SimulatedCard, after_power_cut};
-use crate::{NoProgress, Options, Version, Volume};
+use crate::{Extent, NoProgress, Options, Trust, Version, Volume};
 
 const BLOCK: usize = 16 << 10;
 const VERSIONS: [Version; 2] = [Version::One, Version::Two];
@@ -113,6 +113,14 @@ impl Card {
         let mut bytes = Vec::new();
         self.open().by_id(id).unwrap().reader(0).unwrap().read_to_end(&mut bytes).unwrap();
         bytes
+    }
+
+    fn is_called_right(&self, id: u16) -> bool {
+        let object = self.open().by_id(id).unwrap();
+        let mut reader = object.reader(0).unwrap();
+        reader.tolerate_damage(0);
+        reader.read_to_end(&mut Vec::new()).unwrap();
+        Trust::of_bytes(&object, 0, &reader, Extent::ToTheEnd).is_right()
     }
 
     fn run(&self, plan: Plan) -> Report {

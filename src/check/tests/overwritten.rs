@@ -66,6 +66,28 @@ fn the_whole_rest_of_the_take_comes_out_in_one_piece_and_in_its_place() {
 }
 
 #[test]
+fn a_later_block_whose_first_page_is_erased_is_told_kept_and_salvaged() {
+    for (version, erased) in VERSIONS.into_iter().flat_map(|it| [(it, 0x00), (it, 0xff)]) {
+        // The last block after a first one, the last after a later one, and one in the middle.
+        for (blocks, hit) in [(2, 1), (3, 2), (3, 1)] {
+            let source = noise(1, blocks * SIZE - SIZE / 4);
+            let card = card(version);
+            card.record(Take::new(7, &source, 2048));
+            card.poke(hit, 0, &[erased; 8192]);
+            let case = format!("{version:?}, block {hit} of {blocks}");
+            assert!(!card.is_called_right(7), "{case}");
+            let problems = card.run(CHECK).problems;
+            assert!(problems.iter().any(|it| it.code == Code::OverwrittenTake), "{case}");
+            card.leaves_alone();
+
+            let (_, streams) = rescued(&card, "");
+            let [(_, bytes)] = &streams[..] else { panic!("{case}") };
+            assert!(bytes.len() > SIZE / 2 && source.ends_with(bytes), "{case}");
+        }
+    }
+}
+
+#[test]
 fn the_block_is_not_joined_on_across_a_lost_one_as_if_that_were_sure() {
     let source = noise(1, 3 * SIZE);
     for from in [0, 440] {

@@ -50,6 +50,7 @@ pub fn copy(volume: &Volume, args: &Args, global: &Global) -> Outcome {
     let omissions = extract::omissions(volume);
     omissions.iter().for_each(|omission| findings::tell_omission(global, omission));
     tally.doubtful += omissions.len();
+    findings::tell_of_blocks_outside(global, volume);
     tally.conclude(output, args, global)
 }
 

@@ -34,6 +34,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     let mut report = offload::run(&volume, &objects, &args.folders, &options, &meter)?;
     drop(meter);
 
+    findings::tell_of_blocks_outside(global, &volume);
     warn(&report, args, global);
     let verdict = verdict::Verdict::of(&report, args);
     let failures = take_failures(&mut report);

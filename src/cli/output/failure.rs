@@ -226,6 +226,10 @@ fn hint_at_what_is_no_volume(image: &Path) -> String {
     let is_device = !image.is_file() && !image.is_dir();
     if let Some(whole) = system::disk_of_partition(image) {
         format!("this is a partition, and AFS takes the whole card: try {}", whole.display())
+    } else if !is_device && image.metadata().is_ok_and(|file| file.len() == 0) {
+        format!(
+            "if it is meant to be a copy of a card, make it again; `afsctl format {card} --size SIZE` makes a new volume"
+        )
     } else if !is_device && let Some(command) = check::how_to_unpack(image) {
         let command = command.replace("card.img", &unused_image_name()).replace("FILE", &card);
         format!("unpack it first: `{command}`")

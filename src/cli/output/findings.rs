@@ -4,7 +4,7 @@ use std::path::Path;
 
 use afsctl::extract::{CopyError, Omission};
 use afsctl::host::Kept;
-use afsctl::{Finding, Object, Reach, Stretch, Trust};
+use afsctl::{Finding, Object, Reach, Stretch, Trust, Volume};
 
 use super::failure::status;
 use super::text::{count, quoted_path, size};
@@ -118,6 +118,22 @@ fn length(reach: &Reach) -> String {
 
 pub fn tell_omission(global: &Global, omission: &Omission) {
     global.warn(&format!("the copy may not be complete: {omission}"));
+    match omission {
+        Omission::BlocksPassedOver(bytes) => {
+            global.hint(&format!("run this again with `--block-size {bytes}`"));
+        }
+        Omission::ImageCutShort(_) => global.hint("copy the card again, whole"),
+        _ => {}
+    }
+}
+
+pub fn tell_of_blocks_outside(global: &Global, volume: &Volume) {
+    if let Some(at) = volume.block_outside() {
+        global.warn(&format!(
+            "AFS blocks lie outside this volume, as at byte {at}, and are left out"
+        ));
+        global.hint("`--skip` and `--blocks` say where a volume starts and ends");
+    }
 }
 
 pub fn tell_new_name(global: &Global, file: &Kept) {

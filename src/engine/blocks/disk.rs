@@ -174,7 +174,10 @@ impl Disk {
     pub fn write(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         self.check_writable()?;
         if offset + bytes.len() as u64 > self.size() {
-            return Err(Error::Invalid(format!("byte {offset} lies past the end of the medium")));
+            return Err(Error::Invalid(format!(
+                "byte {offset} lies past the end of the medium: if the image is cut short, copy \
+                 the card again"
+            )));
         }
         if bytes.is_empty() {
             return Ok(());

@@ -155,8 +155,12 @@ impl Survey {
 
     /// Whether its chunks end with their sectors, as those of afsctl's live recording do. Firmware's
     /// end wherever the application's writes did.
-    pub fn was_recorded_live(&self) -> bool {
+    fn was_recorded_live(&self) -> bool {
         self.data_chunks > 8 && 2 * self.aligned_chunks > self.data_chunks
+    }
+
+    pub fn was_written_by_afsctl(&self, shape: Shape) -> bool {
+        self.was_filled_at_once(shape) || self.was_recorded_live()
     }
 
     pub fn loses_data(&self) -> bool {

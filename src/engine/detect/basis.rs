@@ -8,11 +8,17 @@ pub struct Hints {
     pub blocks: Option<u64>,
     /// Take a medium that holds only something else for an empty volume.
     pub force: bool,
+    /// Search the whole medium for smaller blocks than the label's, where a few reads show none.
+    pub thorough: bool,
 }
 
 impl Hints {
     pub fn forced(self) -> Self {
         Self { force: true, ..self }
+    }
+
+    pub fn thorough(self) -> Self {
+        Self { thorough: true, ..self }
     }
 }
 

@@ -44,7 +44,7 @@ fn examine(disk: &Arc<Disk>, hints: Hints) -> Result<Detected> {
     let mut findings = Findings::new(disk);
     let found = match (hints.block_size, &label) {
         (Some(bytes), _) => Some(Size { bytes, basis: Basis::Flags }),
-        (None, Some(label)) => Some(labelled::block_size(disk, label.geometry)?),
+        (None, Some(label)) => Some(labelled::block_size(disk, label.geometry, hints)?),
         (None, None) => {
             findings = sweep::everywhere(disk);
             infer::block_size(&findings)
@@ -65,7 +65,7 @@ fn examine(disk: &Arc<Disk>, hints: Hints) -> Result<Detected> {
         let is_known = matches!(size.basis, Basis::Flags | Basis::Blocks | Basis::Label);
         spare_label = spare::label(disk, is_known.then_some(size.bytes));
         if !is_known && let Some(spare) = &spare_label {
-            size = labelled::block_size(disk, spare.geometry)?;
+            size = labelled::block_size(disk, spare.geometry, hints)?;
         }
     }
 

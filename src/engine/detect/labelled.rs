@@ -22,7 +22,7 @@ const BLOCKS_BEYOND: usize = 4;
 /// How many blocks that look wrong are walked.
 const MAX_WALKS: usize = 2;
 
-pub fn block_size(disk: &Arc<Disk>, stated: Geometry) -> Result<Size> {
+pub fn block_size(disk: &Arc<Disk>, stated: Geometry, hints: Hints) -> Result<Size> {
     let size = u64::from(stated.block_size);
     let overruled = |found: Size| match found.basis {
         _ if found.bytes == size => Size { bytes: size, basis: Basis::Label },
@@ -32,9 +32,21 @@ pub fn block_size(disk: &Arc<Disk>, stated: Geometry) -> Result<Size> {
     // `format` erased all of block 0, so firmware with smaller blocks wrote any header inside it.
     let smaller = probe::usual_sizes().flat_map(|usual| [usual, 3 * usual]);
     let inside: BTreeSet<u64> = smaller.filter(|&at| at < size).collect();
-    if let Some(start) = inside.into_iter().find_map(|at| with_header(disk, at)) {
+    let starts: Vec<Start> = inside.into_iter().filter_map(|at| start_at(disk, at)).collect();
+    if let Some(start) = starts.iter().find(|start| start.header.is_some()) {
         let findings = sweep::starting_at(disk, start.at);
         return infer::block_size(&findings).map(overruled).ok_or(Error::UnknownGeometry);
+    }
+    // A take that was removed from there has left its chunks. A recorder's delete leaves nothing.
+    if !starts.is_empty() || hints.thorough {
+        let findings = sweep::starting_at(disk, starts.first().map_or(0, |start| start.at));
+        if let Some(found) = infer::block_size(&findings)
+            && found.bytes < size
+            && found.basis != Basis::Default
+            && (!starts.is_empty() || probe::headers(disk, found.bytes).any(|at| at % size != 0))
+        {
+            return Ok(found);
+        }
     }
     // Firmware with larger blocks starts at its own block 1.
     let larger = probe::usual_sizes().filter(|&at| at > size && at <= 64 << 20);
@@ -42,7 +54,7 @@ pub fn block_size(disk: &Arc<Disk>, stated: Geometry) -> Result<Size> {
         (1..=FRONT_BLOCKS).map(|number| number * size).chain(larger).collect();
     // A header off the grid may be older than the label.
     let on_grid = places.into_iter().filter(|at| at.is_multiple_of(size));
-    let starts = on_grid.filter_map(|at| with_header(disk, at));
+    let starts = on_grid.filter_map(|at| start_at(disk, at)).filter(|start| start.header.is_some());
     for start in starts.filter(|start| looks_wrong(disk, start, size)).take(MAX_WALKS) {
         let block = Measured::whole(disk, start);
         let is_too_long = block.firm > size || block.start.mean_payload() >= Some(size);
@@ -62,11 +74,11 @@ pub fn block_size(disk: &Arc<Disk>, stated: Geometry) -> Result<Size> {
     Ok(Size { bytes: size, basis: Basis::Label })
 }
 
-fn with_header(disk: &Disk, at: u64) -> Option<Start> {
+fn start_at(disk: &Disk, at: u64) -> Option<Start> {
     if disk.next_data(at) > at {
         return None;
     }
-    Start::read(disk, at).filter(|start| start.header.is_some())
+    Start::read(disk, at)
 }
 
 /// Whether a block gives cause for a walk.

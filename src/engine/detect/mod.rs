@@ -4,7 +4,8 @@
 //! With a label, `labelled` checks it against a few blocks. Without one, `sweep` says where to
 //! look, the `explorer` follows what `probe` and `measure` show there, and `infer` takes the block
 //! size from its `findings`. `grid` then adds the counts of blocks and sub-blocks, `spare`
-//! finds the label's copy, and `foreign` names other file systems.
+//! finds the label's copy, and `foreign` names other file systems. `outside` looks for
+//! blocks that the volume does not reach.
 
 mod basis;
 mod examine;
@@ -15,6 +16,7 @@ mod grid;
 mod infer;
 mod labelled;
 mod measure;
+mod outside;
 mod partition;
 pub(super) mod probe;
 mod spare;
@@ -24,4 +26,5 @@ pub(super) mod tests;
 
 pub use self::basis::{Basis, Hints};
 pub use self::examine::detect;
+pub use self::outside::block_outside;
 pub use self::partition::find_volume;

@@ -5,10 +5,9 @@ use std::sync::Arc;
 
 use super::basis::{Basis, Hints};
 use super::examine::{Detected, detect};
-use super::probe::{self, Start};
+use super::probe::{self, headers};
 use crate::engine::blocks::disk::Disk;
 use crate::error::{Error, Result};
-use crate::layout::geometry::MAX_BLOCKS;
 use crate::layout::signature::{self, SPAN};
 
 /// A table can claim hundreds, and each costs a search.
@@ -19,6 +18,11 @@ const MAX_PARTITIONS: usize = 8;
 /// A recorder ignores partitions and leaves the table where it is. So a partition holds the volume
 /// only if the whole medium shows no block that the partition's volume would lack.
 pub fn find_volume(whole: Disk, hints: Hints) -> Result<(Arc<Disk>, Detected)> {
+    // A copy that failed at once must not pass for a blank card.
+    if whole.size() == 0 {
+        let what = if whole.skip() == 0 { "no bytes" } else { "no bytes past those skipped" };
+        return Err(Error::NotAfs(what.into()));
+    }
     let whole = Arc::new(whole);
     let outer = detect(&whole, hints);
     let may_have_partitions = match &outer {
@@ -38,7 +42,7 @@ pub fn find_volume(whole: Disk, hints: Hints) -> Result<(Arc<Disk>, Detected)> {
     outer.map(|found| (whole, found))
 }
 
-fn partitions(whole: &Disk) -> Vec<Range<u64>> {
+pub fn partitions(whole: &Disk) -> Vec<Range<u64>> {
     let sector = whole.sector() as u64;
     let mut partitions = signature::partitions(&probe::read_leniently(whole, 0, SPAN), sector);
     // The one entry that guards a GPT starts right behind the table.
@@ -48,20 +52,20 @@ fn partitions(whole: &Disk) -> Vec<Range<u64>> {
 }
 
 /// A label that the blocks do not contradict shows a volume. So do blocks.
-fn volume_on(disk: &Arc<Disk>, hints: Hints) -> Option<Detected> {
+pub fn volume_on(disk: &Arc<Disk>, hints: Hints) -> Option<Detected> {
     let found = detect(disk, Hints { force: false, ..hints })
         .ok()
         .filter(|found| found.foreign.iter().all(|it| it.is_partition_table))?;
     let is_shown = match &found.label {
         Some(label) => label.geometry.block_size == found.geometry.block_size,
-        None => headers(disk, &found).next().is_some(),
+        None => headers(disk, found.geometry.block_size.into()).next().is_some(),
     };
     is_shown.then_some(found)
 }
 
 fn outdoes(inner: &Detected, outer: &Detected, whole: &Disk, bytes: &Range<u64>) -> bool {
     if inner.basis == Basis::Guess {
-        return headers(whole, outer).next().is_none();
+        return headers(whole, outer.geometry.block_size.into()).next().is_none();
     }
     let size = u64::from(inner.geometry.block_size);
     // Blocks that fit both ways are numbered as a recorder would, unless a label says otherwise.
@@ -71,11 +75,5 @@ fn outdoes(inner: &Detected, outer: &Detected, whole: &Disk, bytes: &Range<u64>)
         return false;
     }
     let is_inner = |at: u64| at >= bytes.start && (at - bytes.start).is_multiple_of(size);
-    headers(whole, outer).take_while(|&at| at < bytes.end).all(is_inner)
-}
-
-/// Where the blocks with a header lie.
-fn headers(disk: &Disk, found: &Detected) -> impl Iterator<Item = u64> {
-    let grid = probe::grid(disk, found.geometry.block_size.into(), 0..MAX_BLOCKS.into());
-    grid.filter(|&at| Start::read(disk, at).is_some_and(|start| start.header.is_some()))
+    headers(whole, outer.geometry.block_size.into()).take_while(|&at| at < bytes.end).all(is_inner)
 }

@@ -52,6 +52,12 @@ pub fn grid(disk: &Disk, size: u64, blocks: Range<u64>) -> impl Iterator<Item = 
     })
 }
 
+/// Where the blocks of `size` lie that have a header.
+pub fn headers(disk: &Disk, size: u64) -> impl Iterator<Item = u64> {
+    let has_header = |&at: &u64| Start::read(disk, at).is_some_and(|it| it.header.is_some());
+    grid(disk, size, 0..MAX_BLOCKS.into()).filter(has_header)
+}
+
 pub fn sector(disk: &Disk, at: u64) -> Option<[u8; SECTOR]> {
     let mut bytes = [0; SECTOR];
     disk.read(at, &mut bytes).ok().map(|()| bytes)

@@ -1,6 +1,6 @@
 //! What all the handles of one open volume share.
 
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use super::evidence::EvidenceCache;
@@ -18,7 +18,7 @@ use crate::engine::blocks::resolve::{Candidate, Chooser, Resolver};
 use crate::engine::blocks::survey::Depth;
 use crate::engine::blocks::window::Window;
 use crate::engine::blocks::write_behind::WriteBehind;
-use crate::engine::detect::{Basis, Hints, find_volume};
+use crate::engine::detect::{Basis, Hints, block_outside, find_volume};
 use crate::error::{Error, Result};
 use crate::layout::geometry::Geometry;
 use crate::layout::header::{HEADER_LEN, Mark, Version};
@@ -41,6 +41,7 @@ pub struct Card {
     pub changing: Mutex<()>,
     pub evidence: EvidenceCache,
     label_in_block_0: bool,
+    outside: OnceLock<Option<u64>>,
     ledger: Mutex<Ledger>,
     buffers: Mutex<Vec<AlignedBuffer>>,
 }
@@ -53,7 +54,8 @@ impl Card {
         } else {
             Disk::read_only(medium, skip)
         };
-        let (disk, found) = find_volume(whole, Hints { block_size, sub_blocks, blocks, force })?;
+        let hints = Hints { block_size, sub_blocks, blocks, force, thorough: false };
+        let (disk, found) = find_volume(whole, hints)?;
         let ledger = load(&disk, &found.geometry, found.scan);
         disk.check_present()?;
         let is_unreadable =
@@ -80,6 +82,7 @@ impl Card {
             changing: Mutex::new(()),
             evidence: EvidenceCache::default(),
             label_in_block_0,
+            outside: OnceLock::new(),
             ledger: Mutex::new(ledger),
             buffers: Mutex::new(Vec::new()),
         };
@@ -135,6 +138,10 @@ impl Card {
 
     pub fn has_label_in_block_0(&self) -> bool {
         self.label_in_block_0
+    }
+
+    pub fn block_outside(&self) -> Option<u64> {
+        *self.outside.get_or_init(|| block_outside(&self.disk, &self.geometry))
     }
 
     pub fn is_plain(&self) -> bool {

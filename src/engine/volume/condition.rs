@@ -11,6 +11,14 @@ pub fn unreadable_blocks(card: &Card) -> Vec<u16> {
     (0..card.geometry.blocks).map(|block| block as u16).filter(is_unreadable).collect()
 }
 
+/// The size that the label states, if the medium lacks a whole block of it.
+pub fn size_before_a_cut(card: &Card) -> Option<u64> {
+    let stated = card.label.as_ref()?.geometry;
+    let block_size = u64::from(stated.block_size);
+    let stated_size = u64::from(stated.blocks) * block_size;
+    (stated == card.geometry && card.disk.size() + block_size <= stated_size).then_some(stated_size)
+}
+
 /// A partition table alone is none: recorders write over it and leave part of it.
 pub fn foreign_file_system(card: &Card) -> Option<&'static str> {
     card.foreign.iter().find(|it| !it.is_partition_table).map(|it| it.name)

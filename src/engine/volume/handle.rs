@@ -100,6 +100,12 @@ impl Volume {
         condition::unreadable_blocks(&self.card)
     }
 
+    /// Where on the medium an AFS block lies that this volume does not reach: before
+    /// [`Options::skip`], past [`Options::blocks`] or the label's count, or in another partition.
+    pub fn block_outside(&self) -> Option<u64> {
+        self.card.block_outside()
+    }
+
     /// Another file system that the medium holds, such as "an exFAT file system". The objects may
     /// be left from before it.
     pub fn foreign_file_system(&self) -> Option<&'static str> {

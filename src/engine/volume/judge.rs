@@ -234,8 +234,7 @@ impl Listener {
         path.last().is_some_and(|link| {
             let mut window = Window::new(self.disk.clone());
             let survey = Survey::of(&mut window, &self.geometry, link, Depth::Exact);
-            let shape = self.geometry.shape(link.header.version);
-            survey.was_filled_at_once(shape) || survey.was_recorded_live()
+            survey.was_written_by_afsctl(self.geometry.shape(link.header.version))
         })
     }
 }

@@ -18,10 +18,13 @@ pub struct OpenEnd {
     pub next: Header,
     pub is_full: bool,
     pub is_torn: bool,
+    /// Whether its chunks run into the end of the image.
+    pub is_cut: bool,
+    /// Whether the unused end of its block is short, or has stray bytes behind it.
+    pub looks_lost: bool,
     exit: Option<Digest>,
     totals: Totals,
-    /// How many bytes the card may have lost at the block's end.
-    lost_room: Option<u32>,
+    unused: u32,
 }
 
 impl OpenEnd {
@@ -42,9 +45,11 @@ impl OpenEnd {
             next,
             is_full: survey.stop == Stop::Full,
             is_torn: survey.torn > 0,
+            is_cut: survey.stop == Stop::Cut,
+            looks_lost,
             exit,
             totals: chain.totals,
-            lost_room: looks_lost.then_some(unused),
+            unused,
         })
     }
 
@@ -55,10 +60,9 @@ impl OpenEnd {
 
     /// Whether it could be the next, had the card lost this block's last sectors or a tag. One that
     /// fits as it is has been heard, and turned down.
-    pub fn could_follow_a_loss(&self, before: &Totals) -> bool {
-        let Some(room) = self.lost_room else { return false };
+    pub fn leaves_room_for(&self, before: &Totals) -> bool {
         !self.fits(before)
             && before.follows(&self.totals)
-            && before.sum() - self.totals.sum() <= room.into()
+            && before.sum() - self.totals.sum() <= self.unused.into()
     }
 }

@@ -31,6 +31,18 @@ fn the_blocks_overrule_the_label() {
 }
 
 #[test]
+fn a_thorough_search_finds_smaller_blocks_past_the_labels_own() {
+    for (version, len) in [One, Two].into_iter().flat_map(|it| [(it, 9000), (it, 1700 * KIB)]) {
+        let mut rig = Rig::new(2 * MIB, 16, 32, version, 0);
+        rig.write_label(4 * MIB, 256, 16);
+        rig.record(take(2, len).in_blocks([2]));
+        rig.record(take(3, len).in_blocks([3]));
+        let found = rig.detect_with(Hints::default().thorough()).unwrap();
+        assert_eq!(u64::from(found.geometry.block_size), 2 * MIB, "{version:?}, {len}");
+    }
+}
+
+#[test]
 fn a_long_block_overrules_the_label() {
     let mut rig = Rig::new(8 * MIB, 16, 6, One, 0);
     rig.write_label(4 * MIB, 256, 12);
@@ -84,7 +96,8 @@ fn flags_override_singly() {
     let mut rig = Rig::new(64 * KIB, 8, 40, One, 0);
     rig.write_label(64 * KIB, 8, 30);
     let numbers = |block_size, sub_blocks, blocks| {
-        let found = rig.detect_with(Hints { block_size, sub_blocks, blocks, force: false })?;
+        let found =
+            rig.detect_with(Hints { block_size, sub_blocks, blocks, ..Hints::default() })?;
         let Geometry { block_size, sub_blocks, blocks } = found.geometry;
         Ok::<_, Error>((block_size >> 10, sub_blocks, blocks, found.basis))
     };

@@ -22,7 +22,7 @@ const CATALOG_ERASED: u64 = 256 << 10;
 
 /// What formatting would destroy, in words. `None` for a blank medium or an empty volume.
 pub fn contents(disk: &Arc<Disk>) -> Result<Option<String>> {
-    let found = match detect(disk, Hints::default().forced()) {
+    let found = match detect(disk, Hints::default().forced().thorough()) {
         Err(Error::UnknownGeometry) => return Ok(Some("AFS blocks of an unknown size".into())),
         found => found?,
     };
@@ -98,7 +98,7 @@ pub fn write_label(disk: &Disk, label: &Label) -> Result<()> {
 
 /// The grid that the old objects lie on, then the old label's if that is another.
 fn old_block_sizes(disk: &Arc<Disk>) -> Result<Vec<u64>> {
-    let mut sizes = match detect(disk, Hints::default().forced()) {
+    let mut sizes = match detect(disk, Hints::default().forced().thorough()) {
         Ok(old) => [Some(old.geometry), old.label.map(|label| label.geometry)]
             .iter()
             .flatten()
