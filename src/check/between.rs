@@ -1,4 +1,4 @@
-//! Finds the headers that too large a block size passes over.
+//! Finds the headers that a wrong block size passes over.
 
 use crate::engine::blocks::scan::scan;
 use crate::engine::detect::{Basis, Hints, detect};
@@ -6,7 +6,7 @@ use crate::engine::volume::card::Card;
 
 /// The block size that the card shows, if headers lie between the blocks of the size that was given,
 /// or that only the label speaks for.
-pub fn finer_block_size(card: &Card) -> Option<u32> {
+pub fn overlooked_block_size(card: &Card) -> Option<u32> {
     let given = card.geometry.block_size;
     let is_in_doubt = match card.basis {
         Basis::Flags => true,
@@ -17,7 +17,7 @@ pub fn finer_block_size(card: &Card) -> Option<u32> {
         return None;
     }
     let own = detect(&card.disk, Hints::default().forced().thorough()).ok()?.geometry;
-    if own.block_size >= given {
+    if own.block_size.is_multiple_of(given) {
         return None;
     }
     let is_between = |block: u16| !own.start_of(block).is_multiple_of(given.into());

@@ -52,7 +52,7 @@ mod suspects;
 mod tests;
 mod undo;
 
-pub(crate) use self::between::finer_block_size;
+pub(crate) use self::between::overlooked_block_size;
 pub use self::checker::Checker;
 pub use self::clone::copy::{Cloned, Fidelity, clone};
 pub use self::code::Code;

@@ -98,7 +98,9 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
         global.note(&format!("wrote {files} ({bytes}) to {}", args.output.display()));
     }
 
-    Ok(tell_omissions(&volume, global))
+    let outcome = tell_omissions(&volume, global);
+    volume.check_present()?;
+    Ok(outcome)
 }
 
 fn tell_omissions(volume: &Volume, global: &Global) -> u8 {

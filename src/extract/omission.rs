@@ -37,7 +37,7 @@ pub fn omissions(volume: &Volume) -> Vec<Omission> {
     if check::has_overwritten_take(volume) {
         omissions.push(Omission::OverwrittenTake);
     }
-    omissions.extend(check::finer_block_size(&volume.card).map(Omission::BlocksPassedOver));
+    omissions.extend(check::overlooked_block_size(&volume.card).map(Omission::BlocksPassedOver));
     omissions.extend(size_before_a_cut(&volume.card).map(Omission::ImageCutShort));
     omissions
 }

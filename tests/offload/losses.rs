@@ -188,3 +188,32 @@ fn takes_between_the_blocks_of_a_label_are_found_or_told() {
     scratch.patch("card.img", BLOCK as u64 + 8, &takes[8..BLOCK]);
     assert_eq!(ids(&scratch, ""), [1, 2, 3]);
 }
+
+#[test]
+fn a_deleted_take_on_another_grid_hides_no_object_of_the_labels() {
+    let scratch = Scratch::new();
+    record_a_long_take(&scratch);
+    let later_blocks = scratch.read("card.img")[2 * BLOCK..4 * BLOCK].to_vec();
+    scratch.ok("format card.img --force --plain --block-size 96K");
+    scratch.feed("put card.img - --id 9", b"the only copy").exits(0);
+    scratch.patch("card.img", 4 * BLOCK as u64, &later_blocks);
+    scratch.run("format card.img").exits(5).says("1 object");
+    scratch.ok("get card.img --all -o got");
+    assert!(
+        scratch.run("offload card.img a --block-size 64K").exits(6).text().contains("NOT safe")
+    );
+}
+
+#[test]
+fn a_card_of_two_recorders_is_clean_after_one_format() {
+    let scratch = Scratch::new();
+    record_three(&scratch);
+    let small_blocks = scratch.read("card.img")[BLOCK..4 * BLOCK].to_vec();
+    scratch.ok("format card.img --force --size 8M --plain --block-size 256K");
+    scratch.feed("put card.img - --id 9", &noise(9, 600_000)).exits(0);
+    scratch.patch("card.img", 0, &[0; 512]);
+    scratch.patch("card.img", 21 * BLOCK as u64, &small_blocks);
+    scratch.ok("format card.img --force --block-size 256K");
+    scratch.ok("fsck card.img");
+    assert_eq!(ids(&scratch, "--block-size 64K"), [0; 0]);
+}

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::diagnosis::Diagnosis;
-use crate::check::between::finer_block_size;
+use crate::check::between::overlooked_block_size;
 use crate::check::code::Code;
 use crate::check::guess::block_size_is_a_guess;
 use crate::check::label::label_sector;
@@ -46,7 +46,7 @@ fn stated_geometry(card: &Card, found: &mut Diagnosis) {
     let Some(Label { geometry: stated, .. }) = card.label else { return };
     let real = card.geometry;
     if card.basis == Basis::Label
-        && let Some(bytes) = finer_block_size(card)
+        && let Some(bytes) = overlooked_block_size(card)
     {
         found.report(Code::BlocksPassedOver, None, &format!("its blocks have {bytes} bytes"));
     }

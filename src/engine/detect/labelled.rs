@@ -43,7 +43,7 @@ pub fn block_size(disk: &Arc<Disk>, stated: Geometry, hints: Hints) -> Result<Si
         if let Some(found) = infer::block_size(&findings)
             && found.bytes < size
             && found.basis != Basis::Default
-            && (!starts.is_empty() || probe::headers(disk, found.bytes).any(|at| at % size != 0))
+            && (!starts.is_empty() || has_object_between(disk, found.bytes, size))
         {
             return Ok(found);
         }
@@ -72,6 +72,12 @@ pub fn block_size(disk: &Arc<Disk>, stated: Geometry, hints: Hints) -> Result<Si
         }
     }
     Ok(Size { bytes: size, basis: Basis::Label })
+}
+
+/// Whether a first block lies on the grid of `finer`, and off that of `size`.
+fn has_object_between(disk: &Disk, finer: u64, size: u64) -> bool {
+    let between = probe::grid(disk, finer, 0..MAX_BLOCKS.into()).filter(|at| at % size != 0);
+    between.filter_map(|at| Start::read(disk, at)?.header).any(|header| header.index == 0)
 }
 
 fn start_at(disk: &Disk, at: u64) -> Option<Start> {

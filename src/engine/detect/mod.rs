@@ -25,6 +25,6 @@ mod sweep;
 pub(super) mod tests;
 
 pub use self::basis::{Basis, Hints};
-pub use self::examine::detect;
+pub use self::examine::{Detected, detect};
 pub use self::outside::block_outside;
 pub use self::partition::find_volume;

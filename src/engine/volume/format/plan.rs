@@ -107,7 +107,7 @@ impl FormatPlan {
             }
         }
         let disk = Arc::new(Disk::writable(medium.clone(), options.skip));
-        wipe::clear(&disk, label.geometry, progress)?;
+        let found = wipe::clear(&disk, label.geometry, progress)?;
         if options.test {
             capacity::test(&medium, options.skip..medium.device.size(), progress)?;
         }
@@ -115,6 +115,9 @@ impl FormatPlan {
             wipe::overwrite(&disk, label.geometry, progress)?;
         }
         wipe::write_label(&disk, &label)?;
+        if found == wipe::Found::Headers {
+            wipe::clear_older_grids(&disk, &label, progress)?;
+        }
         if let Some(host) = &medium.host {
             // The kernel would go on offering the old partitions, which now lie inside the volume.
             host.reread_partition_table();

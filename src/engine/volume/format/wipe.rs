@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::engine::blocks::disk::Disk;
 use crate::engine::detect::probe::{self, SECTOR_LEN};
-use crate::engine::detect::{Hints, detect};
+use crate::engine::detect::{Detected, Hints, detect};
 use crate::error::{Error, Result};
 use crate::layout::geometry::{Geometry, MAX_BLOCKS, covering_block_size};
 use crate::layout::header::{HEADER_LEN, Mark};
@@ -17,6 +17,7 @@ use crate::progress::Progress;
 const OVERWRITE_STEP: u64 = 16 << 20;
 /// More unrecognised blocks than this are another use's data, and not worth a write each.
 const MOST_SPOILT: usize = 64;
+const MOST_OLDER_GRIDS: usize = 4;
 /// This covers the pages by which a catalog without its header is known.
 const CATALOG_ERASED: u64 = 256 << 10;
 
@@ -28,7 +29,8 @@ pub fn contents(disk: &Arc<Disk>) -> Result<Option<String>> {
     };
     let mut ids = BTreeSet::new();
     let mut unreadable = false;
-    for at in probe::grid(disk, found.geometry.block_size.into(), 0..MAX_BLOCKS.into()) {
+    let grid = |size: u64| probe::grid(disk, size, 0..MAX_BLOCKS.into());
+    for at in block_sizes(&found).into_iter().flat_map(grid) {
         match probe::sector(disk, at) {
             Some(sector) if probe::opens_catalog(&sector) => {}
             Some(sector) => {
@@ -47,9 +49,16 @@ pub fn contents(disk: &Arc<Disk>) -> Result<Option<String>> {
     Ok(objects.into_iter().chain(other).reduce(|first, second| format!("{first} and {second}")))
 }
 
+/// What clearing a medium met of AFS.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Found {
+    Nothing,
+    Headers,
+}
+
 /// Clears the old headers and signatures, and the headers on the new grid. A power cut at any write
 /// leaves each old object whole or absent.
-pub fn clear(disk: &Arc<Disk>, geometry: Geometry, progress: &dyn Progress) -> Result<()> {
+pub fn clear(disk: &Arc<Disk>, geometry: Geometry, progress: &dyn Progress) -> Result<Found> {
     disk.check_writable()?;
     let block_size = u64::from(geometry.block_size);
     let mut sizes = old_block_sizes(disk)?;
@@ -80,7 +89,24 @@ pub fn clear(disk: &Arc<Disk>, geometry: Geometry, progress: &dyn Progress) -> R
     for grid in grids.iter().filter(|it| it.size == block_size && it.spoilt.len() <= MOST_SPOILT) {
         clear_headers(disk, &grid.spoilt)?;
     }
-    disk.flush()
+    disk.flush()?;
+    let has_headers = |grid: &Headers| {
+        !grid.objects.is_empty() || !grid.others.is_empty() || !grid.catalogs.is_empty()
+    };
+    Ok(if grids.iter().any(has_headers) { Found::Headers } else { Found::Nothing })
+}
+
+/// Once the label stands, clears the takes of earlier recorders with smaller blocks. They lay hidden
+/// under a later one's, and would now speak against the label.
+pub fn clear_older_grids(disk: &Arc<Disk>, label: &Label, progress: &dyn Progress) -> Result<()> {
+    for _ in 0..MOST_OLDER_GRIDS {
+        if old_block_sizes(disk)? == [u64::from(label.geometry.block_size)] {
+            break;
+        }
+        clear(disk, label.geometry, progress)?;
+        write_label(disk, label)?;
+    }
+    Ok(())
 }
 
 pub fn write_label(disk: &Disk, label: &Label) -> Result<()> {
@@ -96,19 +122,21 @@ pub fn write_label(disk: &Disk, label: &Label) -> Result<()> {
     disk.flush()
 }
 
-/// The grid that the old objects lie on, then the old label's if that is another.
 fn old_block_sizes(disk: &Arc<Disk>) -> Result<Vec<u64>> {
-    let mut sizes = match detect(disk, Hints::default().forced().thorough()) {
-        Ok(old) => [Some(old.geometry), old.label.map(|label| label.geometry)]
-            .iter()
-            .flatten()
-            .map(|geometry| geometry.block_size.into())
-            .collect(),
-        Err(Error::UnknownGeometry) => vec![covering_block_size(disk.size()).into()],
-        Err(error) => return Err(error),
-    };
+    match detect(disk, Hints::default().forced().thorough()) {
+        Ok(old) => Ok(block_sizes(&old)),
+        Err(Error::UnknownGeometry) => Ok(vec![covering_block_size(disk.size()).into()]),
+        Err(error) => Err(error),
+    }
+}
+
+/// The grid that the blocks show, then the label's if that is another.
+fn block_sizes(found: &Detected) -> Vec<u64> {
+    let mut sizes = vec![found.geometry.block_size.into()];
+    let label = found.label.as_ref().or(found.spare_label.as_ref());
+    sizes.extend(label.map(|label| u64::from(label.geometry.block_size)));
     sizes.dedup();
-    Ok(sizes)
+    sizes
 }
 
 /// The places of the headers on one grid.
