@@ -217,3 +217,17 @@ fn a_card_of_two_recorders_is_clean_after_one_format() {
     scratch.ok("fsck card.img");
     assert_eq!(ids(&scratch, "--block-size 64K"), [0; 0]);
 }
+
+#[test]
+fn a_used_card_is_clean_after_a_format_with_smaller_blocks() {
+    let scratch = Scratch::new();
+    let mut card = b"AFS1\x07\0\0\0".to_vec();
+    for piece in noise(7, 3 << 20).chunks(2000) {
+        card.extend([&(piece.len() as u32 | 0xd000_0000).to_le_bytes(), piece].concat());
+    }
+    card.extend([0, 0, 0, 0xed]);
+    card.resize(8 << 20, 0);
+    scratch.write("card.img", card);
+    scratch.ok("format card.img --force --block-size 16K");
+    scratch.ok("fsck card.img");
+}

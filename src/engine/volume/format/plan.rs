@@ -115,7 +115,7 @@ impl FormatPlan {
             wipe::overwrite(&disk, label.geometry, progress)?;
         }
         wipe::write_label(&disk, &label)?;
-        if found == wipe::Found::Headers {
+        if found == wipe::Found::Afs {
             wipe::clear_older_grids(&disk, &label, progress)?;
         }
         if let Some(host) = &medium.host {

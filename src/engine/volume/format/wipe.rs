@@ -15,7 +15,8 @@ use crate::progress::Progress;
 
 /// Progress is reported, and can cancel, after at most this much is overwritten.
 const OVERWRITE_STEP: u64 = 16 << 20;
-/// More unrecognised blocks than this are another use's data, and not worth a write each.
+/// Without a sign of AFS, more unrecognised blocks than this are another use's data,
+/// and not worth a write each.
 const MOST_SPOILT: usize = 64;
 const MOST_OLDER_GRIDS: usize = 4;
 /// This covers the pages by which a catalog without its header is known.
@@ -49,11 +50,11 @@ pub fn contents(disk: &Arc<Disk>) -> Result<Option<String>> {
     Ok(objects.into_iter().chain(other).reduce(|first, second| format!("{first} and {second}")))
 }
 
-/// What clearing a medium met of AFS.
+/// Whether clearing a medium met a label or a header.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Found {
-    Nothing,
-    Headers,
+    Afs,
+    NoAfs,
 }
 
 /// Clears the old headers and signatures, and the headers on the new grid. A power cut at any write
@@ -85,15 +86,16 @@ pub fn clear(disk: &Arc<Disk>, geometry: Geometry, progress: &dyn Progress) -> R
         grid.unreadable.iter().try_for_each(|&at| clear_sector(disk, at))?;
     }
     clear_signatures(disk)?;
-    // Old chunks behind a spoilt header would pass for a lost take of the new volume.
-    for grid in grids.iter().filter(|it| it.size == block_size && it.spoilt.len() <= MOST_SPOILT) {
-        clear_headers(disk, &grid.spoilt)?;
+    // Old chunks behind a spoilt header would pass for a lost take of the new volume. Smaller
+    // blocks than before start among such chunks by the thousand.
+    let found = if grids.iter().any(Headers::shows_afs) { Found::Afs } else { Found::NoAfs };
+    for grid in grids.iter().filter(|grid| grid.size == block_size) {
+        if found == Found::Afs || grid.spoilt.len() <= MOST_SPOILT {
+            clear_headers(disk, &grid.spoilt)?;
+        }
     }
     disk.flush()?;
-    let has_headers = |grid: &Headers| {
-        !grid.objects.is_empty() || !grid.others.is_empty() || !grid.catalogs.is_empty()
-    };
-    Ok(if grids.iter().any(has_headers) { Found::Headers } else { Found::Nothing })
+    Ok(found)
 }
 
 /// Once the label stands, clears the takes of earlier recorders with smaller blocks. They lay hidden
@@ -143,6 +145,7 @@ fn block_sizes(found: &Detected) -> Vec<u64> {
 #[derive(Default)]
 struct Headers {
     size: u64,
+    has_label: bool,
     objects: Vec<u64>,
     catalogs: Vec<u64>,
     others: Vec<u64>,
@@ -151,6 +154,11 @@ struct Headers {
 }
 
 impl Headers {
+    fn shows_afs(&self) -> bool {
+        let headers = [&self.objects, &self.catalogs, &self.others];
+        self.has_label || headers.iter().any(|places| !places.is_empty())
+    }
+
     /// Covers the whole medium, since firmware does not stop at a label's count.
     fn find(disk: &Disk, block_size: u64, progress: &dyn Progress) -> Result<Self> {
         progress.begin("formatting", Some(disk.size()));
@@ -167,7 +175,8 @@ impl Headers {
                 _ if probe::opens_catalog(&sector) => found.catalogs.push(at),
                 Mark::Header(header) if header.index == 0 => found.objects.push(at),
                 Mark::Header(_) | Mark::Retired(_) => found.others.push(at),
-                _ if at > 0 && Label::has_magic(&sector) => found.others.push(at),
+                _ if at == 0 && Label::has_magic(&sector) => found.has_label = true,
+                _ if Label::has_magic(&sector) => found.others.push(at),
                 Mark::Unrecognised if at > 0 => found.spoilt.push(at),
                 _ => {}
             }
