@@ -30,7 +30,7 @@ pub fn overlooked_block_size(card: &Card) -> Option<u32> {
 fn is_borne_out(card: &Card) -> bool {
     let ledger = card.ledger();
     let mean_payload = |block: u16| {
-        let before = ledger.table.slot(block)?.before.as_ref()?.sum();
+        let before = ledger.table.before(block)?.sum();
         before.checked_div(ledger.table.header(block)?.index.into())
     };
     let half = u64::from(card.geometry.block_size / 2);

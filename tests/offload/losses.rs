@@ -97,9 +97,13 @@ fn beside_another_file_system_nothing_is_freed_and_the_hint_works() {
 /// One take of three blocks, from block 1 on.
 fn record_a_long_take(scratch: &Scratch) {
     record(scratch, &[(7, &noise(7, 150_000))]);
-    let mut card = scratch.read("card.img");
-    card[..BLOCK].fill(0);
-    scratch.write("card.img", card);
+    scratch.patch("card.img", 0, &[0; BLOCK]);
+}
+
+/// The blocks of `record_three`, to lay on another card.
+fn three_small_blocks(scratch: &Scratch) -> Vec<u8> {
+    record_three(scratch);
+    scratch.read("card.img")[BLOCK..4 * BLOCK].to_vec()
 }
 
 #[test]
@@ -175,8 +179,7 @@ fn a_volume_in_a_second_partition_keeps_a_card_from_being_safe() {
 #[test]
 fn takes_between_the_blocks_of_a_label_are_found_or_told() {
     let scratch = Scratch::new();
-    record_three(&scratch);
-    let takes = scratch.read("card.img")[BLOCK..4 * BLOCK].to_vec();
+    let takes = three_small_blocks(&scratch);
     scratch.ok("format card.img --force --block-size 256K");
     // The recorder's first three takes are deleted, and with them all that lay in the label's block.
     scratch.patch("card.img", 4 * BLOCK as u64, &takes);
@@ -207,8 +210,7 @@ fn a_deleted_take_on_another_grid_hides_no_object_of_the_labels() {
 #[test]
 fn a_card_of_two_recorders_is_clean_after_one_format() {
     let scratch = Scratch::new();
-    record_three(&scratch);
-    let small_blocks = scratch.read("card.img")[BLOCK..4 * BLOCK].to_vec();
+    let small_blocks = three_small_blocks(&scratch);
     scratch.ok("format card.img --force --size 8M --plain --block-size 256K");
     scratch.feed("put card.img - --id 9", &noise(9, 600_000)).exits(0);
     scratch.patch("card.img", 0, &[0; 512]);

@@ -16,7 +16,6 @@ use crate::engine::volume::card::Card;
 use crate::engine::volume::read::ending::could_follow_a_loss;
 use crate::engine::volume::wiped::holds_anything;
 use crate::layout::header::Header;
-use crate::layout::totals::Totals;
 
 /// Among more first blocks than this, only objects of one block are told apart.
 const MAX_TWINS: usize = 4;
@@ -51,7 +50,7 @@ pub fn sequel(card: &Card, chain: &Chain, stale: &[u16], setting: Setting) -> Op
         return Some(Sequel::Mislabelled(block, end.next));
     }
     let mut with_next_index = stale.iter().filter(|&&block| table.header(block) == Some(end.next));
-    let may_follow = |block: &u16| match offsets_of(table, *block) {
+    let may_follow = |block: &u16| match table.before(*block) {
         Some(_) => could_follow_a_loss(table, &end, *block),
         None => end.is_full,
     };
@@ -67,7 +66,7 @@ pub fn may_go_on_unmarked(card: &Card, chain: &Chain) -> bool {
     let table = &ledger.table;
     let fits = |block: u16| {
         table.header(block).is_some_and(|header| header.index == end.next.index)
-            && offsets_of(table, block).is_some_and(|before| end.fits(before))
+            && table.before(block).is_some_and(|before| end.fits(before))
     };
     if table.orphans().any(fits) {
         return true;
@@ -93,12 +92,8 @@ fn mislabelled(table: &Table, end: &OpenEnd, stale: &[u16]) -> Option<u16> {
     let is_off = |header: Header| header.version == end.next.version && header != end.next;
     suspects.into_iter().find(|&block| {
         table.header(block).is_some_and(is_off)
-            && offsets_of(table, block).is_some_and(|it| end.fits(it))
+            && table.before(block).is_some_and(|it| end.fits(it))
     })
-}
-
-fn offsets_of(table: &Table, block: u16) -> Option<&Totals> {
-    table.slot(block)?.before.as_deref()
 }
 
 /// An ID that the object cannot keep, or cannot have to itself.

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use afsctl::check::Code;
 use afsctl::extract::{CopyError, Omission};
 use afsctl::host::Kept;
 use afsctl::{Finding, Object, Reach, Stretch, Trust, Volume};
@@ -122,7 +123,7 @@ pub fn tell_omission(global: &Global, omission: &Omission) {
         Omission::BlocksPassedOver(bytes) => {
             global.hint(&format!("run this again with `--block-size {bytes}`"));
         }
-        Omission::ImageCutShort(_) => global.hint("copy the card again, whole"),
+        Omission::ImageCutShort(_) => global.hint(Code::ImageCutShort.remedy()),
         _ => {}
     }
 }

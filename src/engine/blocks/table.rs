@@ -2,9 +2,11 @@
 
 use std::collections::{BTreeSet, HashSet};
 use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::Arc;
 
 use super::scan::Slot;
 use crate::layout::header::{Header, Mark};
+use crate::layout::totals::Totals;
 
 /// Fewer erased blocks than this at a card's end could all be deleted takes of one block.
 const UNTOUCHED_BLOCKS: usize = 8;
@@ -91,6 +93,11 @@ impl Table {
             (id, index, block, self.slots[usize::from(block)].head).hash(&mut hasher);
         }
         hasher.finish()
+    }
+
+    /// What a block's offset chunk says came before it.
+    pub fn before(&self, block: u16) -> Option<&Arc<Totals>> {
+        self.slot(block)?.before.as_ref()
     }
 
     /// Whether two blocks under the ID have one index.

@@ -51,7 +51,7 @@ fn loose_ends_before(ledger: &Ledger, wiped: u16) -> Vec<Link> {
         let is_loose = table.use_of(block) == Use::Live
             && !ledger.hidden.contains(&block)
             && table.at_index(header.id, header.index.checked_add(1)?).next().is_none();
-        let before = table.slot(block)?.before.clone()?;
+        let before = table.before(block)?.clone();
         is_loose.then_some(Link { block, header, before })
     };
     (0..wiped).rev().filter_map(loose_end).take(MOST_WALKED).collect()

@@ -107,7 +107,7 @@ impl FormatPlan {
             }
         }
         let disk = Arc::new(Disk::writable(medium.clone(), options.skip));
-        let found = wipe::clear(&disk, label.geometry, progress)?;
+        let former_use = wipe::clear(&disk, label.geometry, progress)?;
         if options.test {
             capacity::test(&medium, options.skip..medium.device.size(), progress)?;
         }
@@ -115,7 +115,7 @@ impl FormatPlan {
             wipe::overwrite(&disk, label.geometry, progress)?;
         }
         wipe::write_label(&disk, &label)?;
-        if found == wipe::Found::Afs {
+        if former_use == wipe::FormerUse::Afs {
             wipe::clear_older_grids(&disk, &label, progress)?;
         }
         if let Some(host) = &medium.host {

@@ -50,16 +50,16 @@ pub fn contents(disk: &Arc<Disk>) -> Result<Option<String>> {
     Ok(objects.into_iter().chain(other).reduce(|first, second| format!("{first} and {second}")))
 }
 
-/// Whether clearing a medium met a label or a header.
+/// What a medium held before it was cleared. A label or a header shows AFS.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Found {
+pub enum FormerUse {
     Afs,
-    NoAfs,
+    Other,
 }
 
 /// Clears the old headers and signatures, and the headers on the new grid. A power cut at any write
 /// leaves each old object whole or absent.
-pub fn clear(disk: &Arc<Disk>, geometry: Geometry, progress: &dyn Progress) -> Result<Found> {
+pub fn clear(disk: &Arc<Disk>, geometry: Geometry, progress: &dyn Progress) -> Result<FormerUse> {
     disk.check_writable()?;
     let block_size = u64::from(geometry.block_size);
     let mut sizes = old_block_sizes(disk)?;
@@ -88,14 +88,15 @@ pub fn clear(disk: &Arc<Disk>, geometry: Geometry, progress: &dyn Progress) -> R
     clear_signatures(disk)?;
     // Old chunks behind a spoilt header would pass for a lost take of the new volume. Smaller
     // blocks than before start among such chunks by the thousand.
-    let found = if grids.iter().any(Headers::shows_afs) { Found::Afs } else { Found::NoAfs };
+    let former_use =
+        if grids.iter().any(Headers::shows_afs) { FormerUse::Afs } else { FormerUse::Other };
     for grid in grids.iter().filter(|grid| grid.size == block_size) {
-        if found == Found::Afs || grid.spoilt.len() <= MOST_SPOILT {
+        if former_use == FormerUse::Afs || grid.spoilt.len() <= MOST_SPOILT {
             clear_headers(disk, &grid.spoilt)?;
         }
     }
     disk.flush()?;
-    Ok(found)
+    Ok(former_use)
 }
 
 /// Once the label stands, clears the takes of earlier recorders with smaller blocks. They lay hidden

@@ -33,7 +33,7 @@ pub fn may_be_cut_off(card: &Card, chain: &Chain) -> bool {
 /// But a deleted take would have left a rival of the last block too, unless that is a first block or
 /// the card has been full.
 pub fn could_follow_a_loss(table: &Table, end: &OpenEnd, block: u16) -> bool {
-    let Some(before) = table.slot(block).and_then(|slot| slot.before.as_ref()) else {
+    let Some(before) = table.before(block) else {
         return false;
     };
     let is_alone =
