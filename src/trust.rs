@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::engine::volume::read::ending;
+use crate::engine::volume::integrity::ending;
 use crate::{Codec, Damage, Doubt, Loss, Object, ObjectState, PcmFormat, Reader, Take};
 
 /// Finding the time of compressed bytes costs reads, so later stretches go without.

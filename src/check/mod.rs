@@ -27,19 +27,16 @@
 // lets `seal` add checksums. Both `examine` a block to learn what it should hold. `code` is the one
 // table of problems. `salvage`, `clone` and `look` never write.
 
-mod between;
 mod checker;
 mod clone;
 mod code;
 mod examine;
 mod find;
-mod guess;
 mod label;
 mod lenient;
 mod look;
 mod odometer;
 mod open;
-mod overwritten;
 mod plan;
 mod problem;
 mod repair;
@@ -47,12 +44,10 @@ mod report;
 mod run;
 mod salvage;
 mod seal;
-mod suspects;
 #[cfg(test)]
 mod tests;
 mod undo;
 
-pub(crate) use self::between::overlooked_block_size;
 pub use self::checker::Checker;
 pub use self::clone::copy::{Cloned, Fidelity, clone};
 pub use self::code::Code;
@@ -62,8 +57,7 @@ pub use self::look::map::{BlockUse, block_map};
 pub use self::look::overview::{
     CatalogOverview, GeometrySource, Overview, Protection, is_being_written,
 };
-pub use self::open::{how_to_unpack, open_to_rescue};
-pub use self::overwritten::has_overwritten_take;
+pub use self::open::{has_overwritten_take, how_to_unpack, open_to_rescue};
 pub use self::plan::Plan;
 pub use self::problem::{DamagedRange, Problem};
 pub use self::report::Report;

@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use super::overwritten::has_overwritten_take;
 use crate::device::{Access, Medium};
 use crate::engine::blocks::disk::Disk;
+use crate::engine::volume::integrity::overwritten;
 use crate::error::{Error, Result};
 use crate::layout::{SECTOR, archive};
 use crate::{Options, Volume};
@@ -14,6 +14,12 @@ use crate::{Options, Volume};
 pub fn open_to_rescue(image: impl AsRef<Path>, options: &Options) -> Result<Volume> {
     let medium = Medium::open(image.as_ref(), Access::Read)?;
     open_on(medium, &Options { writable: false, ..options.clone() })
+}
+
+/// Whether anything has been written over the start of a take's block, so that listings lack the take
+/// or show it damaged. A check names the block, and salvage copies out the rest of the take.
+pub fn has_overwritten_take(volume: &Volume) -> bool {
+    overwritten::has_overwritten_take(&volume.card)
 }
 
 pub(super) fn open_on(medium: Medium, options: &Options) -> Result<Volume> {

@@ -1,6 +1,7 @@
 //! What a card shows to be missing from any copy of all that it lists.
 
-use crate::engine::volume::condition::size_before_a_cut;
+use crate::engine::volume::integrity::between::overlooked_block_size;
+use crate::engine::volume::integrity::condition::size_before_a_cut;
 use crate::{Volume, check};
 
 /// Why a copy of every listed object may still not be all that the card held.
@@ -37,7 +38,7 @@ pub fn omissions(volume: &Volume) -> Vec<Omission> {
     if check::has_overwritten_take(volume) {
         omissions.push(Omission::OverwrittenTake);
     }
-    omissions.extend(check::overlooked_block_size(&volume.card).map(Omission::BlocksPassedOver));
+    omissions.extend(overlooked_block_size(&volume.card).map(Omission::BlocksPassedOver));
     omissions.extend(size_before_a_cut(&volume.card).map(Omission::ImageCutShort));
     omissions
 }

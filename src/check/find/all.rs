@@ -9,11 +9,11 @@ use crate::Object;
 use crate::Progress;
 use crate::check::code::Code;
 use crate::check::odometer::Odometer;
-use crate::check::overwritten;
 use crate::check::plan::Plan;
 use crate::check::problem::{Subject, counted};
-use crate::check::suspects::{Cover, wiped_first_block};
 use crate::engine::volume::card::Card;
+use crate::engine::volume::integrity::overwritten;
+use crate::engine::volume::integrity::suspects::{Cover, wiped_first_block};
 use crate::engine::volume::ledger::{Key, Ledger};
 use crate::error::Result;
 

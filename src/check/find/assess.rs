@@ -8,12 +8,12 @@ use super::pass::Tally;
 use super::{damage, doubts};
 use crate::Object;
 use crate::check::code::Code;
-use crate::check::guess::block_size_is_a_guess;
 use crate::check::problem::counted;
 use crate::check::repair::{Fix, empty_blocks, has_room_to_end, is_risky_to_close};
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::window::Window;
+use crate::engine::volume::integrity::guess::block_size_is_a_guess;
 use crate::layout::header::Version;
 
 struct Assessor<'a> {

@@ -5,7 +5,7 @@ use crate::check::code::Code;
 use crate::check::problem::Problem;
 use crate::engine::catalog::entry::{Content, Entry};
 use crate::engine::volume::card::Card;
-use crate::engine::volume::identify::Fate;
+use crate::engine::volume::identity::fate::Fate;
 
 pub fn inspect(card: &Card, found: &mut Diagnosis) {
     let dropped = card.ledger().dropped.clone();

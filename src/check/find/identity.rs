@@ -13,8 +13,8 @@ use crate::engine::blocks::table::{Table, Use};
 use crate::engine::blocks::window::Window;
 use crate::engine::catalog::entry::{Content, Notes};
 use crate::engine::volume::card::Card;
-use crate::engine::volume::read::ending::could_follow_a_loss;
-use crate::engine::volume::wiped::holds_anything;
+use crate::engine::volume::integrity::ending::could_follow_a_loss;
+use crate::engine::volume::integrity::wiped::holds_anything;
 use crate::layout::header::Header;
 
 /// Among more first blocks than this, only objects of one block are told apart.

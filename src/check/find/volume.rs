@@ -3,9 +3,7 @@
 use std::collections::HashSet;
 
 use super::diagnosis::Diagnosis;
-use crate::check::between::overlooked_block_size;
 use crate::check::code::Code;
-use crate::check::guess::block_size_is_a_guess;
 use crate::check::label::label_sector;
 use crate::check::plan::Plan;
 use crate::check::problem::counted;
@@ -14,7 +12,9 @@ use crate::engine::blocks::table::Use;
 use crate::engine::catalog::discover::holds_pages;
 use crate::engine::detect::Basis;
 use crate::engine::volume::card::Card;
-use crate::engine::volume::condition::size_before_a_cut;
+use crate::engine::volume::integrity::between::overlooked_block_size;
+use crate::engine::volume::integrity::condition::size_before_a_cut;
+use crate::engine::volume::integrity::guess::block_size_is_a_guess;
 use crate::layout::footer::{self, FOOTER_LEN};
 use crate::layout::header::{Header, MAGIC_LEN, Mark, Version};
 use crate::layout::label::Label;

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use crate::check::plan::Plan;
 use crate::engine::blocks::table::Use;
 use crate::engine::volume::card::Card;
-use crate::engine::volume::wiped::wiped_sequels;
+use crate::engine::volume::integrity::wiped::wiped_sequels;
 use crate::layout::{SECTOR, is_erased};
 
 /// How many blocks that turn out to hold something are looked at.

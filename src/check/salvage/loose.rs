@@ -12,7 +12,7 @@ use crate::engine::blocks::table::Use;
 use crate::engine::blocks::window::Window;
 use crate::engine::catalog::discover::holds_pages;
 use crate::engine::volume::card::Card;
-use crate::engine::volume::judge::{Clues, Listener};
+use crate::engine::volume::joins::scorer::{Clues, Listener};
 use crate::error::Result;
 use crate::layout::header::Mark;
 use crate::{PcmFormat, Progress};

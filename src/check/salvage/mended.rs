@@ -4,10 +4,10 @@
 use std::io;
 use std::sync::Arc;
 
-use crate::check::overwritten::Survivors;
 use crate::device::{Device, Medium};
 use crate::engine::blocks::disk::Disk;
 use crate::engine::volume::card::Card;
+use crate::engine::volume::integrity::overwritten::Survivors;
 use crate::error::Result;
 use crate::layout::chunk::Tag;
 use crate::layout::header::{Header, Version};

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use super::mended::{self, HEADER};
 use super::piece::{Piece, PieceKind, Visit, Whereabouts};
-use crate::check::overwritten::{Survivors, search};
 use crate::engine::blocks::chain::{Chain, Link};
 use crate::engine::blocks::resolve::{self, Join, Judge};
 use crate::engine::blocks::survey::Depth;
 use crate::engine::volume::card::Card;
-use crate::engine::volume::judge::{Clues, Listener};
+use crate::engine::volume::integrity::overwritten::{Survivors, search};
+use crate::engine::volume::joins::scorer::{Clues, Listener};
 use crate::error::Result;
 use crate::layout::header::Header;
 use crate::layout::totals::Totals;

@@ -3,8 +3,8 @@
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 use std::time::{SystemTime, UNIX_EPOCH};
 
-use super::evidence::EvidenceCache;
-use super::judge::{Clues, Listener};
+use super::integrity::chain_cache::EvidenceCache;
+use super::joins::scorer::{Clues, Listener};
 use super::ledger::Ledger;
 use super::load::load;
 use super::options::Options;

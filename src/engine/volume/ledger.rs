@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use super::identify::Fate;
+use super::identity::fate::Fate;
 use crate::engine::blocks::scan::{NOTHING, Slot};
 use crate::engine::blocks::table::Table;
 use crate::engine::catalog::entry::{Entry, Standing};

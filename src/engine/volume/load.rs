@@ -5,7 +5,7 @@ use std::sync::mpsc::sync_channel;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::bind::bind;
+use super::identity::bind::bind;
 use super::ledger::Ledger;
 use crate::engine::blocks::disk::Disk;
 use crate::engine::blocks::scan::{Scan, Slot, scan};

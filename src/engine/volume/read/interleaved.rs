@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::{fmt, io};
 
 use super::guard::Guard;
-use super::scrutiny::Scrutiny;
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::cursor::{Cursor, Fetched, Run};
+use crate::engine::volume::integrity::verify_mode::VerifyMode;
 use crate::error::{Error, Result};
 use crate::layout::totals::{STREAMS, Totals};
 
@@ -14,7 +14,7 @@ use crate::layout::totals::{STREAMS, Totals};
 pub struct Interleaved {
     cursor: Cursor,
     guard: Guard,
-    scrutiny: Scrutiny,
+    verify_mode: VerifyMode,
     /// The chain as the caller's object has it.
     shown: Arc<Chain>,
     run: Option<Run>,
@@ -22,8 +22,13 @@ pub struct Interleaved {
 }
 
 impl Interleaved {
-    pub(super) fn new(cursor: Cursor, guard: Guard, scrutiny: Scrutiny, shown: Arc<Chain>) -> Self {
-        Self { cursor, guard, scrutiny, shown, run: None, given: Totals::default() }
+    pub(super) fn new(
+        cursor: Cursor,
+        guard: Guard,
+        verify_mode: VerifyMode,
+        shown: Arc<Chain>,
+    ) -> Self {
+        Self { cursor, guard, verify_mode, shown, run: None, given: Totals::default() }
     }
 
     /// Fills the start of `buffer` from one stream, and returns that stream and the byte count.
@@ -89,12 +94,12 @@ impl Interleaved {
         if self.cursor.link + 1 == chain.links.len() {
             return Ok(false);
         }
-        if !Arc::ptr_eq(&self.scrutiny.after_block(&self.cursor)?, &chain) {
+        if !Arc::ptr_eq(&self.verify_mode.after_block(&self.cursor)?, &chain) {
             // A link that was taken on trust does not hold.
             return Err(Error::Damaged(0..self.given[0]));
         }
         for (stream, size) in chain.totals.streams() {
-            let from = self.scrutiny.doubtful_from(&self.shown, &chain, stream);
+            let from = self.verify_mode.doubtful_from(&self.shown, &chain, stream);
             if from.is_some_and(|from| from <= after[stream] && from < size) {
                 return Err(Error::Damaged(after[stream]..size));
             }

@@ -6,9 +6,7 @@ use std::sync::Arc;
 use super::guard::{Guard, Hold, Stamp};
 use super::interleaved::Interleaved;
 use super::location::Location;
-use super::proof::Proof;
 use super::reader::Reader;
-use super::scrutiny::Scrutiny;
 use super::snapshot::{Body, Snapshot};
 use super::state::ObjectState;
 use super::stream::Stream;
@@ -16,6 +14,8 @@ use crate::audio::PcmFormat;
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::cursor::Cursor;
 use crate::engine::blocks::doubt::Doubt;
+use crate::engine::volume::integrity::proof::Proof;
+use crate::engine::volume::integrity::verify_mode::VerifyMode;
 
 use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::walker::Stop;
@@ -37,7 +37,7 @@ pub struct Object {
     pub(crate) card: Arc<Card>,
     pub(crate) entry: Option<Arc<Entry>>,
     pub(crate) body: Body,
-    scrutiny: Scrutiny,
+    verify_mode: VerifyMode,
     is_recording: bool,
     hold: Option<Arc<Hold>>,
 }
@@ -57,8 +57,8 @@ impl fmt::Debug for Object {
 impl Object {
     /// `None` if it is gone, or is a folder.
     pub(crate) fn look_up(card: &Arc<Card>, key: Key) -> Option<Self> {
-        let Snapshot { entry, body, scrutiny, is_recording } = Snapshot::of(card, key)?;
-        Some(Self { card: card.clone(), entry, body, scrutiny, is_recording, hold: None })
+        let Snapshot { entry, body, verify_mode, is_recording } = Snapshot::of(card, key)?;
+        Some(Self { card: card.clone(), entry, body, verify_mode, is_recording, hold: None })
     }
 
     /// The ID that firmware knows it by. A packed file has none.
@@ -182,15 +182,16 @@ impl Object {
     /// The same object, with readers that believe its index instead of proving the blocks before
     /// what they read. They seek at once, but can serve a deleted take's bytes.
     pub fn quick(&self) -> Self {
-        let scrutiny = self.scrutiny.proof().cloned().map_or(Scrutiny::Needless, Scrutiny::Quick);
-        Self { scrutiny, ..self.clone() }
+        let verify_mode =
+            self.verify_mode.proof().cloned().map_or(VerifyMode::Needless, VerifyMode::Quick);
+        Self { verify_mode, ..self.clone() }
     }
 
     /// Proves that the blocks before byte `end` of a stream are its own, which a reader would
     /// otherwise do when it gets there. Returns the object as it has turned out, which can be shorter,
     /// ambiguous or damaged. From the stream's end on, `end` stands for the whole object.
     pub fn proved_to(&self, stream: u8, end: u64, progress: &dyn Progress) -> Result<Self> {
-        let Scrutiny::Proving(proof) = &self.scrutiny else { return Ok(self.clone()) };
+        let VerifyMode::Proving(proof) = &self.verify_mode else { return Ok(self.clone()) };
         let is_whole = end >= self.stream_size(stream);
         let last = if is_whole {
             usize::MAX
@@ -203,22 +204,24 @@ impl Object {
 
     /// The object as the reads so far have shown it to be.
     pub fn latest(&self) -> Self {
-        self.scrutiny.proof().map_or_else(|| self.clone(), |proof| self.with_chain(proof.chain()))
+        self.verify_mode
+            .proof()
+            .map_or_else(|| self.clone(), |proof| self.with_chain(proof.chain()))
     }
 
     /// The object as it reads if a stream without a header holds samples of this format. The
     /// waveform can then tell its blocks from a deleted take's.
     pub fn assuming(&self, stream: u8, format: PcmFormat) -> Result<Self> {
-        let Some(first) = self.scrutiny.proof().map(|proof| proof.chain().first().block) else {
+        let Some(first) = self.verify_mode.proof().map(|proof| proof.chain().first().block) else {
             return Ok(self.clone());
         };
         let proof = Proof::of(&self.card, first, Some((stream, format))).ok_or(Error::Removed)?;
         let object = self.with_chain(proof.chain());
-        let scrutiny = match self.scrutiny {
-            Scrutiny::Quick(_) => Scrutiny::Quick(proof),
-            _ => Scrutiny::Proving(proof),
+        let verify_mode = match self.verify_mode {
+            VerifyMode::Quick(_) => VerifyMode::Quick(proof),
+            _ => VerifyMode::Proving(proof),
         };
-        Self { scrutiny, ..object }.unless_gone()
+        Self { verify_mode, ..object }.unless_gone()
     }
 
     /// Reads one stream. A stream without data reads as empty.
@@ -233,8 +236,9 @@ impl Object {
                 packed::read(&self.card, serial, own).map(Reader::of_packed)
             }
             Body::Blocks(chain, stamp) => {
-                let scrutiny = self.scrutiny.clone();
-                let stream = Stream::new(self.cursor(chain), self.guard(stamp), scrutiny, stream);
+                let verify_mode = self.verify_mode.clone();
+                let stream =
+                    Stream::new(self.cursor(chain), self.guard(stamp), verify_mode, stream);
                 Ok(Reader::of_blocks(stream))
             }
         }
@@ -267,18 +271,18 @@ impl Object {
 
     /// The object once every join has been judged, for a caller that walks the blocks itself.
     pub(crate) fn with_joins_heard(&self) -> Result<Self> {
-        let Some(proof) = self.scrutiny.proof() else { return Ok(self.clone()) };
+        let Some(proof) = self.verify_mode.proof() else { return Ok(self.clone()) };
         Ok(self.with_chain(proof.hear_all()?))
     }
 
     /// The object with every block walked and every join judged.
     pub(crate) fn resolved_exactly(&self) -> Result<Self> {
-        let Some(proof) = self.scrutiny.proof() else { return Ok(self.clone()) };
+        let Some(proof) = self.verify_mode.proof() else { return Ok(self.clone()) };
         Ok(self.with_chain(proof.start_again()?))
     }
 
     pub(crate) fn is_quick(&self) -> bool {
-        matches!(self.scrutiny, Scrutiny::Quick(_))
+        matches!(self.verify_mode, VerifyMode::Quick(_))
     }
 
     pub(crate) fn chain(&self) -> Option<&Arc<Chain>> {
@@ -364,7 +368,7 @@ impl Object {
         Ok(Interleaved::new(
             self.cursor(chain),
             self.guard(stamp),
-            self.scrutiny.clone(),
+            self.verify_mode.clone(),
             shown.clone(),
         ))
     }

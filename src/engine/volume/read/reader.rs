@@ -6,11 +6,11 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::guard::Guard;
-use super::scrutiny::Scrutiny;
 use super::stream::{Served, Stream};
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::cursor::Cursor;
 use crate::engine::volume::card::Card;
+use crate::engine::volume::integrity::verify_mode::VerifyMode;
 use crate::engine::volume::packed::Unpacked;
 use crate::error::{Error, Result};
 
@@ -61,7 +61,7 @@ impl Reader {
 
     /// The same from any view of the card.
     pub(crate) fn of_cursor(card: &Arc<Card>, cursor: Cursor, stream: u8) -> Self {
-        Self::of_blocks(Stream::new(cursor, Guard::new(card, None), Scrutiny::Needless, stream))
+        Self::of_blocks(Stream::new(cursor, Guard::new(card, None), VerifyMode::Needless, stream))
     }
 
     fn of(source: Source) -> Self {

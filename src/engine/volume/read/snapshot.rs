@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use super::guard::Stamp;
-use super::proof::Proof;
-use super::scrutiny::Scrutiny;
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::survey::Depth;
 use crate::engine::catalog::entry::{Content, Entry, Packed};
 use crate::engine::volume::card::Card;
+use crate::engine::volume::integrity::proof::Proof;
+use crate::engine::volume::integrity::verify_mode::VerifyMode;
 use crate::engine::volume::ledger::Key;
 
 #[derive(Clone)]
@@ -20,7 +20,7 @@ pub enum Body {
 pub struct Snapshot {
     pub entry: Option<Arc<Entry>>,
     pub body: Body,
-    pub scrutiny: Scrutiny,
+    pub verify_mode: VerifyMode,
     pub is_recording: bool,
 }
 
@@ -57,7 +57,7 @@ impl Snapshot {
     }
 
     fn vouched_for(entry: Option<Arc<Entry>>, body: Body) -> Self {
-        Self { entry, body, scrutiny: Scrutiny::Needless, is_recording: false }
+        Self { entry, body, verify_mode: VerifyMode::Needless, is_recording: false }
     }
 
     fn resolved(card: &Arc<Card>, entry: Option<Arc<Entry>>, stamp: Stamp) -> Option<Self> {
@@ -68,7 +68,7 @@ impl Snapshot {
             return Some(Self {
                 entry,
                 body,
-                scrutiny: Scrutiny::Proving(proof),
+                verify_mode: VerifyMode::Proving(proof),
                 is_recording: false,
             });
         }

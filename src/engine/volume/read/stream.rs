@@ -4,9 +4,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::guard::Guard;
-use super::scrutiny::Scrutiny;
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::cursor::{Cursor, Fetched, Run};
+use crate::engine::volume::integrity::verify_mode::VerifyMode;
 use crate::error::Result;
 
 /// Walking this far ahead is cheaper than a search.
@@ -32,7 +32,7 @@ enum Sighting {
 pub struct Stream {
     cursor: Cursor,
     guard: Guard,
-    scrutiny: Scrutiny,
+    verify_mode: VerifyMode,
     number: u8,
     /// The chain as the caller's object has it.
     shown: Arc<Chain>,
@@ -47,13 +47,13 @@ pub struct Stream {
 }
 
 impl Stream {
-    pub fn new(cursor: Cursor, guard: Guard, scrutiny: Scrutiny, number: u8) -> Self {
+    pub fn new(cursor: Cursor, guard: Guard, verify_mode: VerifyMode, number: u8) -> Self {
         let shown = cursor.chain.clone();
         Self {
-            doubtful_from: scrutiny.doubtful_from(&shown, &shown, number).unwrap_or(u64::MAX),
+            doubtful_from: verify_mode.doubtful_from(&shown, &shown, number).unwrap_or(u64::MAX),
             cursor,
             guard,
-            scrutiny,
+            verify_mode,
             number,
             shown,
             run: None,
@@ -145,7 +145,7 @@ impl Stream {
 
     /// Enters the block that holds `position`, unless something else is found first.
     fn leave_block(&mut self, position: u64) -> Result<Option<Sighting>> {
-        let chain = self.scrutiny.after_block(&self.cursor)?;
+        let chain = self.verify_mode.after_block(&self.cursor)?;
         if self.adopt(chain) || self.prove_as_far_as(position)? {
             return Ok(Some(Sighting::AnotherChain));
         }
@@ -161,7 +161,7 @@ impl Stream {
     /// Returns whether that has led to another chain.
     fn prove_as_far_as(&mut self, position: u64) -> Result<bool> {
         let link = self.cursor.chain.link_of(self.number, position);
-        let chain = self.scrutiny.before_jump(&self.cursor.chain, link)?;
+        let chain = self.verify_mode.before_jump(&self.cursor.chain, link)?;
         Ok(self.adopt(chain))
     }
 
@@ -182,7 +182,7 @@ impl Stream {
         {
             self.disproved = Some(in_this_block);
         }
-        let doubtful_from = self.scrutiny.doubtful_from(&self.shown, &chain, self.number);
+        let doubtful_from = self.verify_mode.doubtful_from(&self.shown, &chain, self.number);
         self.doubtful_from = doubtful_from.unwrap_or(u64::MAX);
         self.cursor.switch_to(chain);
         self.run = None;

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use super::identify::{Fate, Identifier, is_near};
-use super::ledger::Ledger;
+use super::fate::{Fate, Identifier, is_near};
 use crate::engine::blocks::disk::Disk;
 use crate::engine::blocks::table::{Table, Use};
 use crate::engine::catalog::entry::{Content, Entry};
 use crate::engine::catalog::record::Record;
 use crate::engine::catalog::standing::Standing;
+use crate::engine::volume::ledger::Ledger;
 use crate::layout::header::{Header, Mark};
 
 pub fn bind(disk: &Arc<Disk>, ledger: &mut Ledger) {

@@ -5,8 +5,8 @@ use crate::engine::blocks::resolve::OpenEnd;
 use crate::engine::blocks::table::Table;
 use crate::engine::blocks::window::Window;
 use crate::engine::volume::card::Card;
-use crate::engine::volume::condition::{size_before_a_cut, unreadable_blocks};
-use crate::engine::volume::wiped::wiped_sequels;
+use crate::engine::volume::integrity::condition::{size_before_a_cut, unreadable_blocks};
+use crate::engine::volume::integrity::wiped::wiped_sequels;
 
 /// The image may end within it. Or its next block may be one that the table lacks, or one that
 /// follows a lost stretch.

@@ -5,7 +5,6 @@
 use std::ops::Range;
 
 use super::suspects::{Cover, suspects, wiped_first_block};
-use crate::Volume;
 use crate::engine::blocks::walker::{Extent, Step, Stop, Walker};
 use crate::engine::blocks::window::Window;
 use crate::engine::volume::card::Card;
@@ -39,14 +38,12 @@ pub struct Survivors {
     pub is_full: bool,
 }
 
-/// Whether anything has been written over the start of a take's block, so that listings lack the take
-/// or show it damaged. A check names the block, and salvage copies out the rest of the take.
-pub fn has_overwritten_take(volume: &Volume) -> bool {
-    wiped_first_block(&volume.card).is_some() || !all_survivors(&volume.card).is_empty()
+pub fn has_overwritten_take(card: &Card) -> bool {
+    wiped_first_block(card).is_some() || !all_survivors(card).is_empty()
 }
 
 /// Leaves out the blocks that only need their header restored.
-pub(super) fn search(card: &Card) -> Vec<Survivors> {
+pub fn search(card: &Card) -> Vec<Survivors> {
     all_survivors(card).into_iter().filter(|it| it.cover != Cover::NearlyAHeader).collect()
 }
 

@@ -10,7 +10,7 @@ use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::walker::Stop;
 use crate::engine::blocks::window::Window;
 use crate::engine::volume::card::Card;
-use crate::engine::volume::evidence::{Evidence, Premises, SharedEvidence};
+use crate::engine::volume::integrity::chain_cache::{Evidence, Premises, SharedEvidence};
 use crate::error::{Error, Result};
 use crate::lock::lock;
 use crate::progress::{NoProgress, Progress};

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::progress::NoProgress;
 
 #[derive(Clone)]
-pub enum Scrutiny {
+pub enum VerifyMode {
     /// The chain needs no proof: checksums vouch for it, or afsctl is recording it, or it is no
     /// object's.
     Needless,
@@ -19,7 +19,7 @@ pub enum Scrutiny {
     Quick(Proof),
 }
 
-impl Scrutiny {
+impl VerifyMode {
     pub fn proof(&self) -> Option<&Proof> {
         match self {
             Self::Needless => None,

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use crc32fast::hash;
 
-use super::likeness::{HEAD, has_other_blocks, is_telling, nearly_everything_differs};
+use super::checksum_match::{HEAD, has_other_blocks, is_telling, nearly_everything_differs};
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::disk::Disk;
 use crate::engine::blocks::scan::Slot;

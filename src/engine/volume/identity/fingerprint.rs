@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::likeness::{HEAD, is_telling, variety};
+use super::checksum_match::{HEAD, is_telling, variety};
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::cursor::Cursor;
 use crate::engine::blocks::disk::Disk;

@@ -1,6 +1,6 @@
 //! What is wrong with a medium as a whole, and so with any listing of it.
 
-use super::card::Card;
+use crate::engine::volume::card::Card;
 use crate::error::{Error, Result};
 use crate::layout::header::Mark;
 

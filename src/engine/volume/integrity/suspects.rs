@@ -3,8 +3,8 @@
 use crate::engine::blocks::table::Use;
 use crate::engine::catalog::entry::Content;
 use crate::engine::volume::card::Card;
+use crate::engine::volume::integrity::wiped::wiped_sequels;
 use crate::engine::volume::ledger::Ledger;
-use crate::engine::volume::wiped::wiped_sequels;
 use crate::layout::SECTOR;
 use crate::layout::header::Mark;
 use crate::layout::label::Label;

@@ -3,14 +3,14 @@
 //! A recorder erases a block whole and fills it from the front. So it leaves no block that starts
 //! erased and holds something further on. afsctl does, when power fails before a flush.
 
-use super::card::Card;
-use super::ledger::Ledger;
 use crate::engine::blocks::chain::Link;
 use crate::engine::blocks::scan::Slot;
 use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::table::Use;
 use crate::engine::blocks::walker::Stop;
 use crate::engine::blocks::window::Window;
+use crate::engine::volume::card::Card;
+use crate::engine::volume::ledger::Ledger;
 use crate::layout::{SECTOR, is_erased};
 
 /// Every command looks, so only this many empty blocks are sampled.

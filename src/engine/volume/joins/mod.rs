@@ -1,0 +1,3 @@
+//! Scores a join between two blocks.
+
+pub mod scorer;
