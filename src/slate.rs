@@ -2,8 +2,9 @@
 
 use std::time::SystemTime;
 
+use globset::{Glob, GlobMatcher};
 use jiff::civil::DateTime;
-use jiff::tz::TimeZone;
+use jiff::tz::{Offset, TimeZone};
 
 use crate::engine::catalog::entry::Sound;
 use crate::engine::catalog::names;
@@ -11,7 +12,7 @@ use crate::{Filter, Listing, Metadata, Object, Summary, Take, TakeOptions, Volum
 
 /// The keys that storing a WAV file turns into tags, which a user may since have changed or removed.
 const STORED_KEYS: [&str; 3] = ["project", "scene", "take"];
-const OTHER_KEYS: [&str; 2] = ["timecode", "date"];
+pub(crate) const SLATE_KEYS: [&str; 5] = ["project", "scene", "take", "timecode", "date"];
 
 /// What a take is known by on a sound report. A tag of the same key holds over the recorder's note.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -55,18 +56,22 @@ impl Slate {
     /// What it says, as keys and values.
     pub fn tags(&self) -> impl Iterator<Item = (&'static str, &str)> {
         let values = [&self.project, &self.scene, &self.take, &self.timecode, &self.date];
-        let keys = STORED_KEYS.into_iter().chain(OTHER_KEYS);
-        keys.zip(values).filter_map(|(key, value)| Some((key, value.as_deref()?)))
+        SLATE_KEYS.into_iter().zip(values).filter_map(|(key, value)| Some((key, value.as_deref()?)))
     }
 
-    /// Lists what passes `filter` and has all of `tags`, in the catalog or on its slate. Without a
-    /// value, any will do. Takes are read only for the keys of a slate.
+    /// Lists what passes `filter` and has all of `tags`, in the catalog or on its slate. A value
+    /// may be a glob, and without one any will do. Takes are read only for the keys of a slate.
     pub fn search(volume: &Volume, mut filter: Filter, tags: &[(&str, Option<&str>)]) -> Listing {
-        let is_on_a_slate = |key: &str| STORED_KEYS.contains(&key) || OTHER_KEYS.contains(&key);
-        let (sought, others): (Vec<_>, Vec<_>) =
-            tags.iter().partition(|(key, _)| is_on_a_slate(key));
-        for (key, value) in others {
-            filter = filter.tag(key, value);
+        let mut sought = Vec::new();
+        for &(key, value) in tags {
+            let glob = value.filter(|it| it.contains(['*', '?', '[', '{']));
+            let glob = glob.and_then(|it| Glob::new(&names::key(it)).ok());
+            if !SLATE_KEYS.contains(&key) {
+                filter = filter.tag(key, value.filter(|_| glob.is_none()));
+            }
+            if glob.is_some() || SLATE_KEYS.contains(&key) {
+                sought.push(SoughtTag { key, value, glob: glob.map(|it| it.compile_matcher()) });
+            }
         }
         let listing = volume.list(&filter);
         if sought.is_empty() {
@@ -77,15 +82,30 @@ impl Slate {
     }
 }
 
-fn has_all(object: &Object, tags: &[(&str, Option<&str>)]) -> bool {
+struct SoughtTag<'a> {
+    key: &'a str,
+    value: Option<&'a str>,
+    glob: Option<GlobMatcher>,
+}
+
+impl SoughtTag<'_> {
+    /// A value such as `12[a]` finds itself, as well as what it matches as a glob.
+    fn fits(&self, key: &str, value: &str) -> bool {
+        let value = names::key(value);
+        names::key(key) == names::key(self.key)
+            && (self.value.is_none_or(|sought| names::key(sought) == value)
+                || self.glob.as_ref().is_some_and(|glob| glob.is_match(&*value)))
+    }
+}
+
+fn has_all(object: &Object, tags: &[SoughtTag]) -> bool {
     let mut slate = None;
-    tags.iter().all(|&(key, value)| {
-        if is_settled(object, key) {
-            return object.has_tag(key, value);
+    tags.iter().all(|sought| {
+        if is_settled(object, sought.key) {
+            return object.tags().any(|(key, value)| sought.fits(key, value));
         }
-        let fits = |noted: &str| value.is_none_or(|value| names::key(value) == names::key(noted));
         let mut noted = slate.get_or_insert_with(|| Slate::of(object)).tags();
-        noted.any(|(own, noted)| own == key && fits(noted))
+        noted.any(|(key, value)| sought.fits(key, value))
     })
 }
 
@@ -98,7 +118,7 @@ fn was_examined(object: &Object) -> bool {
     object.notes().is_some_and(|notes| matches!(notes.sound, Sound::Wav { .. }))
 }
 
-fn notes_in(object: &Object) -> Metadata {
+pub(crate) fn notes_in(object: &Object) -> Metadata {
     let object = object.quick();
     let read = || {
         // This costs no read for most objects that are no recording.
@@ -108,8 +128,9 @@ fn notes_in(object: &Object) -> Metadata {
     read().unwrap_or_default()
 }
 
-/// A recorder's clock has no zone, so it is taken to be this computer's.
+/// Unless the recording states its offset from UTC, its clock is taken to be this computer's.
 pub(crate) fn time_of_recording(noted: &Metadata) -> Option<SystemTime> {
     let civil: DateTime = noted.date.as_ref()?.parse().ok()?;
-    TimeZone::system().to_timestamp(civil).ok()?.try_into().ok()
+    let stated = noted.utc_offset.and_then(|seconds| Offset::from_seconds(seconds).ok());
+    stated.map_or_else(TimeZone::system, TimeZone::fixed).to_timestamp(civil).ok()?.try_into().ok()
 }

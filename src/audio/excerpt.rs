@@ -41,6 +41,14 @@ impl Excerpt {
         (self.frames.contains(&frame) || at_kept_end).then(|| frame - self.frames.start)
     }
 
+    /// What is left of a region of `length` frames. One of no length is a marker.
+    pub fn place_region(&self, start: u64, length: u64) -> Option<Range<u64>> {
+        let end = start.saturating_add(length).min(self.frames.end);
+        let holds_the_first_frame = (start..end).contains(&self.frames.start);
+        let first = if holds_the_first_frame { 0 } else { self.place(start)? };
+        Some(first..end - self.frames.start)
+    }
+
     /// One for each of its channels.
     pub fn split(&self) -> impl Iterator<Item = Self> {
         let count = self.channels.len();

@@ -36,7 +36,7 @@ pub use self::{
     format::PcmFormat,
     recording::{Recording, position_after},
     selection::Selection,
-    tags::Metadata,
+    tags::{BwfFields, BwfTags, Metadata},
     time::Time,
     wav::{may_start_a_wav, strip_header},
     waveform::{Colour, Level, Waveform},

@@ -4,7 +4,7 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 
 use super::wav::{self, Chunk, Container, format_chunk};
-use super::{AudioError, Metadata, PcmFormat};
+use super::{AudioError, BwfTags, Metadata, PcmFormat};
 
 /// How much is read at a time in a pass over the samples.
 pub(super) const BATCH_BYTES: u64 = 1 << 20;
@@ -17,6 +17,8 @@ pub struct Recording {
     pub frames: u64,
     /// The header's data size was a placeholder, stale or wrong.
     pub unfinished: bool,
+    /// What every export adds to `bext` and iXML, if it is to be a Broadcast Wave file.
+    pub bwf: Option<BwfTags>,
     /// Absent for raw samples.
     pub(super) container: Option<Container>,
 }
@@ -30,6 +32,7 @@ impl Recording {
             data_start: found.data.start,
             frames: (found.data.end - found.data.start) / found.format.frame_bytes(),
             unfinished: found.unfinished,
+            bwf: None,
             container: Some(found.container),
         })
     }
@@ -47,13 +50,20 @@ impl Recording {
         }
         let format = found.format;
         let container = found.container.followed_by(frames * format.frame_bytes(), trailer_bytes);
-        Ok(Self { format, data_start, frames, unfinished: false, container: Some(container) })
+        Ok(Self {
+            format,
+            data_start,
+            frames,
+            unfinished: false,
+            bwf: None,
+            container: Some(container),
+        })
     }
 
     /// Headerless samples in bytes `start..len` of a source.
     pub fn raw(format: PcmFormat, start: u64, len: u64) -> Self {
         let frames = len.saturating_sub(start) / format.frame_bytes();
-        Self { format, data_start: start, frames, unfinished: false, container: None }
+        Self { format, data_start: start, frames, unfinished: false, bwf: None, container: None }
     }
 
     pub fn is_raw(&self) -> bool {

@@ -19,15 +19,15 @@ impl Division {
     /// The format in `options` is for stream 0 of every object that is not known to be something else.
     pub fn as_wav(object: &Object, options: &TakeOptions) -> Self {
         let mut division = Self::as_stored(object);
+        let self_describing = TakeOptions { bwf: options.bwf, ..TakeOptions::default() };
         if options.pcm.is_some() && may_be_samples(object) {
             division.add(object, TakeOptions { stream: None, ..*options });
         } else {
-            division.add(object, TakeOptions::default());
+            division.add(object, self_describing);
         }
         for stream in division.stored.clone() {
             if division.stored.contains(&stream) {
-                division
-                    .add(object, TakeOptions { stream: Some(stream), ..TakeOptions::default() });
+                division.add(object, TakeOptions { stream: Some(stream), ..self_describing });
             }
         }
         division
@@ -43,7 +43,8 @@ impl Division {
     }
 }
 
-fn may_be_samples(object: &Object) -> bool {
+/// Whether a format that is given for a whole card applies to stream 0 of this object.
+pub(crate) fn may_be_samples(object: &Object) -> bool {
     object.pcm(0).is_none() && object.stream_size(0) > 0 && !is_something_else(object)
 }
 

@@ -21,7 +21,7 @@
 
 // `bytes` and `wav` copy one object to an `output`, and `tree` copies many. `stored` reads a stream as
 // it is, `content` tells what it holds, `division` which streams become a WAV, and `naming` what the
-// files are called. `omission` is what no copy of a card can have.
+// files are called, unless a `pattern` says. `omission` is what no copy of a card can have.
 mod bytes;
 pub(crate) mod content;
 pub(crate) mod division;
@@ -29,6 +29,7 @@ pub(crate) mod naming;
 mod omission;
 pub(crate) mod outcome;
 mod output;
+mod pattern;
 pub(crate) mod stored;
 mod tree;
 pub(crate) mod wav;
@@ -38,5 +39,6 @@ pub use division::size_as_wav;
 pub use omission::{Omission, omissions};
 pub use outcome::{Copied, CopyError};
 pub use output::Output;
+pub use pattern::{CopyNames, NamePattern};
 pub use tree::{Reporter, TreeRequest, tree};
 pub use wav::{WavFiles, WavRequest, wav};

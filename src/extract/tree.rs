@@ -8,9 +8,11 @@ use super::division::Division;
 use super::naming::{FileName, Form, Placing, title};
 use super::outcome::{Copied, CopyError};
 use super::output::{Output, Share};
+use super::pattern::CopyNames;
 use super::stored::{Stored, can_pour, pour};
 use super::wav::{self, WavRequest};
 use crate::engine::volume::ledger::Key;
+use crate::host::names::split_folder;
 use crate::host::{Destination, OutputFolder};
 use crate::{Error, Listing, Object, Progress, Result, Volume};
 
@@ -24,6 +26,8 @@ pub struct TreeRequest {
     /// Exports every take this way. A format for headerless samples spares the objects that are known
     /// to be something else, and all that is not a take is copied as it is.
     pub wav: Option<WavRequest>,
+    /// What the copies are called, in place of the objects' own names and folders.
+    pub names: Option<CopyNames>,
 }
 
 /// Hears of each copy and each failure, with its object where there is one.
@@ -56,7 +60,8 @@ pub fn tree(
     }
     copied?;
     volume.check_present()?;
-    let folders = request.folder.as_ref().map(|it| volume.folders(it)).unwrap_or_default();
+    let copied_folder = request.folder.as_ref().filter(|_| request.names.is_none());
+    let folders = copied_folder.map(|it| volume.folders(it)).unwrap_or_default();
     // Last and deepest first, since filling a folder changes its date and may need its permissions.
     for folder in folders.iter().rev() {
         match root.descend(request.shortened(&folder.name)) {
@@ -164,7 +169,11 @@ impl Copier<'_, '_> {
     fn place(&mut self, object: &Object, stream: u8, form: Form) -> Placing {
         let own = object.name().unwrap_or_default();
         let folders_of = |name: &str| name[..name.rfind('/').map_or(0, |at| at + 1)].to_owned();
-        let on_the_card = Placing { folders: folders_of(own), mark: String::new() };
+        if let Some(name) = self.request.names.as_ref().and_then(|names| names.of(object)) {
+            let stem = Some(split_folder(name).1.into());
+            return Placing { folders: folders_of(name), stem, mark: String::new() };
+        }
+        let on_the_card = Placing { folders: folders_of(own), ..Placing::default() };
         let name = FileName::of(object, stream, form, &on_the_card).with("");
         let is_taken = name != own && {
             let index = &object.card.ledger().index;
@@ -175,6 +184,6 @@ impl Copier<'_, '_> {
             Key::Entry(serial) => format!("~e{serial}"),
             Key::Block(block) => format!("~b{block}"),
         };
-        Placing { folders: folders_of(self.request.shortened(own)), mark }
+        Placing { folders: folders_of(self.request.shortened(own)), stem: None, mark }
     }
 }

@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex};
 
 use rustix::io::Errno;
 
+use crate::extract::division::may_be_samples;
 use crate::lock::lock;
 use crate::{
     Export, Loss, NoProgress, Object, ObjectState, OnDamage, PcmFormat, Reader, Selection, Take,
@@ -196,7 +197,7 @@ pub fn read_at(reader: &mut (impl Read + Seek), offset: u64, buffer: &mut [u8]) 
 pub fn wav_of(object: &Object, stream: u8, pcm: Option<PcmFormat>) -> Option<Export> {
     let options = TakeOptions {
         stream: Some(stream),
-        pcm,
+        pcm: pcm.filter(|_| stream == 0 && may_be_samples(object)),
         on_damage: OnDamage::Fail,
         ..TakeOptions::default()
     };

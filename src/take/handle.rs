@@ -11,7 +11,8 @@ use super::source::{Source, Watched};
 use super::summary::Summary;
 use crate::audio::wavpack::{Decoder, Role};
 use crate::audio::{
-    self, AudioError, Damage, DamageLog, Loss, Metadata, Recording, Selection, Waveform,
+    self, AudioError, BwfFields, BwfTags, Damage, DamageLog, Loss, Metadata, Recording, Selection,
+    Waveform,
 };
 use crate::{Object, Progress, Reader};
 
@@ -57,13 +58,14 @@ impl Take {
             found = find(&object.quick(), options, search)?;
         }
         let summary = Summary::of_found(&found);
-        let (recording, source) = match found {
+        let (mut recording, source) = match found {
             Found::Stored { recording, reader, .. } => (recording, Source::Stored(reader)),
             Found::WavPack(take) => {
                 let decoder = Box::new(Decoder::new(take.pair)?);
                 (decoder.recording().clone(), Source::WavPack(decoder, options.on_damage))
             }
         };
+        recording.bwf = options.bwf.then(|| bwf_tags(&object));
         let mut take = Self { object, summary, on_damage: options.on_damage, recording, source };
         if take.has_links_to_prove() {
             take.change_to_proving_readers()?;
@@ -120,6 +122,12 @@ impl Take {
     /// What the recorder noted in `bext` and iXML, as far as it can be read.
     pub fn metadata(&mut self) -> Result<Metadata, AudioError> {
         self.recording.metadata(&mut self.source)
+    }
+
+    /// A sentence for each tag that [`TakeOptions::bwf`] cannot use as it is. It may quote the tag.
+    pub fn bwf_warnings(&mut self) -> Result<Vec<String>, AudioError> {
+        let noted = self.metadata()?;
+        Ok(BwfFields::new(&bwf_tags(&self.object), &noted, &self.summary.format).warnings)
     }
 
     /// The frames that a selection means in this take.
@@ -260,6 +268,16 @@ impl Take {
             Source::WavPack(decoder, _) => decoder.pair().sources().collect(),
         };
         self.summary.streams().zip(readers)
+    }
+}
+
+fn bwf_tags(object: &Object) -> BwfTags {
+    let modified =
+        object.attributes().modified.and_then(|time| jiff::Timestamp::try_from(time).ok());
+    BwfTags {
+        name: object.name().and_then(|name| name.rsplit('/').next()).map(String::from),
+        tags: object.tags().map(|(key, value)| (key.into(), value.into())).collect(),
+        modified: modified.map(|time| jiff::tz::TimeZone::system().to_datetime(time)),
     }
 }
 

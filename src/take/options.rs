@@ -15,6 +15,9 @@ pub struct TakeOptions {
     pub pcm_offset: Option<u64>,
     /// What a read does at damage.
     pub on_damage: OnDamage,
+    /// Exports are Broadcast Wave files, with the take's name and tags added to `bext` and iXML. The
+    /// tags are `project`, `scene`, `take`, `note`, `date`, `timecode`, `fps`, and `track1` onwards.
+    pub bwf: bool,
 }
 
 /// What a read does at frames that are not what was recorded.

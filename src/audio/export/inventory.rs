@@ -8,7 +8,7 @@ use super::markers::{self, Places};
 use crate::audio::excerpt::Excerpt;
 use crate::audio::tags::{MAX_CHUNK_BYTES, bext, field_notes, info, ixml, xmp};
 use crate::audio::wav::{ByteOrder, Chunk, ChunkId, format_chunk};
-use crate::audio::{AudioError, PcmFormat, Recording};
+use crate::audio::{AudioError, BwfFields, PcmFormat, Recording};
 
 /// The most that is held in memory of all the chunks to be edited.
 const MAX_EDITED_BYTES: u64 = 4 << 20;
@@ -19,6 +19,10 @@ pub struct Inventory {
     pub order: ByteOrder,
     /// With `fmt ` before `data`. Empty for raw samples.
     items: Vec<Item>,
+    /// The bodies of `bext` and iXML with the take's tags in them. They go before `data`.
+    tagged: Vec<(ChunkId, Vec<u8>)>,
+    /// The recorder's iXML was too damaged to be added to.
+    has_lost_ixml: bool,
 }
 
 struct Item {
@@ -45,9 +49,35 @@ impl Inventory {
         source: &mut R,
         excerpt: &Excerpt,
     ) -> Result<Self, AudioError> {
-        let Some(container) = &recording.container else {
-            return Ok(Self { order: ByteOrder::Little, items: Vec::new() });
-        };
+        let order = recording.container.as_ref().map_or(ByteOrder::Little, |it| it.order);
+        let items = Self::read_items(recording, source, excerpt)?;
+        let mut inventory = Self { order, items, tagged: Vec::new(), has_lost_ixml: false };
+        if let Some(tags) = &recording.bwf {
+            inventory.add(&BwfFields::new(tags, &recording.metadata(source)?, &recording.format));
+        }
+        Ok(inventory)
+    }
+
+    fn add(&mut self, fields: &BwfFields) {
+        let [old_bext, old_ixml] = [b"bext", b"iXML"].map(|id| {
+            let at = self.items.iter().position(|item| &item.kind == id);
+            at.map(|at| self.items.remove(at).body).unwrap_or_default()
+        });
+        let broadcast = fields.bext(&old_bext, self.order);
+        let description = bext::description(&broadcast).unwrap_or_default();
+        let extended = fields.ixml(&old_ixml, &description);
+        self.has_lost_ixml = extended.is_none();
+        self.tagged.push((*b"bext", broadcast));
+        let xml = extended.or_else(|| fields.ixml(&[], &description));
+        self.tagged.extend(xml.map(|body| (*b"iXML", body)));
+    }
+
+    fn read_items<R: Read + Seek>(
+        recording: &Recording,
+        source: &mut R,
+        excerpt: &Excerpt,
+    ) -> Result<Vec<Item>, AudioError> {
+        let Some(container) = &recording.container else { return Ok(Vec::new()) };
         let chunks = container.chunks(source)?;
         let fates = Fates::new(excerpt, &chunks);
         let mut items = Vec::new();
@@ -69,14 +99,15 @@ impl Inventory {
             let kind = kind_of(&chunk, source, excerpt)?;
             let fate = fates.of(&kind);
             let mut body = Vec::new();
-            if fate == ChunkFate::Edited {
+            let takes_tags = recording.bwf.is_some() && matches!(&kind, b"bext" | b"iXML");
+            if fate == ChunkFate::Edited || takes_tags {
                 let chunk = container.surviving_part(&chunk);
                 budget.spend(&chunk)?;
                 body = chunk.body(source, chunk.size)?;
             }
             items.insert(at, Item { chunk, kind, fate, body });
         }
-        Ok(Self { order: container.order, items })
+        Ok(items)
     }
 
     /// The chunks of a file of `excerpt`, whose samples are in `format`.
@@ -89,16 +120,16 @@ impl Inventory {
                 contents.chunks.push((*b"fact", Piece::Bytes(self.fact(&[], excerpt))));
             }
             contents.chunks.push((*b"data", samples()));
-            return contents;
         }
         let cues = self.items.iter().find(|item| &item.kind == b"cue ");
-        let places = markers::places(cues.map_or(&[], |it| &it.body), self.order, excerpt);
+        let lists = self.items.iter().filter(|item| &item.kind == b"adtl").map(|it| &it.body[..]);
+        let places = markers::places(cues.map_or(&[], |it| &it.body), lists, self.order, excerpt);
         for item in &self.items {
             let piece = match item.fate {
                 ChunkFate::Kept if &item.chunk.id == b"data" => Some(samples()),
                 ChunkFate::Kept => Some(Piece::Copied(item.chunk.start..item.chunk.end())),
                 ChunkFate::Edited => self
-                    .edit(item, excerpt, format, &places, &mut contents.dropped)
+                    .edit(&item.kind, &item.body, excerpt, format, &places, &mut contents.dropped)
                     .map(Piece::Bytes),
                 ChunkFate::Dropped => None,
                 ChunkFate::Outdated => continue,
@@ -109,6 +140,19 @@ impl Inventory {
                 None => contents.dropped.push(name.to_string()),
             }
         }
+        for (id, body) in &self.tagged {
+            let mut body = Some(body.clone());
+            if excerpt.is_cut() || excerpt.is_pick() {
+                body = body.and_then(|it| {
+                    self.edit(id, &it, excerpt, format, &places, &mut contents.dropped)
+                });
+            }
+            if body.is_none() || (id == b"iXML" && self.has_lost_ixml) {
+                contents.dropped.push(id.escape_ascii().to_string());
+            }
+            let data_at = contents.chunks.iter().take_while(|(id, _)| id != b"data").count();
+            contents.chunks.splice(data_at..data_at, body.map(|body| (*id, Piece::Bytes(body))));
+        }
         contents.dropped.sort();
         contents.dropped.dedup();
         contents
@@ -117,19 +161,22 @@ impl Inventory {
     /// `None` if the chunk cannot be made true of `excerpt`. Parts that it loses go in `dropped`.
     fn edit(
         &self,
-        item: &Item,
+        kind: &ChunkId,
+        body: &[u8],
         excerpt: &Excerpt,
         format: &PcmFormat,
         places: &Places,
         dropped: &mut Vec<String>,
     ) -> Option<Vec<u8>> {
         let order = self.order;
-        let body = &item.body[..];
-        match &item.kind {
+        match kind {
             b"fmt " => {
                 let mut body = body.to_vec();
                 format_chunk::restate(&mut body, order, format);
-                if excerpt.is_pick() {
+                if format.channels == 1 && (excerpt.is_pick() || excerpt.member.is_some()) {
+                    // Some players put a mono file that names the left speaker into one ear.
+                    format_chunk::pick_speakers(&mut body, order, &[]);
+                } else if excerpt.is_pick() {
                     format_chunk::pick_speakers(&mut body, order, &excerpt.channels);
                 }
                 Some(body)
@@ -148,10 +195,10 @@ impl Inventory {
                 let body = info::without_timecodes(body, order, excerpt, dropped);
                 field_notes::cut_audiomoth(&body, excerpt)
             }
-            b"cue " => Some(markers::cut_cues(body, order, excerpt)),
+            b"cue " => Some(markers::cut_cues(body, order, excerpt, places)),
             b"smpl" => Some(markers::cut_loops(body, order, excerpt)),
             b"cart" => Some(markers::cut_timers(body, order, excerpt)),
-            b"adtl" => Some(markers::cut_labels(body, order, excerpt, places)),
+            b"adtl" => Some(markers::cut_labels(body, order, places)),
             _ => None,
         }
     }

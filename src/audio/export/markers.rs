@@ -1,6 +1,7 @@
 //! Cue points, their labels, sampler loops and radio timers after a cut.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use crate::audio::excerpt::Excerpt;
 use crate::audio::wav::{ByteOrder, Chunk};
@@ -16,26 +17,40 @@ const LOOP_LAST: usize = 12;
 const CART_TIMERS: usize = 684;
 const CART_TIMER_COUNT: usize = 8;
 
-/// The new frame of each cue point by its ID, or `None` for one that was cut away.
-pub type Places = HashMap<u32, Option<u64>>;
+/// What is left of each cue point's region by its ID, or `None` for one that was cut away.
+pub type Places = HashMap<u32, Option<Range<u64>>>;
 
 fn records(body: &[u8], start: usize, count: u32) -> &[[u8; RECORD_BYTES]] {
     let records = body.get(start..).unwrap_or_default().as_chunks().0;
     &records[..records.len().min(count as usize)]
 }
 
-pub fn places(cues: &[u8], order: ByteOrder, excerpt: &Excerpt) -> Places {
+/// `lists` are the bodies of the `adtl` lists, whose `ltxt` entries make regions of cue points.
+pub fn places<'a>(
+    cues: &[u8],
+    lists: impl Iterator<Item = &'a [u8]>,
+    order: ByteOrder,
+    excerpt: &Excerpt,
+) -> Places {
+    let regions = lists.flat_map(|list| entries(list, order)).filter(|it| it.starts_with(b"ltxt"));
+    let lengths: HashMap<u32, u32> =
+        regions.map(|it| (order.u32(it, 8), order.u32(it, 12))).collect();
     let place = |cue: &[u8; RECORD_BYTES]| {
-        (order.u32(cue, 0), excerpt.place(order.u32(cue, CUE_FRAME).into()))
+        let id = order.u32(cue, 0);
+        let length = lengths.get(&id).copied().unwrap_or(0);
+        (id, excerpt.place_region(order.u32(cue, CUE_FRAME).into(), length.into()))
     };
     records(cues, 4, order.u32(cues, 0)).iter().map(place).collect()
 }
 
-pub fn cut_cues(body: &[u8], order: ByteOrder, excerpt: &Excerpt) -> Vec<u8> {
+pub fn cut_cues(body: &[u8], order: ByteOrder, excerpt: &Excerpt, places: &Places) -> Vec<u8> {
     let mut kept = vec![0; 4];
     for mut cue in records(body, 4, order.u32(body, 0)).iter().copied() {
         let old = order.u32(&cue, CUE_FRAME);
-        let Some(new) = excerpt.place(old.into()) else { continue };
+        let region = places.get(&order.u32(&cue, 0)).and_then(Option::as_ref);
+        let is_trimmed = u64::from(old) < excerpt.frames.start
+            && region.is_some_and(|it| it.start == 0 && it.end > 0);
+        let Some(new) = excerpt.place(old.into()).or(is_trimmed.then_some(0)) else { continue };
         // Some writers repeat the frame as the position, and others keep a serial number there.
         if order.u32(&cue, CUE_POSITION) == old {
             order.set_u32(&mut cue, CUE_POSITION, new as u32);
@@ -48,9 +63,9 @@ pub fn cut_cues(body: &[u8], order: ByteOrder, excerpt: &Excerpt) -> Vec<u8> {
     kept
 }
 
-/// An `adtl` list without the entries of lost cue points, and with regions ended in time.
-pub fn cut_labels(body: &[u8], order: ByteOrder, excerpt: &Excerpt, places: &Places) -> Vec<u8> {
-    let mut kept = b"adtl".to_vec();
+/// The entries of an `adtl` list, each with its header and without its pad byte.
+fn entries(body: &[u8], order: ByteOrder) -> Vec<&[u8]> {
+    let mut entries = Vec::new();
     let mut at = 4;
     let mut pad_due = 0;
     let len = body.len() as u64;
@@ -61,17 +76,25 @@ pub fn cut_labels(body: &[u8], order: ByteOrder, excerpt: &Excerpt, places: &Pla
     {
         at = entry.end();
         pad_due = entry.padding();
-        let mut bytes = body[entry.start as usize - 8..at as usize].to_vec();
-        match places.get(&order.u32(&bytes, 8)) {
+        entries.push(&body[entry.start as usize - 8..at as usize]);
+    }
+    entries
+}
+
+/// An `adtl` list without the entries of lost cue points, and with regions trimmed to the cut.
+pub fn cut_labels(body: &[u8], order: ByteOrder, places: &Places) -> Vec<u8> {
+    let mut kept = b"adtl".to_vec();
+    for entry in entries(body, order) {
+        let mut bytes = entry.to_vec();
+        match places.get(&order.u32(entry, 8)) {
             Some(None) => continue,
-            Some(Some(frame)) if &entry.id == b"ltxt" => {
-                let length = u64::from(order.u32(&bytes, 12)).min(excerpt.frame_count() - frame);
-                order.set_u32(&mut bytes, 12, length as u32);
+            Some(Some(region)) if entry.starts_with(b"ltxt") => {
+                order.set_u32(&mut bytes, 12, (region.end - region.start) as u32);
             }
             _ => {}
         }
+        bytes.resize(bytes.len().next_multiple_of(2), 0);
         kept.extend(bytes);
-        kept.resize(kept.len() + pad_due as usize, 0);
     }
     kept
 }

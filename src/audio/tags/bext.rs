@@ -64,6 +64,70 @@ pub fn starting_at(time_reference: u64) -> Vec<u8> {
     body
 }
 
+/// `body` with every fixed field. An empty one becomes a version 1 chunk that names afsctl.
+pub fn completed(body: &[u8], order: ByteOrder) -> Vec<u8> {
+    let mut completed = body.to_vec();
+    completed.resize(body.len().max(FIXED_BYTES), 0);
+    if body.is_empty() {
+        set_field(&mut completed, ORIGINATOR, b"afsctl");
+        order.set_u16(&mut completed, VERSION, 1);
+    }
+    completed
+}
+
+fn set_field(body: &mut [u8], range: Range<usize>, bytes: &[u8]) {
+    let mut bytes = bytes.to_vec();
+    bytes.resize(range.len(), 0);
+    body[range].copy_from_slice(&bytes);
+}
+
+/// This and the other setters take a [`completed`] body.
+pub fn set_date(body: &mut [u8], day: &str, time: &str) {
+    set_field(body, DAY, day.as_bytes());
+    set_field(body, TIME_OF_DAY, time.as_bytes());
+}
+
+pub fn set_time_reference(body: &mut [u8], order: ByteOrder, reference: u64) {
+    order.set_u64(body, TIME_REFERENCE, reference);
+}
+
+/// Sets the description's line for `key`, in the room that its other lines leave. A note is cut to
+/// fit. Any other value is then left out, since a part of a scene's name is another scene.
+pub fn set_line(body: &mut [u8], key: &str, new: &str) {
+    if description(body).and_then(|text| value(&text, key)).as_deref() == Some(new) {
+        return;
+    }
+    let (text, charset) = field(body, DESCRIPTION);
+    let is_own = |line: &&str| entry(line).is_some_and(|entry| entry.0 == key);
+    let mut before: String = lines(&text).take_while(|line| !is_own(line)).collect();
+    let after: String = lines(&text[before.len()..]).filter(|line| !is_own(line)).collect();
+    let own = lines(&text).find(is_own).and_then(|line| line.split_once('='));
+    let lead = own.map_or(format!("s{key}"), |(lead, _)| lead.into());
+    let line_break = if before.is_empty() || before.ends_with(['\r', '\n']) { "" } else { "\r\n" };
+    let others = charset.encode(&format!("{before}{line_break}{lead}=\r\n{after}")).len();
+    let room = DESCRIPTION.len().saturating_sub(others);
+    let new = new.replace(char::is_control, " ");
+    let fitting = &new[..new.floor_char_boundary(room)];
+    if fitting == new || (key == "NOTE" && !fitting.is_empty()) {
+        before += &format!("{line_break}{lead}={fitting}\r\n");
+    }
+    set_field(body, DESCRIPTION, &charset.encode(&(before + &after)));
+}
+
+/// Sets the lines of the channels that have a name, unless they say so already.
+pub fn set_tracks(body: &mut [u8], names: &[Option<String>]) {
+    if track_names(&description(body).unwrap_or_default(), names.len()) == names {
+        return;
+    }
+    // The old lines may be numbered by the recorder's inputs, so all of them go.
+    let (text, charset) = field(body, DESCRIPTION);
+    let others: String = lines(&text).filter(|line| track(line).is_none()).collect();
+    set_field(body, DESCRIPTION, &charset.encode(&others));
+    for (number, name) in (1..).zip(names) {
+        name.iter().for_each(|name| set_line(body, &format!("TRK{number}"), name));
+    }
+}
+
 /// Each with its ending, which is CR LF by the specification and either alone in practice.
 fn lines(mut rest: &str) -> impl Iterator<Item = &str> {
     std::iter::from_fn(move || {
@@ -148,9 +212,7 @@ pub fn rewrite(body: &mut [u8], order: ByteOrder, excerpt: &Excerpt) {
     if excerpt.is_pick() && body.len() >= DESCRIPTION.end {
         let (text, charset) = field(body, DESCRIPTION);
         let channels = excerpt.source.channels.into();
-        let mut bytes =
-            charset.encode(&pick_tracks(&text, channels, &excerpt.channels, DESCRIPTION.end));
-        bytes.resize(DESCRIPTION.end, 0);
-        body[DESCRIPTION].copy_from_slice(&bytes);
+        let picked = pick_tracks(&text, channels, &excerpt.channels, DESCRIPTION.end);
+        set_field(body, DESCRIPTION, &charset.encode(&picked));
     }
 }

@@ -83,6 +83,15 @@ pub fn legible_document(bytes: &[u8]) -> String {
     legible((text, charset))
 }
 
+/// Whether any character can be added to an XML text as it is, with no reference.
+pub fn takes_any_character(text: &str, charset: Charset) -> bool {
+    match charset {
+        Charset::Utf8 => declared_encoding(text).is_none_or(|declared| declared == UTF_8),
+        Charset::Latin1 => false,
+        Charset::Utf16 { .. } => true,
+    }
+}
+
 fn declared_encoding(text: &str) -> Option<&'static Encoding> {
     let (declaration, _) = text.trim_start().strip_prefix("<?xml")?.split_once("?>")?;
     let label = declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)?;

@@ -1,5 +1,5 @@
 //! The start times that wildlife recorders note: GUANO, Wildlife Acoustics' `wamd`, and AudioMoth's
-//! comment. Calls are filed by them, so a cut moves them. Each gives `None` for a time that it cannot move.
+//! comment. Calls are filed by them, so a cut moves them. A cut gives `None` for a time that it cannot move.
 
 use jiff::SignedDuration;
 use jiff::civil::DateTime;
@@ -14,10 +14,84 @@ const AUDIOMOTH_LEAD: &[u8] = b"Recorded at ";
 const AUDIOMOTH_FORMAT: &str = "%H:%M:%S %d/%m/%Y";
 const CLOCK_BYTES: usize = "2024-05-31T22:39:11".len();
 
-/// The start that a `guan` chunk gives, without its zone.
-pub fn date(guano: &[u8]) -> Option<String> {
-    let (text, _) = Charset::decode_field(guano);
-    Some(guano_value(&text, "Timestamp")?.get(..CLOCK_BYTES)?.parse::<DateTime>().ok()?.to_string())
+/// When a recording began, as one of its notes states it.
+pub struct StatedStart {
+    /// By the recorder's clock: `2024-05-31T10:00:00`, or only the day.
+    pub clock: String,
+    /// In seconds east of Greenwich.
+    pub utc_offset: Option<i32>,
+}
+
+impl StatedStart {
+    /// `2024-05-31T22:39:11.5+01:00` and the like.
+    pub fn parse(stamp: &str) -> Option<Self> {
+        let (clock, rest) = stamp.trim().split_at_checked(CLOCK_BYTES)?;
+        let zone = rest.trim_start_matches(|it: char| it.is_ascii_digit() || ".,".contains(it));
+        Some(Self {
+            clock: clock.parse::<DateTime>().ok()?.to_string(),
+            utc_offset: seconds_east(zone),
+        })
+    }
+}
+
+/// `Z`, `UTC`, `+05:45`, `+0545`, `-4:00` or `UTC+1`.
+fn seconds_east(zone: &str) -> Option<i32> {
+    let zone = zone.trim_matches(['\0', ' ']);
+    if ["Z", "z", "UTC"].contains(&zone) {
+        return Some(0);
+    }
+    let (sign, digits) = zone.trim_start_matches("UTC").split_at_checked(1)?;
+    let (hours, minutes) = match digits.split_once(':') {
+        Some(parts) => parts,
+        None if digits.len() > 2 => digits.split_at_checked(digits.len() - 2)?,
+        None => (digits, "0"),
+    };
+    let (hours @ 0..24, minutes @ 0..60) = (hours.parse::<i32>().ok()?, minutes.parse().ok()?)
+    else {
+        return None;
+    };
+    match sign {
+        "+" => Some((hours * 60 + minutes) * 60),
+        "-" => Some(-(hours * 60 + minutes) * 60),
+        _ => None,
+    }
+}
+
+pub fn guano_start(body: &[u8]) -> Option<StatedStart> {
+    StatedStart::parse(guano_value(&Charset::decode_field(body).0, "Timestamp")?)
+}
+
+pub fn wamd_start(body: &[u8]) -> Option<StatedStart> {
+    let (_, stamp) = wamd_entries(body)?.0.into_iter().find(|(id, _)| *id == WAMD_TIMESTAMP)?;
+    StatedStart::parse(str::from_utf8(stamp).ok()?)
+}
+
+/// From `Recorded at 22:39:11 31/05/2024 (UTC+1) by AudioMoth`, in a `LIST INFO` body.
+pub fn audiomoth_start(body: &[u8]) -> Option<StatedStart> {
+    let (stamp, rest) = body[audiomoth_stamp_at(body)?..].split_at_checked(CLOCK_BYTES)?;
+    let (rest, _) = Charset::decode_field(rest);
+    let zone = rest.strip_prefix(" (").and_then(|it| it.split_once(')'));
+    Some(StatedStart {
+        clock: DateTime::strptime(AUDIOMOTH_FORMAT, stamp).ok()?.to_string(),
+        utc_offset: zone.and_then(|(zone, _)| seconds_east(zone)),
+    })
+}
+
+fn audiomoth_stamp_at(body: &[u8]) -> Option<usize> {
+    let find = |text: &[u8]| body.windows(text.len()).position(|bytes| bytes == text);
+    find(b"AudioMoth")?;
+    Some(find(AUDIOMOTH_LEAD)? + AUDIOMOTH_LEAD.len())
+}
+
+type WamdEntry<'a> = (u16, &'a [u8]);
+
+/// Each ID with its value, and the padding after them.
+fn wamd_entries(mut rest: &[u8]) -> Option<(Vec<WamdEntry<'_>>, &[u8])> {
+    let mut entries = Vec::new();
+    while let Some(header) = rest.split_off(..6) {
+        entries.push((Little.u16(header, 0), rest.split_off(..Little.u32(header, 2) as usize)?));
+    }
+    Some((entries, rest))
 }
 
 fn guano_value<'a>(text: &'a str, key: &str) -> Option<&'a str> {
@@ -54,11 +128,7 @@ pub fn cut_guano(body: &[u8], excerpt: &Excerpt) -> Option<Vec<u8>> {
 }
 
 pub fn cut_wamd(body: &[u8], excerpt: &Excerpt) -> Option<Vec<u8>> {
-    let mut entries = Vec::new();
-    let mut rest = body;
-    while let Some(header) = rest.split_off(..6) {
-        entries.push((Little.u16(header, 0), rest.split_off(..Little.u32(header, 2) as usize)?));
-    }
+    let (entries, rest) = wamd_entries(body)?;
     let expansion = entries.iter().find(|(id, _)| *id == WAMD_TIME_EXPANSION);
     let expansion = expansion.map_or(1, |(_, value)| Little.u16(value, 0).max(1));
     let offset = offset(excerpt, f64::from(excerpt.source.sample_rate) * f64::from(expansion))?;
@@ -81,11 +151,8 @@ pub fn cut_wamd(body: &[u8], excerpt: &Excerpt) -> Option<Vec<u8>> {
 /// A `LIST INFO` body. The time keeps its length, so the list keeps its sizes.
 pub fn cut_audiomoth(body: &[u8], excerpt: &Excerpt) -> Option<Vec<u8>> {
     let mut body = body.to_vec();
-    let find = |text: &[u8]| body.windows(text.len()).position(|bytes| bytes == text);
-    let (Some(lead), Some(_)) = (find(AUDIOMOTH_LEAD), find(b"AudioMoth")) else {
-        return Some(body);
-    };
-    let stamp = body.get_mut(lead + AUDIOMOTH_LEAD.len()..)?.get_mut(..CLOCK_BYTES)?;
+    let Some(at) = audiomoth_stamp_at(&body) else { return Some(body) };
+    let stamp = body.get_mut(at..)?.get_mut(..CLOCK_BYTES)?;
     let start = DateTime::strptime(AUDIOMOTH_FORMAT, &stamp).ok()?;
     let moved = start.checked_add(offset(excerpt, excerpt.source.sample_rate.into())?).ok()?;
     let text = moved.strftime(AUDIOMOTH_FORMAT).to_string();

@@ -2,11 +2,29 @@
 
 use std::io::Cursor;
 
+use super::charset::Charset;
 use crate::audio::excerpt::Excerpt;
 use crate::audio::wav::{ByteOrder, ChunkId, RiffWalker};
 
 /// They time the first frame, and state no frame rate to be moved by.
 const START_TIMECODES: [&ChunkId; 2] = [b"ISMP", b"TCOD"];
+
+/// Each ID, with the place of its header.
+fn entries(body: &[u8], order: ByteOrder) -> Vec<(ChunkId, usize)> {
+    let mut walker = RiffWalker { order, position: 4, pad_due: 0, len: body.len() as u64 };
+    let mut entries = Vec::new();
+    while let Ok(Some(entry)) = walker.next(&mut Cursor::new(body)) {
+        entries.push((entry.id, entry.start as usize - 8));
+    }
+    entries
+}
+
+/// The text of `ICRD`.
+pub fn creation_date(body: &[u8], order: ByteOrder) -> Option<String> {
+    let (_, at) = entries(body, order).into_iter().find(|(id, _)| id == b"ICRD")?;
+    let text = body.get(at + 8..)?.get(..order.u32(body, at + 4) as usize)?;
+    Some(Charset::decode_field(text).0)
+}
 
 /// `body` without the timecodes that `excerpt` makes false. Their names are added to `dropped`.
 pub fn without_timecodes(
@@ -15,14 +33,9 @@ pub fn without_timecodes(
     excerpt: &Excerpt,
     dropped: &mut Vec<String>,
 ) -> Vec<u8> {
-    let mut walker = RiffWalker { order, position: 4, pad_due: 0, len: body.len() as u64 };
-    let mut entries = Vec::new();
-    while let Ok(Some(entry)) = walker.next(&mut Cursor::new(body)) {
-        entries.push((entry.id, entry.start as usize - 8));
-    }
     let mut kept = body.to_vec();
     let mut end = body.len();
-    for (id, start) in entries.into_iter().rev() {
+    for (id, start) in entries(body, order).into_iter().rev() {
         if excerpt.frames.start > 0 && START_TIMECODES.contains(&&id) {
             kept.drain(start..end);
             dropped.push(id.escape_ascii().to_string());

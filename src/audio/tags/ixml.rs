@@ -10,9 +10,9 @@ use crate::audio::excerpt::{Excerpt, Member};
 /// The names of the high and low words of a 64-bit count.
 type Halves = [&'static str; 2];
 
-const TIMESTAMP: Halves =
+pub(super) const TIMESTAMP: Halves =
     ["TIMESTAMP_SAMPLES_SINCE_MIDNIGHT_HI", "TIMESTAMP_SAMPLES_SINCE_MIDNIGHT_LO"];
-const TIME_REFERENCE: Halves = ["BWF_TIME_REFERENCE_HIGH", "BWF_TIME_REFERENCE_LOW"];
+pub(super) const TIME_REFERENCE: Halves = ["BWF_TIME_REFERENCE_HIGH", "BWF_TIME_REFERENCE_LOW"];
 const SYNC_POINT: Halves = ["SYNC_POINT_HIGH", "SYNC_POINT_LOW"];
 
 /// The loudness element, and the copies of `bext`'s loudness fields.
@@ -201,13 +201,14 @@ impl Editor<'_> {
             let kind = document.value(parent, "SYNC_POINT_TYPE").unwrap_or_default();
             let relative = !kind.eq_ignore_ascii_case("ABSOLUTE");
             if relative && let Some(frame) = long_number(document, parent, SYNC_POINT) {
-                let Some(frame) = excerpt.place(frame) else {
+                let duration = document.number(parent, DURATION).unwrap_or(0);
+                let Some(region) = excerpt.place_region(frame, duration) else {
                     self.remove(point);
                     continue;
                 };
-                self.set_long(parent, SYNC_POINT, frame);
-                if let Some(duration) = document.number(parent, DURATION) {
-                    self.set(parent, DURATION, duration.min(excerpt.frame_count() - frame));
+                self.set_long(parent, SYNC_POINT, region.start);
+                if duration > 0 {
+                    self.set(parent, DURATION, region.end - region.start);
                 }
             }
             kept += 1;

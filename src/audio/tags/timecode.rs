@@ -27,6 +27,26 @@ impl FrameRate {
         let drop_frame = flag.starts_with(['D', 'd']) && nominal.is_multiple_of(30);
         Some(Self { numerator: nominal * 1000, denominator, drop_frame })
     }
+
+    /// As iXML's `TIMECODE_RATE` has it: `25/1` or `30000/1001`.
+    pub fn fraction(&self) -> String {
+        match self.denominator {
+            1000 => format!("{}/1", self.numerator / 1000),
+            below => format!("{}/{below}", self.numerator),
+        }
+    }
+
+    /// As iXML's `TIMECODE_FLAG` has it.
+    pub fn flag(&self) -> &'static str {
+        if self.drop_frame { "DF" } else { "NDF" }
+    }
+}
+
+/// The samples since midnight at `HH:MM:SS` or `HH:MM:SS.mmm`.
+pub fn samples_at_clock(text: &str, sample_rate: u32) -> Option<u64> {
+    let time: jiff::civil::Time = text.parse().ok().filter(|_| text.contains(':'))?;
+    let nanoseconds = time.duration_since(jiff::civil::Time::midnight()).as_nanos().unsigned_abs();
+    Some((nanoseconds * u128::from(sample_rate)).div_ceil(1_000_000_000) as u64)
 }
 
 /// `HH:MM:SS:FF`, with `;` for drop frame, or `HH:MM:SS.mmm` when no frame rate is known.

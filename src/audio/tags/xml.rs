@@ -87,10 +87,27 @@ impl<'a> Document<'a> {
         self.all(parent, name).next()
     }
 
-    /// The text of the first element called `name`, with entities and CDATA resolved.
+    /// The first element called `name` that lies directly in `parent`.
+    pub fn child(&self, parent: &Element, name: &str) -> Option<&Element> {
+        let mut at = parent.inner.start;
+        loop {
+            let next = self.elements.partition_point(|element| element.outer.start < at);
+            let child = self.elements.get(next).filter(|it| it.outer.start < parent.inner.end)?;
+            if self.slice(&child.name).eq_ignore_ascii_case(name) {
+                return Some(child);
+            }
+            at = child.outer.end;
+        }
+    }
+
+    /// The text of the first element called `name`.
     pub fn value(&self, parent: Option<&Element>, name: &str) -> Option<String> {
-        let inner = self.slice(&self.first(parent, name)?.inner);
-        let mut reader = lenient_reader(inner);
+        self.text_of(self.first(parent, name)?)
+    }
+
+    /// With entities and CDATA resolved.
+    pub fn text_of(&self, element: &Element) -> Option<String> {
+        let mut reader = lenient_reader(self.slice(&element.inner));
         let mut value = String::new();
         loop {
             match reader.read_event() {

@@ -35,6 +35,15 @@ pub fn rewrite(body: &[u8], excerpt: &Excerpt) -> Option<Vec<u8>> {
     Some(charset.encode(&text))
 }
 
+/// The text of `CreateDate`.
+pub fn creation_date(body: &[u8]) -> Option<String> {
+    let mut date = None;
+    with_values(&Charset::decode_document(body).0, "CreateDate", |value| {
+        Some(date.get_or_insert(value.to_owned()).clone())
+    });
+    date
+}
+
 /// How a property is written.
 enum Form {
     Element,
@@ -58,7 +67,7 @@ fn form(before: &str) -> Option<Form> {
 fn with_values(
     mut text: &str,
     name: &str,
-    change: impl Fn(&str) -> Option<String>,
+    mut change: impl FnMut(&str) -> Option<String>,
 ) -> Option<String> {
     let mut edited = String::new();
     while let Some((before, after)) = text.split_once(name) {

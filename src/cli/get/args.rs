@@ -2,26 +2,28 @@
 
 use std::path::PathBuf;
 
-use afsctl::extract::{WavFiles, WavRequest};
+use afsctl::extract::{NamePattern, WavFiles, WavRequest};
 use afsctl::host::{Destination, IfExists};
-use afsctl::{Reference, Volume};
+use afsctl::{Object, Reference, Take, Volume};
 
 use crate::cli::arguments::cut::Cut;
+use crate::cli::arguments::global::Global;
 use crate::cli::arguments::lookup;
 use crate::cli::arguments::values::{parse_size, parse_stream, parse_tag_pattern};
 
-const AUDIO_FLAGS: [&str; 6] = ["wav", "pcm", "from", "to", "channels", "split"];
+const AUDIO_FLAGS: [&str; 7] = ["wav", "bwf", "pcm", "from", "to", "channels", "split"];
 
 /// Copies objects out: the stored bytes exactly, or a valid WAV
 ///
-/// Each of --pcm, --from, --to, --channels and --split implies --wav, which also decodes WavPack. Of a
-/// damaged object, get writes all that it can, fills what is lost, names the ranges and exits with
+/// Each of --bwf, --pcm, --from, --to, --channels and --split implies --wav, which also decodes WavPack.
+/// Of a damaged object, get writes all that it can, fills what is lost, names the ranges and exits with
 /// status 6. To back a card up, use `afsctl offload`.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  \
     afsctl get card.img day1/take3.wav\n  \
     afsctl get card.img 4660 --pcm s24le:48000:2 --from 1:30 --to 2:00 -o cut.wav\n  \
     afsctl get card.img --tag scene=12 --wav -o scene12\n  \
+    afsctl get card.img --all --bwf --name '{scene}/{take}-{id}' -o edit\n  \
     afsctl get card.img --all -o copies")]
 pub struct Args {
     /// An image file or a block device
@@ -35,7 +37,13 @@ pub struct Args {
     /// Every stream of every object, into the folder that -o names
     #[arg(long, requires = "output", conflicts_with_all = ["objects", "stream", "offset", "length", "follow"])]
     pub(super) all: bool,
-    /// Only what has this tag; with several, all of them
+    /// Name the copies, without extension, as in day2/{scene}-{id}
+    ///
+    /// In braces may stand n (the take's place in `ls`, from 001), id, name, label, today, or the key of
+    /// any tag; a take that lacks the tag gets no-KEY. Slashes make folders.
+    #[arg(long, value_name = "PATTERN")]
+    pub(super) name: Option<NamePattern>,
+    /// Only what has this tag, whose value may be a glob; with several, all of them
     #[arg(long = "tag", value_name = "KEY[=VALUE]", value_parser = parse_tag_pattern)]
     pub(super) tags: Vec<(String, Option<String>)>,
     /// The stream to copy [default: 0, or for a WAV the one that holds the sound]
@@ -53,6 +61,11 @@ pub struct Args {
     /// Write a WAV whose every size is right
     #[arg(long)]
     pub(super) wav: bool,
+    /// Write the take's name and tags into the WAV's bext and iXML
+    ///
+    /// The tags are project, scene, take, note, date, timecode, fps, and track1 onwards.
+    #[arg(long)]
+    pub(super) bwf: bool,
     #[command(flatten)]
     pub(super) cut: Cut,
     /// Write one mono file for each channel, into the folder that -o names
@@ -73,16 +86,27 @@ pub struct Args {
 impl Args {
     /// `None` if the stored bytes are wanted.
     pub(super) fn wav_request(&self) -> Option<WavRequest> {
-        if !self.wav && !self.split && self.cut.pcm.is_none() && self.cut.is_everything() {
+        let is_asked_for = self.wav || self.bwf || self.split;
+        if !is_asked_for && self.cut.pcm.is_none() && self.cut.is_everything() {
             return None;
         }
         let mut request = WavRequest::default();
         request.take.stream = self.stream;
+        request.take.bwf = self.bwf;
         request.take.pcm = self.cut.pcm;
         request.take.pcm_offset = self.offset;
         request.selection = self.cut.selection();
         request.files = if self.split { WavFiles::PerChannel } else { WavFiles::One };
         Some(request)
+    }
+
+    pub(super) fn warn_of_bwf_tags(&self, object: &Object, global: &Global) {
+        let Some(request) = self.wav_request().filter(|_| self.bwf) else { return };
+        let warnings =
+            Take::open(&object.quick(), &request.take).and_then(|mut it| it.bwf_warnings());
+        for warning in warnings.unwrap_or_default() {
+            global.warn(&format!("{}: {warning}", lookup::title(object)));
+        }
     }
 
     pub(super) fn destination(&self) -> Destination {
@@ -97,6 +121,6 @@ impl Args {
             && typed.contains(['*', '?', '[', '{'])
             && volume.find(typed).is_err();
         let is_many = is_a_pattern || !self.tags.is_empty() || lookup::is_folder(volume, typed);
-        if is_many { None } else { Some(typed) }
+        if is_many || self.name.is_some() { None } else { Some(typed) }
     }
 }

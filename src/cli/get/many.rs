@@ -31,6 +31,7 @@ pub fn copy(volume: &Volume, args: &Args, global: &Global) -> Outcome {
     let mut request = TreeRequest::default();
     request.folder = whole_folder(volume, args).map(String::from);
     request.wav = args.wav_request();
+    request.names = args.name.as_ref().map(|pattern| pattern.names(volume)).transpose()?;
     let objects = match &request.folder {
         Some(folder) => volume.list(&Filter::new().within(folder)),
         None => choice::select(volume, &args.image, &args.objects, &args.tags)?,
@@ -93,7 +94,10 @@ impl Tally {
         global: &Global,
     ) {
         let error = match (object, copied) {
-            (Some(object), Ok(copied)) => return self.count(object, &copied, global),
+            (Some(object), Ok(copied)) => {
+                args.warn_of_bwf_tags(object, global);
+                return self.count(object, &copied, global);
+            }
             (None, Ok(_)) => return,
             (Some(object), Err(error)) => {
                 plain_error(error).context(format!("cannot copy {}", lookup::title(object)))

@@ -6,7 +6,7 @@ use std::path::{self, Path};
 
 use afsctl::extract::{self, ByteRequest, Copied, IfGrowing, Output};
 use afsctl::host::{Destination, OutputFolder};
-use afsctl::{Error, Object};
+use afsctl::{Error, Object, Summary};
 use anyhow::{Context, Result};
 
 use super::args::Args;
@@ -87,6 +87,7 @@ pub fn copy(object: &Object, args: &Args, global: &Global) -> Outcome {
     if let Place::File(path) = place {
         warn_of_another_format(path, object, &copied, global);
     }
+    args.warn_of_bwf_tags(object, global);
     remark(object, &copied, args, global);
     Ok(findings::conclude(global, &args.image, object, copied.stream, &copied.trust))
 }
@@ -131,6 +132,12 @@ fn remark(object: &Object, copied: &Copied, args: &Args, global: &Global) {
              `{command}` mends them"
         ));
     } else if is_stored && copied.extension == Some("wv") && args.stream.is_none() {
+        if Summary::of(&object.quick(), None).is_some_and(|it| it.correction.is_some()) {
+            global.warn(&format!(
+                "this is only the lossy half of a hybrid WavPack take: `{command}` decodes both halves"
+            ));
+            return;
+        }
         global.hint(&format!("this is WavPack: `{command}` decodes it"));
     }
     let streams = object.streams().count();

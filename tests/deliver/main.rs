@@ -1,0 +1,8 @@
+//! From the card to the editor: names for copies, Broadcast Wave, logs, reports and `verify`.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod bwf;
+mod kit;
+mod names;
