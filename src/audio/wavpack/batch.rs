@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use super::codec::BlockDecoder;
+use super::samples;
 use super::span::{Shape, Span};
 use crate::audio::{Damage, Loss};
 
@@ -68,10 +70,13 @@ impl Batch {
 
     pub fn decode(mut self) -> Decoded {
         let mut bytes = vec![self.shape.format().silence(); self.offset_of(self.frames.end)];
+        let decoder = &mut BlockDecoder::default();
         for (span, correction) in std::mem::take(&mut self.spans) {
             let frames = span.frames();
             let place = self.offset_of(frames.start)..self.offset_of(frames.end);
-            if let Some(loss) = span.decode(&self.shape, correction.as_ref(), &mut bytes[place]) {
+            if let Some(loss) =
+                samples::decode(&span, decoder, &self.shape, correction.as_ref(), &mut bytes[place])
+            {
                 self.note(frames, loss);
             }
         }

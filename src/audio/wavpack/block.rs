@@ -17,8 +17,11 @@ pub mod flag {
     pub const HYBRID: u32 = 1 << 3;
     pub const JOINT: u32 = 1 << 4;
     pub const CROSS: u32 = 1 << 5;
+    pub const SHAPING: u32 = 1 << 6;
     pub const FLOAT: u32 = 1 << 7;
     pub const WIDE_INTEGERS: u32 = 1 << 8;
+    pub const BIT_RATE: u32 = 1 << 9;
+    pub const BALANCE: u32 = 1 << 10;
     pub const INITIAL: u32 = 1 << 11;
     pub const FINAL: u32 = 1 << 12;
     pub const SHIFT: u32 = 0x1f << 13;
@@ -41,6 +44,8 @@ pub mod id {
     pub const WIDE_INTEGERS: u8 = 0x09;
     pub const SAMPLES: u8 = 0x0a;
     pub const CORRECTION: u8 = 0x0b;
+    /// The low bits of floats and wide integers.
+    pub const EXTENSION: u8 = 0x0c;
     pub const CHANNELS: u8 = 0x0d;
     pub const DSD: u8 = 0x0e;
     pub const WAV_HEADER: u8 = 0x21;
@@ -49,6 +54,8 @@ pub mod id {
     pub const OTHER_HEADER: u8 = 0x23;
     pub const OTHER_TRAILER: u8 = 0x24;
     pub const RATE: u8 = 0x27;
+    /// An extension as `--optimize-int32` writes it.
+    pub const LIMITED_EXTENSION: u8 = 0x2c;
     pub const CHECKSUM: u8 = 0x2f;
 }
 
@@ -151,8 +158,6 @@ pub struct Block<'a> {
 pub struct SubBlock<'a> {
     pub id: u8,
     pub body: &'a [u8],
-    /// Where that body starts in the block.
-    pub body_start: usize,
     /// Where it starts and ends in the block, with its header and its padding.
     start: usize,
     end: usize,
@@ -174,6 +179,15 @@ impl<'a> Block<'a> {
             header.has(flag::CHECKSUM) && last.is_none_or(|last| last.id != id::CHECKSUM);
         let lacks_frames = header.frames == 0 && block.has_samples();
         (is_filled && !lacks_checksum && !lacks_frames).then_some(block)
+    }
+
+    pub fn version(&self) -> u16 {
+        Little.u16(self.bytes, 8)
+    }
+
+    /// Of the decoded samples.
+    pub fn crc(&self) -> u32 {
+        Little.u32(self.bytes, 28)
     }
 
     pub fn sub_blocks(&self) -> impl Iterator<Item = SubBlock<'a>> + use<'a> {
@@ -219,7 +233,7 @@ fn sub_block_at(block: &[u8], start: usize) -> Option<SubBlock<'_>> {
     let end = body_start + 2 * words as usize;
     let padded = block.get(body_start..end)?;
     let body = &padded[..padded.len().checked_sub(usize::from(kind & ODD_SIZE != 0))?];
-    Some(SubBlock { id: kind & ID_MASK, body, body_start, start, end })
+    Some(SubBlock { id: kind & ID_MASK, body, start, end })
 }
 
 /// The bytes of a sub-block.

@@ -4,9 +4,8 @@
 //! `span`. A block's CRC covers its samples but not its frame number, so `timeline` says which
 //! spans to believe. A `pair` is a take's one or two streams, with the format and length that their
 //! `ends` show; `wrapper` finds its WAV header. `feed` matches spans with their corrections,
-//! `batch` decodes them, and `decoder` serves the bytes. `join` judges whether two runs of bytes
-//! belong together, and `encoder` goes the other way. Only `codec` knows the crate that does the
-//! arithmetic.
+//! `batch` turns them into `samples`, and `decoder` serves the bytes. `join` judges whether two runs of bytes
+//! belong together, and `encoder` goes the other way. `codec` does the arithmetic of one block.
 
 mod batch;
 mod block;
@@ -17,6 +16,7 @@ mod ends;
 mod feed;
 mod join;
 mod pair;
+mod samples;
 mod span;
 mod stream;
 mod timeline;

@@ -1,11 +1,11 @@
-//! The blocks of all channels for one stretch of time, and their samples.
+//! The blocks of all channels for one stretch of time.
 
 use std::ops::Range;
 
 use super::block::{Block, Header, RATES, flag, id};
 use super::codec;
 use crate::audio::wav::ByteOrder::Little;
-use crate::audio::{Encoding, Loss, PcmFormat};
+use crate::audio::{Encoding, PcmFormat};
 
 /// Bounds what a span may allocate: 8 channels of the longest blocks, or 4,096 of short ones.
 pub const MAX_SAMPLES: usize = 1 << 21;
@@ -50,7 +50,8 @@ impl Shape {
         PcmFormat { encoding, sample_rate: self.sample_rate, channels: self.channels as u16 }
     }
 
-    fn admits(&self, block: &Block) -> bool {
+    /// Whether a block may be one of this take's, and is not known to be damaged.
+    pub fn admits(&self, block: &Block) -> bool {
         let differing = (block.header.flags ^ self.flags) & SHARED_FLAGS;
         let is_widened = block.find(id::WIDE_INTEGERS).is_some();
         match block.checksum_holds() {
@@ -112,91 +113,20 @@ impl Span {
             && self.blocks().all(|block| shape.admits(&block) && codec::decode(&block).is_some())
     }
 
-    /// Decodes it into `frames`, which are silent and as long as it is. `Lossy` means that
-    /// `correction` did not hold.
-    pub fn decode(
-        &self,
-        shape: &Shape,
-        correction: Option<&Span>,
-        frames: &mut [u8],
-    ) -> Option<Loss> {
-        if self.channels() != shape.channels {
-            return Some(Loss::Silence);
-        }
-        let mut partners = correction.into_iter().flat_map(Span::blocks);
-        let mut worst = None;
-        let mut channel = 0;
-        for block in self.blocks() {
-            let partner = partners.next();
-            if correction.is_some() && partner.is_none() {
-                worst = worst.max(Some(Loss::Lossy));
-            }
-            let (samples, loss) = decode_block(shape, &block, partner);
-            let channels = channel..channel + block.header.channels();
-            channel = channels.end;
-            store(&samples, &shape.format(), channels, frames);
-            worst = worst.max(loss);
-        }
-        worst
-    }
-
     /// Whether `correction` gives back its original samples.
     pub fn is_made_exact_by(&self, correction: &Span) -> bool {
         let shape = self.shape();
-        let size = self.header.frames as usize * shape.format().frame_bytes() as usize;
-        self.frames() == correction.frames()
-            && self.decode(&shape, Some(correction), &mut vec![0; size]).is_none()
+        let mut partners = correction.blocks();
+        let is_made_exact = |block: Block| {
+            let Some(partner) = partners.next() else { return false };
+            shape.admits(&block)
+                && !partner.fails_checksum()
+                && codec::decode_pair(&block, &partner).is_some()
+        };
+        self.frames() == correction.frames() && self.blocks().all(is_made_exact)
     }
 
-    fn channels(&self) -> usize {
+    pub fn channels(&self) -> usize {
         self.blocks().map(|block| block.header.channels()).sum()
-    }
-}
-
-fn decode_block(shape: &Shape, block: &Block, partner: Option<Block>) -> (Vec<i32>, Option<Loss>) {
-    if !shape.admits(block) {
-        return (Vec::new(), Some(Loss::Silence));
-    }
-    if let Some(partner) = &partner
-        && !partner.fails_checksum()
-        && let Some(samples) = codec::decode_pair(block, partner)
-    {
-        return (samples, None);
-    }
-    match codec::decode(block) {
-        Some(samples) => (samples, partner.map(|_| Loss::Lossy)),
-        None => (Vec::new(), Some(Loss::Silence)),
-    }
-}
-
-/// Puts the samples of one block into their `channels` of `frames`.
-fn store(samples: &[i32], format: &PcmFormat, channels: Range<usize>, frames: &mut [u8]) {
-    match format.encoding.bytes() {
-        1 => store_as(samples, format, channels, frames, |[a, ..]| [a ^ 0x80]),
-        2 => store_as(samples, format, channels, frames, |[a, b, ..]| [a, b]),
-        3 => store_as(samples, format, channels, frames, |[a, b, c, _]| [a, b, c]),
-        _ => store_as(samples, format, channels, frames, |bytes| bytes),
-    }
-}
-
-fn store_as<const WIDTH: usize>(
-    samples: &[i32],
-    format: &PcmFormat,
-    channels: Range<usize>,
-    frames: &mut [u8],
-    narrow: impl Fn([u8; 4]) -> [u8; WIDTH],
-) {
-    let fill = |slots: &mut [[u8; WIDTH]], samples: &[i32]| {
-        for (slot, sample) in slots.iter_mut().zip(samples) {
-            *slot = narrow(sample.to_le_bytes());
-        }
-    };
-    let slots = frames.as_chunks_mut().0;
-    if channels.len() == usize::from(format.channels) {
-        return fill(slots, samples);
-    }
-    let frames = slots.chunks_exact_mut(format.channels.into());
-    for (frame, samples) in frames.zip(samples.chunks_exact(channels.len())) {
-        fill(&mut frame[channels.clone()], samples);
     }
 }
