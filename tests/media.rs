@@ -100,6 +100,10 @@ fn a_packed_image_is_named_with_the_command_that_unpacks_it() {
         (b"\xfd7zXZ\0", noise(2, 100), "`xz -dc packed > card.img`"),
         (b"\x28\xb5\x2f\xfd", noise(2, 9000), "`zstd -dc packed > card.img`"),
         (b"PK\x03\x04", raw.clone(), "`unzip packed`"),
+        (b"EVF\x09\r\n\xff\0", raw.clone(), "`ewfexport -u -f raw -t card.img packed && mv"),
+        (b"AFF10\r\n\0", raw.clone(), "`affcat packed > card.img`"),
+        (&[b'<'; 64], [b"\x7f\x10\xda\xbe\x01\0\x01\0", &raw[..]].concat(), "qemu-img convert"),
+        (b"\x78\x01", padded(b"koly\0\0\0\x04\0\0\x02\0".into(), 512), "convert -f dmg"),
         (b"QFI\xfb", [vec![0; 65_532], raw].concat(), "`qemu-img convert -O raw packed card.img`"),
     ] {
         let packed = [magic, &rest].concat();

@@ -30,7 +30,7 @@ impl Checker {
         let medium = if plan.writes() {
             open_alone(image.as_ref(), options)?
         } else {
-            Medium::open(image.as_ref(), Access::Read)?
+            Medium::open_with_map(image.as_ref(), Access::Read, options.map.as_deref())?
         };
         Ok(Self { volume: open_volume(medium, options, plan)?, plan, journal: None })
     }

@@ -23,7 +23,9 @@ pub fn read_past_bad_sectors(
     let sector = disk.sector() as u64;
     let end = offset + buffer.len() as u64;
     let second_sector = (offset + 1).next_multiple_of(sector);
-    if end <= second_sector {
+    let map = disk.host().and_then(|host| host.rescue_map());
+    let unread = map.map_or(0, |map| map.unread_bytes(disk.skip() + offset..disk.skip() + end));
+    if end <= second_sector || unread == end - offset {
         buffer.fill(0);
         return Ok(Vec::from_iter(Some(offset..end)));
     }

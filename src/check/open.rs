@@ -12,7 +12,7 @@ use crate::{Options, Volume};
 /// Opens a card for reading, as [`Volume::open`] does, and also one whose only take lies behind a
 /// partition table that has overwritten its header.
 pub fn open_to_rescue(image: impl AsRef<Path>, options: &Options) -> Result<Volume> {
-    let medium = Medium::open(image.as_ref(), Access::Read)?;
+    let medium = Medium::open_with_map(image.as_ref(), Access::Read, options.map.as_deref())?;
     open_on(medium, &Options { writable: false, ..options.clone() })
 }
 
@@ -32,9 +32,18 @@ pub(super) fn open_on(medium: Medium, options: &Options) -> Result<Volume> {
     }
 }
 
-/// If the file is compressed, an archive, or the disk of a virtual machine: the shell command that
+/// If the file is compressed, an archive, or a virtual or forensic disk image: the shell command that
 /// gets the card's image out of it. The word `FILE` stands for its path.
 pub fn how_to_unpack(file: impl AsRef<Path>) -> Option<&'static str> {
     let disk = Disk::read_only(Medium::open(file.as_ref(), Access::Read).ok()?, 0);
-    archive::find(&disk.read_vec(0, SECTOR).ok()?).map(|archive| archive.unpack)
+    let last_sector = disk.read_vec(disk.size().saturating_sub(SECTOR as u64), SECTOR).ok()?;
+    let archive = archive::find(&disk.read_vec(0, SECTOR).ok()?);
+    archive.or(archive::find_at_end(&last_sector)).map(|archive| archive.unpack)
+}
+
+/// The image's ddrescue map, if it has one, and how many bytes it lists as not read from the card.
+pub fn rescue_map(volume: &Volume) -> Option<(&Path, u64)> {
+    let disk = &volume.card.disk;
+    let map = disk.host()?.rescue_map()?;
+    Some((map.path(), map.unread_bytes(disk.skip()..disk.skip() + disk.size())))
 }

@@ -17,6 +17,7 @@ const RANGES_IN_A_WARNING: usize = 8;
 /// Copies a card to a sparse image
 ///
 /// It reads only the blocks in use, those of deleted takes included, and goes on past bad sectors.
+/// It lists those in a ddrescue map, OUT.map, by which every command knows them in the image.
 /// Clone a failing card first, and then work on the image. It never writes to IMAGE.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  \
@@ -102,10 +103,13 @@ fn warn_of_losses(cloned: &Cloned, block_size: u64, global: &Global) {
         global.warn(&format!("cannot read bytes {range:?}, in block {block}"));
     }
     let lost = cloned.unreadable.iter().map(|range| range.end - range.start).sum();
-    global.warn(&format!(
-        "the image has zeros for {} in {}; in a take without checksums, nothing will show them later",
-        size(lost),
-        count(cloned.unreadable.len(), "place")
-    ));
-    global.hint("`afsctl fsck` on the card names the takes and the times that they fall in");
+    let places = count(cloned.unreadable.len(), "place");
+    global.warn(&format!("the image lacks {} in {places}", size(lost)));
+    if let Some(map) = &cloned.map {
+        global.hint(&format!(
+            "keep {}, which lists them, with the image; `afsctl fsck` on the image names the takes \
+             and times",
+            map.display()
+        ));
+    }
 }

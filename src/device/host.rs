@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::locks::Locks;
 use super::os::Mapped;
+use super::rescue_map::RescueMap;
 use crate::error::Result;
 
 pub trait Host: Send + Sync {
@@ -48,4 +49,9 @@ pub trait Host: Send + Sync {
 
     /// Has the system forget the partitions of a table that was erased.
     fn reread_partition_table(&self) {}
+
+    /// The ddrescue map that is in force.
+    fn rescue_map(&self) -> Option<&RescueMap> {
+        None
+    }
 }

@@ -1,6 +1,6 @@
 //! Opens whatever a path names, with the writer's lock if it is to be written.
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
@@ -10,6 +10,8 @@ use super::host::Host;
 use super::image::Image;
 use super::locks::Locks;
 use super::os::{self, Mode, Node};
+use super::rescue_map::{RescueMap, find_map};
+use super::rescued::RescuedImage;
 use super::storage::Device;
 use crate::error::{Error, Result};
 
@@ -45,26 +47,42 @@ impl Medium {
         Self { device: device.clone(), host: Some(device) }
     }
 
+    fn with_map<T: Device + Host + 'static>(device: T, map: Option<&Path>) -> Result<Self> {
+        Ok(match map {
+            Some(map) => Self::hosted(RescuedImage::new(device, RescueMap::load(map)?)),
+            None => Self::hosted(device),
+        })
+    }
+
     /// Opens an image or a block device. A writer holds the lock until the medium is dropped.
     pub fn open(path: &Path, access: Access) -> Result<Self> {
+        Self::open_with_map(path, access, None)
+    }
+
+    /// The same with a ddrescue map, in place of the one beside an image.
+    pub fn open_with_map(path: &Path, access: Access, map: Option<&Path>) -> Result<Self> {
         let mode = access.mode();
         let has_no_blocks = |what| Err(Error::NotAfs(format!("no blocks, being {what}")));
         // Looking first keeps a FIFO from blocking the open.
         match os::node_at(path).map_err(open_error)? {
-            Node::File => Image::open(path, lock(path, access)?, mode).map(Self::hosted),
+            Node::File => {
+                let image = Image::open(path, lock(path, access)?, mode)?;
+                Self::with_map(image, map.or(find_map(path).as_deref()))
+            }
             Node::Disk => {
                 let raw = os::raw_path(path);
                 if mode == Mode::Write {
                     os::check_disk_may_be_written(&raw)?;
                 }
-                BlockDevice::open(&raw, lock(&raw, access)?, mode).map(Self::hosted)
+                Self::with_map(BlockDevice::open(&raw, lock(&raw, access)?, mode)?, map)
             }
             Node::Folder => has_no_blocks("a folder"),
             Node::Other => has_no_blocks("a pipe, socket or character device"),
         }
     }
 
-    /// Replaces an open image's contents with `size` bytes of hole, keeping its lock.
+    /// Replaces an open image's contents with `size` bytes of hole, keeping its lock. The map
+    /// beside it told of the old contents, and goes with them.
     pub fn recreate(&self, path: &Path, size: u64) -> Result<Self> {
         let locks = self.host.as_ref().ok_or(Error::ReadOnly)?.locks();
         let resize = |file: &File| {
@@ -75,6 +93,9 @@ impl Medium {
             file.set_len(size)
         };
         resize(locks.file()).map_err(|error| Error::io("set the image's size", error))?;
+        if let Some(map) = find_map(path).filter(|map| RescueMap::load(map).is_ok()) {
+            fs::remove_file(&map).map_err(|error| Error::host("remove", &map, error))?;
+        }
         os::flush_name(path);
         Image::open(path, locks.clone(), Mode::Write).map(Self::hosted)
     }

@@ -10,6 +10,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use super::medium::Medium;
 use super::os;
+use super::rescued::NeverRead;
 
 const UNKNOWN: u64 = u64::MAX;
 
@@ -44,6 +45,9 @@ impl Pulse {
 
     /// Finds out whether the medium is still there after it gave this error.
     pub fn take_after(&self, error: &io::Error, medium: &Medium) {
+        if error.get_ref().is_some_and(|cause| cause.is::<NeverRead>()) {
+            return;
+        }
         if says_gone(error) || self.has_lost_what_was_readable(medium) {
             self.has_stopped.store(true, Relaxed);
         }

@@ -1,6 +1,6 @@
 //! The marks of files that hold a card's image in another form, and how to get the image out.
 
-/// A compressed file, an archive, or the disk of a virtual machine.
+/// A compressed file, an archive, or a virtual or forensic disk image.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Archive {
     pub name: &'static str,
@@ -20,6 +20,8 @@ const fn container(magic: &'static [u8], name: &'static str, unpack: &'static st
 }
 
 const QEMU: &str = "qemu-img convert -O raw FILE card.img";
+const LIBEWF: &str = "ewfexport -u -f raw -t card.img FILE && mv card.img.raw card.img";
+const HDIUTIL: &str = "hdiutil convert FILE -format UDTO -o card.img && mv card.img.cdr card.img";
 
 const ARCHIVES: &[Archive] = &[
     compressed(b"\x1f\x8b\x08", "a gzip file", "gzip -dc FILE > card.img"),
@@ -31,11 +33,33 @@ const ARCHIVES: &[Archive] = &[
     compressed(b"\x04\x22\x4d\x18", "an lz4 file", "lz4 -dc FILE > card.img"),
     container(b"PK\x03\x04", "a zip archive", "unzip FILE"),
     container(b"7z\xbc\xaf\x27\x1c", "a 7z archive", "7z x FILE"),
+    container(b"Rar!\x1a\x07", "a RAR archive", "unrar x FILE"),
     container(b"QFI\xfb", "a qcow2 disk image", QEMU),
     container(b"KDMV", "a VMDK disk image", QEMU),
     container(b"conectix", "a VHD disk image", QEMU),
     container(b"vhdxfile", "a VHDX disk image", QEMU),
+    container(b"COWD", "a VMDK disk image", QEMU),
+    container(b"# Disk DescriptorFile", "the descriptor of a VMDK disk image", QEMU),
+    container(b"QED\0", "a QED disk image", QEMU),
+    container(b"WithoutFreeSpace", "a Parallels disk image", QEMU),
+    container(b"WithouFreSpacExt", "a Parallels disk image", QEMU),
+    container(b"sprs\0\0\0", "an Apple sparse disk image", HDIUTIL),
+    container(b"encrcdsa", "an encrypted Apple disk image", HDIUTIL),
+    container(b"\x3a\xff\x26\xed", "an Android sparse image", "simg2img FILE card.img"),
+    container(b"EVF\x09\r\n\xff\0", "an EWF (E01) forensic image", LIBEWF),
+    container(b"EVF2\r\n\x81\0", "an EWF (Ex01) forensic image", LIBEWF),
+    container(b"AFF10\r\n\0", "an AFF forensic image", "affcat FILE > card.img"),
 ];
+
+/// Its mark follows a line of text, which differs from one program to the next.
+const VDI: Archive = container(b"\x7f\x10\xda\xbe\x01\0\x01\0", "a VDI disk image", QEMU);
+const VDI_MAGIC_AT: usize = 64;
+/// Its mark opens the file's last sector.
+const DMG: Archive = container(
+    b"koly\0\0\0\x04\0\0\x02\0",
+    "an Apple disk image (DMG)",
+    "qemu-img convert -f dmg -O raw FILE card.img",
+);
 
 const TAR: Archive = container(b"ustar", "a tar archive", "tar -xf FILE");
 
@@ -44,7 +68,17 @@ pub fn find(start: &[u8]) -> Option<Archive> {
     if is_tar(start) {
         return Some(TAR);
     }
+    // A card's first take may be a stored disk image.
+    let is_vdi = start.get(VDI_MAGIC_AT..).is_some_and(|it| it.starts_with(VDI.magic));
+    if is_vdi && !start.starts_with(b"AFS") {
+        return Some(VDI);
+    }
     ARCHIVES.iter().find(|archive| start.starts_with(archive.magic)).copied()
+}
+
+/// What the last sector of a file says that it is.
+pub fn find_at_end(last_sector: &[u8]) -> Option<Archive> {
+    last_sector.starts_with(DMG.magic).then_some(DMG)
 }
 
 /// Its mark lies where a take has content, so the header's checksum must hold too.

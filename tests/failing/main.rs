@@ -6,6 +6,7 @@ mod commands;
 #[path = "../common/mod.rs"]
 mod common;
 mod library;
+mod maps;
 #[cfg(feature = "mount")]
 mod reader;
 mod trouble;

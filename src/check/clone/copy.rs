@@ -1,8 +1,10 @@
 //! Chooses the blocks of a clone, and copies them.
 
 use std::collections::BTreeSet;
+use std::fs;
+use std::io::Write;
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use rangemap::RangeSet;
 use serde::Serialize;
@@ -11,11 +13,11 @@ use super::sparse::SparseImage;
 use super::structure::copy_structure;
 use crate::check::lenient::read_past_bad_sectors;
 use crate::check::look::map::{BlockUse, block_map};
-use crate::device::AlignedBuffer;
+use crate::device::{AlignedBuffer, Mapfile, map_path_of};
 use crate::engine::blocks::disk::out_of_memory;
 use crate::engine::detect::Basis;
 use crate::engine::volume::integrity::overwritten;
-use crate::error::{Error, Result};
+use crate::error::{Error, Obstacle, Result};
 use crate::host::{Destination, IfExists};
 use crate::{Progress, Volume};
 
@@ -45,12 +47,24 @@ pub struct Cloned {
     pub bytes: u64,
     /// The bytes that the card could not read, by their place in the image. They are zeros there.
     pub unreadable: Vec<Range<u64>>,
+    /// The ddrescue map that lists them, if there are any. It belongs with the image.
+    #[serde(serialize_with = "serialize_path")]
+    pub map: Option<PathBuf>,
+}
+
+/// JSON cannot hold every path as it is.
+fn serialize_path<S: serde::Serializer>(
+    path: &Option<PathBuf>,
+    serializer: S,
+) -> std::result::Result<S::Ok, S::Error> {
+    path.as_deref().map(Path::to_string_lossy).serialize(serializer)
 }
 
 /// Copies a volume to a sparse image at `path`, which starts with block 0.
 ///
-/// It goes on past bad sectors, and never writes to the card. The image gets its name only when it is
-/// whole and durable.
+/// It goes on past bad sectors, and lists them in a ddrescue map, `PATH.map`, so that they stay
+/// unreadable in the copy. It never writes to the card. The image gets its name only when it is whole
+/// and durable.
 pub fn clone(
     volume: &Volume,
     path: impl AsRef<Path>,
@@ -64,7 +78,18 @@ pub fn clone(
         destination = destination.sparing(own);
     }
     let bytes = card.disk.size();
-    let mut image = SparseImage::new(destination.draft_at(path, 0)?, bytes);
+    let draft = destination.draft_at(path, 0)?;
+    let map_path = map_path_of(draft.path());
+    let has_old_map = map_path.is_file();
+    if has_old_map {
+        if if_exists == IfExists::Refuse {
+            let path = if draft.path().exists() { draft.path().into() } else { map_path };
+            return Err(Error::InTheWay { path, obstacle: Obstacle::File });
+        }
+        // The old map is replaced or removed, so it must not be the card under another name.
+        drop(destination.draft_at(&map_path, 0)?);
+    }
+    let mut image = SparseImage::new(draft, bytes);
     let blocks = chosen_blocks(volume, fidelity);
     let block_size = u64::from(card.geometry.block_size);
     progress.begin("cloning", Some(blocks.len() as u64 * block_size));
@@ -91,9 +116,27 @@ pub fn clone(
         }
     }
     card.disk.check_present()?;
-    destination.keep(image.finish()?)?;
+    let image = image.finish()?;
+    let within = |range: Range<u64>| range.start..range.end.min(bytes);
+    let unreadable: Vec<Range<u64>> = unreadable.into_iter().map(within).collect();
+    let map = if unreadable.is_empty() { None } else { Some(map_path.clone()) };
+    // The map comes first: without it, the image's zeros would pass for the card's.
+    if map.is_some() {
+        write_map(&mut destination, &map_path, &Mapfile::new(bytes, &unreadable))?;
+    }
+    destination.keep(image)?;
     destination.finish()?;
-    Ok(Cloned { blocks: blocks.len(), bytes, unreadable: unreadable.into_iter().collect() })
+    if has_old_map && map.is_none() {
+        fs::remove_file(&map_path).map_err(|error| Error::host("remove", &map_path, error))?;
+    }
+    Ok(Cloned { blocks: blocks.len(), bytes, unreadable, map })
+}
+
+fn write_map(destination: &mut Destination, path: &Path, map: &Mapfile) -> Result<()> {
+    let mut draft = destination.draft_at(path, 0)?;
+    draft.write_all(map.encode().as_bytes()).map_err(|error| Error::host("write", path, error))?;
+    destination.keep(draft)?;
+    destination.finish()
 }
 
 fn chosen_blocks(volume: &Volume, fidelity: Fidelity) -> BTreeSet<u16> {

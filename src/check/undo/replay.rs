@@ -51,7 +51,8 @@ pub fn undo(
 
 /// Opens a card for writing, and keeps the system from probing it while it is half changed.
 pub fn open_alone(image: &Path, options: &Options) -> Result<Medium> {
-    let medium = Medium::open(image, Access::Write { wait: !options.no_wait })?;
+    let access = Access::Write { wait: !options.no_wait };
+    let medium = Medium::open_with_map(image, access, options.map.as_deref())?;
     if let Some(host) = &medium.host {
         host.locks().exclude_probes();
     }

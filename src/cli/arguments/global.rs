@@ -1,7 +1,7 @@
 //! The flags that every command takes, and opening a volume with them.
 
 use std::io::{self, IsTerminal};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use afsctl::{Error, Options, Volume, check};
@@ -38,6 +38,9 @@ pub struct Global {
     /// Bytes before block 0
     #[arg(long, global = true, value_name = "SIZE", value_parser = parse_size)]
     pub skip: Option<u64>,
+    /// A ddrescue map: what it does not list as read is unreadable [default: IMAGE.map]
+    #[arg(long, global = true, value_name = "FILE")]
+    pub map: Option<PathBuf>,
     /// The volume that the command reads.
     #[arg(skip)]
     opened: Mutex<Option<Volume>>,
@@ -54,6 +57,7 @@ impl Global {
         options.sub_blocks = self.sub_blocks;
         options.blocks = self.blocks;
         options.skip = self.skip.unwrap_or(0);
+        options.map.clone_from(&self.map);
         Ok(options)
     }
 
@@ -66,6 +70,13 @@ impl Global {
             let image = image.display();
             self.warn(&format!(
                 "{image} holds {foreign}: these objects may be left from before it"
+            ));
+        }
+        if let Some((map, unread @ 1..)) = check::rescue_map(&volume) {
+            self.note(&format!(
+                "{} lists {} as not read from the card",
+                map.display(),
+                size(unread)
             ));
         }
         if volume.block_size_is_guessed() {

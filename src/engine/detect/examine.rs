@@ -9,7 +9,8 @@ use super::{foreign, infer, labelled, probe, spare, sweep};
 use crate::engine::blocks::disk::Disk;
 use crate::engine::blocks::scan::Scan;
 use crate::error::{Error, Result};
-use crate::layout::archive;
+use crate::layout::SECTOR;
+use crate::layout::archive::{self, Archive};
 use crate::layout::geometry::{Geometry, covering_block_size};
 use crate::layout::label::Label;
 use crate::layout::signature::{self, SPAN, Signature};
@@ -40,7 +41,7 @@ fn examine(disk: &Arc<Disk>, hints: Hints) -> Result<Detected> {
     }
     let head = probe::read_leniently(disk, 0, SPAN);
     let label = Label::decode(&head);
-    let archive = archive::find(&head);
+    let archive = archive::find(&head).or_else(|| archive_by_its_end(disk));
     let mut findings = Findings::new(disk);
     let found = match (hints.block_size, &label) {
         (Some(bytes), _) => Some(Size { bytes, basis: Basis::Flags }),
@@ -105,6 +106,13 @@ fn examine(disk: &Arc<Disk>, hints: Hints) -> Result<Detected> {
         }
     }
     Ok(Detected { geometry, basis, label, spare_label, foreign, scan })
+}
+
+/// Only a file can be one, so a card is spared the read.
+fn archive_by_its_end(disk: &Disk) -> Option<Archive> {
+    disk.path().filter(|path| path.is_file())?;
+    let last_sector = disk.size().checked_sub(SECTOR as u64)?;
+    archive::find_at_end(&disk.read_vec(last_sector, SECTOR).ok()?)
 }
 
 fn differs(stated: Option<Geometry>, found: Geometry) -> bool {

@@ -52,7 +52,7 @@ impl Volume {
     pub fn open(path: impl AsRef<Path>, options: &Options) -> Result<Self> {
         let access =
             if options.writable { Access::Write { wait: !options.no_wait } } else { Access::Read };
-        Self::on(Medium::open(path.as_ref(), access)?, options)
+        Self::on(Medium::open_with_map(path.as_ref(), access, options.map.as_deref())?, options)
     }
 
     /// Opens a volume on storage of the caller's own, which the caller must keep other writers off.

@@ -1,5 +1,7 @@
 //! How a volume is opened or formatted.
 
+use std::path::PathBuf;
+
 use crate::layout::header::Version;
 
 /// How to open or format a volume. The default opens it for reading and detects its geometry.
@@ -20,6 +22,9 @@ pub struct Options {
     pub blocks: Option<u64>,
     /// Bytes before block 0.
     pub skip: u64,
+    /// A ddrescue map of the image. What it does not list as read is unreadable, as on the card.
+    /// The default is `IMAGE.map`, if there is one.
+    pub map: Option<PathBuf>,
     /// Seconds since 1970 to take for the present. With it, the same calls write the same bytes.
     pub epoch: Option<i64>,
     /// On format: make a sparse image of this many bytes.

@@ -134,7 +134,7 @@ impl FormatPlan {
 }
 
 fn lock(path: &Path, options: &Options) -> Result<Medium> {
-    Medium::open(path, Access::Write { wait: !options.no_wait })
+    Medium::open_with_map(path, Access::Write { wait: !options.no_wait }, options.map.as_deref())
 }
 
 /// Opens an image that is to get another size.
