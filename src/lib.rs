@@ -42,6 +42,7 @@ mod lock;
 pub mod mount;
 pub mod offload;
 mod progress;
+pub mod recorder;
 mod slate;
 pub mod system;
 mod take;

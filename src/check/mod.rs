@@ -55,7 +55,7 @@ pub use self::look::block::{Block, BlockHeader, BlockKind};
 pub use self::look::chunks::{Chunk, ChunkKind};
 pub use self::look::map::{BlockUse, block_map};
 pub use self::look::overview::{
-    CatalogOverview, GeometrySource, Overview, Protection, is_being_written,
+    CatalogObject, CatalogOverview, GeometrySource, Overview, Protection, is_being_written,
 };
 pub use self::open::{has_overwritten_take, how_to_unpack, open_to_rescue, rescue_map};
 pub use self::plan::Plan;

@@ -1,49 +1,85 @@
 //! `afsctl dump`
 
 use std::io::{self, BufWriter, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use afsctl::check::{Block, BlockHeader, BlockKind, Chunk};
-use afsctl::{Error, Version};
+use afsctl::{Error, NoProgress, Version, Volume};
+use anyhow::Result;
 use serde_json::json;
 
 use super::arguments::global::Global;
+use super::arguments::lookup;
 use super::output::failure::{Failure, Outcome, status};
 use super::output::json;
-use super::output::text::count;
+use super::output::text::{count, quoted_path};
 
-/// Decodes a block's header, chunks and footer
+/// Decodes the header, chunks and footer of a block, or of each block of an object
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  \
-    afsctl dump card.img --block 7")]
+#[command(after_help = "Examples:\n  \
+    afsctl dump card.img --block 7\n  \
+    afsctl dump card.img 4660")]
 pub struct Args {
     /// An image file or a block device
     image: PathBuf,
+    /// An ID or a name, or the ID of the catalog
+    #[arg(required_unless_present = "block", conflicts_with = "block")]
+    object: Option<String>,
     /// The block's number, counted from 0
     #[arg(long, value_name = "N")]
-    block: u32,
+    block: Option<u32>,
 }
 
 pub fn run(args: &Args, global: &Global) -> Outcome {
     let volume = global.open(&args.image)?;
-    let block = match Block::read(&volume, args.block) {
-        Err(Error::NotFound(what)) => {
-            let message = format!("{} has no {what}", args.image.display());
-            let blocks = count(volume.geometry().blocks, "block");
-            let failure = Failure::new(status::NOT_FOUND, message);
-            return Err(failure.hint(format!("it has {blocks}, counted from 0")).into());
-        }
-        block => block?,
+    let numbers = match &args.object {
+        Some(typed) => blocks_of(&volume, &args.image, typed)?.into_iter().map(u32::from).collect(),
+        None => Vec::from_iter(args.block),
     };
+    let read = |number| read(&volume, &args.image, number).map(|block| (number, block));
+    let blocks = numbers.into_iter().map(read).collect::<Result<Vec<_>>>()?;
     let mut out = BufWriter::new(io::stdout().lock());
     if global.json {
-        write_json(&mut out, args.block, &block)?;
+        let (opening, closing) = if args.object.is_some() { ("[", "]") } else { ("", "") };
+        for (place, (number, block)) in blocks.iter().enumerate() {
+            write!(out, "{}", if place == 0 { opening } else { ",\n" })?;
+            write_json(&mut out, *number, block)?;
+        }
+        writeln!(out, "{closing}")?;
     } else {
-        writeln!(out, "block {}, at byte {}: {}", args.block, block.image_offset(), title(&block))?;
-        block.chunks().try_for_each(|chunk| writeln!(out, "{}", line(&chunk)))?;
+        for (number, block) in &blocks {
+            writeln!(out, "block {number}, at byte {}: {}", block.image_offset(), title(block))?;
+            block.chunks().try_for_each(|chunk| writeln!(out, "{}", line(&chunk)))?;
+        }
     }
     out.flush()?;
     Ok(status::DONE)
+}
+
+fn blocks_of(volume: &Volume, image: &Path, typed: &str) -> Result<Vec<u16>> {
+    if let Some((_, object)) = lookup::find_catalog(volume, typed) {
+        return Ok(object.block_numbers);
+    }
+    let object = lookup::find(volume, image, typed)?;
+    if object.is_packed() {
+        let message =
+            format!("{} has no block: it is packed in the catalog", lookup::title(&object));
+        let hint = format!("`afsctl info {}` gives the catalog's ID", quoted_path(image));
+        return Err(Failure::new(status::NOT_FOUND, message).hint(hint).into());
+    }
+    Ok(object.proved_to(0, u64::MAX, &NoProgress)?.block_numbers())
+}
+
+fn read(volume: &Volume, image: &Path, number: u32) -> Result<Block> {
+    match Block::read(volume, number) {
+        Err(Error::NotFound(what)) => {
+            let failure =
+                Failure::new(status::NOT_FOUND, format!("{} has no {what}", image.display()));
+            let blocks = count(volume.geometry().blocks, "block");
+            Err(failure.hint(format!("it has {blocks}, counted from 0")).into())
+        }
+        block => Ok(block?),
+    }
 }
 
 /// A block can have a million chunks, so they are written as they are read.
@@ -57,7 +93,7 @@ fn write_json(out: &mut impl Write, number: u32, block: &Block) -> io::Result<()
     };
     write!(out, r#"{{"block":{number},"kind":"{kind}","header":{},"chunks":"#, json!(header))?;
     json::write_array(out, block.chunks().map(|chunk| json::encode(&chunk)))?;
-    writeln!(out, "}}")
+    write!(out, "}}")
 }
 
 fn title(block: &Block) -> String {

@@ -64,9 +64,22 @@ fn page(command: &Command) -> String {
 }
 
 fn commands() -> Vec<Command> {
-    let mut root = Cli::command().disable_help_subcommand(true);
+    let mut root = super::definition().disable_help_subcommand(true);
     root.build();
-    root.get_subcommands().cloned().chain([root.clone()]).collect()
+    with_subcommands(&root)
+}
+
+fn with_subcommands(command: &Command) -> Vec<Command> {
+    command.get_subcommands().flat_map(with_subcommands).chain([command.clone()]).collect()
+}
+
+#[test]
+fn every_command_is_in_a_group() {
+    let help = super::definition().render_help().to_string();
+    assert!(!help.contains(super::help::UNGROUPED), "{help}");
+    for name in Cli::command().get_subcommands().map(Command::get_name) {
+        assert_eq!(help.matches(&format!("\n  {name} ")).count(), 1, "{name}: {help}");
+    }
 }
 
 #[test]

@@ -11,6 +11,7 @@ mod format;
 mod fsck;
 mod gc;
 mod get;
+mod help;
 mod info;
 mod ls;
 #[cfg(test)]
@@ -21,6 +22,7 @@ mod mv;
 mod offload;
 mod output;
 mod put;
+mod recorder;
 mod restore;
 mod rm;
 mod salvage;
@@ -32,10 +34,10 @@ mod waveform;
 use std::path::Path;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use arguments::global::Global;
-use output::failure::{self, Failure, Outcome, status};
+use output::failure::{Complaint, Failure, Outcome, asks_for_json, status};
 
 /// Formats, fills, reads, checks and repairs the AFS cards of audio recorders.
 ///
@@ -76,6 +78,7 @@ enum Command {
     #[cfg(all(feature = "mount", target_os = "linux"))]
     Mount(mount::Args),
     Cards(cards::Args),
+    Recorder(recorder::Args),
     Completions(completions::Args),
 }
 
@@ -102,36 +105,61 @@ impl Command {
             #[cfg(all(feature = "mount", target_os = "linux"))]
             Self::Mount(args) => mount::run(args, global),
             Self::Cards(args) => cards::run(args, global),
+            Self::Recorder(args) => recorder::run(args, global),
             Self::Completions(args) => completions::run(args, Cli::command()),
         }
     }
+}
+
+/// The definition of the command line, with its commands in groups.
+fn definition() -> clap::Command {
+    help::with_groups(Cli::command())
 }
 
 /// Parses the command line, runs it, and turns what comes of it into an exit status.
 pub fn main() -> ExitCode {
     // A lenient parse finds the subcommand and the image even where the real one fails.
     let lenient = Cli::command().ignore_errors(true).try_get_matches().unwrap_or_default();
-    let is_fsck = lenient.subcommand_name() == Some("fsck");
-    let image = lenient.subcommand().and_then(|(_, args)| args.try_get_raw("image").ok()??.next());
-    let status = match Cli::try_parse() {
-        Ok(Cli { command, global }) => match global.vouch(command.run(&global)) {
+    let arguments = innermost(&lenient);
+    let image = arguments.try_get_raw("image").ok().flatten().and_then(|mut it| it.next());
+    let image = Path::new(image.unwrap_or_default());
+    output::hints::remember(image, arguments);
+
+    let parsed = definition().try_get_matches().and_then(|it| Cli::from_arg_matches(&it));
+    let mut complaint = match &parsed {
+        Ok(Cli { command, global }) => match global.vouch(command.run(global)) {
             Ok(status) => return status.into(),
-            Err(error) => failure::report(&error, Path::new(image.unwrap_or_default())),
+            Err(error) => Complaint::of(&error, image),
         },
-        Err(ref refusal) if let Some((typed, advice)) = synonyms::advice(refusal) => {
+        Err(refusal) if let Some((typed, advice)) = synonyms::advice(refusal) => {
             let unknown = Failure::usage(format!("there is no command `{typed}`"));
-            failure::report(&unknown.advise(advice).into(), Path::new(""))
+            Complaint::of(&unknown.advise(advice).into(), image)
         }
-        Err(refusal) => {
-            let _ = refusal.print();
-            if refusal.use_stderr() { status::USAGE } else { status::DONE }
+        Err(refusal) if refusal.use_stderr() => Complaint::of_usage(refusal),
+        Err(help) => {
+            let _ = help.print();
+            return status::DONE.into();
         }
     };
-    if is_fsck {
-        return status::of_fsck(status).into();
+    // A command that stops at a closed pipe has nothing to say.
+    if complaint.status == status::DONE {
+        return status::DONE.into();
     }
-    if status == status::CANCELLED {
+    if lenient.subcommand_name() == Some("fsck") {
+        complaint.status = status::of_fsck(complaint.status);
+    }
+    match &parsed {
+        Err(refusal) if synonyms::advice(refusal).is_none() && !asks_for_json() => {
+            let _ = refusal.print();
+        }
+        _ => complaint.print(),
+    }
+    if complaint.status == status::CANCELLED {
         output::signals::die_of_the_signal();
     }
-    status.into()
+    complaint.status.into()
+}
+
+fn innermost(matches: &ArgMatches) -> &ArgMatches {
+    matches.subcommand().map_or(matches, |(_, inner)| innermost(inner))
 }

@@ -8,6 +8,21 @@ const SYNONYMS: &[(&[&str], &str)] = &[
         "`afsctl get IMAGE OBJECT` copies from a card, `afsctl put IMAGE FILE` onto it, and `afsctl \
          offload IMAGE DIR` copies all that is new",
     ),
+    (
+        &["backup", "sync", "ingest"],
+        "`afsctl offload IMAGE DIR` copies and proves every take that the folder lacks, and `afsctl \
+         clone IMAGE OUT` makes an image of the whole card",
+    ),
+    (
+        &["play", "listen"],
+        "pipe a take into a player, as in `afsctl get IMAGE OBJECT --wav -o - | ffplay -`",
+    ),
+    (
+        &["record"],
+        "`afsctl put IMAGE - --live` records standard input, and `afsctl recorder record IMAGE FILE` \
+         writes a file as firmware would",
+    ),
+    (&["flash", "burn"], "`afsctl clone IMAGE DEVICE` writes an image to a card"),
     (&["check"], "`afsctl fsck IMAGE` checks a card"),
     (
         &["verify"],

@@ -1,12 +1,14 @@
 //! What a program around the library needs to know about the machine, the same on every system.
 
 mod drives;
+mod wildcards;
 
 use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 
 pub use drives::{Contents, Drive};
+pub use wildcards::expand_wildcards;
 
 use crate::device::os;
 

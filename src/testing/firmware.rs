@@ -4,6 +4,7 @@ use crate::device::Device;
 use crate::engine::recorder::lookup::{BootEntry, LookupTable};
 pub use crate::engine::recorder::writer::Firmware;
 use crate::engine::recorder::writer::FirmwareWriter;
+use crate::layout::SECTOR;
 use crate::testing::simulated::Contents;
 
 /// What a recorder can be pointed at.
@@ -84,7 +85,7 @@ impl Firmware {
 
     /// Erases only the object's index-0 block. Returns whether there was one.
     pub fn delete(&self, card: &mut impl Card, id: u16) -> bool {
-        let first = self.boot(card).block_at(id, 0);
+        let first = self.boot(card).delete(id);
         first.inspect(|&block| self.erase(card, block)).is_some()
     }
 
@@ -103,7 +104,15 @@ impl Firmware {
         for (stream, bytes) in &take.writes {
             writer.write(*stream, bytes);
         }
-        if take.left_open { writer.lose_power() } else { writer.close() }
+        if !take.left_open {
+            return writer.close();
+        }
+        let mut blocks = writer.abandon();
+        if let Some(last) = blocks.last_mut() {
+            last.truncate(last.len() / SECTOR * SECTOR);
+        }
+        blocks.retain(|block| !block.is_empty());
+        blocks
     }
 
     pub fn boot(&self, card: &impl Card) -> LookupTable {

@@ -5,6 +5,7 @@ use serde::Serialize;
 use super::map::{BlockUse, block_map};
 use crate::engine::blocks::scan::Tail;
 use crate::engine::catalog::format::Format;
+use crate::engine::catalog::log::Log;
 use crate::engine::detect::Basis;
 use crate::engine::volume::card::Card;
 use crate::engine::volume::ledger::Ledger;
@@ -74,6 +75,18 @@ pub struct CatalogOverview {
     pub entries: usize,
     /// Counts from 1, and goes up when it is written anew.
     pub generation: u32,
+    /// The objects that a recorder lists it as.
+    pub objects: Vec<CatalogObject>,
+}
+
+/// One of the objects that a catalog lies in.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct CatalogObject {
+    /// Its ID.
+    pub id: u16,
+    /// The numbers of its blocks on the card, in order.
+    pub block_numbers: Vec<u16>,
 }
 
 /// How much damage a catalog survives, with the names, checksums and packed files in it.
@@ -131,6 +144,7 @@ impl Overview {
             blocks: ledger.log_blocks(),
             entries: ledger.index.len(),
             generation: log.identity.generation,
+            objects: objects_of(log),
         });
         Self {
             label: volume.label().map(String::from),
@@ -161,6 +175,15 @@ impl Overview {
 /// Whether another process has the volume open for writing, so that it can change at any moment.
 pub fn is_being_written(volume: &Volume) -> bool {
     volume.card.disk.has_other_writer()
+}
+
+fn objects_of(log: &Log) -> Vec<CatalogObject> {
+    let there = (0..log.format().objects()).filter(|&copy| log.block(copy, 0).is_some());
+    let object = |copy: usize| CatalogObject {
+        id: log.identity.anchors[copy].id,
+        block_numbers: log.blocks_of(copy).collect(),
+    };
+    there.map(object).collect()
 }
 
 fn protection(ledger: &Ledger) -> Protection {

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use afsctl::check::{CatalogObject, CatalogOverview, Overview};
 use afsctl::{Error, Object, Reference, Volume};
 use anyhow::Result;
 
@@ -47,6 +48,17 @@ pub fn find(volume: &Volume, image: &Path, typed: &str) -> Result<Object> {
     }
 }
 
+/// The catalog and one of its objects, if that is whose ID was typed.
+pub fn find_catalog(volume: &Volume, typed: &str) -> Option<(CatalogOverview, CatalogObject)> {
+    let Reference::Id(id) = Reference::parse(typed) else { return None };
+    if !volume.catalog_ids().contains(&id) || volume.by_id(id).is_ok() {
+        return None;
+    }
+    let catalog = Overview::of(volume).catalog?;
+    let object = catalog.objects.iter().find(|object| object.id == id)?.clone();
+    Some((catalog, object))
+}
+
 /// The stream to read. Stream 0 of an empty object exists, and has no bytes.
 pub fn check_stream(object: &Object, stream: u8) -> Result<()> {
     let streams: Vec<String> = object.streams().map(|(stream, _)| stream.to_string()).collect();
@@ -66,6 +78,8 @@ fn not_found(volume: &Volume, image: &Path, typed: &str) -> Failure {
     let versions = volume.versions(unversioned).len();
     let hint = if volume.is_folder(name) {
         format!("{name} is a folder: `afsctl ls {card} {}` lists it", quoted(&as_typed(name)))
+    } else if find_catalog(volume, typed).is_some() {
+        format!("that ID is the catalog's: `afsctl info {card} {typed}` shows it")
     } else if is_id(typed) && versions > 0 {
         format!("a number is an ID; the file of that name is ./{typed}")
     } else if versions > 0 && unversioned != name {

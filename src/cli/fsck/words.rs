@@ -30,7 +30,7 @@ pub fn print(report: &Report, image: &Path, plan: Plan, global: &Global) -> io::
     let left = problems.into_iter().filter(|problem| !problem.repaired);
     let codes: BTreeSet<Code> = left.chain(&report.notes).map(|problem| problem.code).collect();
     for code in codes {
-        global.hint(&format!("{}: {}", code.name(), to_paste(code.remedy(), image, plan, global)));
+        global.hint(&format!("{}: {}", code.name(), to_paste(code.remedy(), image, plan)));
     }
     Ok(())
 }
@@ -60,19 +60,9 @@ fn line(word: &str, problem: &Problem) -> String {
     fitted(&harmless(&format!("{word}: {place}{} [{}]", problem.message, problem.code.name())))
 }
 
-/// Makes whole commands of those in a remedy, with the flags that this check needed.
-fn to_paste(remedy: &str, image: &Path, plan: Plan, global: &Global) -> String {
-    let mut card = quoted_path(image);
-    for (flag, value) in [
-        ("block-size", global.block_size),
-        ("sub-blocks", global.sub_blocks.map(u64::from)),
-        ("blocks", global.blocks),
-        ("skip", global.skip),
-    ] {
-        if let Some(value) = value {
-            card += &format!(" --{flag} {value}");
-        }
-    }
+/// Makes whole commands of those in a remedy, with the format that this check needed.
+fn to_paste(remedy: &str, image: &Path, plan: Plan) -> String {
+    let card = quoted_path(image);
     let pcm = plan.pcm.map(|format| format!(" --pcm {format}")).unwrap_or_default();
     let complete = |words: &str| match words {
         "--repair" | "--repair --force" => format!("afsctl fsck {card}{pcm} {words}"),

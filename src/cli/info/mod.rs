@@ -1,5 +1,6 @@
 //! `afsctl info`
 
+mod catalog;
 mod object;
 mod picture;
 mod volume;
@@ -22,7 +23,7 @@ use super::output::json;
 pub struct Args {
     /// An image file or a block device
     image: PathBuf,
-    /// An ID or a name
+    /// An ID or a name, or the ID of the catalog
     object: Option<String>,
     /// The format of a raw take, as in s16le:48000:2
     #[arg(long, value_name = "FORMAT")]
@@ -32,6 +33,9 @@ pub struct Args {
 pub fn run(args: &Args, global: &Global) -> Outcome {
     let volume = global.open(&args.image)?;
     match &args.object {
+        Some(typed) if let Some((catalog, object)) = lookup::find_catalog(&volume, typed) => {
+            catalog::print(&catalog, &object, global)?;
+        }
         Some(typed) => {
             let details = object::Details::of(lookup::find(&volume, &args.image, typed)?, args.pcm);
             if global.json { json::print(&details)? } else { details.print()? }

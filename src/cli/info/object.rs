@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use crate::cli::output::listing::{Row, rfc_3339};
 use crate::cli::output::table;
-use crate::cli::output::text::{count, size};
+use crate::cli::output::text::{count, runs, size};
 
 #[derive(Serialize)]
 pub struct Details {
@@ -143,14 +143,4 @@ impl Lines {
             self.add(if number == 0 { label } else { "" }, value);
         }
     }
-}
-
-/// `3-7, 12`
-fn runs(blocks: &[u16]) -> String {
-    let run = |run: &[u16]| match run {
-        [first, .., last] => format!("{first}-{last}"),
-        _ => run[0].to_string(),
-    };
-    let runs = blocks.chunk_by(|one, next| one.checked_add(1) == Some(*next));
-    runs.map(run).collect::<Vec<_>>().join(", ")
 }

@@ -4,9 +4,11 @@ use std::io::{self, ErrorKind};
 use std::path::Path;
 
 use afsctl::{AudioError, Error, Holder, Obstacle, Options, check, system};
+use serde::Serialize;
 
 use super::terminal::{self, Tone};
 use super::text::{quoted, quoted_path};
+use super::{hints, json};
 
 /// A command's exit status, or why it could not finish.
 pub type Outcome = anyhow::Result<u8>;
@@ -60,25 +62,71 @@ impl Failure {
     }
 }
 
-/// Prints an error, and returns its exit status.
-pub fn report(error: &anyhow::Error, image: &Path) -> u8 {
-    let is_closed_pipe = |cause: &(dyn std::error::Error + 'static)| {
-        io_error(cause).is_some_and(|it| it.kind() == ErrorKind::BrokenPipe)
-    };
-    if error.chain().any(is_closed_pipe) {
-        return status::DONE;
+/// Why a command could not run, ready to be printed.
+#[derive(Serialize)]
+pub struct Complaint {
+    error: String,
+    hint: Option<String>,
+    pub status: u8,
+}
+
+impl Complaint {
+    /// A closed pipe has the status [`status::DONE`].
+    pub fn of(error: &anyhow::Error, image: &Path) -> Self {
+        let is_closed_pipe = |cause: &(dyn std::error::Error + 'static)| {
+            io_error(cause).is_some_and(|it| it.kind() == ErrorKind::BrokenPipe)
+        };
+        let (status, hint) = if error.chain().any(is_closed_pipe) {
+            (status::DONE, None)
+        } else {
+            error.chain().find_map(|cause| judge(cause, image)).unwrap_or((status::FAILED, None))
+        };
+        let hint = hint.or_else(|| error.chain().find_map(io_error).and_then(hint_at_a_path));
+        let is_about_the_card = |error: &Error| {
+            !matches!(error, Error::Cancelled | Error::Host { .. } | Error::InTheWay { .. })
+        };
+        let is_bare = error.chain().next().and_then(engine_error).is_some_and(is_about_the_card);
+        let place = if is_bare { format!("{}: ", image.display()) } else { String::new() };
+        Self { error: format!("{place}{error:#}"), hint, status }
     }
-    let (status, hint) =
-        error.chain().find_map(|cause| judge(cause, image)).unwrap_or((status::FAILED, None));
-    let hint = hint.or_else(|| error.chain().find_map(io_error).and_then(hint_at_a_path));
-    let is_about_the_card = |error: &Error| {
-        !matches!(error, Error::Cancelled | Error::Host { .. } | Error::InTheWay { .. })
-    };
-    let is_bare = error.chain().next().and_then(engine_error).is_some_and(is_about_the_card);
-    let place = if is_bare { format!("{}: ", image.display()) } else { String::new() };
-    terminal::tell(Tone::Error, &format!("{place}{error:#}"));
-    hint.iter().for_each(|hint| terminal::tell(Tone::Hint, hint));
-    status
+
+    /// The first paragraph of what clap would print.
+    pub fn of_usage(refusal: &clap::Error) -> Self {
+        let text = refusal.render().to_string();
+        let error = text.strip_prefix("error: ").unwrap_or("a command or an argument is missing");
+        let words = error.split("\n\n").next().unwrap_or_default().split_whitespace();
+        let hint = Some("`--help` shows the arguments".into());
+        Self { error: words.collect::<Vec<_>>().join(" "), hint, status: status::USAGE }
+    }
+
+    pub fn print(&self) {
+        if asks_for_json() {
+            return self.print_json();
+        }
+        terminal::tell(Tone::Error, &self.error);
+        self.hint.iter().for_each(|hint| terminal::tell(Tone::Hint, hint));
+    }
+
+    /// One line on standard error, after any warnings.
+    fn print_json(&self) {
+        let hint = self.hint.as_deref().map(hints::completed);
+        // With standard error gone there is nobody left to tell.
+        let _ = json::write(&mut io::stderr(), &Self { error: self.error.clone(), hint, ..*self });
+    }
+}
+
+/// Prints an error after which a command goes on, and returns its exit status.
+pub fn report(error: &anyhow::Error, image: &Path) -> u8 {
+    let complaint = Complaint::of(error, image);
+    if complaint.status != status::DONE {
+        complaint.print();
+    }
+    complaint.status
+}
+
+/// Reads the command line itself, because clap stops at a mistake that comes before the flag.
+pub fn asks_for_json() -> bool {
+    std::env::args_os().take_while(|word| word != "--").any(|word| word == "--json")
 }
 
 fn hint_at_a_path(error: &io::Error) -> Option<String> {

@@ -30,7 +30,10 @@ pub fn encode(value: &impl Serialize) -> io::Result<Encoded> {
 }
 
 pub fn print(value: &impl Serialize) -> io::Result<()> {
-    let mut out = io::stdout().lock();
+    write(&mut io::stdout().lock(), value)
+}
+
+pub fn write(out: &mut impl Write, value: &impl Serialize) -> io::Result<()> {
     out.write_all(&encode(value)?.0)?;
     writeln!(out)
 }

@@ -4,6 +4,7 @@ pub mod ahead;
 pub mod bar;
 pub mod failure;
 pub mod findings;
+pub mod hints;
 pub mod json;
 pub mod listing;
 pub mod lock;

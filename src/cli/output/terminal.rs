@@ -4,8 +4,8 @@ use std::io::{self, IsTerminal, Write};
 
 use comfy_table::Table;
 
-use super::bar;
 use super::text::{harmless, wrapped};
+use super::{bar, hints};
 
 /// Like `println!`, but a closed pipe is an error to return instead of a panic.
 macro_rules! say {
@@ -40,7 +40,7 @@ pub fn tell(tone: Tone, message: &str) {
         Tone::Note => ("note", 34),
         Tone::Hint => ("hint", 36),
     };
-    let text = format!("{word}: {}", harmless(message));
+    let text = format!("{word}: {}", harmless(&hints::completed(message)));
     let mut text = wrapped(&text, width_of(Table::new().use_stderr()), word.len() + 2) + "\n";
     if wants_colour(&io::stderr()) {
         text.replace_range(..=word.len(), &format!("\x1b[1;{colour}m{word}:\x1b[0m"));

@@ -79,6 +79,16 @@ pub fn some_of(items: &[impl ToString]) -> String {
     shown.join(", ") + if items.len() > SHOWN { ", …" } else { "" }
 }
 
+/// `3-7, 12`
+pub fn runs(blocks: &[u16]) -> String {
+    let run = |run: &[u16]| match run {
+        [first, .., last] => format!("{first}-{last}"),
+        _ => run[0].to_string(),
+    };
+    let runs = blocks.chunk_by(|one, next| one.checked_add(1) == Some(*next));
+    runs.map(run).collect::<Vec<_>>().join(", ")
+}
+
 /// RFC 3339, in UTC. `None` for a year that it cannot hold.
 pub fn date(seconds: i64) -> Option<String> {
     const YEAR_0: i64 = -62_167_219_200;

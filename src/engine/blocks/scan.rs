@@ -24,6 +24,8 @@ pub static NOTHING: LazyLock<Arc<Totals>> = LazyLock::new(Arc::default);
 #[derive(Clone, Debug, Default)]
 pub struct Slot {
     pub mark: Mark,
+    /// The bytes that `mark` was decoded from. Firmware tells zeros there from any other free block.
+    pub header_bytes: [u8; HEADER_LEN as usize],
     /// The CRC-32 of the first sector, less the header.
     pub head: u32,
     /// The stream totals before this block, if it has a header and a sound offset chunk.
@@ -75,6 +77,7 @@ impl Slot {
     fn decode(sector: &[u8], geometry: &Geometry) -> Self {
         let mut slot =
             Self { mark: Mark::decode(sector), head: head_of(sector), ..Self::default() };
+        slot.header_bytes.copy_from_slice(&sector[..HEADER_LEN as usize]);
         let Some(header) = slot.mark.origin() else {
             let right = sector[..MAGIC_LEN].iter().zip(b"AFS1").filter(|(a, b)| a == b).count();
             slot.nearly_a_header = right + usize::from(sector[3] == b'2') >= MAGIC_LEN - 1;

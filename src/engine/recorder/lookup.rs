@@ -4,6 +4,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::ids::id_after;
+use crate::engine::blocks::scan::Slot;
+use crate::engine::blocks::table::Table;
 use crate::layout::header::{HEADER_LEN, Mark, Version};
 
 /// What firmware makes of a block's header.
@@ -20,12 +22,24 @@ pub enum BootEntry {
 
 impl BootEntry {
     /// `block` is a block from its start. Version 1 firmware does not know version 2's headers.
+    #[cfg(any(test, fuzzing))]
     pub fn decode(block: &[u8], firmware: Version) -> Self {
-        match Mark::decode(block).header() {
-            Some(header) if header.version.number() <= firmware.number() => {
+        Self::of_mark(Mark::decode(block), block, firmware)
+    }
+
+    /// The same from what a scan has kept of the block.
+    pub fn of(slot: &Slot, firmware: Version) -> Self {
+        Self::of_mark(slot.mark, &slot.header_bytes, firmware)
+    }
+
+    fn of_mark(mark: Mark, block: &[u8], firmware: Version) -> Self {
+        match mark {
+            Mark::Header(header) if header.version.number() <= firmware.number() => {
                 Self::Header { id: header.id, index: header.index }
             }
-            _ if block.iter().take(HEADER_LEN as usize).all(|&byte| byte == 0) => Self::Zeros,
+            Mark::Blank if block.iter().take(HEADER_LEN as usize).all(|&byte| byte == 0) => {
+                Self::Zeros
+            }
             _ => Self::Unrecognised,
         }
     }
@@ -51,6 +65,17 @@ pub enum FreeKind {
     Orphan,
 }
 
+impl FreeKind {
+    fn numbered(number: u16) -> Self {
+        match number {
+            0 => Self::ErasedSinceBoot,
+            1 => Self::ZeroHeader,
+            2 => Self::Unrecognised,
+            _ => Self::Orphan,
+        }
+    }
+}
+
 /// Firmware's memory during one boot.
 #[derive(Clone, Debug)]
 pub struct LookupTable {
@@ -62,16 +87,32 @@ pub struct LookupTable {
 
 impl LookupTable {
     /// `entries` has one for each block of the card, in order.
+    #[cfg(any(test, fuzzing))]
     pub fn boot(entries: &[BootEntry]) -> Self {
+        Self::of_blocks(entries.iter().copied().zip(0..=u16::MAX))
+    }
+
+    /// What firmware of this version would make of the blocks that a scan has found.
+    pub fn of(table: &Table, firmware: Version) -> Self {
+        let entry = |block| Some((BootEntry::of(table.slot(block)?, firmware), block));
+        Self::of_blocks(table.blocks().filter_map(entry))
+    }
+
+    /// The table of only these blocks. Those under one ID are enough to say how it would be played.
+    pub fn of_blocks(entries: impl Iterator<Item = (BootEntry, u16)> + Clone) -> Self {
         let mut table = Self { objects: BTreeMap::new(), free: BTreeSet::new(), last_id: 0 };
-        for entry in entries {
+        for (entry, _) in entries.clone() {
             table.last_id ^= entry.seed();
-            if let BootEntry::Header { id, index: 0 } = *entry {
+            if let BootEntry::Header { id: id @ 1.., index: 0 } = entry {
                 table.objects.insert(id, BTreeSet::new());
             }
         }
-        for (&entry, block) in entries.iter().zip(0..=u16::MAX) {
+        for (entry, block) in entries {
             match entry {
+                // Firmware keeps a free block as ID 0, with its kind in place of the index.
+                BootEntry::Header { id: 0, index } => {
+                    table.free.insert((FreeKind::numbered(index), block))
+                }
                 BootEntry::Header { id, index } => match table.objects.get_mut(&id) {
                     Some(blocks) => blocks.insert((index, block)),
                     None => table.free.insert((FreeKind::Orphan, block)),
@@ -83,10 +124,13 @@ impl LookupTable {
         table
     }
 
-    /// The ID and first block of each object, as firmware lists them: by first block.
+    /// The ID and first block of each object, as firmware lists them: by first block. An ID with
+    /// two first blocks comes twice.
     pub fn objects(&self) -> Vec<(u16, u16)> {
-        let first = |&id: &u16| Some((id, self.block_at(id, 0)?));
-        let mut objects: Vec<(u16, u16)> = self.objects.keys().filter_map(first).collect();
+        let mut objects = Vec::new();
+        for (&id, blocks) in &self.objects {
+            objects.extend(blocks.range(..(1, 0)).map(|&(_, block)| (id, block)));
+        }
         objects.sort_unstable_by_key(|&(_, block)| block);
         objects
     }
@@ -129,19 +173,30 @@ impl LookupTable {
         Some(block)
     }
 
-    /// Frees an object's blocks, and returns those that firmware erases: only first blocks.
-    pub fn delete(&mut self, id: u16) -> Option<Vec<u16>> {
-        let mut erased = Vec::new();
+    /// Frees an object's blocks, and returns the only one that firmware erases: its first block,
+    /// or the highest of several.
+    pub fn delete(&mut self, id: u16) -> Option<u16> {
+        let mut erased = None;
         for (index, block) in self.objects.remove(&id)? {
             if index == 0 {
-                erased.push(block);
+                erased = Some(block);
                 self.free.insert((FreeKind::ErasedSinceBoot, block));
             } else {
                 self.free.insert((FreeKind::Orphan, block));
             }
         }
-        Some(erased)
+        erased
     }
+}
+
+/// What the card's erased bytes read as: 0xff if more of its erased blocks show that than zeros.
+pub fn erased_byte(table: &Table) -> u8 {
+    let slots = table.blocks().filter_map(|block| table.slot(block));
+    let starting_with = |byte: u8| {
+        let is_so = |slot: &&Slot| slot.header_bytes == [byte; HEADER_LEN as usize];
+        slots.clone().filter(is_so).filter(|slot| slot.is_erased()).count()
+    };
+    if starting_with(0xff) > starting_with(0x00) { 0xff } else { 0x00 }
 }
 
 #[cfg(test)]
@@ -165,7 +220,7 @@ mod tests {
     fn free_blocks_go_by_kind_and_then_lowest_first() {
         let entries = [header(9, 1), Unrecognised, Zeros, header(7, 1), header(7, 0), Zeros];
         let mut table = LookupTable::boot(&entries);
-        assert_eq!(table.delete(7), Some(vec![4]));
+        assert_eq!(table.delete(7), Some(4));
         let order: Vec<u16> = (0..).map_while(|index| table.allocate(8, index)).collect();
         assert_eq!(order, [4, 2, 5, 1, 0, 3]);
     }
@@ -177,6 +232,12 @@ mod tests {
         let mut table = LookupTable::boot(&[header(first, 0), Unrecognised]);
         assert_eq!(table.create(), Some(id_after(first)));
         assert_eq!(table.create(), Some(id_after(id_after(first))));
+    }
+
+    #[test]
+    fn a_header_with_id_0_is_a_free_block() {
+        let mut table = LookupTable::boot(&[Zeros, header(0, 0)]);
+        assert_eq!((table.objects(), table.allocate(8, 0)), (vec![], Some(1)));
     }
 
     #[test]

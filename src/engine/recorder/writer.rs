@@ -65,12 +65,14 @@ impl FirmwareWriter {
         self.finished
     }
 
-    /// The same if power fails now: the sector that firmware was filling is lost.
-    pub fn lose_power(mut self) -> Vec<Vec<u8>> {
-        self.block.truncate(self.block.len() / SECTOR * SECTOR);
-        if !self.block.is_empty() {
-            self.finished.push(self.block);
-        }
+    /// The bytes of the object's blocks so far, counting each earlier block in full.
+    pub fn position(&self) -> u64 {
+        self.firmware.geometry.start_of(self.index) + self.block.len() as u64
+    }
+
+    /// Leaves the object open, and returns the blocks that were not yet handed over.
+    pub fn abandon(mut self) -> Vec<Vec<u8>> {
+        self.finished.push(self.block);
         self.finished
     }
 

@@ -79,9 +79,10 @@ pub fn read_at(file: &File, offset: u64, buffer: &mut [u8]) -> io::Result<usize>
 /// Every file may have holes, where its file system knows them.
 pub fn allow_holes(_file: &File) {}
 
-/// Whether an error says that a medium could not read or write a sector.
+/// Whether an error says that a medium could not read or write a sector. Linux reports a SCSI
+/// or USB disk's unrecovered read as ENODATA.
 pub fn is_medium_error(error: &io::Error) -> bool {
-    error.raw_os_error() == Some(libc::EIO)
+    matches!(error.raw_os_error(), Some(libc::EIO | libc::ENODATA))
 }
 
 pub fn mode_of(found: &Metadata) -> Option<u16> {

@@ -2,11 +2,9 @@
 
 use std::fs::File;
 use std::io;
-use std::os::fd::AsFd;
+use std::os::fd::{AsFd, AsRawFd};
 use std::sync::LazyLock;
 use std::time::Duration;
-
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 /// The user and group that called `sudo`, if this process is root through it.
 static CALLER: LazyLock<Option<(u32, u32)>> = LazyLock::new(|| {
@@ -34,9 +32,25 @@ pub fn standard_output() -> io::Result<File> {
 }
 
 /// Whether a read of a pipe or a terminal would return at once, after waiting at most `patience`.
+///
+/// It uses `select`, because on macOS `poll` never reports the end of a named pipe.
 pub fn wait_until_readable(file: &File, patience: Duration) -> bool {
-    let timeout = Timespec::try_from(patience).ok();
-    poll(&mut [PollFd::new(file, PollFlags::IN)], timeout.as_ref()).is_ok_and(|ready| ready > 0)
+    let descriptor = file.as_raw_fd();
+    if descriptor as usize >= libc::FD_SETSIZE {
+        // A set cannot hold it, so the read itself must wait.
+        return true;
+    }
+    let mut timeout =
+        libc::timeval { tv_sec: patience.as_secs() as _, tv_usec: patience.subsec_micros() as _ };
+    // SAFETY: a system call. All zeros is an empty set, the descriptor is open and fits in it, and
+    // both arguments outlive the call.
+    let ready = unsafe {
+        let mut readable: libc::fd_set = std::mem::zeroed();
+        libc::FD_SET(descriptor, &raw mut readable);
+        let none = std::ptr::null_mut();
+        libc::select(descriptor + 1, &raw mut readable, none, none, &raw mut timeout)
+    };
+    ready > 0
 }
 
 pub fn stop_signals() -> Vec<i32> {

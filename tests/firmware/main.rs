@@ -1,0 +1,7 @@
+//! What a firmware team does: builds cards with the simulated recorder, and asserts on them.
+
+mod assertions;
+#[path = "../common/mod.rs"]
+mod common;
+mod recorder;
+mod systems;
