@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::engine::volume::integrity::ending;
+use crate::engine::volume::integrity::assessment::{End, assess};
 use crate::{Codec, Damage, Doubt, Loss, Object, ObjectState, PcmFormat, Reader, Take};
 
 /// Finding the time of compressed bytes costs reads, so later stretches go without.
@@ -105,8 +105,7 @@ impl Trust {
         if is_vouched_for {
             findings.retain(|finding| !matches!(finding, Finding::Damaged(_)));
         }
-        add_times(&mut findings, take);
-        Self::of_object(take.object(), summary.stream, findings, Some(take), extent)
+        Self::of_object(&take.object().clone(), summary.stream, findings, Some(take), extent)
     }
 
     /// As `of_bytes`, with times from `take` if the stream belongs to one.
@@ -114,14 +113,10 @@ impl Trust {
         object: &Object,
         stream: u8,
         reader: &Reader,
-        mut take: Option<&mut Take>,
+        take: Option<&mut Take>,
         extent: Extent,
     ) -> Self {
-        let mut findings = faults(stream, reader);
-        if let Some(take) = &mut take {
-            add_times(&mut findings, take);
-        }
-        Self::of_object(object, stream, findings, take.as_deref(), extent)
+        Self::of_object(object, stream, faults(stream, reader), take, extent)
     }
 
     /// Whether nothing speaks against what was read. If not, a command exits with status 6.
@@ -177,44 +172,66 @@ impl Trust {
         listed: &Object,
         stream: u8,
         mut findings: Vec<Finding>,
-        take: Option<&Take>,
+        mut take: Option<&mut Take>,
         extent: Extent,
     ) -> Self {
         let object = listed.latest();
-        let chain = object.chain();
-        let is_ambiguous = chain.is_some_and(|chain| chain.ambiguous);
-        let may_lack_its_end = object.state() == ObjectState::Damaged && extent == Extent::ToTheEnd;
-        let may_be_cut_off = object.state() == ObjectState::Interrupted
-            && extent == Extent::ToTheEnd
-            && chain.is_some_and(|chain| ending::may_be_cut_off(&object.card, chain));
-        let is_right = findings.is_empty() && !is_ambiguous && !may_lack_its_end && !may_be_cut_off;
-
+        let Some(chain) = object.chain() else {
+            return Self { is_right: findings.is_empty(), findings };
+        };
         let bytes = object.stream_size(stream);
+        let met_no_fault = findings.is_empty();
+        if chain.ambiguous {
+            let doubts = chain.doubts.iter().filter(|doubt| doubt.kind().is_ambiguity());
+            let from = doubts.map(|doubt| doubt.position(stream)).min().unwrap_or(0);
+            add_doubt(&mut findings, stream, from.min(bytes)..bytes);
+        }
+        if let Some(take) = &mut take {
+            add_times(&mut findings, take);
+        }
+
+        // It may have been closed since, which the chain that was read does not show.
+        let was_recording = object.state() == ObjectState::Recording;
+        let end = if was_recording { End::Recording } else { assess(&object.card, chain).end };
+        let wants_the_end = extent == Extent::ToTheEnd;
+        let may_lack_its_end = chain.is_damaged() || end == End::MayContinue;
+        let is_right = findings.is_empty() && !(wants_the_end && may_lack_its_end);
         let was_cut_short = bytes < listed.stream_size(stream);
-        let time = match take.map(Take::summary) {
+        let time = match take.as_ref().map(|take| take.summary()) {
             Some(summary) if !was_cut_short => Some(summary.format.clock(summary.frames)),
             _ => None,
         };
         let reach = Reach { bytes, time };
-        findings.extend(match object.state() {
-            ObjectState::Damaged if chain.is_some_and(|chain| chain.is_unfilled()) => {
-                Some(Finding::StopsAtAGap(reach))
-            }
-            ObjectState::Damaged if chain.is_some_and(|chain| !chain.closed) => {
-                Some(Finding::EndLost(reach))
-            }
-            ObjectState::Damaged if findings.is_empty() => Some(Finding::DamagedElsewhere),
-            ObjectState::Recording if extent == Extent::ToTheEnd => Some(Finding::StillRecording),
-            ObjectState::Interrupted if may_be_cut_off => Some(Finding::MayBeCutOff(reach)),
-            ObjectState::Interrupted => Some(Finding::Interrupted(reach)),
-            _ => None,
+        findings.extend(match end {
+            End::Lost if chain.is_unfilled() => Some(Finding::StopsAtAGap(reach)),
+            End::Lost => Some(Finding::EndLost(reach)),
+            End::Closed if chain.is_damaged() && met_no_fault => Some(Finding::DamagedElsewhere),
+            End::Recording if wants_the_end => Some(Finding::StillRecording),
+            End::Closed | End::Recording => None,
+            // The last block may be a deleted take's, which says nothing of this one.
+            End::MayContinue | End::PowerCut if chain.ambiguous => None,
+            End::MayContinue if wants_the_end => Some(Finding::MayBeCutOff(reach)),
+            End::MayContinue | End::PowerCut => Some(Finding::Interrupted(reach)),
         });
-        if is_ambiguous {
+        if chain.ambiguous {
             let doubts = object.doubts().collect();
             findings.push(Finding::Ambiguous { doubts, was_heard: take.is_some() });
         }
         Self { findings, is_right }
     }
+}
+
+/// Widens the stream's doubtful stretch if reading has met one, so that it is told once.
+fn add_doubt(findings: &mut Vec<Finding>, stream: u8, bytes: Range<u64>) {
+    for finding in findings.iter_mut() {
+        if let Finding::Doubtful(known) = finding
+            && known.stream == stream
+        {
+            known.bytes.start = known.bytes.start.min(bytes.start);
+            return;
+        }
+    }
+    findings.push(Finding::Doubtful(Stretch { stream, bytes, time: None }));
 }
 
 fn faults(stream: u8, reader: &Reader) -> Vec<Finding> {

@@ -76,7 +76,7 @@ codes! {
     Problem DamagedHeader "damaged-header" "a block's header is damaged"
         "`--repair` rewrites it, if checksums agree; without checksums it needs `--force`"
     Problem OverwrittenTake "overwritten-take" "other data or a partition table was written over part of a take"
-        "`afsctl salvage` copies out the rest of it; then copy the other takes off, and format the card"
+        "`afsctl salvage` copies out the rest of it; then `--repair --force` accepts the loss, or under a table, format the card"
     Problem UnreadableSector "unreadable-sector" "the card cannot read a sector"
         "copy it with `afsctl clone`, work on the copy, and replace the card"
     Problem ImageCutShort "image-cut-short" "the image ends too early"

@@ -63,7 +63,6 @@ pub use self::problem::{DamagedRange, Problem};
 pub use self::report::Report;
 pub use self::run::run;
 pub use self::salvage::for_each_piece;
-pub(crate) use self::salvage::has_remains;
 pub use self::salvage::part::Part;
 pub use self::salvage::piece::{Piece, PieceKind};
 pub use self::undo::replay::undo;

@@ -4,7 +4,6 @@ use std::path::Path;
 
 use crate::device::{Access, Medium};
 use crate::engine::blocks::disk::Disk;
-use crate::engine::volume::integrity::overwritten;
 use crate::error::{Error, Result};
 use crate::layout::{SECTOR, archive};
 use crate::{Options, Volume};
@@ -16,10 +15,10 @@ pub fn open_to_rescue(image: impl AsRef<Path>, options: &Options) -> Result<Volu
     open_on(medium, &Options { writable: false, ..options.clone() })
 }
 
-/// Whether anything has been written over the start of a take's block, so that listings lack the take
+/// Whether the start of a take's block is spoilt or overwritten, so that listings lack the take
 /// or show it damaged. A check names the block, and salvage copies out the rest of the take.
 pub fn has_overwritten_take(volume: &Volume) -> bool {
-    overwritten::has_overwritten_take(&volume.card)
+    !volume.card.account().unexplained().is_empty()
 }
 
 pub(super) fn open_on(medium: Medium, options: &Options) -> Result<Volume> {

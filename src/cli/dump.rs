@@ -87,6 +87,7 @@ fn write_json(out: &mut impl Write, number: u32, block: &Block) -> io::Result<()
     let (kind, header) = match block.kind() {
         BlockKind::Object(header) => ("object", Some(header)),
         BlockKind::Retired(header) => ("retired", Some(header)),
+        BlockKind::Freed(header) => ("freed", Some(header)),
         BlockKind::Label { .. } => ("label", None),
         BlockKind::Blank => ("blank", None),
         _ => ("unrecognised", None),
@@ -104,6 +105,7 @@ fn title(block: &Block) -> String {
     match block.kind() {
         BlockKind::Object(header) => of_header(header),
         BlockKind::Retired(header) => of_header(header) + ", retired",
+        BlockKind::Freed(header) => of_header(header) + ", freed",
         BlockKind::Label { name, geometry, .. } => format!(
             "label {name:?}, {} of {} bytes, {}",
             count(geometry.blocks, "block"),

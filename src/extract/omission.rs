@@ -1,7 +1,7 @@
 //! What a card shows to be missing from any copy of all that it lists.
 
-use crate::engine::volume::integrity::between::overlooked_block_size;
-use crate::engine::volume::integrity::condition::size_before_a_cut;
+use crate::engine::volume::integrity::medium::overlooked_block_size;
+use crate::engine::volume::integrity::medium::size_before_a_cut;
 use crate::{Volume, check};
 
 /// Why a copy of every listed object may still not be all that the card held.

@@ -93,8 +93,10 @@ pub(super) fn export(
     let files = drafts.into_iter().map(|draft| output.keep(draft, &listed, share));
     let files = files.collect::<crate::Result<Vec<_>>>()?;
     let trust = match selection.to {
-        Some(_) => Trust::of_take(&mut take, Extent::Part),
-        None => trust_to_the_end(&mut take),
+        Some(_) if take.frames_of(selection)?.end < take.summary().frames => {
+            Trust::of_take(&mut take, Extent::Part)
+        }
+        _ => trust_to_the_end(&mut take),
     };
     Ok(Copied {
         stream: take.summary().stream,

@@ -1,9 +1,9 @@
 //! When a new version may be built on what is stored.
 
 use super::outcome::{ImportError, Result};
+use crate::engine::volume::integrity::assessment::{Assessment, End, assess};
 use crate::{
-    AudioError, Codec, Description, Object, ObjectState, PcmFormat, Progress, Reader, Take,
-    TakeOptions,
+    AudioError, Codec, Description, Object, PcmFormat, Progress, Reader, Take, TakeOptions,
 };
 
 /// The object, proved to its end, if its bytes may go into a new version. That gets checksums, which
@@ -17,7 +17,8 @@ pub fn check_extendable(old: &Object, progress: &dyn Progress) -> Result<Object>
         return Err(ImportError::SeveralStreams(title()));
     }
     let proved = old.proved_to(0, u64::MAX, progress)?;
-    if matches!(proved.state(), ObjectState::Ambiguous | ObjectState::Damaged) {
+    let is_in_doubt = |it: Assessment| it.is_in_doubt || it.end == End::MayContinue;
+    if proved.chain().is_some_and(|chain| is_in_doubt(assess(&proved.card, chain))) {
         return Err(ImportError::Doubtful(title()));
     }
     Ok(proved)

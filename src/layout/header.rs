@@ -6,6 +6,8 @@ use super::{array, is_erased};
 
 pub const HEADER_LEN: u32 = 8;
 pub const MAGIC_LEN: usize = 4;
+/// What afsctl writes in place of a magic, since zeros there would look like damage.
+pub const CLEARED: [u8; MAGIC_LEN] = *b"NIL0";
 
 /// The AFS format version of a block.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -45,6 +47,11 @@ impl Header {
         self.with_magic(*b"OLD")
     }
 
+    /// The same for a block of a take that afsctl has removed.
+    pub fn encode_freed(self) -> [u8; 8] {
+        self.with_magic(*b"DEL")
+    }
+
     fn with_magic(self, [a, b, c]: [u8; 3]) -> [u8; 8] {
         let id = self.id.to_le_bytes();
         let index = self.index.to_le_bytes();
@@ -55,12 +62,16 @@ impl Header {
 /// What the start of a block says about it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Mark {
-    /// Erased, cleared, or written and not yet committed.
+    /// Erased, or zeroed by an earlier release.
     #[default]
     Blank,
+    /// Given up by afsctl for good, or written and not yet committed.
+    Cleared,
     Header(Header),
     /// A stale block that a repair took away from a live ID.
     Retired(Header),
+    /// A block of a take that afsctl has removed.
+    Freed(Header),
     Unrecognised,
     Unreadable,
 }
@@ -75,6 +86,8 @@ impl Mark {
         match (&[a, b, c], Version::from_number(digit.wrapping_sub(b'0'))) {
             (b"AFS", Some(version)) => Self::Header(Header { version, id, index }),
             (b"OLD", Some(version)) => Self::Retired(Header { version, id, index }),
+            (b"DEL", Some(version)) => Self::Freed(Header { version, id, index }),
+            _ if bytes.starts_with(&CLEARED) => Self::Cleared,
             _ if is_erased(&bytes[..MAGIC_LEN]) => Self::Blank,
             _ => Self::Unrecognised,
         }
@@ -85,8 +98,11 @@ impl Mark {
         if let Self::Header(header) = self { Some(header) } else { None }
     }
 
-    /// The header that the block has, or had until it was retired.
+    /// The header that the block has, or had until it was retired or freed.
     pub fn origin(self) -> Option<Header> {
-        if let Self::Retired(header) = self { Some(header) } else { self.header() }
+        match self {
+            Self::Header(header) | Self::Retired(header) | Self::Freed(header) => Some(header),
+            Self::Blank | Self::Cleared | Self::Unrecognised | Self::Unreadable => None,
+        }
     }
 }

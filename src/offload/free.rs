@@ -5,7 +5,8 @@ use std::io;
 
 use super::report::{CopyState, FileReport, Hindrance, ObjectReport, OffloadReport};
 use crate::engine::blocks::scan::Slot;
-use crate::{Error, Object, ObjectState, Removal, Result, Target, Volume, check};
+use crate::engine::volume::integrity::assessment::assess;
+use crate::{Error, Object, ObjectState, Removal, Result, Target, Volume};
 
 /// The weightiest reason for an object to stay, counting any that reading it has already noted.
 pub fn hindrance_of(report: &ObjectReport) -> Option<Hindrance> {
@@ -36,7 +37,7 @@ fn is_doubtful(file: &FileReport) -> bool {
 
 /// Damage near the end of a take can look like a power cut.
 fn may_have_more(object: &Object) -> bool {
-    check::has_remains(object).unwrap_or(true)
+    object.chain().is_some_and(|chain| !assess(&object.card, chain).possible_blocks.is_empty())
 }
 
 /// Removes the objects that nothing hinders. `stamp` is the medium's from before it was read.

@@ -16,7 +16,7 @@ use crate::check::look::map::{BlockUse, block_map};
 use crate::device::{AlignedBuffer, Mapfile, map_path_of};
 use crate::engine::blocks::disk::out_of_memory;
 use crate::engine::detect::Basis;
-use crate::engine::volume::integrity::overwritten;
+use crate::engine::volume::integrity::account::BlockRole;
 use crate::error::{Error, Obstacle, Result};
 use crate::host::{Destination, IfExists};
 use crate::{Progress, Volume};
@@ -154,7 +154,7 @@ fn chosen_blocks(volume: &Volume, fidelity: Fidelity) -> BTreeSet<u16> {
         blocks.extend(card.ledger().table.blocks().take(1));
         // The last block may have the spare of the label.
         blocks.extend(card.label.as_ref().and(card.ledger().table.blocks().last()));
-        blocks.extend(overwritten::search(card).into_iter().map(|it| it.block));
+        blocks.extend(card.account().blocks_of(BlockRole::Freed));
     }
     blocks
 }

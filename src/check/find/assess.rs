@@ -2,25 +2,28 @@
 
 use std::sync::Arc;
 
-use super::diagnosis::{Diagnosis, Setting};
-use super::identity::{self, Clash, Sequel};
+use super::damage::Losses;
+use super::diagnosis::Diagnosis;
+use super::identity::{self, Clash};
 use super::pass::Tally;
 use super::{damage, doubts};
 use crate::Object;
 use crate::check::code::Code;
+use crate::check::plan::Plan;
 use crate::check::problem::counted;
 use crate::check::repair::{Fix, empty_blocks, has_room_to_end, is_risky_to_close};
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::window::Window;
-use crate::engine::volume::integrity::guess::block_size_is_a_guess;
+use crate::engine::volume::integrity::assessment::{self, End};
+use crate::engine::volume::integrity::medium::block_size_is_a_guess;
 use crate::layout::header::Version;
 
 struct Assessor<'a> {
     object: &'a Object,
     chain: &'a Arc<Chain>,
     tally: &'a Tally,
-    setting: Setting,
+    plan: Plan,
     found: &'a mut Diagnosis,
     /// The blocks are surely the object's, or the plan accepts the guess.
     may_change: bool,
@@ -32,11 +35,12 @@ pub fn assess(
     object: &Object,
     chain: &Arc<Chain>,
     tally: &Tally,
-    setting: Setting,
+    plan: Plan,
     found: &mut Diagnosis,
 ) {
-    let mut assessor =
-        Assessor { object, chain, tally, setting, found, may_change: true, may_go_on: false };
+    let may_continue = assessment::assess(&object.card, chain).end == End::MayContinue;
+    let may_go_on = may_continue && !plan.force;
+    let mut assessor = Assessor { object, chain, tally, plan, found, may_change: true, may_go_on };
     if let Some(clash) = identity::clash(&object.card, chain) {
         assessor.clash(clash);
     } else if chain.ambiguous && !doubts::is_merely_rough(object) {
@@ -44,16 +48,10 @@ pub fn assess(
     } else {
         assessor.rough_joins();
         let stale = identity::stale_blocks(&object.card, chain);
-        match identity::sequel(&object.card, chain, &stale, setting) {
-            Some(Sequel::Mislabelled(block, header)) => {
-                assessor.report(Code::DamagedHeader, block, "it fits as this take's next block");
-                if setting.plan.force {
-                    assessor.fix(Fix::Header(block, header));
-                }
-                return;
-            }
-            Some(Sequel::AmongTheStale) => assessor.stale_or_its_own(stale),
-            None => assessor.stale(stale),
+        if may_continue {
+            assessor.stale_or_its_own(stale);
+        } else {
+            assessor.stale(stale);
         }
     }
     assessor.indexes();
@@ -63,6 +61,19 @@ pub fn assess(
 impl Assessor<'_> {
     fn report(&mut self, code: Code, block: u16, detail: &str) {
         self.found.report_object(self.object, code, Some(block), detail);
+    }
+
+    /// Everything after the first join in doubt may be another take's.
+    fn report_doubt(&mut self, code: Code, block: u16) {
+        let Self { object, chain, plan, .. } = *self;
+        let first = chain.doubts.iter().find(|doubt| doubt.kind().is_ambiguity());
+        let mut doubtful = Losses::default();
+        for (stream, size) in chain.totals.streams() {
+            doubtful.add(stream, first.map_or(0, |doubt| doubt.position(stream))..size);
+        }
+        let detail = doubts::in_words(object, plan);
+        self.found.report_object(object, code, Some(block), &detail).damage =
+            doubtful.with_times(object, plan.pcm);
     }
 
     fn fix(&mut self, fix: Fix) {
@@ -80,18 +91,16 @@ impl Assessor<'_> {
     }
 
     fn ambiguous(&mut self) {
-        let detail = doubts::in_words(self.object, self.setting.plan);
-        self.report(Code::Ambiguous, self.chain.first().block, &detail);
-        self.may_change = self.setting.plan.force;
+        self.report_doubt(Code::Ambiguous, self.chain.first().block);
+        self.may_change = self.plan.force;
         self.retire_by_force(identity::stale_blocks(&self.object.card, self.chain));
     }
 
     fn rough_joins(&mut self) {
         let Some(block) = doubts::first_block(self.object) else { return };
-        let detail = doubts::in_words(self.object, self.setting.plan);
-        self.report(Code::DoubtfulJoin, block, &detail);
+        self.report_doubt(Code::DoubtfulJoin, block);
         // A block that lacks its footer speaks for a power cut, and writing one would hide that.
-        self.may_change = self.setting.plan.force || !self.tally.has(Code::WrongFooter);
+        self.may_change = self.plan.force || !self.tally.has(Code::WrongFooter);
     }
 
     /// In a reading among several, the last block may be a deleted take's, and says nothing of this one.
@@ -129,7 +138,7 @@ impl Assessor<'_> {
         if stale.is_empty() {
             return;
         }
-        if self.setting.plan.force {
+        if self.plan.force {
             self.fix(Fix::Retire(stale));
         } else {
             self.may_go_on = true;
@@ -148,7 +157,7 @@ impl Assessor<'_> {
     }
 
     fn ending(&mut self) {
-        let Self { object, chain, tally, setting: Setting { plan, has_strangers }, .. } = *self;
+        let Self { object, chain, tally, plan, .. } = *self;
         if chain.closed || chain.is_unfilled() || tally.has(Code::ImageCutShort) {
             return;
         }
@@ -162,9 +171,12 @@ impl Assessor<'_> {
         if survey.broken {
             return;
         }
-        let safe = damage::what_is_safe(object, chain, plan.pcm);
+        let mut safe = damage::what_is_safe(object, chain, plan.pcm);
+        if self.may_go_on {
+            safe += "; more of it may be on the card, so closing it needs `--force`";
+        }
         let has_room = has_room_to_end(&card.geometry, last, &survey);
-        if !has_room && !plan.force && empty_blocks(card) == 0 {
+        if !has_room && !plan.force && !self.may_go_on && empty_blocks(card) == 0 {
             return self.report(Code::LeftOpen, last.block, &safe);
         }
         self.report(Code::Interrupted, last.block, &safe);
@@ -184,8 +196,7 @@ impl Assessor<'_> {
 
         let unreadable = tally.links.get(&Code::UnreadableSector);
         let is_readable = !unreadable.is_some_and(|it| it.contains(&(chain.links.len() - 1)));
-        let may_have_a_next_block = !has_room && has_strangers && !plan.force;
-        if self.may_change && is_readable && !self.may_go_on && !may_have_a_next_block {
+        if self.may_change && is_readable && !self.may_go_on {
             self.fix(Fix::Close(chain.clone()));
         }
     }

@@ -2,17 +2,8 @@
 
 use crate::Object;
 use crate::check::code::Code;
-use crate::check::plan::Plan;
 use crate::check::problem::{Problem, Subject};
 use crate::check::repair::Fix;
-
-/// What the check of an object must know beyond the object.
-#[derive(Clone, Copy)]
-pub struct Setting {
-    pub plan: Plan,
-    /// Some block has a damaged or unreadable header, and could be any object's next.
-    pub has_strangers: bool,
-}
 
 #[derive(Default)]
 pub struct Diagnosis {

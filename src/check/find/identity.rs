@@ -4,18 +4,13 @@ use std::cmp::Reverse;
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::diagnosis::Setting;
 use crate::check::code::Code;
 use crate::engine::blocks::chain::{Chain, Link};
-use crate::engine::blocks::resolve::{Candidate, OpenEnd, Resolver};
+use crate::engine::blocks::resolve::{Candidate, Resolver};
 use crate::engine::blocks::survey::Depth;
-use crate::engine::blocks::table::{Table, Use};
 use crate::engine::blocks::window::Window;
 use crate::engine::catalog::entry::{Content, Notes};
 use crate::engine::volume::card::Card;
-use crate::engine::volume::integrity::ending::could_follow_a_loss;
-use crate::engine::volume::integrity::wiped::holds_anything;
-use crate::layout::header::Header;
 
 /// Among more first blocks than this, only objects of one block are told apart.
 const MAX_TWINS: usize = 4;
@@ -33,67 +28,6 @@ pub fn stale_blocks(card: &Card, chain: &Chain) -> Vec<u16> {
         own.contains(block) || ledger.hidden.contains(block) || ledger.by_block.contains_key(block)
     };
     later.filter(|block| !is_claimed(block)).collect()
-}
-
-/// Why a take that seems to have lost power may have gone on.
-pub enum Sequel {
-    /// The card has lost the last sectors of a block, or a tag, or the next block's opening.
-    AmongTheStale,
-    /// This block fits exactly, and should have this header.
-    Mislabelled(u16, Header),
-}
-
-pub fn sequel(card: &Card, chain: &Chain, stale: &[u16], setting: Setting) -> Option<Sequel> {
-    let end = OpenEnd::of(&mut Window::new(card.disk.clone()), &card.geometry, chain)?;
-    let table = &card.ledger().table;
-    if let Some(block) = mislabelled(table, &end, stale) {
-        return Some(Sequel::Mislabelled(block, end.next));
-    }
-    let mut with_next_index = stale.iter().filter(|&&block| table.header(block) == Some(end.next));
-    let may_follow = |block: &u16| match table.before(*block) {
-        Some(_) => could_follow_a_loss(table, &end, *block),
-        None => end.is_full,
-    };
-    let lacks_a_link = end.is_full && setting.has_strangers && !stale.is_empty();
-    (lacks_a_link || with_next_index.any(may_follow)).then_some(Sequel::AmongTheStale)
-}
-
-/// Whether a take that stops with a full block may go on in one whose header is damaged or wiped.
-pub fn may_go_on_unmarked(card: &Card, chain: &Chain) -> bool {
-    let end = OpenEnd::of(&mut Window::new(card.disk.clone()), &card.geometry, chain);
-    let Some(end) = end.filter(|end| end.is_full) else { return false };
-    let ledger = card.ledger();
-    let table = &ledger.table;
-    let fits = |block: u16| {
-        table.header(block).is_some_and(|header| header.index == end.next.index)
-            && table.before(block).is_some_and(|before| end.fits(before))
-    };
-    if table.orphans().any(fits) {
-        return true;
-    }
-    // A recorder takes the lowest free block.
-    let is_unmarked = |block: &u16| table.use_of(*block) == Use::Empty;
-    let next = table.blocks().skip(chain.last().block.into()).find(is_unmarked);
-    drop(ledger);
-    next.is_some_and(|block| holds_anything(card, block))
-}
-
-/// A block that would be the next but for its index, or for one bit of its ID. Among takes written in
-/// pieces of one size any block with the index fits, so the ID must be that near.
-fn mislabelled(table: &Table, end: &OpenEnd, stale: &[u16]) -> Option<u16> {
-    if !end.is_full {
-        return None;
-    }
-    let mut suspects = stale.to_vec();
-    if !end.is_torn {
-        let near = (0..16).flat_map(|bit| table.at_index(end.next.id ^ 1 << bit, end.next.index));
-        suspects.extend(near.filter(|&block| table.use_of(block) == Use::Orphan));
-    }
-    let is_off = |header: Header| header.version == end.next.version && header != end.next;
-    suspects.into_iter().find(|&block| {
-        table.header(block).is_some_and(is_off)
-            && table.before(block).is_some_and(|it| end.fits(it))
-    })
 }
 
 /// An ID that the object cannot keep, or cannot have to itself.

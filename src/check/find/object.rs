@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::assess::assess;
 use super::codec;
 use super::damage::{self, Losses};
-use super::diagnosis::{Diagnosis, Setting};
+use super::diagnosis::Diagnosis;
 use super::pass::{Tally, absent_blocks};
 use crate::check::code::Code;
 use crate::check::odometer::Odometer;
@@ -22,28 +22,23 @@ const UNFILLED: &str =
     "the gap is too large to fill, so only `afsctl salvage` reaches what follows";
 
 /// Finds nothing in an object that is removed meanwhile.
-pub fn inspect(object: &Object, setting: Setting, odometer: &Odometer) -> Result<Diagnosis> {
+pub fn inspect(object: &Object, plan: Plan, odometer: &Odometer) -> Result<Diagnosis> {
     let found = Diagnosis::default();
-    let mut inspector = Inspector { object: object.clone(), setting, odometer, found };
+    let mut inspector = Inspector { object: object.clone(), plan, odometer, found };
     match inspector.inspect() {
         Err(Error::Removed) => return Ok(Diagnosis::default()),
         outcome => outcome?,
     }
-    let plan = setting.plan;
     // No repair rests on a glance.
     if plan.quick && plan.repair && !inspector.found.problems.is_empty() {
-        return inspect(
-            object,
-            Setting { plan: Plan { quick: false, ..plan }, ..setting },
-            odometer,
-        );
+        return inspect(object, Plan { quick: false, ..plan }, odometer);
     }
     Ok(inspector.found)
 }
 
 struct Inspector<'a> {
     object: Object,
-    setting: Setting,
+    plan: Plan,
     odometer: &'a Odometer<'a>,
     found: Diagnosis,
 }
@@ -63,14 +58,14 @@ impl Inspector<'_> {
     }
 
     fn packed(&mut self) -> Result<()> {
-        if self.setting.plan.quick {
+        if self.plan.quick {
             return Ok(());
         }
         let mut reader = self.object.reader(0)?;
         if reader.read_to_end(&mut Vec::new()).is_err() {
             let mut losses = Losses::default();
             losses.add(0, 0..reader.size());
-            let damage = losses.with_times(&self.object, self.setting.plan.pcm);
+            let damage = losses.with_times(&self.object, self.plan.pcm);
             let detail = damage::in_words(&damage);
             self.found.report_object(&self.object, Code::ChecksumMismatch, None, &detail).damage =
                 damage;
@@ -79,7 +74,7 @@ impl Inspector<'_> {
     }
 
     fn blocks(&mut self) -> Result<()> {
-        let plan = self.setting.plan;
+        let plan = self.plan;
         if let Some(format) = plan.pcm {
             self.object = self.object.assuming(0, format)?;
         }
@@ -94,9 +89,9 @@ impl Inspector<'_> {
         if !plan.quick && chain.seal.is_none() && !has_lost_bytes {
             self.verify_by_codec(&chain)?;
         }
-        assess(&self.object, &chain, &tally, self.setting, &mut self.found);
+        assess(&self.object, &chain, &tally, self.plan, &mut self.found);
         let is_beyond_repair = tally.has(Code::LostObject) && !tally.mendable.contains(&0);
-        if is_beyond_repair && self.setting.plan.force && !self.setting.plan.quick {
+        if is_beyond_repair && self.plan.force && !self.plan.quick {
             let first = chain.first();
             self.found.fix_object(&self.object, Fix::Forsake(first.block, first.header));
         }
@@ -138,7 +133,7 @@ impl Inspector<'_> {
             let mut details = Vec::new();
             if loses_bytes(code) {
                 let losses = Losses::in_links(&self.object, chain, links.iter().copied());
-                damage = losses.with_times(&self.object, self.setting.plan.pcm);
+                damage = losses.with_times(&self.object, self.plan.pcm);
             } else if links.len() > 1 {
                 details.push(format!("{} blocks", links.len()));
             }

@@ -13,7 +13,7 @@ use crate::check::odometer::Odometer;
 use crate::engine::blocks::chain::{Chain, Fault, Flaw};
 use crate::engine::blocks::window::Window;
 use crate::engine::volume::card::Card;
-use crate::engine::volume::integrity::guess::block_size_is_a_guess;
+use crate::engine::volume::integrity::medium::block_size_is_a_guess;
 use crate::error::{Error, Result};
 use crate::layout::header::Version;
 use crate::lock::lock;

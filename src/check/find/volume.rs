@@ -1,37 +1,44 @@
 //! Checks what belongs to no object: the medium itself, the label and the free blocks.
 
-use std::collections::HashSet;
-
 use super::diagnosis::Diagnosis;
 use crate::check::code::Code;
 use crate::check::label::label_sector;
 use crate::check::plan::Plan;
 use crate::check::problem::counted;
 use crate::check::repair::Fix;
-use crate::engine::blocks::table::Use;
+use crate::engine::blocks::table::Unexplained;
 use crate::engine::catalog::discover::holds_pages;
 use crate::engine::detect::Basis;
 use crate::engine::volume::card::Card;
-use crate::engine::volume::integrity::between::overlooked_block_size;
-use crate::engine::volume::integrity::condition::size_before_a_cut;
-use crate::engine::volume::integrity::guess::block_size_is_a_guess;
-use crate::layout::footer::{self, FOOTER_LEN};
-use crate::layout::header::{Header, MAGIC_LEN, Mark, Version};
+use crate::engine::volume::integrity::account::BlockRole;
+use crate::engine::volume::integrity::medium::{
+    block_size_is_a_guess, overlooked_block_size, size_before_a_cut,
+};
+use crate::engine::volume::integrity::survivors::Survivors;
+use crate::layout::header::Header;
 use crate::layout::label::Label;
-use crate::layout::{SECTOR, array};
+
+/// Each is searched for what is left in it, which reads all of it. The rest are only counted.
+const MOST_NAMED: usize = 16;
 
 pub fn inspect(card: &Card, plan: Plan, found: &mut Diagnosis) {
     medium(card, found);
     stated_geometry(card, found);
     label(card, plan, found);
-    free_blocks(card, plan, found);
+    wrong_headers(card, plan, found);
+    overwritten_takes(card, plan, found);
+    free_blocks(card, found);
 }
 
 fn medium(card: &Card, found: &mut Diagnosis) {
     if let Some(system) = card.foreign.iter().find(|it| !it.is_partition_table) {
         found.report(Code::ForeignFileSystem, None, system.name);
     }
-    if let Some(table) = card.foreign.iter().find(|it| it.is_partition_table) {
+    // A table that lies over a take is a problem, and is told as that.
+    let covers_a_take = |it: &(u16, Unexplained)| matches!(it.1, Unexplained::UnderATable(_));
+    if let Some(table) = card.foreign.iter().find(|it| it.is_partition_table)
+        && !card.account().unexplained().iter().any(covers_a_take)
+    {
         found.report(Code::PartitionTable, None, table.name);
     }
     if card.is_too_new() {
@@ -75,38 +82,58 @@ fn label(card: &Card, plan: Plan, found: &mut Diagnosis) {
     }
 }
 
-/// The blocks that no object has, and that are not simply empty.
-#[derive(Default)]
-struct Unowned {
-    unreadable: Vec<u16>,
-    spoiled: Vec<u16>,
-    with_id_zero: Vec<u16>,
-    orphans: Vec<u16>,
-}
-
-impl Unowned {
-    fn of(card: &Card) -> Self {
-        let ledger = card.ledger();
-        let rescued: HashSet<&u16> = ledger.rescued.values().flatten().collect();
-        let mut unowned = Self::default();
-        for block in ledger.table.blocks().filter(|block| !rescued.contains(block)) {
-            match ledger.table.slot(block).map(|slot| slot.mark) {
-                Some(Mark::Unreadable) => unowned.unreadable.push(block),
-                _ if ledger.table.use_of(block) != Use::Orphan => {}
-                Some(Mark::Header(Header { id: 0, .. })) => unowned.with_id_zero.push(block),
-                Some(Mark::Header(_) | Mark::Retired(_)) => unowned.orphans.push(block),
-                _ => unowned.spoiled.push(block),
-            }
+fn wrong_headers(card: &Card, plan: Plan, found: &mut Diagnosis) {
+    let mend = |(_, why): (u16, Unexplained)| match why {
+        Unexplained::WrongHeader(block, header) => Some((block, header)),
+        Unexplained::Overwritten | Unexplained::UnderATable(_) => None,
+    };
+    let mends: Vec<(u16, Header)> =
+        card.account().unexplained().into_iter().filter_map(mend).collect();
+    if let Some(&(first, _)) = mends.first() {
+        found.report(Code::DamagedHeader, Some(first), &counted(mends.len() as u64, "block"));
+    }
+    for (block, header) in mends {
+        if plan.force || holds_pages(&card.disk, &card.geometry, block, header) {
+            found.fix(Fix::Header(block, header));
         }
-        unowned
     }
 }
 
-fn free_blocks(card: &Card, plan: Plan, found: &mut Diagnosis) {
-    let Unowned { unreadable, spoiled, with_id_zero, orphans } = Unowned::of(card);
+fn overwritten_takes(card: &Card, plan: Plan, found: &mut Diagnosis) {
+    let mut blocks = card.account().unexplained();
+    blocks.retain(|(_, why)| !matches!(why, Unexplained::WrongHeader(..)));
+    for &(block, why) in blocks.iter().take(MOST_NAMED) {
+        let detail = match Survivors::of(card, block, why) {
+            Some(survivors) => {
+                let bytes = survivors.extents.iter().map(|extent| u64::from(extent.len)).sum();
+                format!("{} of it are left in this block", counted(bytes, "byte"))
+            }
+            None => "its chunks cannot be followed in this block".into(),
+        };
+        found.report(Code::OverwrittenTake, Some(block), &detail);
+    }
+    if let Some(&(block, _)) = blocks.get(MOST_NAMED) {
+        let more = counted((blocks.len() - MOST_NAMED) as u64, "more block");
+        found.report(Code::OverwrittenTake, Some(block), &more);
+    }
+    // No repair writes where a partition table lies.
+    blocks.retain(|(_, why)| *why == Unexplained::Overwritten);
+    if plan.force && !blocks.is_empty() {
+        found.fix(Fix::GiveUp(blocks.into_iter().map(|(block, _)| block).collect()));
+    }
+}
+
+fn free_blocks(card: &Card, found: &mut Diagnosis) {
+    let unreadable = card.account().blocks_of(BlockRole::Unreadable);
+    let has_id_zero = |&block: &u16| card.ledger().table.header(block).is_some_and(|it| it.id == 0);
+    let (with_id_zero, mut orphans): (Vec<u16>, Vec<u16>) =
+        card.account().blocks_of(BlockRole::Deleted).into_iter().partition(has_id_zero);
+    // They may be the rest of a lost take, which nobody should be advised to clear.
+    if found.has(Code::OverwrittenTake) || found.has(Code::DamagedHeader) {
+        orphans.clear();
+    }
     for (code, blocks) in [
         (Code::UnreadableSector, &unreadable),
-        (Code::DamagedHeader, &spoiled),
         (Code::IdZero, &with_id_zero),
         (Code::Orphans, &orphans),
     ] {
@@ -114,24 +141,7 @@ fn free_blocks(card: &Card, plan: Plan, found: &mut Diagnosis) {
             found.report(code, Some(first), &counted(blocks.len() as u64, "block"));
         }
     }
-    for block in spoiled {
-        let Some(header) = likely_header(card, block) else { continue };
-        if plan.force || holds_pages(&card.disk, &card.geometry, block, header) {
-            found.fix(Fix::Header(block, header));
-        }
-    }
     if !with_id_zero.is_empty() {
         found.fix(Fix::Retire(with_id_zero));
     }
-}
-
-/// The header of a block whose magic is one byte off.
-fn likely_header(card: &Card, block: u16) -> Option<Header> {
-    let Card { disk, geometry, .. } = card;
-    let head = disk.read_vec(geometry.start_of(block), SECTOR).ok()?;
-    let tail = disk.read_vec(geometry.range_of(block).end - u64::from(FOOTER_LEN), SECTOR).ok()?;
-    let is_two = head[MAGIC_LEN - 1] == b'2' || footer::decode(&tail).is_some();
-    let version = if is_two { Version::Two } else { Version::One };
-    let number = |at| array(&head, at).map(u16::from_le_bytes);
-    Some(Header { version, id: number(MAGIC_LEN)?, index: number(MAGIC_LEN + 2)? })
 }

@@ -21,6 +21,8 @@ pub enum BlockKind {
     Object(BlockHeader),
     /// A stale block that a repair took away from this header's ID.
     Retired(BlockHeader),
+    /// A block of a take that afsctl has removed. Salvage can bring the take back.
+    Freed(BlockHeader),
     /// The label that `format` left.
     #[non_exhaustive]
     Label {
@@ -93,12 +95,13 @@ impl Block {
             let header = BlockHeader { version: it.version, id: it.id, index: it.index };
             return match mark {
                 Mark::Retired(_) => BlockKind::Retired(header),
+                Mark::Freed(_) => BlockKind::Freed(header),
                 _ => BlockKind::Object(header),
             };
         }
         match Label::decode(&self.sector) {
             Some(Label { name, geometry, .. }) => BlockKind::Label { name, geometry },
-            None if mark == Mark::Blank => BlockKind::Blank,
+            None if matches!(mark, Mark::Blank | Mark::Cleared) => BlockKind::Blank,
             None => BlockKind::Unrecognised,
         }
     }

@@ -2,9 +2,8 @@
 
 use crate::Volume;
 use crate::engine::blocks::table::Use;
-use crate::engine::volume::card::Card;
-use crate::engine::volume::ledger::Ledger;
-use crate::layout::header::{Header, Mark};
+use crate::engine::volume::integrity::account::BlockRole;
+use crate::layout::header::Header;
 
 /// What a block is used for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -31,31 +30,23 @@ pub enum BlockUse {
 /// The use of each block, by the blocks' headers. It reads nothing.
 pub fn block_map(volume: &Volume) -> Vec<BlockUse> {
     let card = &volume.card;
-    let ledger = card.ledger();
-    let mut map: Vec<BlockUse> =
-        ledger.table.blocks().map(|it| use_of(card, &ledger, it)).collect();
-    for &block in ledger.rescued.values().flatten() {
-        map[usize::from(block)] = BlockUse::Object;
-    }
-    for &block in ledger.log.iter().flat_map(|log| log.blocks.iter().flatten()) {
-        map[usize::from(block)] = BlockUse::Catalog;
-    }
-    map
-}
-
-fn use_of(card: &Card, ledger: &Ledger, block: u16) -> BlockUse {
-    let table = &ledger.table;
-    // Of the blocks that share an ID and an index, all but one are stale.
-    let is_double =
-        |it: Header| it.index > 0 && table.at_index(it.id, it.index).next() != Some(block);
-    let is_unreadable = table.slot(block).is_some_and(|slot| slot.mark == Mark::Unreadable);
-    match table.use_of(block) {
-        Use::Live if table.header(block).is_some_and(is_double) => BlockUse::Stale,
-        Use::Live => BlockUse::Object,
-        Use::Empty => BlockUse::Free,
-        Use::Orphan => BlockUse::Orphan,
-        Use::Withheld if is_unreadable => BlockUse::Unreadable,
-        Use::Withheld if block == 0 && card.label.is_some() => BlockUse::Label,
-        Use::Withheld => BlockUse::Unusable,
-    }
+    let roles = card.account().roles();
+    let table = &card.ledger().table;
+    let use_of = |(block, role): (u16, BlockRole)| {
+        // Of the blocks that share an ID and an index, all but one are stale.
+        let is_double =
+            |it: Header| it.index > 0 && table.at_index(it.id, it.index).next() != Some(block);
+        match role {
+            BlockRole::Ours if table.header(block).is_none() && block == 0 => BlockUse::Label,
+            BlockRole::Ours => BlockUse::Catalog,
+            BlockRole::Unreadable => BlockUse::Unreadable,
+            BlockRole::Take if table.header(block).is_some_and(is_double) => BlockUse::Stale,
+            BlockRole::Take => BlockUse::Object,
+            _ if table.use_of(block) == Use::Withheld => BlockUse::Unusable,
+            BlockRole::Unexplained if table.use_of(block) == Use::Live => BlockUse::Object,
+            BlockRole::Deleted | BlockRole::Unexplained => BlockUse::Orphan,
+            BlockRole::Blank | BlockRole::Freed | BlockRole::Foreign => BlockUse::Free,
+        }
+    };
+    (0..).zip(roles).map(use_of).collect()
 }

@@ -8,6 +8,7 @@ use crate::engine::catalog::format::Format;
 use crate::engine::catalog::log::Log;
 use crate::engine::detect::Basis;
 use crate::engine::volume::card::Card;
+use crate::engine::volume::integrity::account::BlockRole;
 use crate::engine::volume::ledger::Ledger;
 use crate::{Filter, Scope, Volume};
 
@@ -127,7 +128,9 @@ impl Overview {
         let blocks_of = |wanted: BlockUse| {
             (0..).zip(&map).filter(move |(_, it)| **it == wanted).map(|(block, _)| block)
         };
-        let salvageable = || blocks_of(BlockUse::Orphan).chain(blocks_of(BlockUse::Stale));
+        let freed = card.account().blocks_of(BlockRole::Freed);
+        let salvageable =
+            || blocks_of(BlockUse::Orphan).chain(blocks_of(BlockUse::Stale)).chain(freed.clone());
         let salvageable_bytes = salvageable().map(|block| rough_bytes(card, block)).sum();
         let discarded = volume.list(&Filter::new().scope(Scope::Discarded));
         let discarded_blocks = discarded.iter().map(|object| object.blocks()).sum();

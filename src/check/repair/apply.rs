@@ -13,7 +13,7 @@ use crate::engine::blocks::chain::Chain;
 use crate::engine::volume::card::Card;
 use crate::engine::volume::change::transaction::reclaim;
 use crate::error::{Error, Result};
-use crate::layout::header::Header;
+use crate::layout::header::{Header, Version};
 
 pub enum Fix {
     /// Takes blocks away from their ID, and leaves them salvageable.
@@ -27,6 +27,8 @@ pub enum Fix {
     Header(u16, Header),
     /// Gives up an object that has lost its header for good. Its blocks stay salvageable.
     Forsake(u16, Header),
+    /// Accepts the loss of blocks whose start is overwritten. Their bytes stay salvageable.
+    GiveUp(Vec<u16>),
     Erase(Vec<Range<u64>>),
     Catalog,
 }
@@ -74,6 +76,11 @@ fn make(card: &Card, fix: &Fix, plan: Plan) -> Result<()> {
         Fix::Header(block, header) => disk.write(geometry.start_of(*block), &header.encode()),
         Fix::Forsake(block, header) => {
             card.patch(geometry.start_of(*block), &header.encode_retired())
+        }
+        Fix::GiveUp(blocks) => {
+            let placeless =
+                Header { version: Version::One, id: 0, index: u16::MAX }.encode_retired();
+            blocks.iter().try_for_each(|&block| card.patch(geometry.start_of(block), &placeless))
         }
         Fix::Erase(ranges) => ranges.iter().try_for_each(|range| disk.erase(range.clone())),
         // It needs a table that shows all the other fixes.

@@ -11,10 +11,11 @@ use crate::engine::blocks::walker::Extent;
 use crate::engine::blocks::window::Window;
 use crate::engine::detect::Basis;
 use crate::engine::volume::card::Card;
+use crate::engine::volume::change::free::erase_block;
 use crate::error::Result;
 use crate::layout::chunk::{Counts, END_CHUNK, TAG_LEN};
 use crate::layout::geometry::{Geometry, Shape};
-use crate::layout::header::{HEADER_LEN, Header, Mark, Version};
+use crate::layout::header::{CLEARED, Header, Mark, Version};
 use crate::layout::totals::Totals;
 use crate::layout::{SECTOR, footer};
 
@@ -102,9 +103,9 @@ fn end_in_new_block(card: &Card, last: &Link, survey: &Survey, next: &Link) -> R
     let shape = geometry.shape(last.header.version);
     if card.ledger().table.slot(block).is_some_and(|slot| slot.mark != Mark::Blank) {
         // Salvage must not take a half-erased orphan for a whole one.
-        tag::append(disk, start, &[0; HEADER_LEN as usize])?;
+        tag::append(disk, start, &CLEARED)?;
     }
-    disk.erase(geometry.range_of(block))?;
+    erase_block(disk, geometry.range_of(block))?;
     let mut sector = [&next.opening()[..], &END_CHUNK].concat();
     if shape.version == Version::Two {
         for (block, here) in [(last.block, survey.kept()), (block, Totals::default())] {

@@ -9,7 +9,7 @@ use crate::engine::blocks::chain::Chain;
 use crate::engine::detect::Basis;
 use crate::engine::volume::card::Card;
 use crate::error::Result;
-use crate::layout::header::{HEADER_LEN, Header};
+use crate::layout::header::{CLEARED, Header, MAGIC_LEN};
 
 const STEP: u64 = 1 << 20;
 
@@ -30,7 +30,7 @@ pub fn renumber(card: &Card, chain: &Chain) -> Result<()> {
             let len = STEP.min(size - at) as usize;
             let mut bytes = disk.read_vec(geometry.start_of(link.block) + at, len)?;
             if at == 0 {
-                bytes[..HEADER_LEN as usize].fill(0);
+                bytes[..MAGIC_LEN].copy_from_slice(&CLEARED);
             }
             disk.write(geometry.start_of(copy) + at, &bytes)?;
         }

@@ -5,7 +5,6 @@ use std::collections::HashSet;
 use crate::check::plan::Plan;
 use crate::engine::blocks::table::Use;
 use crate::engine::volume::card::Card;
-use crate::engine::volume::integrity::wiped::wiped_sequels;
 use crate::layout::{SECTOR, is_erased};
 
 /// How many blocks that turn out to hold something are looked at.
@@ -17,11 +16,8 @@ pub fn empty_blocks(card: &Card) -> usize {
     table.free() as usize - table.orphans().count()
 }
 
-/// Pins `count` blocks that are no orphans, and that damage has not merely made to look empty.
+/// Pins `count` blocks that are no orphans.
 pub fn take_empty(card: &Card, count: usize) -> Option<Vec<u16>> {
-    for sequel in wiped_sequels(card) {
-        card.ledger().table.pin(sequel.wiped);
-    }
     if empty_blocks(card) < count { None } else { take(card, count) }
 }
 

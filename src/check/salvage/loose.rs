@@ -1,6 +1,6 @@
 //! Makes pieces of the blocks that belong to no object.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::overwritten;
@@ -8,12 +8,15 @@ use super::piece::{Piece, PieceKind, Visit};
 use crate::engine::blocks::chain::{Chain, Link};
 use crate::engine::blocks::resolve;
 use crate::engine::blocks::survey::{Depth, Survey};
-use crate::engine::blocks::table::Use;
+use crate::engine::blocks::table::Unexplained;
 use crate::engine::blocks::window::Window;
 use crate::engine::catalog::discover::holds_pages;
 use crate::engine::volume::card::Card;
+use crate::engine::volume::integrity::account::BlockRole;
 use crate::engine::volume::joins::scorer::{Clues, Listener};
 use crate::error::Result;
+use crate::layout::SECTOR;
+use crate::layout::chunk::Opening;
 use crate::layout::header::Mark;
 use crate::{PcmFormat, Progress};
 
@@ -33,7 +36,9 @@ pub fn pieces(
 ) -> Result<()> {
     let Loose { mut links, mut placeless } = Loose::of(card, claimed);
     links.retain(|link| !holds_pages(&card.disk, &card.geometry, link.block, link.header));
-    let take_of = |link: &Link| (link.header.id, link.header.version.number());
+    // A take that afsctl freed has all its blocks, so no orphan can be part of it.
+    let take_of =
+        |link: &Link| (link.header.id, link.header.version.number(), is_freed(card, link));
     links.sort_by_key(|link| (take_of(link), link.header.index, link.block));
 
     let clues = Clues { pcm: Vec::from_iter(pcm.map(|format| (0, format))), ..Clues::default() };
@@ -62,13 +67,32 @@ pub fn pieces(
 
 impl Loose {
     fn of(card: &Card, claimed: &HashSet<u16>) -> Self {
+        let roles = card.account().roles();
+        let unexplained: HashMap<u16, Unexplained> =
+            HashMap::from_iter(card.account().unexplained());
         let ledger = card.ledger();
         let mut loose = Self::default();
-        for block in ledger.table.blocks() {
+        for (block, role) in (0..).zip(roles) {
             let Some(slot) = ledger.table.slot(block) else { continue };
-            let holds_something = slot.mark == Mark::Unreadable
-                || matches!(ledger.table.use_of(block), Use::Live | Use::Orphan);
-            if !holds_something || claimed.contains(&block) || ledger.hidden.contains(&block) {
+            let is_loose = match role {
+                BlockRole::Take | BlockRole::Deleted | BlockRole::Freed | BlockRole::Unreadable => {
+                    true
+                }
+                // Those that are overwritten are searched for their chunks.
+                BlockRole::Unexplained => {
+                    matches!(unexplained.get(&block), Some(Unexplained::WrongHeader(..)))
+                }
+                BlockRole::Blank | BlockRole::Ours | BlockRole::Foreign => false,
+            };
+            if !is_loose || claimed.contains(&block) || ledger.hidden.contains(&block) {
+                continue;
+            }
+            if let Some(&Unexplained::WrongHeader(own, header)) = unexplained.get(&block)
+                && own == block
+                && let Ok(sector) = card.disk.read_vec(card.geometry.start_of(block), SECTOR)
+                && let Some(before) = Opening::decode(&sector, header.index).before
+            {
+                loose.links.push(Link { block, header, before: Arc::new(before) });
                 continue;
             }
             match (slot.mark.origin(), slot.before.clone()) {
@@ -80,8 +104,20 @@ impl Loose {
     }
 }
 
+fn is_freed(card: &Card, link: &Link) -> bool {
+    card.ledger().table.slot(link.block).is_some_and(|slot| matches!(slot.mark, Mark::Freed(_)))
+}
+
 fn piece_of(card: &Arc<Card>, run: Chain) -> Piece {
-    let is_live = card.ledger().table.at_index(run.first().header.id, 0).next().is_some();
-    let kind = if is_live { PieceKind::Stale } else { PieceKind::Deleted };
+    let first = run.first();
+    let is_live = card.ledger().table.has(first.header.id, 0);
+    let is_unexplained = card.ledger().table.is_unexplained(first.block);
+    let kind = if is_unexplained {
+        PieceKind::Damaged
+    } else if is_live && !is_freed(card, first) {
+        PieceKind::Stale
+    } else {
+        PieceKind::Deleted
+    };
     Piece { guessed: !run.doubts.is_empty(), ..Piece::of_chain(card, kind, Arc::new(run)) }
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use crate::device::{Device, Medium};
 use crate::engine::blocks::disk::Disk;
 use crate::engine::volume::card::Card;
-use crate::engine::volume::integrity::overwritten::Survivors;
+use crate::engine::volume::integrity::survivors::Survivors;
 use crate::error::Result;
 use crate::layout::chunk::Tag;
 use crate::layout::header::{Header, Version};

@@ -16,4 +16,4 @@ mod search;
 mod stray;
 mod streams;
 
-pub use self::search::{for_each_piece, has_remains};
+pub use self::search::for_each_piece;

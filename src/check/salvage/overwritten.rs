@@ -7,8 +7,9 @@ use super::piece::{Piece, PieceKind, Visit, Whereabouts};
 use crate::engine::blocks::chain::{Chain, Link};
 use crate::engine::blocks::resolve::{self, Join, Judge};
 use crate::engine::blocks::survey::Depth;
+use crate::engine::blocks::table::Unexplained;
 use crate::engine::volume::card::Card;
-use crate::engine::volume::integrity::overwritten::{Survivors, search};
+use crate::engine::volume::integrity::survivors::Survivors;
 use crate::engine::volume::joins::scorer::{Clues, Listener};
 use crate::error::Result;
 use crate::layout::header::Header;
@@ -27,8 +28,14 @@ struct Continuation {
 
 /// Takes the runs that it joins on out of `runs`.
 pub fn pieces(card: &Arc<Card>, runs: &mut Vec<Chain>, clues: &Clues, visit: Visit) -> Result<()> {
-    for survivors in search(card) {
-        let block = survivors.block;
+    for (block, why) in card.account().unexplained() {
+        let Some(survivors) = Survivors::of(card, block, why) else {
+            let is_placed = matches!(why, Unexplained::WrongHeader(..));
+            if !is_placed {
+                visit(Piece::stray(card, None, block, 0..card.geometry.block_size))?;
+            }
+            continue;
+        };
         let own = card.ledger().table.header(block);
         if !survivors.unplaced.is_empty() {
             visit(Piece::stray(card, None, block, survivors.unplaced.clone()))?;

@@ -3,11 +3,10 @@
 use super::piece::Piece;
 use super::{loose, of_object};
 use crate::PcmFormat;
-use crate::check::find::identity::{may_go_on_unmarked, stale_blocks};
 use crate::error::Error;
-use crate::{NoProgress, Object, Progress, Volume};
+use crate::{Progress, Volume};
 
-/// Finds what is left of deleted takes, every reading of an ambiguous object, the parts of a damaged
+/// Finds removed takes, what is left of deleted ones, every reading of an ambiguous object, the parts of a damaged
 /// one, and bytes past the end of an interrupted one. It hands over each piece as it is found, and
 /// stops at the first error of `visit`.
 ///
@@ -38,19 +37,4 @@ pub fn for_each_piece<E: From<Error>>(
         volume.card.disk.check_present()
     };
     search().map_err(|error| stopped.unwrap_or(error.into()))
-}
-
-/// Whether the card may hold more of an object than reading it gives: bytes past its end, another
-/// reading, further blocks with its ID, or a next block whose header is damaged.
-pub fn has_remains(object: &Object) -> Result<bool, Error> {
-    let Some(chain) = object.chain() else { return Ok(false) };
-    let mut has_pieces = false;
-    of_object::pieces(object, &mut of_object::Claims::default(), &NoProgress, &mut |_| {
-        has_pieces = true;
-        Ok(())
-    })?;
-    let card = &object.card;
-    let has_blocks = !stale_blocks(card, chain).is_empty() || may_go_on_unmarked(card, chain);
-    card.disk.check_present()?;
-    Ok(has_pieces || has_blocks)
 }

@@ -36,6 +36,10 @@ impl CopiedFile {
                 Finding::Damaged(it) | Finding::Doubtful(it) if it.stream == copied.stream => {
                     damaged.push([it.bytes.start, it.bytes.end]);
                 }
+                // What may follow the end is missing, which a range without bytes stands for.
+                Finding::EndLost(it) | Finding::StopsAtAGap(it) | Finding::MayBeCutOff(it) => {
+                    damaged.push([it.bytes, it.bytes]);
+                }
                 Finding::Inexact(it, _) => inexact.push(Inexact {
                     frames: [it.frames.start, it.frames.end],
                     loss: it.loss.name(),

@@ -13,7 +13,6 @@ use crate::cli::arguments::global::Global;
 use crate::cli::arguments::lookup;
 
 const MOST_RANGES_TOLD: usize = 20;
-const MOST_DOUBTS_TOLD: usize = 3;
 
 /// Warns, advises, and returns the status of a command that read one stream.
 pub fn conclude(global: &Global, image: &Path, object: &Object, stream: u8, trust: &Trust) -> u8 {
@@ -35,7 +34,11 @@ pub fn warn(global: &Global, object: &Object, stream: u8, trust: &Trust) {
         0 => lookup::title(object),
         _ => format!("{}, stream {stream}", lookup::title(object)),
     };
-    let (ranges, others): (Vec<_>, Vec<_>) = trust.findings().iter().partition(|finding| {
+    // The doubtful stretch of an ambiguous take is told together with its reason.
+    let is_ambiguous = trust.findings().iter().any(|it| matches!(it, Finding::Ambiguous { .. }));
+    let is_explained = |it: &&Finding| is_ambiguous && matches!(it, Finding::Doubtful(_));
+    let (doubtful, findings): (Vec<_>, Vec<_>) = trust.findings().iter().partition(is_explained);
+    let (ranges, others): (Vec<_>, Vec<_>) = findings.into_iter().partition(|finding| {
         matches!(finding, Finding::Damaged(_) | Finding::Doubtful(_) | Finding::Inexact(..))
     });
     for finding in ranges.iter().take(MOST_RANGES_TOLD) {
@@ -49,7 +52,16 @@ pub fn warn(global: &Global, object: &Object, stream: u8, trust: &Trust) {
         let more = ranges.len() - MOST_RANGES_TOLD;
         global.warn(&format!("{}: so are {more} more ranges, which `--json` lists", title(stream)));
     }
-    others.into_iter().for_each(|finding| global.warn(&describe(&title(stream), finding)));
+    for finding in others {
+        let mut text = describe(&title(stream), finding);
+        if let (Finding::Ambiguous { .. }, Some(Finding::Doubtful(stretch))) =
+            (finding, doubtful.first())
+            && !stretch.bytes.is_empty()
+        {
+            text += &format!("; {}", bytes_are(stretch, "doubtful"));
+        }
+        global.warn(&text);
+    }
 }
 
 fn describe(title: &str, finding: &Finding) -> String {
@@ -76,10 +88,10 @@ fn describe(title: &str, finding: &Finding) -> String {
                  reading{}",
                 if *was_heard { ", by the waveform" } else { "; `--pcm` lets the waveform decide" }
             );
-            doubts.iter().take(MOST_DOUBTS_TOLD).for_each(|doubt| text += &format!("; {doubt}"));
-            if doubts.len() > MOST_DOUBTS_TOLD {
-                text += &format!("; and {}", count(doubts.len() - MOST_DOUBTS_TOLD, "other join"));
-            }
+            let mut reasons: Vec<String> = doubts.iter().map(|it| format!("; {it}")).collect();
+            reasons.sort();
+            reasons.dedup();
+            text.extend(reasons);
             text
         }
         Finding::StillRecording => {

@@ -36,6 +36,8 @@ pub struct Slot {
     pub opens_catalog: bool,
     /// The magic is one byte off, so this may be a recording's block.
     pub nearly_a_header: bool,
+    /// The magic is zeros and the bytes after the header are not, as earlier releases freed a block.
+    pub has_zeroed_header: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -60,6 +62,12 @@ impl Slot {
         Self { mark: Mark::Header(header), head, before: Some(before), ..Self::default() }
     }
 
+    /// The same block after its header was overwritten.
+    pub fn marked(&self, mark: Mark) -> Self {
+        let before = mark.origin().and(self.before.clone());
+        Self { mark, head: self.head, before, ..Self::default() }
+    }
+
     /// Whether the whole first sector is.
     pub fn is_erased(&self) -> bool {
         self.mark == Mark::Blank
@@ -81,6 +89,8 @@ impl Slot {
         let Some(header) = slot.mark.origin() else {
             let right = sector[..MAGIC_LEN].iter().zip(b"AFS1").filter(|(a, b)| a == b).count();
             slot.nearly_a_header = right + usize::from(sector[3] == b'2') >= MAGIC_LEN - 1;
+            let after = &sector[HEADER_LEN as usize..2 * HEADER_LEN as usize];
+            slot.has_zeroed_header = sector[..MAGIC_LEN] == [0; MAGIC_LEN] && !is_erased(after);
             return slot;
         };
         let opening = Opening::decode(sector, header.index);

@@ -1,6 +1,6 @@
 //! The lookup table: whose each block is, and which blocks and IDs are free. No I/O.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 
@@ -23,6 +23,17 @@ pub enum Use {
     Withheld,
 }
 
+/// Why a block may be part of a take that its header does not name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Unexplained {
+    /// Something lies over its start.
+    Overwritten,
+    /// A partition table lies over this many bytes at its start.
+    UnderATable(u32),
+    /// It would be explained if this block had this header.
+    WrongHeader(u16, Header),
+}
+
 pub struct Table {
     slots: Vec<Slot>,
     /// Counts the changes to each slot, so that a reader can tell its object from a successor.
@@ -32,6 +43,7 @@ pub struct Table {
     headers: BTreeSet<(u16, u16, u16)>,
     empty: BTreeSet<u16>,
     orphans: BTreeSet<u16>,
+    unexplained: BTreeMap<u16, Unexplained>,
     /// IDs that were unused when this was filled. Each is checked again when it is drawn.
     id_pool: Vec<u16>,
     ids_in_flight: HashSet<u16>,
@@ -51,6 +63,7 @@ impl Table {
             slots,
             empty: BTreeSet::new(),
             orphans: BTreeSet::new(),
+            unexplained: BTreeMap::new(),
             id_pool: Vec::new(),
             ids_in_flight: HashSet::new(),
             cursor: 0,
@@ -116,8 +129,12 @@ impl Table {
         self.blocks().filter(|&block| self.header(block).is_some_and(|header| header.index == 0))
     }
 
+    pub fn has(&self, id: u16, index: u16) -> bool {
+        self.at_index(id, index).next().is_some()
+    }
+
     fn is_live(&self, id: u16) -> bool {
-        self.at_index(id, 0).next().is_some()
+        self.has(id, 0)
     }
 
     pub fn use_of(&self, block: u16) -> Use {
@@ -127,9 +144,28 @@ impl Table {
             _ if self.pins[usize::from(block)] > 0 => Use::Withheld,
             Mark::Unreadable => Use::Withheld,
             Mark::Header(_) | Mark::Retired(_) => Use::Orphan,
-            _ if slot.nearly_a_header => Use::Orphan,
-            Mark::Blank | Mark::Unrecognised => Use::Empty,
+            _ if self.is_unexplained(block) => Use::Orphan,
+            Mark::Blank | Mark::Cleared | Mark::Freed(_) | Mark::Unrecognised => Use::Empty,
         }
+    }
+
+    pub fn is_unexplained(&self, block: u16) -> bool {
+        self.unexplained.contains_key(&block)
+    }
+
+    pub fn unexplained(&self) -> impl Iterator<Item = (u16, Unexplained)> + '_ {
+        self.unexplained.iter().map(|(&block, &why)| (block, why))
+    }
+
+    /// It stays so until the block is `set`.
+    pub fn note_unexplained(&mut self, block: u16, why: Unexplained) {
+        self.unexplained.insert(block, why);
+        self.sort(block);
+    }
+
+    /// Notes that a block's header was overwritten.
+    pub fn mark(&mut self, block: u16, mark: Mark) {
+        self.set(block, self.slots[usize::from(block)].marked(mark));
     }
 
     pub fn free(&self) -> u32 {
@@ -152,6 +188,7 @@ impl Table {
             self.headers.insert((id, index, block));
         }
         self.slots[usize::from(block)] = slot;
+        self.unexplained.remove(&block);
         self.epochs[usize::from(block)] = self.epoch(block).wrapping_add(1);
         self.sort(block);
         // A first block makes the others under its ID live, or leaves them orphans.

@@ -6,7 +6,7 @@ use super::page::Payload;
 use super::record::{self, Frame, PackedSource};
 use crate::engine::blocks::disk::Disk;
 use crate::error::{Error, Result};
-use crate::layout::header::MAGIC_LEN;
+use crate::layout::header::{CLEARED, MAGIC_LEN};
 
 /// One pair of the last commit may still be in flight.
 const PAIRS_BETWEEN_FLUSHES: u32 = LONGEST_GAP - 2;
@@ -96,7 +96,7 @@ impl<'a> Appender<'a> {
             let mut page = self.log.encode(pair, copy, &payload);
             let pages = &mut self.pages[copy % self.log.format().objects()];
             if pair == 0 && pages.is_empty() {
-                page[..MAGIC_LEN].fill(0);
+                page[..MAGIC_LEN].copy_from_slice(&CLEARED);
             }
             pages.extend(page);
         }

@@ -112,7 +112,7 @@ fn search_headless(disk: &Disk, geometry: &Geometry, table: &Table) -> Option<Id
             Mark::Unrecognised => true,
             // A log that was deleted has lost only its header, or all of its pages.
             Mark::Blank => slot.is_erased(),
-            Mark::Header(_) | Mark::Retired(_) => false,
+            Mark::Cleared | Mark::Header(_) | Mark::Retired(_) | Mark::Freed(_) => false,
         })
     };
     let found = table.blocks().filter(is_headless).filter_map(|it| log_behind(disk, geometry, it));

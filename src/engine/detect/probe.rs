@@ -131,7 +131,7 @@ impl Start {
         let mark = Mark::decode(sector);
         let index = match mark.origin() {
             Some(header) => header.index,
-            None if mark != Mark::Blank => return None,
+            None if !matches!(mark, Mark::Blank | Mark::Cleared) => return None,
             None => Counts::Offset.decode(sector.get(HEADER_LEN as usize..)?).is_some().into(),
         };
         let Opening { before, first_chunk } = Opening::decode(sector, index);

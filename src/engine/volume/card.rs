@@ -4,6 +4,7 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use super::integrity::chain_cache::EvidenceCache;
+use super::integrity::unexplained;
 use super::joins::scorer::{Clues, Listener};
 use super::ledger::Ledger;
 use super::load::load;
@@ -21,7 +22,7 @@ use crate::engine::blocks::write_behind::WriteBehind;
 use crate::engine::detect::{Basis, Hints, block_outside, find_volume};
 use crate::error::{Error, Result};
 use crate::layout::geometry::Geometry;
-use crate::layout::header::{HEADER_LEN, Mark, Version};
+use crate::layout::header::{CLEARED, Mark, Version};
 use crate::layout::label::Label;
 use crate::layout::signature::{SPAN, Signature, TABLE_START, end_of_tables};
 use crate::layout::totals::STREAMS;
@@ -109,6 +110,7 @@ impl Card {
         if self.label_in_block_0 {
             ledger.table.pin(0);
         }
+        unexplained::note_all(&self.disk, ledger, &self.foreign, self.label.is_some());
         ledger.keeps_catalog =
             ledger.log.is_some() || self.label.as_ref().is_some_and(|it| !it.plain);
         if ledger.log.is_none() {
@@ -184,7 +186,7 @@ impl Card {
     }
 
     pub fn clear_header(&self, block: u16) -> Result<()> {
-        self.patch(self.geometry.start_of(block), &[0; HEADER_LEN as usize])
+        self.patch(self.geometry.start_of(block), &CLEARED)
     }
 
     /// Seconds and nanoseconds since 1970.

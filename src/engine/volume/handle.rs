@@ -11,7 +11,7 @@ use super::change::targets::{self, Removal, RemovalReport, Target};
 use super::change::transaction::Transaction;
 use super::change::{folders, remove, standing};
 use super::format::plan::FormatPlan;
-use super::integrity::condition;
+use super::integrity::medium;
 use super::lookup::filter::{Filter, Scope};
 use super::lookup::find::{self, Folder};
 use super::lookup::listing::Listing;
@@ -97,7 +97,7 @@ impl Volume {
     /// The blocks whose header could not be read. An object that starts in one is in no listing,
     /// so a copy of all that is listed is not a copy of the card.
     pub fn unreadable_blocks(&self) -> Vec<u16> {
-        condition::unreadable_blocks(&self.card)
+        medium::unreadable_blocks(&self.card)
     }
 
     /// Where on the medium an AFS block lies that this volume does not reach: before
@@ -109,13 +109,13 @@ impl Volume {
     /// Another file system that the medium holds, such as "an exFAT file system". The objects may
     /// be left from before it.
     pub fn foreign_file_system(&self) -> Option<&'static str> {
-        condition::foreign_file_system(&self.card)
+        medium::foreign_file_system(&self.card)
     }
 
     /// Fails with [`Error::NotAfs`](crate::Error::NotAfs) if there is another file system and no
     /// object.
     pub fn check_holds_afs(&self) -> Result<()> {
-        condition::check_holds_afs(&self.card)
+        medium::check_holds_afs(&self.card)
     }
 
     /// Fails with [`Error::Gone`](crate::Error::Gone) if the card has stopped answering since it was

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::identity::fate::Fate;
 use crate::engine::blocks::scan::{NOTHING, Slot};
 use crate::engine::blocks::table::Table;
-use crate::engine::catalog::entry::{Entry, Standing};
+use crate::engine::catalog::entry::{Content, Entry, Standing};
 use crate::engine::catalog::format::Format;
 use crate::engine::catalog::index::Index;
 use crate::engine::catalog::log::Log;
@@ -110,6 +110,16 @@ impl Ledger {
     pub fn keys(&self) -> Vec<Key> {
         let files = self.index.entries().filter(|entry| !entry.is_folder());
         files.map(|entry| Key::Entry(entry.serial)).chain(self.unlisted().map(Key::Block)).collect()
+    }
+
+    /// Whether the block is the catalog's, or the catalog has checksums of its object.
+    pub fn catalog_claims(&self, block: u16) -> bool {
+        let is_sealed = |first: u16| {
+            let entry = self.by_block.get(&first).and_then(|serial| self.index.get(*serial));
+            entry.is_some_and(|entry| matches!(entry.content, Content::Sealed(_)))
+        };
+        let first = self.table.header(block).and_then(|it| self.table.at_index(it.id, 0).next());
+        self.hidden.contains(&block) || is_sealed(block) || first.is_some_and(is_sealed)
     }
 
     pub fn key_of_block(&self, block: u16) -> Key {

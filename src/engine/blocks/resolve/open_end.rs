@@ -17,7 +17,6 @@ pub struct OpenEnd {
     /// The header that a next block would have.
     pub next: Header,
     pub is_full: bool,
-    pub is_torn: bool,
     /// Whether its chunks run into the end of the image.
     pub is_cut: bool,
     /// Whether the unused end of its block is short, or has stray bytes behind it.
@@ -44,7 +43,6 @@ impl OpenEnd {
         Some(Self {
             next,
             is_full: survey.stop == Stop::Full,
-            is_torn: survey.torn > 0,
             is_cut: survey.stop == Stop::Cut,
             looks_lost,
             exit,

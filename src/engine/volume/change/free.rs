@@ -1,10 +1,11 @@
 //! Freeing blocks: the first header, a flush, and then the others.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::engine::blocks::chain::{Chain, Link};
-use crate::engine::blocks::scan::Slot;
+use crate::engine::blocks::disk::Disk;
 use crate::engine::blocks::survey::Depth;
 use crate::engine::catalog::entry::{Content, Entry};
 use crate::engine::catalog::record::Record;
@@ -12,11 +13,11 @@ use crate::engine::volume::card::Card;
 use crate::engine::volume::ledger::Ledger;
 use crate::error::Result;
 use crate::layout::SECTOR;
-use crate::layout::chunk::END_CHUNK;
-use crate::layout::header::HEADER_LEN;
+use crate::layout::header::Mark;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Wipe {
+    /// Only marks the headers, so that salvage can bring the object back.
     Headers,
     /// Whatever is not erased already.
     Contents,
@@ -43,32 +44,57 @@ impl Leaving {
 /// The caller flushes.
 pub fn free(card: &Card, leaving: &[Leaving], wipe: Wipe) -> Result<()> {
     let Card { disk, geometry, .. } = card;
-    let clear = |block: &u16| card.clear_header(*block);
     let blocks = || leaving.iter().flat_map(|it| &it.blocks);
     if blocks().next().is_none() {
         return Ok(());
     }
-    let cleared = leaving.iter().filter_map(|it| it.blocks.first()).try_for_each(clear);
-    cleared.and_then(|()| disk.flush()).inspect_err(|_| disk.give_up())?;
-    forget(&mut card.ledger(), leaving);
+    let mark_of = |block: u16| match card.ledger().table.slot(block).and_then(|it| it.mark.origin())
+    {
+        Some(header) if wipe == Wipe::Headers => Mark::Freed(header),
+        _ => Mark::Cleared,
+    };
+    let marks: HashMap<u16, Mark> = blocks().map(|&block| (block, mark_of(block))).collect();
+    let write_mark = |block: &u16| match marks[block] {
+        Mark::Freed(header) => card.patch(geometry.start_of(*block), &header.encode_freed()),
+        _ => card.clear_header(*block),
+    };
+    let marked = leaving.iter().filter_map(|it| it.blocks.first()).try_for_each(write_mark);
+    marked.and_then(|()| disk.flush()).inspect_err(|_| disk.give_up())?;
+    forget(&mut card.ledger(), leaving, &marks);
 
+    let mut parts = blocks().flat_map(|&block| first_sector_last(disk, geometry.range_of(block)));
     let wiped = match wipe {
-        Wipe::Headers => leaving.iter().flat_map(|it| it.blocks.iter().skip(1)).try_for_each(clear),
-        Wipe::Contents => blocks().try_for_each(|&block| disk.erase(geometry.range_of(block))),
-        Wipe::Everything => {
-            blocks().try_for_each(|&block| disk.overwrite(geometry.range_of(block)))
+        Wipe::Headers => {
+            leaving.iter().flat_map(|it| it.blocks.iter().skip(1)).try_for_each(write_mark)
         }
+        Wipe::Contents => parts.try_for_each(|part| disk.erase(part)),
+        Wipe::Everything => parts.try_for_each(|part| disk.overwrite(part)),
     };
     let mut ledger = card.ledger();
-    blocks().for_each(|&block| ledger.table.unpin(block));
+    for &block in blocks() {
+        if wipe != Wipe::Headers {
+            ledger.table.mark(block, Mark::Blank);
+        }
+        ledger.table.unpin(block);
+    }
     wiped.inspect_err(|_| disk.give_up())
 }
 
+pub fn erase_block(disk: &Disk, block: Range<u64>) -> Result<()> {
+    first_sector_last(disk, block).into_iter().try_for_each(|part| disk.erase(part))
+}
+
+/// The order in which to erase a block: chunks behind an erased first sector pass for a lost take.
+fn first_sector_last(disk: &Disk, block: Range<u64>) -> [Range<u64>; 2] {
+    let second = block.end.min(block.start + disk.sector() as u64);
+    [second..block.end, block.start..second]
+}
+
 /// Takes the objects out of memory, and leaves their blocks pinned until they are wiped.
-fn forget(ledger: &mut Ledger, leaving: &[Leaving]) {
+fn forget(ledger: &mut Ledger, leaving: &[Leaving], marks: &HashMap<u16, Mark>) {
     for &block in leaving.iter().flat_map(|it| &it.blocks) {
         ledger.table.pin(block);
-        ledger.table.set(block, Slot::default());
+        ledger.table.mark(block, marks[&block]);
         ledger.hidden.remove(&block);
     }
     for entry in leaving.iter().filter_map(|it| it.entry.as_ref()) {
@@ -87,9 +113,9 @@ fn forget(ledger: &mut Ledger, leaving: &[Leaving]) {
 pub fn erase_for_log(card: &Card, block: u16) -> Result<()> {
     let whole = card.geometry.range_of(block);
     if !card.ledger().backlog.vacated.contains(&block) {
-        return card.disk.erase(whole);
+        return erase_block(&card.disk, whole);
     }
-    card.patch(whole.start, &[&[0; HEADER_LEN as usize][..], &END_CHUNK].concat())?;
+    card.clear_header(block)?;
     card.disk.flush()?;
     card.disk.erase(whole.start + SECTOR as u64..whole.end)
 }

@@ -3,9 +3,9 @@
 use super::plan::renewal_takes_an_orphan;
 use super::remove::remove;
 use super::transaction::Transaction;
-use crate::engine::blocks::scan::Slot;
 use crate::engine::blocks::table::Use;
 use crate::engine::volume::card::Card;
+use crate::engine::volume::integrity::account::BlockRole;
 use crate::engine::volume::lookup::filter::{Filter, Scope};
 use crate::engine::volume::lookup::listing::Listing;
 use crate::error::Result;
@@ -20,7 +20,7 @@ pub struct GcOptions {
     pub empty_trash: bool,
     /// Erase the free blocks. In an image they become holes.
     pub erase: bool,
-    /// Leave the orphans to be salvaged, and leave out a compaction that would need their blocks.
+    /// Leave deleted and removed takes to be salvaged, and leave out a compaction that would need their blocks.
     pub keep_orphans: bool,
 }
 
@@ -51,6 +51,9 @@ pub fn collect(
     }
     if options.empty_trash {
         report.emptied = empty_trash(transaction)?;
+    }
+    if !options.keep_orphans {
+        clear_freed(transaction)?;
     }
     if !(options.keep_orphans && renewal_takes_an_orphan(&transaction.card.ledger())) {
         report.compacted = compact(transaction)?;
@@ -83,7 +86,14 @@ pub fn empty_trash(transaction: &mut Transaction) -> Result<usize> {
 pub fn clear_orphans(transaction: &mut Transaction) -> Result<usize> {
     let card = transaction.card;
     let orphans: Vec<u16> = card.ledger().table.orphans().collect();
-    for_each_free(card, orphans, Use::Orphan, |block| card.clear_header(block))
+    for_each_free(card, orphans, Use::Orphan, Mark::Cleared, |block| card.clear_header(block))
+}
+
+/// The same for the blocks of the takes that afsctl has removed.
+fn clear_freed(transaction: &mut Transaction) -> Result<usize> {
+    let card = transaction.card;
+    let freed = card.account().blocks_of(BlockRole::Freed);
+    for_each_free(card, freed, Use::Empty, Mark::Cleared, |block| card.clear_header(block))
 }
 
 /// Erases every free block that holds no orphan, and says how many that is.
@@ -102,7 +112,7 @@ pub fn erase_free(transaction: &mut Transaction, progress: &dyn Progress) -> Res
     drop(ledger);
     let block_size = u64::from(card.geometry.block_size);
     progress.begin("erasing", Some(empty.len() as u64 * block_size));
-    for_each_free(card, empty, Use::Empty, |block| {
+    for_each_free(card, empty, Use::Empty, Mark::Blank, |block| {
         card.disk.discard(card.geometry.range_of(block))?;
         progress.report(block_size)
     })
@@ -112,6 +122,7 @@ fn for_each_free(
     card: &Card,
     blocks: Vec<u16>,
     kind: Use,
+    new_mark: Mark,
     mut blank: impl FnMut(u16) -> Result<()>,
 ) -> Result<usize> {
     let mut count = 0;
@@ -126,7 +137,7 @@ fn for_each_free(
         let blanked = blank(block);
         let mut ledger = card.ledger();
         if blanked.is_ok() {
-            ledger.table.set(block, Slot::default());
+            ledger.table.mark(block, new_mark);
         }
         ledger.table.unpin(block);
         blanked?;

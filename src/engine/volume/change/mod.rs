@@ -9,7 +9,7 @@
 pub mod commit;
 pub mod edit;
 pub mod folders;
-mod free;
+pub mod free;
 pub mod gc;
 pub mod plan;
 pub mod remove;

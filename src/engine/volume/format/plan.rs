@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::blank::Blank;
-use super::{capacity, wipe};
+use super::capacity;
+use super::wipe::{self, OldTakes};
 use crate::device::os::{self, Node};
 use crate::device::{Access, Medium};
 use crate::engine::blocks::disk::Disk;
@@ -107,7 +108,10 @@ impl FormatPlan {
             }
         }
         let disk = Arc::new(Disk::writable(medium.clone(), options.skip));
-        let former_use = wipe::clear(&disk, label.geometry, progress)?;
+        let is_overwritten = options.test || options.erase;
+        let old_takes = if is_overwritten { OldTakes::Gone } else { OldTakes::Salvageable };
+        let former_use = wipe::clear(&disk, label.geometry, old_takes, progress)?;
+        wipe::move_first_block(&disk, label.geometry)?;
         if options.test {
             capacity::test(&medium, options.skip..medium.device.size(), progress)?;
         }
@@ -122,7 +126,9 @@ impl FormatPlan {
             // The kernel would go on offering the old partitions, which now lie inside the volume.
             host.reread_partition_table();
         }
-        Card::open(medium, &Options { writable: true, ..options })
+        let card = Card::open(medium, &Options { writable: true, ..options })?;
+        wipe::clear_unexplained(&card)?;
+        Ok(card)
     }
 
     fn medium(&self) -> Option<&Medium> {

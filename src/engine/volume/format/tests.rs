@@ -17,12 +17,12 @@ use crate::testing::simulated::{Contents, after_power_cut};
 use crate::{NoProgress, Progress};
 
 fn format(disk: &Arc<Disk>, label: &Label) {
-    wipe::clear(disk, label.geometry, &NoProgress).unwrap();
+    wipe::clear(disk, label.geometry, wipe::OldTakes::Salvageable, &NoProgress).unwrap();
     wipe::write_label(disk, label).unwrap();
 }
 
 fn erase(disk: &Arc<Disk>, label: &Label, progress: &dyn Progress) {
-    wipe::clear(disk, label.geometry, &NoProgress).unwrap();
+    wipe::clear(disk, label.geometry, wipe::OldTakes::Salvageable, &NoProgress).unwrap();
     wipe::overwrite(disk, label.geometry, progress).unwrap();
     wipe::write_label(disk, label).unwrap();
 }

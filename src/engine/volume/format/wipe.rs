@@ -6,9 +6,12 @@ use std::sync::Arc;
 use crate::engine::blocks::disk::Disk;
 use crate::engine::detect::probe::{self, SECTOR_LEN};
 use crate::engine::detect::{Detected, Hints, detect};
+use crate::engine::volume::card::Card;
+use crate::engine::volume::change::free::erase_block;
 use crate::error::{Error, Result};
 use crate::layout::geometry::{Geometry, MAX_BLOCKS, covering_block_size};
-use crate::layout::header::{HEADER_LEN, Mark};
+use crate::layout::header::{CLEARED, Header, MAGIC_LEN, Mark, Version};
+use crate::layout::is_erased;
 use crate::layout::label::Label;
 use crate::layout::signature::{self, SPAN};
 use crate::progress::Progress;
@@ -18,6 +21,7 @@ const OVERWRITE_STEP: u64 = 16 << 20;
 /// Without a sign of AFS, more unrecognised blocks than this are another use's data,
 /// and not worth a write each.
 const MOST_SPOILT: usize = 64;
+const COPY_STEP: u64 = 1 << 20;
 const MOST_OLDER_GRIDS: usize = 4;
 /// This covers the pages by which a catalog without its header is known.
 const CATALOG_ERASED: u64 = 256 << 10;
@@ -57,12 +61,46 @@ pub enum FormerUse {
     Other,
 }
 
+/// Whether the takes that a format removes can be salvaged afterwards.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum OldTakes {
+    /// If the new volume has their geometry.
+    Salvageable,
+    Gone,
+}
+
 /// Clears the old headers and signatures, and the headers on the new grid. A power cut at any write
 /// leaves each old object whole or absent.
-pub fn clear(disk: &Arc<Disk>, geometry: Geometry, progress: &dyn Progress) -> Result<FormerUse> {
+pub fn clear(
+    disk: &Arc<Disk>,
+    geometry: Geometry,
+    old_takes: OldTakes,
+    progress: &dyn Progress,
+) -> Result<FormerUse> {
     disk.check_writable()?;
     let block_size = u64::from(geometry.block_size);
-    let mut sizes = old_block_sizes(disk)?;
+    let old = detect_old(disk)?;
+    let mut sizes = old_block_sizes(disk, old.as_ref());
+    // A freed block of another geometry would speak against the new label.
+    let keeps_takes = old_takes == OldTakes::Salvageable && sizes == [block_size];
+    let keeps_sub_blocks = old.is_some_and(|old| old.geometry.sub_blocks == geometry.sub_blocks);
+    let stays_salvageable = |at: u64, header: &Header| {
+        keeps_takes
+            && at < block_size * u64::from(geometry.blocks)
+            && (keeps_sub_blocks || header.version == Version::One)
+    };
+    // The chunks stay, so that they still show the block size and still enclose their payload.
+    let free = |places: &[Place]| {
+        places.iter().try_for_each(|&Place { at, mark }| {
+            match mark.origin().filter(|header| stays_salvageable(at, header)) {
+                Some(header) if mark == Mark::Freed(header) => Ok(()),
+                Some(header) => disk.write(at, &header.encode_freed()),
+                None => {
+                    disk.write(at, &CLEARED[..(disk.size() - at).min(MAGIC_LEN as u64) as usize])
+                }
+            }
+        })
+    };
     if !sizes.contains(&block_size) {
         sizes.push(block_size);
     }
@@ -73,14 +111,14 @@ pub fn clear(disk: &Arc<Disk>, geometry: Geometry, progress: &dyn Progress) -> R
     // What looks like a header on a later grid may be payload of an object on an earlier one, and
     // an object that outlives the cut keeps its name. Hence a flush after each group.
     for places in grids.iter().flat_map(|grid| [&grid.objects, &grid.catalogs]) {
-        clear_headers(disk, places)?;
+        free(places)?;
         disk.flush()?;
     }
     for grid in &grids {
-        clear_headers(disk, &grid.others)?;
+        free(&grid.others)?;
         // Damage to its first sector would otherwise bring an old catalog back. That sector stays,
         // so that a cut does not look like such damage.
-        for &at in &grid.catalogs {
+        for &Place { at, .. } in &grid.catalogs {
             disk.erase(at + disk.sector() as u64..at + grid.size.min(CATALOG_ERASED))?;
         }
         grid.unreadable.iter().try_for_each(|&at| clear_sector(disk, at))?;
@@ -92,28 +130,62 @@ pub fn clear(disk: &Arc<Disk>, geometry: Geometry, progress: &dyn Progress) -> R
         if grids.iter().any(Headers::shows_afs) { FormerUse::Afs } else { FormerUse::Other };
     for grid in grids.iter().filter(|grid| grid.size == block_size) {
         if former_use == FormerUse::Afs || grid.spoilt.len() <= MOST_SPOILT {
-            clear_headers(disk, &grid.spoilt)?;
+            free(&grid.spoilt)?;
         }
     }
     disk.flush()?;
     Ok(former_use)
 }
 
+/// Copies a freed block 0, which the label is about to take, to the lowest blank block.
+pub fn move_first_block(disk: &Disk, geometry: Geometry) -> Result<()> {
+    let first = probe::sector(disk, 0).map(|sector| Mark::decode(&sector));
+    if !matches!(first, Some(Mark::Freed(_))) {
+        return Ok(());
+    }
+    let is_blank = |block: &u16| {
+        let sector = probe::sector(disk, geometry.start_of(*block));
+        sector.is_some_and(|sector| matches!(Mark::decode(&sector), Mark::Blank | Mark::Cleared))
+    };
+    // The last block is for the label's spare copy.
+    let Some(block) = (1..geometry.blocks as u16 - 1).find(is_blank) else { return Ok(()) };
+    let target = geometry.range_of(block);
+    erase_block(disk, target.clone())?;
+    let size = u64::from(geometry.block_size);
+    for at in (0..size).step_by(COPY_STEP as usize) {
+        let bytes = probe::read_leniently(disk, at, COPY_STEP.min(size - at) as usize);
+        if !is_erased(&bytes) || bytes[0] != 0 {
+            disk.write(target.start + at, &bytes)?;
+        }
+    }
+    disk.flush()
+}
+
+/// Clears what would pass for a lost take of the new volume.
+pub fn clear_unexplained(card: &Card) -> Result<()> {
+    for (block, _) in card.account().unexplained() {
+        card.clear_header(block)?;
+        card.ledger().table.mark(block, Mark::Cleared);
+    }
+    card.disk.flush()
+}
+
 /// Once the label stands, clears the takes of earlier recorders with smaller blocks. They lay hidden
 /// under a later one's, and would now speak against the label.
 pub fn clear_older_grids(disk: &Arc<Disk>, label: &Label, progress: &dyn Progress) -> Result<()> {
     for _ in 0..MOST_OLDER_GRIDS {
-        if old_block_sizes(disk)? == [u64::from(label.geometry.block_size)] {
+        let sizes = old_block_sizes(disk, detect_old(disk)?.as_ref());
+        if sizes == [u64::from(label.geometry.block_size)] {
             break;
         }
-        clear(disk, label.geometry, progress)?;
+        clear(disk, label.geometry, OldTakes::Gone, progress)?;
         write_label(disk, label)?;
     }
     Ok(())
 }
 
 pub fn write_label(disk: &Disk, label: &Label) -> Result<()> {
-    disk.erase(0..label.geometry.block_size.into())?;
+    erase_block(disk, label.geometry.range_of(0))?;
     disk.flush()?;
     // The rest of the sector would otherwise keep the 0xff of an erased card.
     let mut sector = label.encode();
@@ -125,12 +197,16 @@ pub fn write_label(disk: &Disk, label: &Label) -> Result<()> {
     disk.flush()
 }
 
-fn old_block_sizes(disk: &Arc<Disk>) -> Result<Vec<u64>> {
+/// `None` if the blocks show no geometry.
+fn detect_old(disk: &Arc<Disk>) -> Result<Option<Detected>> {
     match detect(disk, Hints::default().forced().thorough()) {
-        Ok(old) => Ok(block_sizes(&old)),
-        Err(Error::UnknownGeometry) => Ok(vec![covering_block_size(disk.size()).into()]),
-        Err(error) => Err(error),
+        Err(Error::UnknownGeometry) => Ok(None),
+        found => found.map(Some),
     }
+}
+
+fn old_block_sizes(disk: &Disk, old: Option<&Detected>) -> Vec<u64> {
+    old.map_or_else(|| vec![covering_block_size(disk.size()).into()], block_sizes)
 }
 
 /// The grid that the blocks show, then the label's if that is another.
@@ -142,15 +218,21 @@ fn block_sizes(found: &Detected) -> Vec<u64> {
     sizes
 }
 
+/// The start of a block. The mark of a catalog's counts as unrecognised, since it holds no take.
+struct Place {
+    at: u64,
+    mark: Mark,
+}
+
 /// The places of the headers on one grid.
 #[derive(Default)]
 struct Headers {
     size: u64,
     has_label: bool,
-    objects: Vec<u64>,
-    catalogs: Vec<u64>,
-    others: Vec<u64>,
-    spoilt: Vec<u64>,
+    objects: Vec<Place>,
+    catalogs: Vec<Place>,
+    others: Vec<Place>,
+    spoilt: Vec<Place>,
     unreadable: Vec<u64>,
 }
 
@@ -172,24 +254,22 @@ impl Headers {
                 found.unreadable.push(at);
                 continue;
             };
-            match Mark::decode(&sector) {
-                _ if probe::opens_catalog(&sector) => found.catalogs.push(at),
-                Mark::Header(header) if header.index == 0 => found.objects.push(at),
-                Mark::Header(_) | Mark::Retired(_) => found.others.push(at),
+            let mark = Mark::decode(&sector);
+            let place = Place { at, mark };
+            match mark {
+                _ if probe::opens_catalog(&sector) => {
+                    found.catalogs.push(Place { at, mark: Mark::Unrecognised });
+                }
+                Mark::Header(header) if header.index == 0 => found.objects.push(place),
+                Mark::Header(_) | Mark::Retired(_) | Mark::Freed(_) => found.others.push(place),
                 _ if at == 0 && Label::has_magic(&sector) => found.has_label = true,
-                _ if Label::has_magic(&sector) => found.others.push(at),
-                Mark::Unrecognised if at > 0 => found.spoilt.push(at),
+                _ if Label::has_magic(&sector) => found.others.push(place),
+                Mark::Unrecognised if at > 0 => found.spoilt.push(place),
                 _ => {}
             }
         }
         Ok(found)
     }
-}
-
-/// The chunks stay, so that they still show the block size and still enclose their payload.
-fn clear_headers(disk: &Disk, places: &[u64]) -> Result<()> {
-    let len = |at: u64| (disk.size() - at).min(HEADER_LEN.into()) as usize;
-    places.iter().try_for_each(|&at| disk.write(at, &[0; HEADER_LEN as usize][..len(at)]))
 }
 
 fn clear_sector(disk: &Disk, at: u64) -> Result<()> {

@@ -85,8 +85,8 @@ impl Identifier<'_> {
                 if has_its_content || has_its_length() { Fate::Headless } else { Fate::Displaced }
             }
             Mark::Header(_) => Fate::Displaced,
-            Mark::Retired(_) => Fate::Cleared,
-            // No damage ends just where a header does.
+            Mark::Cleared | Mark::Retired(_) | Mark::Freed(_) => Fate::Cleared,
+            // Earlier releases zeroed just the header, which damage does not.
             Mark::Blank if self.opens_with_a_chunk(seal.first().block) => Fate::Cleared,
             Mark::Blank if self.is_wholly_erased(seal) => Fate::Erased,
             Mark::Blank | Mark::Unrecognised | Mark::Unreadable => Fate::Headless,
@@ -109,7 +109,7 @@ impl Identifier<'_> {
             }
             Mark::Header(_) | Mark::Unrecognised => Fate::Displaced,
             Mark::Blank if self.is_erased(witness.block, 0..SECTOR as u32) => Fate::Erased,
-            Mark::Blank | Mark::Retired(_) => Fate::Cleared,
+            Mark::Blank | Mark::Cleared | Mark::Retired(_) | Mark::Freed(_) => Fate::Cleared,
             Mark::Unreadable => Fate::Unknown,
         }
     }

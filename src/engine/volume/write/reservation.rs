@@ -5,9 +5,9 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use crate::device::Flag;
-use crate::engine::blocks::scan::Slot;
 use crate::engine::volume::card::Card;
 use crate::error::{Error, Result};
+use crate::layout::header::Mark;
 
 pub struct Reservation {
     pub card: Arc<Card>,
@@ -54,7 +54,7 @@ impl Reservation {
         for &block in self.blocks[..self.touched].iter().skip(1) {
             self.card.clear_header(block)?;
         }
-        // The table is about to call these blocks blank, and a commit relies on that.
+        // The table is about to call these blocks cleared, and a commit relies on that.
         if self.touched > 0 { self.card.disk.flush() } else { Ok(()) }
     }
 }
@@ -66,7 +66,7 @@ impl Drop for Reservation {
         let mut ledger = self.card.ledger();
         for (number, &block) in self.blocks.iter().enumerate() {
             if number < self.touched {
-                ledger.table.set(block, Slot::default());
+                ledger.table.mark(block, Mark::Cleared);
             }
             ledger.table.unpin(block);
         }

@@ -18,7 +18,7 @@ use crate::engine::volume::read::object::Object;
 use crate::error::{Error, Result};
 use crate::layout::SECTOR;
 use crate::layout::chunk::{SEEK, TAG_LEN};
-use crate::layout::header::{Header, MAGIC_LEN, Version};
+use crate::layout::header::{CLEARED, Header, MAGIC_LEN, Version};
 use crate::layout::totals::STREAMS;
 
 /// From this size on, a write is worth handing to another thread.
@@ -236,10 +236,10 @@ impl Writer {
         Ok(())
     }
 
-    /// Blanks the first block's magic, which the commit writes. Returns where the buffer belongs.
+    /// Withholds the first block's magic, which the commit writes. Returns where the buffer belongs.
     fn prepare_buffer(&mut self) -> u64 {
         if self.chunker.header.index == 0 && self.chunker.base == 0 {
-            self.chunker.buffer[..MAGIC_LEN].fill(0);
+            self.chunker.buffer[..MAGIC_LEN].copy_from_slice(&CLEARED);
             self.first_sector = self.chunker.buffer[..SECTOR].into();
         }
         self.reservation.touched = usize::from(self.chunker.header.index) + 1;

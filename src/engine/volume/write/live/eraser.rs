@@ -4,6 +4,7 @@ use std::thread::{self, JoinHandle};
 
 use crate::engine::blocks::scan::Slot;
 use crate::engine::volume::card::Card;
+use crate::engine::volume::change::free::erase_block;
 use crate::error::{Error, Result};
 
 pub struct Eraser {
@@ -15,7 +16,7 @@ impl Eraser {
     pub fn start(card: &Card, block: u16) -> Result<Self> {
         let disk = card.disk.clone();
         let range = card.geometry.range_of(block);
-        let thread = thread::Builder::new().spawn(move || disk.erase(range));
+        let thread = thread::Builder::new().spawn(move || erase_block(&disk, range));
         Ok(Self { block, thread: thread.map_err(|error| Error::io("start a thread", error))? })
     }
 

@@ -1,10 +1,8 @@
 //! Finds a take's chunks again in a block whose start is overwritten, as by a partition table.
-//!
-//! A recorder erases a block before it uses it. So whatever has chunks behind it came after them.
 
 use std::ops::Range;
 
-use super::suspects::{Cover, suspects, wiped_first_block};
+use crate::engine::blocks::table::Unexplained;
 use crate::engine::blocks::walker::{Extent, Step, Stop, Walker};
 use crate::engine::blocks::window::Window;
 use crate::engine::volume::card::Card;
@@ -21,15 +19,12 @@ const FEWEST_CHUNKS_TO_ERASED_SPACE: usize = 8;
 const MOST_STEPS: usize = 1 << 23;
 /// What is found is held in memory, so the search stays in blocks up to this size.
 const LARGEST_BLOCK: u32 = 64 << 20;
-/// Without a table to point at a block, the first tag is sought only this far into it.
-const REACH: u32 = 128 << 10;
 /// A tag that comes again within this many bytes is part of a pattern that fills the block.
 const LONGEST_PATTERN: usize = 64;
 
 /// What is left of a take in such a block.
 pub struct Survivors {
     pub block: u16,
-    pub cover: Cover,
     /// Never empty. The first may have lost its tag and its start.
     pub extents: Vec<Extent>,
     /// Bytes between the damage and the first extent, of which nothing says whose they are.
@@ -38,21 +33,17 @@ pub struct Survivors {
     pub is_full: bool,
 }
 
-pub fn has_overwritten_take(card: &Card) -> bool {
-    wiped_first_block(card).is_some() || !all_survivors(card).is_empty()
-}
-
-/// Leaves out the blocks that only need their header restored.
-pub fn search(card: &Card) -> Vec<Survivors> {
-    all_survivors(card).into_iter().filter(|it| it.cover != Cover::NearlyAHeader).collect()
-}
-
-fn all_survivors(card: &Card) -> Vec<Survivors> {
-    if card.geometry.block_size > LARGEST_BLOCK {
-        return Vec::new();
+impl Survivors {
+    /// `None` if no chunks are found, or the block only needs its header restored.
+    pub fn of(card: &Card, block: u16, why: Unexplained) -> Option<Self> {
+        let table_end = match why {
+            _ if card.geometry.block_size > LARGEST_BLOCK => return None,
+            Unexplained::WrongHeader(..) => return None,
+            Unexplained::Overwritten => None,
+            Unexplained::UnderATable(end) => Some(end),
+        };
+        Search::new(card, block).behind(table_end)
     }
-    let survivors = |(block, cover)| Search::new(card, block).behind(cover);
-    suspects(card).into_iter().filter_map(survivors).collect()
 }
 
 /// Chunks that follow each other from some place on.
@@ -71,28 +62,22 @@ struct Search<'a> {
     start: u64,
     window: Window,
     steps_left: usize,
-    /// The first tag lies before this.
-    reach: u32,
 }
 
 impl<'a> Search<'a> {
     fn new(card: &'a Card, block: u16) -> Self {
         let start = card.geometry.start_of(block);
         let window = Window::new(card.disk.clone());
-        let reach = REACH.min(card.geometry.block_size);
-        Self { card, block, start, window, steps_left: MOST_STEPS, reach }
+        Self { card, block, start, window, steps_left: MOST_STEPS }
     }
 
-    fn behind(mut self, cover: Cover) -> Option<Survivors> {
-        let mut cover_end = SECTOR as u32;
-        if let Cover::Table(end) = cover {
-            cover_end = u32::try_from(end).ok()?;
-            self.reach = self.card.geometry.block_size;
-        }
-        // The search leaps about, so the window gets all of it if it can.
-        self.bytes(0, self.reach as usize);
+    /// Without a partition table, nothing says where the damage ends.
+    fn behind(mut self, table_end: Option<u32>) -> Option<Survivors> {
+        let block_size = self.card.geometry.block_size;
+        // The search leaps about, so the window gets all of the block if it can.
+        self.bytes(0, block_size as usize);
         // Partitioning tools clear some space behind the table.
-        let mut sectors = (cover_end..self.reach).step_by(SECTOR);
+        let mut sectors = (table_end.unwrap_or(SECTOR as u32)..block_size).step_by(SECTOR);
         let damage_end = sectors.find(|&at| !self.bytes(at, SECTOR).is_none_or(is_erased))?;
         let indexed = self.by_seek_chunks(damage_end);
         let version = if indexed.is_some() { Version::Two } else { Version::One };
@@ -108,13 +93,12 @@ impl<'a> Search<'a> {
         let may_be_padded = trail.from == region_end && self.bytes(region_end - 1, 1) == Some(&[0]);
         let is_one_chunk =
             trail.from <= region_end && !may_be_padded && extents.iter().any(|it| it.len >= len);
-        let is_undamaged = matches!(cover, Cover::Table(_));
-        if is_undamaged && has_one_stream && is_one_chunk && len > 0 {
+        if table_end.is_some() && has_one_stream && is_one_chunk && len > 0 {
             extents.insert(0, Extent { stream: first.stream, at: damage_end, len });
             unplaced = 0..0;
         }
         let is_full = trail.stop == Stop::Full;
-        Some(Survivors { block: self.block, cover, extents, unplaced, is_full })
+        Some(Survivors { block: self.block, extents, unplaced, is_full })
     }
 
     /// Version 2 goes on at a sub-block. Tags alone then find the rest of the sub-block before it.
@@ -172,7 +156,7 @@ impl<'a> Search<'a> {
     ) -> Option<Trail> {
         let shape = Shape { version: Version::One, limit: range.end, region: range.end };
         let mut best: Option<Trail> = None;
-        for at in range.start..range.end.min(self.reach) {
+        for at in range.clone() {
             let first = best.as_ref().map(|best| best.extents[0]);
             if self.steps_left == 0 || first.is_some_and(|first| at >= first.at + first.len) {
                 break;

@@ -1,0 +1,104 @@
+//! How a take ends, and which blocks may hold more of it than reading it gives.
+
+use std::collections::BTreeSet;
+
+use super::medium::{size_before_a_cut, unreadable_blocks};
+use crate::engine::blocks::chain::Chain;
+use crate::engine::blocks::resolve::OpenEnd;
+use crate::engine::blocks::table::Table;
+use crate::engine::blocks::window::Window;
+use crate::engine::volume::card::Card;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum End {
+    /// It has its end chunk.
+    Closed,
+    Recording,
+    /// It stops, and nothing on the card could be more of it.
+    PowerCut,
+    /// It stops as after a power cut, but damage may have cut it off from the rest.
+    MayContinue,
+    /// It is damaged, and its end chunk was not reached.
+    Lost,
+}
+
+#[must_use]
+pub struct Assessment {
+    pub end: End,
+    /// Some of it is lost, or more than one reading fits.
+    pub is_in_doubt: bool,
+    /// The blocks that may hold more of it than reading it gives. Empty if none may.
+    pub possible_blocks: BTreeSet<u16>,
+}
+
+impl Assessment {
+    /// Whether nothing speaks against reading being the whole take.
+    pub fn is_sound(&self) -> bool {
+        !self.is_in_doubt && matches!(self.end, End::Closed | End::PowerCut)
+    }
+}
+
+/// It reads nothing if the chain is closed, and else its last block.
+pub fn assess(card: &Card, chain: &Chain) -> Assessment {
+    let last = chain.last();
+    let end = if chain.closed {
+        End::Closed
+    } else if card.is_recording(last.header.id) {
+        End::Recording
+    } else if chain.is_damaged() {
+        End::Lost
+    } else if may_continue(card, chain) {
+        End::MayContinue
+    } else {
+        End::PowerCut
+    };
+    let is_in_doubt = chain.is_damaged() || chain.ambiguous;
+
+    let ledger = card.ledger();
+    let under_its_id = |from: u16| {
+        let blocks = ledger.table.under(last.header.id, from).map(|(_, block)| block);
+        blocks.filter(|block| !ledger.hidden.contains(block))
+    };
+    let mut possible_blocks = BTreeSet::new();
+    if is_in_doubt || end == End::MayContinue {
+        let own = chain.links.iter().map(|link| link.block);
+        possible_blocks.extend(own.filter(|&block| ledger.table.slot(block).is_some()));
+        possible_blocks.extend(under_its_id(0));
+    } else if end == End::PowerCut && under_its_id(last.header.index.saturating_add(1)).count() > 0
+    {
+        // They are a deleted take's as far as anything shows, but a long erased stretch looks so too.
+        possible_blocks.extend(under_its_id(last.header.index));
+    }
+    Assessment { end, is_in_doubt, possible_blocks }
+}
+
+fn may_continue(card: &Card, chain: &Chain) -> bool {
+    let Some(end) = OpenEnd::of(&mut Window::new(card.disk.clone()), &card.geometry, chain) else {
+        return false;
+    };
+    let may_lack_the_next = || {
+        !card.account().unexplained().is_empty()
+            || !unreadable_blocks(card).is_empty()
+            || size_before_a_cut(card).is_some()
+            || card.block_outside().is_some()
+    };
+    if end.is_cut || (end.is_full && may_lack_the_next()) {
+        return true;
+    }
+    let table = &card.ledger().table;
+    table.at_index(end.next.id, end.next.index).any(|block| could_be_next(table, &end, block))
+}
+
+/// Whether a block with the next header could follow, had the card lost the end of the last one.
+///
+/// A deleted take's block looks the same after a power cut, so as a rule the stretch must be short.
+/// But a deleted take would have left a rival of the last block too, unless that is a first block or
+/// the card has been full.
+fn could_be_next(table: &Table, end: &OpenEnd, block: u16) -> bool {
+    let Some(before) = table.before(block) else { return end.is_full };
+    let is_alone =
+        || end.next.index > 1 && table.was_never_full() && !table.has_rivals_under(end.next.id);
+    table.header(block) == Some(end.next)
+        && end.leaves_room_for(before)
+        && (end.looks_lost || is_alone())
+}
