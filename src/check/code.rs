@@ -38,7 +38,7 @@ codes! {
     Problem TornChunk "torn-chunk" "the last chunk promises more than reached the card"
         "`--repair` shortens it, so that a recorder plays no erased bytes"
     Problem StrayBytes "stray-bytes" "bytes lie beyond the erased space where the recording ends"
-        "`afsctl salvage` copies them out; `--repair` closes the recording before them"
+        "`afsctl salvage` copies them out; `--repair --force` closes the recording before them"
     Problem MissingBlock "missing-block" "a block is gone"
         "`afsctl get` fills the gap; `afsctl salvage` copies out the parts around it"
     Problem StaleBlock "stale-block" "blocks of a deleted take carry this ID and can mislead a recorder"

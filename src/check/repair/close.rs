@@ -11,11 +11,10 @@ use crate::engine::blocks::walker::Extent;
 use crate::engine::blocks::window::Window;
 use crate::engine::detect::Basis;
 use crate::engine::volume::card::Card;
-use crate::engine::volume::change::free::erase_block;
 use crate::error::Result;
 use crate::layout::chunk::{Counts, END_CHUNK, TAG_LEN};
 use crate::layout::geometry::{Geometry, Shape};
-use crate::layout::header::{CLEARED, Header, Mark, Version};
+use crate::layout::header::{CLEARED, Header, Version};
 use crate::layout::totals::Totals;
 use crate::layout::{SECTOR, footer};
 
@@ -101,19 +100,16 @@ fn end_in_new_block(card: &Card, last: &Link, survey: &Survey, next: &Link) -> R
     let block = next.block;
     let start = geometry.start_of(block);
     let shape = geometry.shape(last.header.version);
-    if card.ledger().table.slot(block).is_some_and(|slot| slot.mark != Mark::Blank) {
-        // Salvage must not take a half-erased orphan for a whole one.
-        tag::append(disk, start, &CLEARED)?;
-    }
-    erase_block(disk, geometry.range_of(block))?;
+    // Until it is whole, the block must pass neither for an orphan nor for a lost take.
+    tag::append(disk, start, &CLEARED)?;
+    disk.erase(start + SECTOR as u64..geometry.range_of(block).end)?;
     let mut sector = [&next.opening()[..], &END_CHUNK].concat();
     if shape.version == Version::Two {
         for (block, here) in [(last.block, survey.kept()), (block, Totals::default())] {
             disk.write(geometry.start_of(block) + u64::from(shape.limit), &footer::encode(&here))?;
         }
-    } else {
-        sector.resize(SECTOR, 0xff);
     }
+    sector.resize(SECTOR, if shape.version == Version::One { 0xff } else { 0 });
     disk.flush()?;
     tag::append(disk, start, &sector)
 }

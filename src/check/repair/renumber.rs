@@ -24,6 +24,9 @@ pub fn renumber(card: &Card, chain: &Chain) -> Result<()> {
     let Some(copies) = spare::take_empty(card, later.len()) else { return Ok(()) };
     card.ledger().table.reserve_id(id);
 
+    // A cut must not leave chunks behind an unmarked start, which would pass for a lost take.
+    copies.iter().try_for_each(|&copy| card.clear_header(copy))?;
+    disk.flush()?;
     let size = u64::from(geometry.block_size);
     for (link, &copy) in later.iter().zip(&copies) {
         for at in (0..size).step_by(STEP as usize) {

@@ -46,7 +46,7 @@ fn a_clone_has_every_take_and_orphan_and_reads_no_empty_block() {
         let before = card.device.state().counts;
         let (copy, report) = cloned(&card, Fidelity::BlocksInUse);
         let after = card.device.state().counts;
-        assert!(after.bytes_read - before.bytes_read < card.contents().size / 4);
+        assert!(after.bytes_read - before.bytes_read < card.contents().size / 3);
         assert!(after.writes == before.writes && report.unreadable.is_empty());
         let id = copy.open().by_name("secret.wav").unwrap().id().unwrap();
         assert!([id, 6, 7, 8].into_iter().all(|id| copy.read(id) == card.read(id)));

@@ -69,7 +69,9 @@ fn only_force_gives_up_an_orphan_for_the_end_chunk() {
 fn the_end_chunk_passes_over_a_block_that_has_lost_its_header() {
     let (card, source) = full_block(Version::One, 3);
     card.poke(1, 512, &source[..BLOCK - 512]);
-    closes_with_the_same_bytes(&card, &source);
+    card.leaves_alone();
+    card.repairs(FORCE);
+    assert!(source.starts_with(&card.read(7)));
     assert!(card.bytes()[BLOCK + 512..2 * BLOCK] == source[..BLOCK - 512]);
 }
 

@@ -57,7 +57,7 @@ fn an_old_seek_chunk_is_cleared() {
 fn lost_bytes_are_named_and_stay_a_problem() {
     type Spoil = fn(&Card);
     let cases: [(Version, Code, Spoil); 5] = [
-        (Version::One, MissingBlock, |card| card.poke(1, 0, &[0; 8])),
+        (Version::One, MissingBlock, |card| card.poke(1, 0, &[0; BLOCK])),
         (Version::One, BadChunk, |card| card.poke(0, 8 + 1004 + 3, &[0x77])),
         (Version::Two, ErasedGap, |card| card.poke(0, 512, &[0; 1024])),
         (Version::One, DisputedBlock, |card| card.flip(0, 8 + 1004 + 3, 0)),
@@ -90,7 +90,9 @@ fn stray_bytes_survive_the_closing() {
     card.record(Take::new(7, &noise(1, 2100), 508).open());
     card.poke(0, 8192, b"late sector");
     card.finds(&[Interrupted, StrayBytes]);
-    card.repairs(REPAIR);
+    assert!(!card.is_called_right(7));
+    card.leaves_alone();
+    card.repairs(FORCE);
     assert_eq!(card.contents().load(8192, 11), b"late sector");
 }
 
@@ -100,7 +102,7 @@ fn stale_blocks_are_retired_unless_they_fit() {
         for (write_len, code) in [(777, StaleBlock), (1000, Ambiguous)] {
             let (card, source) = recorded(version);
             card.record(Take::new(7, &noise(2, 5 * BLOCK), write_len).in_blocks(8..14));
-            card.poke(8, 0, &[0; 8]);
+            card.poke(8, 0, &[0; BLOCK]);
             card.finds(&[code]);
             if code == Ambiguous {
                 card.leaves_alone();
@@ -162,7 +164,9 @@ fn a_take_is_not_closed_before_a_block_with_a_wrong_id_or_index() {
     for (version, at) in VERSIONS.into_iter().flat_map(|it| [(it, 4), (it, 7)]) {
         let (card, source) = recorded(version);
         card.flip(3, at, 6);
-        assert_eq!(card.finds(&[DamagedHeader]).problems[0].block, Some(3));
+        let problems = card.run(CHECK).problems;
+        assert_eq!((problems[0].code, problems[0].block), (DamagedHeader, Some(3)));
+        assert!(!card.is_called_right(7));
         card.leaves_alone();
         card.repairs(FORCE);
         assert!(card.read(7) == source);

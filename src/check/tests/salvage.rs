@@ -73,7 +73,7 @@ fn few_readings_come_out_whole_and_many_as_pieces() {
 fn the_parts_around_a_hole_and_stray_bytes_come_out() {
     let (card, source) = (Card::new(Version::Two, 8), noise(1, 3 * BLOCK));
     card.record(Take::new(7, &source, 1000).open());
-    card.poke(1, 0, &[0; 8]);
+    card.poke(1, 0, &[0; BLOCK]);
     card.poke(3, 9000, b"late sector");
     let [before, after, stray] = &salvage(&card, "")[..] else { panic!() };
     assert!(before.2 == source[before.1.clone()] && after.1.start > BLOCK);
@@ -110,7 +110,7 @@ fn deleted_takes_with_one_id_are_joined_by_their_waveforms() {
         card.delete(7);
     }
     // The first take loses a block, and must not take another's in its place.
-    card.poke(9, 0, &[0; 8]);
+    card.poke(9, 0, &[0; BLOCK]);
     let is_of_one_take =
         |(_, range, bytes): &Found| sources.iter().any(|it| bytes.ends_with(&it[range.clone()]));
     let found = salvage(&card, "s16le:48000:1");

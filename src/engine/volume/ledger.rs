@@ -122,6 +122,12 @@ impl Ledger {
         self.hidden.contains(&block) || is_sealed(block) || first.is_some_and(is_sealed)
     }
 
+    /// Only what afsctl stored or recorded itself has a date in its entry.
+    pub fn was_stored_by_afsctl(&self, first: u16) -> bool {
+        let entry = self.by_block.get(&first).and_then(|serial| self.index.get(*serial));
+        entry.is_some_and(|entry| entry.notes.created.is_some())
+    }
+
     pub fn key_of_block(&self, block: u16) -> Key {
         self.by_block.get(&block).map_or(Key::Block(block), |&serial| Key::Entry(serial))
     }

@@ -21,6 +21,8 @@ pub struct OpenEnd {
     pub is_cut: bool,
     /// Whether the unused end of its block is short, or has stray bytes behind it.
     pub looks_lost: bool,
+    /// Whether bytes lie beyond the erased space at which it stops.
+    pub has_stray_bytes: bool,
     exit: Option<Digest>,
     totals: Totals,
     unused: u32,
@@ -45,6 +47,7 @@ impl OpenEnd {
             is_full: survey.stop == Stop::Full,
             is_cut: survey.stop == Stop::Cut,
             looks_lost,
+            has_stray_bytes: survey.stray_end.is_some(),
             exit,
             totals: chain.totals,
             unused,

@@ -41,16 +41,16 @@ impl Assessment {
 /// It reads nothing if the chain is closed, and else its last block.
 pub fn assess(card: &Card, chain: &Chain) -> Assessment {
     let last = chain.last();
-    let end = if chain.closed {
-        End::Closed
-    } else if card.is_recording(last.header.id) {
-        End::Recording
-    } else if chain.is_damaged() {
-        End::Lost
-    } else if may_continue(card, chain) {
-        End::MayContinue
-    } else {
-        End::PowerCut
+    let is_recording = !chain.closed && card.is_recording(last.header.id);
+    let mut window = Window::new(card.disk.clone());
+    let open_end =
+        if is_recording { None } else { OpenEnd::of(&mut window, &card.geometry, chain) };
+    let end = match &open_end {
+        _ if chain.closed => End::Closed,
+        _ if is_recording => End::Recording,
+        _ if chain.is_damaged() => End::Lost,
+        Some(open_end) if may_continue(card, chain, open_end) => End::MayContinue,
+        _ => End::PowerCut,
     };
     let is_in_doubt = chain.is_damaged() || chain.ambiguous;
 
@@ -64,18 +64,22 @@ pub fn assess(card: &Card, chain: &Chain) -> Assessment {
         let own = chain.links.iter().map(|link| link.block);
         possible_blocks.extend(own.filter(|&block| ledger.table.slot(block).is_some()));
         possible_blocks.extend(under_its_id(0));
-    } else if end == End::PowerCut && under_its_id(last.header.index.saturating_add(1)).count() > 0
-    {
-        // They are a deleted take's as far as anything shows, but a long erased stretch looks so too.
-        possible_blocks.extend(under_its_id(last.header.index));
+    } else if end == End::PowerCut {
+        // Later blocks are a deleted take's as far as anything shows, but a long erased stretch
+        // leaves the same.
+        possible_blocks.extend(under_its_id(last.header.index.saturating_add(1)));
+        if !possible_blocks.is_empty() || open_end.is_some_and(|it| it.has_stray_bytes) {
+            possible_blocks.insert(last.block);
+        }
     }
     Assessment { end, is_in_doubt, possible_blocks }
 }
 
-fn may_continue(card: &Card, chain: &Chain) -> bool {
-    let Some(end) = OpenEnd::of(&mut Window::new(card.disk.clone()), &card.geometry, chain) else {
-        return false;
-    };
+fn may_continue(card: &Card, chain: &Chain, end: &OpenEnd) -> bool {
+    // A recorder writes its sectors in order, so only afsctl's own can land beyond a gap.
+    if end.has_stray_bytes && !card.ledger().was_stored_by_afsctl(chain.first().block) {
+        return true;
+    }
     let may_lack_the_next = || {
         !card.account().unexplained().is_empty()
             || !unreadable_blocks(card).is_empty()
@@ -86,7 +90,7 @@ fn may_continue(card: &Card, chain: &Chain) -> bool {
         return true;
     }
     let table = &card.ledger().table;
-    table.at_index(end.next.id, end.next.index).any(|block| could_be_next(table, &end, block))
+    table.at_index(end.next.id, end.next.index).any(|block| could_be_next(table, end, block))
 }
 
 /// Whether a block with the next header could follow, had the card lost the end of the last one.
