@@ -3,7 +3,7 @@
 
 use fastrand::Rng;
 
-use super::promise::assert_recovers;
+use super::promise::{accept_what_looks_like_damage, assert_recovers};
 use super::rig::{KIB, Kind, Rig, get, pack, put};
 use super::view::View;
 use crate::engine::catalog::entry::{Content, Entry};
@@ -57,6 +57,7 @@ fn sweep(rig: &Rig, change: impl FnOnce(&Volume)) {
             let volume = rig.open();
             let found = View::of(&volume);
             assert!(found == before || found == after, "{found:?}");
+            accept_what_looks_like_damage(&volume, way as u64);
             assert_recovers(&rig, &volume, &found);
         }
     }

@@ -4,8 +4,10 @@ use super::operation::Operation;
 use super::perform::Outcome;
 use super::rig::{Rig, fsck};
 use super::view::{File, View};
-use crate::Volume;
+use crate::check::{self, Plan};
 use crate::engine::catalog::entry::Standing;
+use crate::engine::volume::integrity::assessment::{End, assess};
+use crate::{NoProgress, Object, Volume};
 
 pub struct Promise {
     pub before: View,
@@ -64,6 +66,18 @@ impl Promise {
         rest == expected
             && bytes.eq(all.take(len))
             && acknowledged.is_none_or(|&(_, promised)| len >= promised && take.name == whole.name)
+    }
+}
+
+/// Sectors that land without those before them look like damage, which only force accepts. The
+/// variants of a power cut in which writes land in order, 0 and 2, never leave that.
+pub fn accept_what_looks_like_damage(volume: &Volume, variant: u64) {
+    let may_continue = |object: Object| {
+        object.chain().is_some_and(|chain| assess(&volume.card, chain).end == End::MayContinue)
+    };
+    if check::has_overwritten_take(volume) || volume.all_objects().any(may_continue) {
+        assert!(!matches!(variant, 0 | 2), "a false alarm");
+        _ = check::run(volume, Plan { force: true, ..Plan::repairing() }, &NoProgress).unwrap();
     }
 }
 

@@ -7,14 +7,12 @@ use fastrand::Rng;
 
 use super::operation::{NewFile, Operation};
 use super::perform::Outcome;
-use super::promise::{Promise, assert_recovers};
+use super::promise::{Promise, accept_what_looks_like_damage, assert_recovers};
 use super::rig::{KIB, Kind, Rig, fsck, noise};
 use super::script::Script;
 use super::view::View;
-use crate::check::{self, Plan};
-use crate::engine::volume::integrity::assessment::{End, assess};
 use crate::testing::simulated::{Contents, Event, after_power_cut};
-use crate::{IfTaken, NoProgress, Object, Volume};
+use crate::{IfTaken, Volume};
 
 const SEEDS: u64 = 48;
 const STEPS: usize = 30;
@@ -89,7 +87,7 @@ impl Trial {
                 // Any other change tidies up too.
                 volume.transaction().unwrap();
             }
-            accept_what_landed_out_of_order(&volume, variant);
+            accept_what_looks_like_damage(&volume, variant);
             assert_recovers(&rig, &volume, &found);
         });
         for cut in 1..repair.len() {
@@ -98,29 +96,13 @@ impl Trial {
             let rig = Rig::holding(self.kind, left);
             let volume = rig.open();
             assert_eq!(View::of(&volume), found, "after a second cut, at {cut}");
-            accept_what_landed_out_of_order(
+            accept_what_looks_like_damage(
                 &volume,
-                if is_in_order(variant) { second } else { variant },
+                if matches!(variant, 0 | 2) { second } else { variant },
             );
             assert_recovers(&rig, &volume, &found);
         }
         repair.len().saturating_sub(1)
-    }
-}
-
-fn is_in_order(variant: u64) -> bool {
-    matches!(variant, 0 | 2)
-}
-
-/// Sectors that land without those before them look like damage, which only force accepts. Writes
-/// that land in order never do.
-fn accept_what_landed_out_of_order(volume: &Volume, variant: u64) {
-    let may_continue = |object: Object| {
-        object.chain().is_some_and(|chain| assess(&volume.card, chain).end == End::MayContinue)
-    };
-    if check::has_overwritten_take(volume) || volume.all_objects().any(may_continue) {
-        assert!(!is_in_order(variant), "a false alarm");
-        check::run(volume, Plan { force: true, ..Plan::repairing() }, &NoProgress).unwrap();
     }
 }
 
