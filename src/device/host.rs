@@ -31,6 +31,11 @@ pub trait Host: Send + Sync {
         false
     }
 
+    /// Whether reads go through the system's page cache, so that reading bytes again is free.
+    fn is_cached_by_the_system(&self) -> bool {
+        false
+    }
+
     fn map(&self, _range: Range<u64>) -> Option<Mapped> {
         None
     }

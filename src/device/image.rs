@@ -125,6 +125,10 @@ impl Host for Image {
         !fast_paths().finds_holes()
     }
 
+    fn is_cached_by_the_system(&self) -> bool {
+        true
+    }
+
     fn map(&self, range: Range<u64>) -> Option<Mapped> {
         fast_paths().map(&self.bulk, range)
     }

@@ -8,7 +8,7 @@ use super::content::extension_of;
 use super::naming::{FileName, Form, Placing, title};
 use super::outcome::{Copied, failed};
 use super::output::{Output, Passage, Share};
-use super::stored::{Sink, Stored, as_it_turned_out, drain};
+use super::stored::{Sink, Stored, drain};
 use crate::host::Kept;
 use crate::{Codec, Error, Extent, Object, ObjectState, Progress, Reader, Result, Trust};
 
@@ -101,16 +101,13 @@ pub(super) fn copy(
         IfGrowing::Stop => request.len_within(stored.size()),
         IfGrowing::Follow => 0,
     };
-    let mut draft = output.draft(&name, None, size, 1)?;
-    let mut trust = send(&mut stored, request, &mut draft, progress)?;
     // A file, unlike a pipe, can be written again from the chain that turned out to be the true one.
-    if !trust.is_right()
-        && let Some(object) = as_it_turned_out(&stored.object)
-    {
-        stored.object = object;
-        draft = output.draft(&name, None, size, 1)?;
-        trust = send(&mut stored, request, &mut draft, progress)?;
-    }
+    let (draft, trust) = stored.object.clone().copy_settled(|object| -> Result<_> {
+        stored.object = object.clone();
+        let mut draft = output.draft(&name, None, size, 1)?;
+        let trust = send(&mut stored, request, &mut draft, progress)?;
+        Ok((draft, trust))
+    })?;
     let kept = output.keep(draft, &stored.object, request.share(stored.size()))?;
     Ok(describe(&stored, request, Some(kept), trust))
 }

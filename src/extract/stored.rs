@@ -126,13 +126,3 @@ pub fn pour(
     })?;
     progress.report(untold)
 }
-
-/// The object as reading has shown it, if that is another chain than it was listed with.
-pub fn as_it_turned_out(listed: &Object) -> Option<Object> {
-    let latest = listed.latest();
-    let blocks = |object: &Object| -> Vec<u16> {
-        object.chain().iter().flat_map(|chain| &chain.links).map(|link| link.block).collect()
-    };
-    let is_the_same = latest.streams().eq(listed.streams()) && blocks(&latest) == blocks(listed);
-    if is_the_same { None } else { Some(latest) }
-}

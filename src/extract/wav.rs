@@ -5,7 +5,6 @@ use std::io::{BufWriter, Write};
 use super::naming::{FileName, Form, Placing, title, track_suffix};
 use super::outcome::{Copied, CopyError, failed};
 use super::output::{Output, Passage, Share};
-use super::stored::as_it_turned_out;
 use crate::host::Draft;
 use crate::{
     AudioError, Codec, Extent, Object, Progress, Selection, Summary, Take, TakeOptions, Trust,
@@ -77,13 +76,16 @@ pub(super) fn export(
 ) -> Result<Copied, CopyError> {
     let listed = take.object().clone();
     let mut writing = Writing { request, output, placing, announce, progress };
-    let mut written = writing.write(take);
-    // The header was planned from the chain as it was listed, and reading may have shown another.
-    if !writing.output.is_writer()
-        && let Some(object) = as_it_turned_out(&listed)
-    {
-        written = writing.write(Take::open(&object, &request.take)?);
-    }
+    let written = if writing.output.is_writer() {
+        writing.write(take)
+    } else {
+        // The header is planned from the chain as it was listed, and reading may show another.
+        let mut opened = Some(take);
+        listed.copy_settled(|object| match opened.take() {
+            Some(take) => writing.write(take),
+            None => writing.write(Take::open(object, &request.take)?),
+        })
+    };
     let Written { mut take, drafts, bytes, dropped } = written?;
     listed.card.disk.check_present()?;
 

@@ -88,7 +88,7 @@ pub fn covering_block_size(size: u64) -> u32 {
 }
 
 /// Where chunks may lie in one block.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Shape {
     pub version: Version,
     /// Chunks end here: at the footer, or at the block's end.

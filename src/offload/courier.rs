@@ -11,7 +11,6 @@ use super::parcel::{Item, Parcel, Pass};
 use super::report::{CopyState, FileReport, Hindrance, ObjectReport};
 use super::tee::Tee;
 use crate::extract::naming::title;
-use crate::extract::stored::as_it_turned_out;
 use crate::{Error, ObjectState, Progress, Result, Trust};
 
 /// A load is handed over at this many files, or bytes.
@@ -135,7 +134,7 @@ impl<'a> Courier<'a> {
         let mut tees = self.tees(&mut parcel, errand, known);
         let pass = parcel.best_pass();
         let mut trusts = parcel.read(pass, &mut tees, self.progress);
-        let turned_out = as_it_turned_out(&parcel.object);
+        let turned_out = parcel.object.as_it_turned_out();
         let needs_another_pass = match &trusts {
             Err(Error::Cancelled | Error::Gone) => false,
             Err(_) if pass == Pass::Together => true,

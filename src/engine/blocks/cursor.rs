@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::chain::Chain;
 use super::disk::Disk;
+use super::extents::extents;
 use super::retrace::{Retraced, retrace};
 use super::seal::slice_len;
 use super::survey::{Depth, Survey};
@@ -90,8 +91,10 @@ impl Cursor {
     }
 
     pub fn unverified(disk: &Arc<Disk>, geometry: Geometry, chain: Arc<Chain>) -> Self {
+        let mut window = Window::new(disk.clone());
+        window.expect(extents(disk, &geometry, &chain, 0..chain.links.len()));
         Self {
-            window: Window::new(disk.clone()),
+            window,
             link: 0,
             verifying: false,
             disputed: chain.disputed().collect(),
@@ -110,6 +113,9 @@ impl Cursor {
 
     pub fn enter(&mut self, link: usize) {
         self.walker = self.chain.links[link].walker(self.window.disk(), &self.geometry);
+        let disk = self.window.disk().clone();
+        let onward = link..self.chain.links.len();
+        self.window.expect(extents(&disk, &self.geometry, &self.chain, onward));
         self.link = link;
         self.confirmed_at = 0;
         self.astray = false;
@@ -139,8 +145,12 @@ impl Cursor {
     pub fn approach(&mut self, stream: u8, position: u64) {
         self.enter(self.chain.link_of(stream, position));
         let within = position.saturating_sub(self.chain.links[self.link].before[stream]);
-        if within > 0 && self.walker.jump(self.window.disk(), |counts| counts[stream] <= within) {
+        let not_too_far = |counts: &Totals| counts[stream] <= within;
+        if within > 0 && self.walker.jump(self.window.disk(), not_too_far) {
             self.confirmed_at = self.walker.at + self.walker.shape.region;
+        } else if within > 0 && !self.verifying {
+            let (disk, link) = (self.window.disk(), &self.chain.links[self.link]);
+            Survey::skip_ahead(disk, &self.geometry, link, &mut self.walker, not_too_far);
         }
     }
 

@@ -6,8 +6,9 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicU64};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 
+use super::cache::ReadCache;
 use crate::device::{AlignedBuffer, Flag, Host, Mapped, Medium, Pulse};
 use crate::error::{Error, Result};
 use crate::layout::{SECTOR, is_erased};
@@ -25,6 +26,7 @@ pub struct Disk {
     failed: AtomicBool,
     unflushed: AtomicBool,
     reads: AtomicU64,
+    cache: Mutex<ReadCache>,
     overwritten: OnceLock<Range<u64>>,
     /// Shared with the disk's parts.
     pulse: Arc<Pulse>,
@@ -47,6 +49,7 @@ impl Disk {
             failed: AtomicBool::new(false),
             unflushed: AtomicBool::new(false),
             reads: AtomicU64::new(0),
+            cache: Mutex::default(),
             overwritten: OnceLock::new(),
             pulse: Arc::default(),
             partial_write: Mutex::new(()),
@@ -147,7 +150,25 @@ impl Disk {
         Some(mapped)
     }
 
-    /// What lies past the medium's end reads as zeros.
+    /// Whether reading bytes again is free, as it is in an image file.
+    pub fn is_cached_by_the_system(&self) -> bool {
+        self.host().is_some_and(Host::is_cached_by_the_system)
+    }
+
+    pub(super) fn cache(&self) -> MutexGuard<'_, ReadCache> {
+        lock(&self.cache)
+    }
+
+    /// Drops what the cache holds of a range, and what was worked out from it.
+    pub fn forget(&self, range: Range<u64>) {
+        self.cache().forget(range);
+    }
+
+    pub fn forget_all(&self) {
+        self.forget(0..u64::MAX);
+    }
+
+    /// Always asks the medium. What lies past its end reads as zeros.
     pub fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
         let there = self.size().saturating_sub(offset).min(buffer.len() as u64) as usize;
         let (buffer, past_end) = buffer.split_at_mut(there);
@@ -201,6 +222,7 @@ impl Disk {
             sectors[within..within + bytes.len()].copy_from_slice(bytes);
             device.write_at(start, &sectors)
         };
+        self.forget(offset..offset + bytes.len() as u64);
         self.unflushed.store(true, SeqCst);
         self.settle(written, || format!("write at byte {start}"))
     }
@@ -260,6 +282,7 @@ impl Disk {
             && self.next_data(range.start) < end
         {
             host.discard(range.start + self.skip..end + self.skip);
+            self.forget(range.start..end);
             self.unflushed.store(true, SeqCst);
         }
         self.erase(range)

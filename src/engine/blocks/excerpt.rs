@@ -58,7 +58,7 @@ pub fn guess_at_end(
     stream: u8,
     span: usize,
 ) -> Option<Vec<u8>> {
-    let tail = disk.read_vec(geometry.range_of(block).end - span as u64, span).ok()?;
+    let tail = disk.read_vec_cached(geometry.range_of(block).end - span as u64, span).ok()?;
     let mut bytes = Vec::new();
     for chunk in longest_run(&tail, MOST_UNUSED).iter().filter(|chunk| chunk.stream == stream) {
         bytes.extend(&tail[chunk.at as usize..][..chunk.len as usize]);

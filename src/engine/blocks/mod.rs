@@ -6,13 +6,20 @@
 //! reads a chain and verifies it against its `seal`, with `retrace` to find chunks past a lost tag.
 //! An `excerpt` is a quick look into a chain. For writing, the `chunker` lays data out, and
 //! `write_behind` sends it.
+//!
+//! A card is slow, so windows share a `cache` by `cached_read`, and `read_ahead` fills it from the
+//! `extents` of a chain.
 
+pub mod cache;
+mod cached_read;
 pub mod chain;
 pub mod chunker;
 pub mod cursor;
 pub mod disk;
 pub mod doubt;
 pub mod excerpt;
+pub mod extents;
+mod read_ahead;
 pub mod resolve;
 mod retrace;
 pub mod scan;

@@ -119,7 +119,7 @@ impl Slot {
 impl Tail {
     pub fn read(disk: &Disk, geometry: &Geometry, block: u16, version: Version) -> Self {
         let mut sector = [0; SECTOR];
-        let read = disk.read(geometry.range_of(block).end - SECTOR as u64, &mut sector);
+        let read = disk.read_cached(geometry.range_of(block).end - SECTOR as u64, &mut sector);
         read.map_or(Self::MayEnd, |()| Self::decode(&sector, version))
     }
 
@@ -162,6 +162,15 @@ impl Scan {
 }
 
 pub fn scan(disk: &Disk, geometry: &Geometry) -> Vec<Slot> {
+    let slots = read_slots(disk, geometry);
+    if !disk.is_writable() {
+        // Another process may have given a cached block to a take that this scan has found.
+        disk.forget_all();
+    }
+    slots
+}
+
+fn read_slots(disk: &Disk, geometry: &Geometry) -> Vec<Slot> {
     let blocks = geometry.blocks;
     let share = blocks.div_ceil(READERS).max(BLOCKS_WORTH_A_THREAD);
     let mut slots = vec![Slot::default(); blocks as usize];

@@ -1,7 +1,10 @@
 //! What one block holds and how it ends, found by walking it.
 
+use std::sync::Arc;
+
 use super::chain::{Flaw, Link};
 use super::chunker::LARGEST_PIECE;
+use super::disk::Disk;
 use super::walker::{Extent, Step, Stop, Walker};
 use super::window::Window;
 use crate::layout::chunk::{TAG_LEN, padding_after_end};
@@ -10,6 +13,11 @@ use crate::layout::geometry::{Geometry, Shape};
 use crate::layout::header::Version;
 use crate::layout::totals::Totals;
 use crate::layout::{SECTOR, is_erased};
+
+/// A walk of up to this many bytes is one small read, and is not worth remembering.
+const SHORT_WALK: u32 = 4 << 10;
+/// In bytes. The last WavPack blocks of a recorder's take lie within about this much of its end.
+const CHECKPOINT_STEP: u32 = 16 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Depth {
@@ -42,16 +50,93 @@ pub struct Survey {
     pub stray_end: Option<u32>,
     /// The walk lost its way and never found it again.
     pub broken: bool,
+    /// Tags from before any flaw, in order, each with the block's bytes before it. Version 1 has no
+    /// index, so only these let a reader reach the end of a block without another walk.
+    checkpoints: Vec<(u32, Totals)>,
+}
+
+/// A survey as the disk's cache keeps it.
+struct KeptSurvey {
+    link: Link,
+    shape: Shape,
+    depth: Depth,
+    survey: Survey,
 }
 
 impl Survey {
-    pub fn of(window: &mut Window, geometry: &Geometry, link: &Link, depth: Depth) -> Self {
+    /// Walks the block, unless that has been done since it last changed.
+    pub fn of(window: &mut Window, geometry: &Geometry, link: &Link, mut depth: Depth) -> Self {
+        if depth == Depth::Quick && link.header.version == Version::One {
+            depth = Depth::Exact;
+        }
+        let disk = window.disk().clone();
+        if let Some(kept) = Self::kept_of(&disk, geometry, link).filter(|it| it.depth == depth) {
+            return kept.survey.clone();
+        }
+        let mut survey = Self::take(window, geometry, link, depth);
+        survey.thin_out_checkpoints();
+        // A read that failed may succeed the next time.
+        let has_failed = survey.flaws.iter().any(|flaw| matches!(flaw, Flaw::Unreadable(_)));
+        let was_dear = survey.at > SHORT_WALK || survey.stop != Stop::End;
+        if was_dear && depth != Depth::Growing && !has_failed && !window.has_faulted() {
+            let shape = geometry.shape(link.header.version);
+            let kept = KeptSurvey { link: link.clone(), shape, depth, survey: survey.clone() };
+            disk.keep_memo(geometry.range_of(link.block), kept, window.changes());
+        }
+        survey
+    }
+
+    /// The last survey of the block, at any depth. It reads nothing.
+    pub fn known(disk: &Disk, geometry: &Geometry, link: &Link) -> Option<Self> {
+        Self::kept_of(disk, geometry, link).map(|kept| kept.survey.clone())
+    }
+
+    /// Moves a walker at the start of a version 1 block to the last tag that a survey has noted, of
+    /// those whose counts are `not_too_far`.
+    pub fn skip_ahead(
+        disk: &Disk,
+        geometry: &Geometry,
+        link: &Link,
+        walker: &mut Walker,
+        not_too_far: impl Fn(&Totals) -> bool,
+    ) {
+        let Some(kept) = Self::kept_of(disk, geometry, link) else { return };
+        if let Some(&(at, here)) = kept.survey.checkpoints.iter().rfind(|it| not_too_far(&it.1)) {
+            walker.at = at;
+            walker.here = here;
+        }
+    }
+
+    fn kept_of(disk: &Disk, geometry: &Geometry, link: &Link) -> Option<Arc<KeptSurvey>> {
+        let kept = disk.memo::<KeptSurvey>(geometry.start_of(link.block))?;
+        (kept.link == *link && kept.shape == geometry.shape(link.header.version)).then_some(kept)
+    }
+
+    fn note_checkpoint(&mut self, walker: &Walker) {
+        let latest = self.checkpoints.last().map_or(0, |(at, _)| *at);
+        let is_due = walker.at >= latest + CHECKPOINT_STEP && walker.at < walker.shape.limit;
+        if is_due && walker.shape.version == Version::One && self.flaws.is_empty() {
+            self.checkpoints.push((walker.at, walker.here));
+        }
+    }
+
+    /// Keeps the last checkpoint, and then one at each doubling of the distance from it.
+    fn thin_out_checkpoints(&mut self) {
+        let mut place_from_end = self.checkpoints.len() + 1;
+        self.checkpoints.retain(|_| {
+            place_from_end -= 1;
+            place_from_end.is_power_of_two()
+        });
+        self.checkpoints.shrink_to_fit();
+    }
+
+    fn take(window: &mut Window, geometry: &Geometry, link: &Link, depth: Depth) -> Self {
         let disk = window.disk().clone();
         let walker = link.walker(&disk, geometry);
         if link.header.version == Version::Two && depth != Depth::Exact {
             // A short object ends in the first sub-block, and is not worth a search.
             let second = walker.start + u64::from(walker.shape.region);
-            let goes_on = disk.read_vec(second, 4).is_ok_and(|tag| !is_erased(&tag));
+            let goes_on = disk.read_vec_cached(second, 4).is_ok_and(|tag| !is_erased(&tag));
             let mut near_the_end = walker.clone();
             if goes_on && near_the_end.jump(&disk, |_| true) {
                 let quick = Self::walk(window, near_the_end, depth);
@@ -77,6 +162,7 @@ impl Survey {
             torn: 0,
             stray_end: None,
             broken: false,
+            checkpoints: Vec::new(),
         };
         survey.walk_to_a_stop(window, &mut walker);
         survey.footer = read_footer(window, &walker);
@@ -105,6 +191,7 @@ impl Survey {
                 Step::Data(extent) => {
                     self.last = Some(extent);
                     self.data_chunks += 1;
+                    self.note_checkpoint(walker);
                     self.aligned_chunks += u32::from(walker.at.is_multiple_of(SECTOR as u32));
                 }
                 Step::Seek { at, right } => {
@@ -182,7 +269,7 @@ fn read_footer(window: &Window, walker: &Walker) -> Option<Totals> {
         return None;
     }
     let at = walker.start + u64::from(walker.shape.limit);
-    let bytes = window.disk().read_vec(at, FOOTER_LEN as usize).ok()?;
+    let bytes = window.disk().read_vec_cached(at, FOOTER_LEN as usize).ok()?;
     footer::decode(&bytes).filter(|totals| totals.sum() < walker.shape.limit.into())
 }
 

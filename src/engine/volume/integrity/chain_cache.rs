@@ -40,6 +40,10 @@ impl EvidenceCache {
         lock(&self.0).insert(first, (premises, evidence.clone()));
     }
 
+    pub fn forget(&self, first: u16) {
+        lock(&self.0).remove(&first);
+    }
+
     /// For a card that others may have written to. A repair changes only what is open or faulty.
     pub fn forget_the_unsettled(&self) {
         lock(&self.0).retain(|_, (_, evidence)| {

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use crate::audio::PcmFormat;
 use crate::engine::blocks::chain::{Chain, Link, Unproved};
+use crate::engine::blocks::extents::extents;
 use crate::engine::blocks::resolve::Judge;
 use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::walker::Stop;
@@ -64,6 +65,8 @@ impl Proof {
             let holds = match unproved {
                 Unproved::Offsets(link) => {
                     progress.report(block_size)?;
+                    let onward = link - 1..last.min(chain.links.len() - 1);
+                    window.expect(extents(&self.card.disk, &self.card.geometry, &chain, onward));
                     self.leads_to(&mut window, &chain.links[link - 1], &chain.links[link])
                 }
                 Unproved::Content(link) => self.is_continuous(&chain, link),

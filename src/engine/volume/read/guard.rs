@@ -7,12 +7,11 @@ use std::io;
 use std::sync::Arc;
 
 use crate::device::Flag;
-
-use crate::engine::blocks::scan::Slot;
-
+use crate::engine::blocks::scan::{Slot, head_of};
 use crate::engine::blocks::window::Window;
 use crate::engine::volume::card::Card;
 use crate::error::{Error, Result};
+use crate::layout::SECTOR;
 use crate::layout::header::Mark;
 
 /// A first block as the table had it when its object was looked up.
@@ -34,6 +33,16 @@ impl Stamp {
         let now = Slot::read(&card.disk, &card.geometry, self.block);
         let unchanged = now.mark == self.mark && self.head.is_none_or(|head| head == now.head);
         unchanged || now.mark == Mark::Unreadable
+    }
+
+    /// Whether it held after all that a window has shown was read from the card.
+    fn held_for(&self, card: &Card, window: &Window) -> bool {
+        let is_unchanged = |sector: [u8; SECTOR]| {
+            Mark::decode(&sector) == self.mark && self.head.is_none_or(|it| it == head_of(&sector))
+        };
+        let at = card.geometry.start_of(self.block);
+        let look = || card.disk.first_sector_after(at, window.newest());
+        (!card.disk.is_writable() && look().is_some_and(is_unchanged)) || self.still_holds(card)
     }
 }
 
@@ -80,7 +89,7 @@ impl Guard {
         if self.confirmed_loads == Some(window.loads()) && !window.is_shared() {
             return Ok(());
         }
-        if self.stamp.is_some_and(|stamp| !stamp.still_holds(&self.card)) {
+        if self.stamp.is_some_and(|stamp| !stamp.held_for(&self.card, window)) {
             return Err(Error::Removed);
         }
         self.card.disk.check_present()?;

@@ -374,7 +374,12 @@ impl Object {
     }
 
     fn cursor(&self, chain: &Arc<Chain>) -> Cursor {
-        Cursor::verifying(&self.card.disk, self.card.geometry, chain.clone())
+        let Card { disk, geometry, .. } = &*self.card;
+        let mut cursor = Cursor::verifying(disk, *geometry, chain.clone());
+        if !disk.is_writable() {
+            cursor.window.watch_first_sector(geometry.start_of(chain.first().block));
+        }
+        cursor
     }
 
     fn guard(&self, stamp: &Stamp) -> Guard {
