@@ -180,7 +180,7 @@ impl ReadCache {
         self.first_sectors.retain(|at, _| !range.contains(at));
     }
 
-    fn remove_pieces(&mut self, range: &Range<u64>) {
+    pub fn remove_pieces(&mut self, range: &Range<u64>) {
         while let Some((_, (piece, _))) = self.pieces.range(..range.end).next_back()
             && piece.range.end > range.start
         {

@@ -168,6 +168,15 @@ impl Disk {
         self.forget(0..u64::MAX);
     }
 
+    /// Has the next read of any byte reach the medium, past our cache and the system's. Where the
+    /// chunks of a block lie stays known.
+    pub fn forget_cached(&self) {
+        self.cache().remove_pieces(&(0..u64::MAX));
+        if let Some(host) = self.host() {
+            host.drop_cache();
+        }
+    }
+
     /// Always asks the medium. What lies past its end reads as zeros.
     pub fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
         let there = self.size().saturating_sub(offset).min(buffer.len() as u64) as usize;

@@ -161,7 +161,8 @@ impl Walker {
     pub fn jump(&mut self, disk: &Disk, not_too_far: impl Fn(&Totals) -> bool) -> bool {
         let probe = |region: u32| {
             let mut bytes = [0; MAX_SEEK_LEN as usize];
-            disk.read_cached(self.start + u64::from(region * self.shape.region), &mut bytes).ok()?;
+            disk.read_cached(self.start + u64::from(region * self.shape.region), &mut bytes)
+                .ok()?;
             self.counts(region, &bytes).filter(&not_too_far)
         };
         let current = self.at / self.shape.region;

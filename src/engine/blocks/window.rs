@@ -115,7 +115,8 @@ impl Window {
         self.expected.clear();
         if !self.disk.is_cached_by_the_system() {
             let sector = self.disk.sector() as u64;
-            let whole = |it: Range<u64>| it.start / sector * sector..it.end.next_multiple_of(sector);
+            let whole =
+                |it: Range<u64>| it.start / sector * sector..it.end.next_multiple_of(sector);
             self.expected.extend(extents.map(whole));
         }
     }

@@ -10,11 +10,17 @@ pub struct Hints {
     pub force: bool,
     /// Search the whole medium for smaller blocks than the label's, where a few reads show none.
     pub thorough: bool,
+    /// Spend thousands of reads on finer grids before a card is taken for blank.
+    pub exhaustive: bool,
 }
 
 impl Hints {
     pub fn forced(self) -> Self {
         Self { force: true, ..self }
+    }
+
+    pub fn exhaustive(self) -> Self {
+        Self { exhaustive: true, ..self.thorough() }
     }
 
     pub fn thorough(self) -> Self {

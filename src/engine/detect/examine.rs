@@ -47,7 +47,7 @@ fn examine(disk: &Arc<Disk>, hints: Hints) -> Result<Detected> {
         (Some(bytes), _) => Some(Size { bytes, basis: Basis::Flags }),
         (None, Some(label)) => Some(labelled::block_size(disk, label.geometry, hints)?),
         (None, None) => {
-            findings = sweep::everywhere(disk);
+            findings = sweep::everywhere(disk, hints);
             infer::block_size(&findings)
         }
     };
@@ -77,7 +77,11 @@ fn examine(disk: &Arc<Disk>, hints: Hints) -> Result<Detected> {
                 let geometry = labelled::complete(disk, stated, hints)?;
                 Completed { geometry, has_header: true, scan: None }
             }
-            None => grid::complete(disk, size.bytes, hints)?,
+            None => {
+                let is_usual = size.bytes == u64::from(covering_block_size(disk.size()));
+                let scan = findings.usual_scan.take().filter(|_| is_usual);
+                grid::complete(disk, size.bytes, hints, scan)?
+            }
         };
     let basis = match size.basis {
         Basis::Label if hints.sub_blocks.is_none() && differs(stated, geometry) => Basis::Blocks,
@@ -95,7 +99,7 @@ fn examine(disk: &Arc<Disk>, hints: Hints) -> Result<Detected> {
     if is_blank {
         if foreign.is_empty() {
             if basis == Basis::Flags {
-                findings = sweep::everywhere(disk);
+                findings = sweep::everywhere(disk, hints);
             }
             foreign.extend(foreign::unknown(&head, &findings));
         }

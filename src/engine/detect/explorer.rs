@@ -6,10 +6,10 @@ use std::sync::Arc;
 use super::findings::Findings;
 use super::infer::{self, Witnesses};
 use super::measure::Measured;
-use super::probe::{self, Start};
+use super::probe::{self, SECTOR_LEN, Start};
 use crate::engine::blocks::disk::Disk;
 use crate::layout::geometry::{USUAL_BLOCK_SIZE, covering_block_size};
-use crate::layout::header::Mark;
+use crate::layout::header::{Header, Mark, Version};
 use crate::layout::is_erased;
 
 /// Exploring ends after this many walks, or once they have covered this many bytes.
@@ -17,6 +17,9 @@ const MAX_WALKS: usize = 64;
 const MAX_WALKED: u64 = 256 << 20;
 /// Blocks without a header have a smaller share, so that they cannot crowd out the others.
 const MAX_BLANKED_WALKS: usize = 8;
+/// A version 1 take that fills no block proves no size. After this many such takes on the usual grid,
+/// the others there are only counted: walking them would cost as much as copying them.
+const MAX_SHORT_WALKS: usize = 3;
 /// How many blocks on either side are tried for the successor of a full block.
 const SUCCESSOR_PROBES: u64 = 64;
 /// How far erased space is followed to the next block.
@@ -28,6 +31,8 @@ pub struct Explorer {
     leads: Vec<u64>,
     visited: HashSet<u64>,
     walked: u64,
+    /// The short takes that were not walked.
+    passed_over: HashSet<u64>,
     is_done: bool,
 }
 
@@ -38,6 +43,7 @@ impl Explorer {
             leads: Vec::new(),
             visited: HashSet::new(),
             walked: 0,
+            passed_over: HashSet::new(),
             is_done: false,
         }
     }
@@ -67,6 +73,7 @@ impl Explorer {
                 self.is_done =
                     infer::proof(&self.found, Witnesses::Sure).is_some() || self.is_spent();
             }
+            self.is_done |= self.passed_over.len() >= MAX_WALKS;
         }
     }
 
@@ -84,12 +91,33 @@ impl Explorer {
         let is_blanked = start.header.is_none();
         let blanked =
             self.found.blocks.values().filter(|block| block.start.header.is_none()).count();
-        if self.is_spent() || (is_blanked && blanked >= MAX_BLANKED_WALKS) {
+        if self.is_spent()
+            || (is_blanked && blanked >= MAX_BLANKED_WALKS)
+            || self.passes_over(&start)
+        {
             // It is looked at again if it may enclose a header.
             self.visited.remove(&at);
             return;
         }
         self.admit(start);
+    }
+
+    fn passes_over(&mut self, start: &Start) -> bool {
+        let disk = &self.found.disk;
+        let usual = u64::from(covering_block_size(disk.size()));
+        let may_be_short = |start: &Start| {
+            let is_first = |it: Header| it.version == Version::One && it.index == 0;
+            start.at.is_multiple_of(usual) && start.header.is_some_and(is_first)
+        };
+        let short = self.found.blocks.values().filter(|it| may_be_short(&it.start));
+        let is_one_more = may_be_short(start)
+            && start.label_copy.is_none()
+            && short.filter(|it| it.reach < usual).count() >= MAX_SHORT_WALKS
+            && probe::sector(disk, start.at + usual - SECTOR_LEN).is_some_and(|it| is_erased(&it));
+        if is_one_more {
+            self.passed_over.insert(start.at);
+        }
+        is_one_more
     }
 
     /// Measures a start, after every block that could hold it as payload.

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::measure::Measured;
 use super::probe;
 use crate::engine::blocks::disk::Disk;
+use crate::engine::blocks::scan::Scan;
 use crate::engine::blocks::walker::Stop;
 use crate::layout::is_erased;
 
@@ -17,6 +18,8 @@ pub struct Findings {
     pub saw_content: bool,
     /// Whether a header on the usual grid had no sound chunk behind it.
     pub saw_spoiled_header: bool,
+    /// Of the usual grid, if the search came to that. The table need not read those blocks again.
+    pub usual_scan: Option<Scan>,
 }
 
 impl Findings {
@@ -26,6 +29,7 @@ impl Findings {
             blocks: BTreeMap::new(),
             saw_content: false,
             saw_spoiled_header: false,
+            usual_scan: None,
         }
     }
 

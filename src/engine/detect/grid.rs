@@ -53,15 +53,21 @@ impl SubBlockClues {
     }
 }
 
-pub fn complete(disk: &Arc<Disk>, size: u64, hints: Hints) -> Result<Completed> {
+/// `done` is a scan of all blocks of this size, if there has been one.
+pub fn complete(
+    disk: &Arc<Disk>,
+    size: u64,
+    hints: Hints,
+    done: Option<Scan>,
+) -> Result<Completed> {
     let whole = Geometry::new(size, None, probe::blocks_on(disk, size))?;
     let mut clues = SubBlockClues { sub_blocks: SubBlocks::new(size), in_catalog: None, used: 0 };
     let front_suffices = probe::grid(disk, size, 0..FRONT_BLOCKS).any(|at| {
         clues.look_at(disk, at);
         clues.suffice(hints)
     });
-    let scan = if front_suffices { None } else { Some(Scan::of(disk, &whole)) };
-    let slots = (0..).zip(scan.iter().flat_map(|scan| &scan.slots));
+    let scan = if front_suffices { done } else { done.or_else(|| Some(Scan::of(disk, &whole))) };
+    let slots = (0..).zip(scan.iter().filter(|_| !front_suffices).flat_map(|scan| &scan.slots));
     for (block, slot) in slots.skip(FRONT_BLOCKS as usize) {
         let Some(header) = slot.mark.origin() else { continue };
         clues.used = block + 1;

@@ -34,12 +34,12 @@ pub fn block_size(disk: &Arc<Disk>, stated: Geometry, hints: Hints) -> Result<Si
     let inside: BTreeSet<u64> = smaller.filter(|&at| at < size).collect();
     let starts: Vec<Start> = inside.into_iter().filter_map(|at| start_at(disk, at)).collect();
     if let Some(start) = starts.iter().find(|start| start.header.is_some()) {
-        let findings = sweep::starting_at(disk, start.at);
+        let findings = sweep::starting_at(disk, start.at, hints);
         return infer::block_size(&findings).map(overruled).ok_or(Error::UnknownGeometry);
     }
     // A take that was removed from there has left its chunks. A recorder's delete leaves nothing.
     if !starts.is_empty() || hints.thorough {
-        let findings = sweep::starting_at(disk, starts.first().map_or(0, |start| start.at));
+        let findings = sweep::starting_at(disk, starts.first().map_or(0, |start| start.at), hints);
         if let Some(found) = infer::block_size(&findings)
             && found.bytes < size
             && found.basis != Basis::Default
@@ -61,7 +61,7 @@ pub fn block_size(disk: &Arc<Disk>, stated: Geometry, hints: Hints) -> Result<Si
         if block.size == Some(size) || (block.size.is_none() && !is_too_long) {
             continue;
         }
-        let findings = sweep::starting_at(disk, block.start.at);
+        let findings = sweep::starting_at(disk, block.start.at, hints);
         // One spoiled number must not unseat the label.
         let is_borne_out = |found: &Size| found.basis == Basis::Blocks || block.firm > size;
         if let Some(found) = infer::block_size(&findings).filter(is_borne_out) {

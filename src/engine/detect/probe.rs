@@ -60,12 +60,12 @@ pub fn headers(disk: &Disk, size: u64) -> impl Iterator<Item = u64> {
 
 pub fn sector(disk: &Disk, at: u64) -> Option<[u8; SECTOR]> {
     let mut bytes = [0; SECTOR];
-    disk.read(at, &mut bytes).ok().map(|()| bytes)
+    disk.read_cached(at, &mut bytes).ok().map(|()| bytes)
 }
 
 /// Sectors that cannot be read come back as zeros.
 pub fn read_leniently(disk: &Disk, at: u64, len: usize) -> Vec<u8> {
-    disk.read_vec(at, len).unwrap_or_else(|_| {
+    disk.read_vec_cached(at, len).unwrap_or_else(|_| {
         let places = (at..at + len as u64).step_by(SECTOR);
         places.flat_map(|at| sector(disk, at).unwrap_or([0; SECTOR])).collect()
     })
@@ -79,7 +79,7 @@ pub fn next_content(disk: &Disk, range: Range<u64>) -> Option<u64> {
     loop {
         at = at.max(disk.next_data(at) / SECTOR_LEN * SECTOR_LEN);
         let len = end.checked_sub(at).filter(|&left| left > 0)?.min(step);
-        let bytes = disk.read_vec(at, len as usize).ok()?;
+        let bytes = disk.read_vec_cached(at, len as usize).ok()?;
         if let Some(number) = bytes.chunks(SECTOR).position(|sector| !is_erased(sector)) {
             return Some(at + number as u64 * SECTOR_LEN);
         }

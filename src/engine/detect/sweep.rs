@@ -2,37 +2,44 @@
 
 use std::sync::Arc;
 
+use super::basis::Hints;
 use super::explorer::Explorer;
 use super::findings::Findings;
 use super::infer::{self, Witnesses};
 use super::probe::{self, SECTOR_LEN};
 use crate::engine::blocks::disk::Disk;
-use crate::layout::geometry::{MAX_BLOCKS, covering_block_size};
+use crate::engine::blocks::scan::Scan;
+use crate::layout::geometry::{Geometry, MAX_BLOCKS, covering_block_size};
+use crate::layout::header::Mark;
 use crate::layout::{SECTOR, is_erased};
 
 /// Every sector of this much of the medium is looked at, which finds small blocks of any size.
 const DENSE: usize = 256 << 10;
 /// Firmware fills a card from the front, so this many blocks of each usual size are tried.
 const FRONT_BLOCKS: u64 = 32;
-/// How many reads the grids finer than the usual one may take together.
-const FINE_READS: u64 = 8192;
+/// How many reads the search for a header may take on a card that seems blank: five seconds' worth.
+const SEARCH_READS: u64 = 8192;
+/// Where those are spent or not called for, so many blocks of each finer grid are still tried. That
+/// is about 200 reads.
+const FINE_BLOCKS: u64 = 80;
 /// How many runs of data in a sparse image are looked at, and how much of each.
 const RUNS: usize = 64;
 const RUN_OPENING: u64 = 4 << 10;
 /// How many places a larger block size gets to overrule a proof.
 const RIVAL_BLOCKS: u64 = 2;
 
-pub fn everywhere(disk: &Arc<Disk>) -> Findings {
-    starting_at(disk, 0)
+pub fn everywhere(disk: &Arc<Disk>, hints: Hints) -> Findings {
+    starting_at(disk, 0, hints)
 }
 
-pub fn starting_at(disk: &Arc<Disk>, at: u64) -> Findings {
+pub fn starting_at(disk: &Arc<Disk>, at: u64, hints: Hints) -> Findings {
     let mut explorer = Explorer::new(disk);
     explorer.explore(at);
     explorer.explore(0);
     sweep_front(&mut explorer);
     sweep_runs(&mut explorer);
-    sweep_grids(&mut explorer);
+    sweep_usual_grid(&mut explorer);
+    sweep_finer_grids(&mut explorer, hints);
     seek_rivals(&mut explorer);
     explorer.found
 }
@@ -66,15 +73,47 @@ fn sweep_runs(explorer: &mut Explorer) {
     }
 }
 
-/// The whole of the usual grid, which holds the larger ones, then ever finer grids.
-fn sweep_grids(explorer: &mut Explorer) {
+/// The whole of the usual grid, which holds the larger ones. This is the scan that the table is
+/// built from, unless the blocks turn out to have another size.
+fn sweep_usual_grid(explorer: &mut Explorer) {
     let disk = explorer.found.disk.clone();
-    let all = 0..MAX_BLOCKS.into();
+    let size = u64::from(covering_block_size(disk.size()));
+    let Ok(usual) = Geometry::new(size, None, probe::blocks_on(&disk, size)) else { return };
+    if explorer.is_done() {
+        return;
+    }
+    let scan = Scan::of(&disk, &usual);
+    let mut starts = Vec::new();
+    for (block, slot) in (0..).zip(&scan.slots).filter(|(_, slot)| !slot.is_erased()) {
+        explorer.found.saw_content |= slot.mark != Mark::Unreadable;
+        if !matches!(slot.mark, Mark::Unrecognised | Mark::Unreadable) {
+            starts.push(block * size);
+        }
+    }
+    explorer.explore_all(starts.into_iter());
+    explorer.found.usual_scan = Some(scan);
+}
+
+fn sweep_finer_grids(explorer: &mut Explorer, hints: Hints) {
+    let disk = explorer.found.disk.clone();
     let usual = u64::from(covering_block_size(disk.size()));
-    explorer.explore_all(probe::grid(&disk, usual, all.clone()));
-    let limit = disk.reads() + FINE_READS;
-    for size in probe::usual_sizes().rev().filter(|&size| size < usual) {
-        let places = probe::grid(&disk, size, all.clone());
+    let has_header = explorer.found.blocks.values().any(|block| block.start.header.is_some());
+    let spare_reads = if hints.exhaustive || disk.is_cached_by_the_system() {
+        SEARCH_READS
+    } else if has_header {
+        0
+    } else {
+        SEARCH_READS.saturating_sub(probe::blocks_on(&disk, usual))
+    };
+    let finer = || probe::usual_sizes().rev().filter(|&size| size < usual);
+    // The usual grid has been scanned.
+    let new_places = |size, blocks| probe::grid(&disk, size, blocks).filter(|at| at % usual != 0);
+    for size in finer() {
+        explorer.explore_all(new_places(size, 0..FINE_BLOCKS));
+    }
+    let limit = disk.reads() + spare_reads;
+    for size in finer() {
+        let places = new_places(size, FINE_BLOCKS..MAX_BLOCKS.into());
         explorer.explore_all(places.take_while(|_| disk.reads() < limit));
     }
 }

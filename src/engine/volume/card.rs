@@ -55,7 +55,7 @@ impl Card {
         } else {
             Disk::read_only(medium, skip)
         };
-        let hints = Hints { block_size, sub_blocks, blocks, force, thorough: false };
+        let hints = Hints { block_size, sub_blocks, blocks, force, ..Hints::default() };
         let (disk, found) = find_volume(whole, hints)?;
         let ledger = load(&disk, &found.geometry, found.scan);
         disk.check_present()?;

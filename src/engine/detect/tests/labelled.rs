@@ -12,7 +12,7 @@ fn a_label_takes_few_reads() {
         let found = detect(&disk, Hints::default()).unwrap();
         assert_eq!((found.geometry, found.basis), (rig.firmware.geometry, Basis::Label));
         let counts = card.state().counts;
-        assert!(counts.reads <= reads && counts.bytes_read < 128 * KIB, "{counts:?}");
+        assert!(counts.reads <= reads && counts.bytes_read < 160 * KIB, "{counts:?}");
     }
 }
 

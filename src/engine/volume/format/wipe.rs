@@ -28,7 +28,7 @@ const CATALOG_ERASED: u64 = 256 << 10;
 
 /// What formatting would destroy, in words. `None` for a blank medium or an empty volume.
 pub fn contents(disk: &Arc<Disk>) -> Result<Option<String>> {
-    let found = match detect(disk, Hints::default().forced().thorough()) {
+    let found = match detect(disk, Hints::default().forced().exhaustive()) {
         Err(Error::UnknownGeometry) => return Ok(Some("AFS blocks of an unknown size".into())),
         found => found?,
     };

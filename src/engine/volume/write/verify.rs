@@ -22,9 +22,7 @@ const READ_LEN: u64 = 256 << 10;
 pub fn forget_the_cache(card: &Card) -> Result<()> {
     card.disk.flush()?;
     card.disk.forget_all();
-    if let Some(host) = card.disk.host() {
-        host.drop_cache();
-    }
+    card.disk.forget_cached();
     Ok(())
 }
 
