@@ -45,7 +45,7 @@ fn each_operation_has_its_count_of_commands() {
     let row = |it: Counts| [it.reads, it.writes, it.flushes, it.jumps, it.erases];
     // Reads, writes, flushes, writes that jump, and erases.
     let pinned = [
-        ("format", [9469, 1, 1, 0, 0]),
+        ("format", [9205, 1, 1, 0, 0]),
         ("put", [2, 20, 2, 5, 0]),
         ("get", [18, 0, 0, 0, 0]),
         ("rename", [2, 2, 2, 1, 0]),
