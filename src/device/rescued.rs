@@ -90,6 +90,10 @@ impl<T: Host> Host for RescuedImage<T> {
         self.image.hides_holes()
     }
 
+    fn is_cached_by_the_system(&self) -> bool {
+        self.image.is_cached_by_the_system()
+    }
+
     fn map(&self, range: Range<u64>) -> Option<Mapped> {
         match self.map.first_unread(range.clone()) {
             Some(_) => None,
