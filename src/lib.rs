@@ -43,6 +43,7 @@ pub mod mount;
 pub mod offload;
 mod progress;
 pub mod recorder;
+pub mod report;
 mod slate;
 pub mod system;
 mod take;

@@ -1,5 +1,6 @@
 //! Finding takes by what the recorder noted in them, where the catalog has no such tags.
 
+use std::collections::BTreeMap;
 use std::time::SystemTime;
 
 use globset::{Glob, GlobMatcher};
@@ -12,7 +13,7 @@ use crate::{Filter, Listing, Metadata, Object, Summary, Take, TakeOptions, Volum
 
 /// The keys that storing a WAV file turns into tags, which a user may since have changed or removed.
 const STORED_KEYS: [&str; 3] = ["project", "scene", "take"];
-pub(crate) const SLATE_KEYS: [&str; 5] = ["project", "scene", "take", "timecode", "date"];
+pub(crate) const SLATE_KEYS: [&str; 6] = ["project", "scene", "take", "timecode", "date", "note"];
 
 /// What a take is known by on a sound report. A tag of the same key holds over the recorder's note.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -28,6 +29,8 @@ pub struct Slate {
     pub timecode: Option<String>,
     /// The day on which it was recorded, such as `2024-05-31`.
     pub date: Option<String>,
+    /// What the recordist wrote about it.
+    pub note: Option<String>,
 }
 
 impl Slate {
@@ -45,6 +48,7 @@ impl Slate {
             take: value("take", noted.take),
             timecode: value("timecode", noted.timecode),
             date: value("date", day),
+            note: value("note", noted.note),
         }
     }
 
@@ -53,9 +57,22 @@ impl Slate {
         if was_examined(object) { None } else { Some(Self::of(object)) }
     }
 
+    /// The object's tags, with what the recorder noted for each key of a slate that it has no tag for.
+    pub fn with_all_tags(object: &Object) -> BTreeMap<String, Vec<String>> {
+        let mut tags: BTreeMap<String, Vec<String>> = BTreeMap::new();
+        for (key, value) in object.tags() {
+            tags.entry(key.into()).or_default().push(value.into());
+        }
+        for (key, value) in Self::of(object).tags() {
+            tags.entry(key.into()).or_insert_with(|| vec![value.into()]);
+        }
+        tags
+    }
+
     /// What it says, as keys and values.
     pub fn tags(&self) -> impl Iterator<Item = (&'static str, &str)> {
-        let values = [&self.project, &self.scene, &self.take, &self.timecode, &self.date];
+        let values =
+            [&self.project, &self.scene, &self.take, &self.timecode, &self.date, &self.note];
         SLATE_KEYS.into_iter().zip(values).filter_map(|(key, value)| Some((key, value.as_deref()?)))
     }
 

@@ -347,7 +347,7 @@ fn a_long_listing_fits_80_columns() {
     let take = common::testdata("takes/harbour-01.wav");
     scratch
         .ok(&format!("put card.img {} --name day1/harbour-01.wav --encode hybrid", take.display()));
-    let said = scratch.ok("ls card.img -l");
+    let said = scratch.shell("COLUMNS=80 afsctl ls card.img -l").exits(0).text();
     assert!(said.contains("0,1") && said.contains("Z") && said.contains("day1/harbour"), "{said}");
     assert!(said.lines().all(|line| line.chars().count() <= 80), "{said}");
 }

@@ -4,6 +4,7 @@ use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use afsctl::extract::{self, StreamHashes};
 use afsctl::{Listing, Object, ObjectState, PcmFormat, Scope, Standing, Volume};
 use anyhow::Result;
 
@@ -12,14 +13,19 @@ use super::arguments::values::parse_tag_pattern;
 use super::arguments::{choice, lookup};
 use super::output::failure::{Outcome, status};
 use super::output::listing::{Columns, Row, print_table};
+use super::output::progress::Meter;
+use super::output::terminal::say;
 use super::output::text::{count, harmless, quoted_path};
 use super::output::{ahead, json};
 
-/// Lists objects, oldest first where that is known
+const SLATE_COLUMNS: [&str; 5] = ["date", "timecode", "project", "scene", "take"];
+
+/// Lists the takes, oldest first where that is known
 #[derive(clap::Args, Default)]
 #[command(after_help = "Examples:\n  \
     afsctl ls card.img\n  \
     afsctl ls card.img 'day1/*.wav' --tag scene=12 --sort duration\n  \
+    afsctl ls card.img --tag 'scene=12*' --show scene,take,note\n  \
     afsctl ls card.img --tag scene=12A -0 | xargs -0 afsctl get card.img -o 12A/")]
 pub struct Args {
     /// An image file or a block device
@@ -27,25 +33,31 @@ pub struct Args {
     /// List only these IDs, names, folders or glob patterns
     #[arg(value_name = "PATTERN")]
     patterns: Vec<String>,
-    /// List only what has this tag; with several, all of them
+    /// List only what has this tag, whose value may be a glob; with several, all of them
     ///
-    /// For project, scene, take, timecode and date, what the recorder noted in the take counts too.
+    /// For project, scene, take, timecode, date and note, what the recorder noted in the take counts too.
     #[arg(long = "tag", value_name = "KEY[=VALUE]", value_parser = parse_tag_pattern)]
     tags: Vec<(String, Option<String>)>,
     /// Add the trash and older versions
     #[arg(short, long)]
     all: bool,
-    /// Add a line with blocks, streams and the modification date
+    /// Add blocks, streams and the modification date
     #[arg(short, long)]
     long: bool,
     /// Show the date, timecode, project, scene and take that the recorder noted
     #[arg(long, conflicts_with = "long")]
     slate: bool,
+    /// Show these tags
+    #[arg(long, value_name = "KEY,…", value_delimiter = ',')]
+    show: Vec<String>,
+    /// Read every stream, and print its xxh128 and the take's blocks, for `diff`
+    #[arg(long, conflicts_with_all = ["long", "slate", "show", "bare", "null"])]
+    hash: bool,
     /// Print only what other commands take for each object, one to a line
-    #[arg(short = '1', long, conflicts_with_all = ["long", "slate"])]
+    #[arg(short = '1', long, conflicts_with_all = ["long", "slate", "show"])]
     bare: bool,
     /// As --bare, with a NUL after each, for `xargs -0`
-    #[arg(short = '0', long, conflicts_with_all = ["long", "slate"])]
+    #[arg(short = '0', long, conflicts_with_all = ["long", "slate", "show"])]
     null: bool,
     /// What to sort by
     #[arg(long, value_enum, default_value_t)]
@@ -70,31 +82,38 @@ enum Order {
 
 impl Args {
     fn columns(&self) -> Columns {
-        if self.slate {
-            Columns::Slate
-        } else if self.long {
-            Columns::Long
-        } else {
-            Columns::Usual
-        }
+        let slate = if self.slate { &SLATE_COLUMNS[..] } else { &[] };
+        let tags = slate.iter().map(ToString::to_string).chain(self.show.clone()).collect();
+        Columns { is_long: self.long, tags }
     }
 }
 
 pub fn run(args: &Args, global: &Global) -> Outcome {
     let volume = global.open(&args.image)?;
     let listing = choose(&volume, args)?;
+    if args.hash {
+        return print_hashes(&listing, args, global);
+    }
     let troubles = print(&listing, args, global)?;
     if listing.is_empty() && !global.json {
         let such = if args.patterns.is_empty() && args.tags.is_empty() { "" } else { "such " };
-        global.note(&format!("{} has no {such}objects", args.image.display()));
+        global.note(&format!("{} has no {such}takes", args.image.display()));
     }
     let advice = format!("`afsctl fsck {}` says what happened", quoted_path(&args.image));
     let damaged = troubles.damaged.into_inner();
     let unsound = troubles.unsound.into_inner();
     if damaged > 0 {
-        global.warn(&format!("{} damaged: {advice}", count(damaged, "object")));
+        global.warn(&format!("{} damaged: {advice}", count(damaged, "take")));
     } else if unsound > 0 && !global.json {
-        global.hint(&format!("{advice} to {}", count(unsound, "object")));
+        global.hint(&format!("{advice} to {}", count(unsound, "take")));
+    }
+    if let raw @ 1.. = troubles.raw.into_inner()
+        && !global.json
+    {
+        global.hint(&format!(
+            "{} may be raw samples: name their format, as in `--pcm s16le:48000:2`",
+            count(raw, "take")
+        ));
     }
     // The process ends here, and freeing a large catalog piece by piece takes a tenth of its time.
     std::mem::forget(volume);
@@ -110,6 +129,7 @@ pub fn list(volume: &Volume, args: &Args, global: &Global) -> Result<()> {
 struct Troubles {
     damaged: AtomicUsize,
     unsound: AtomicUsize,
+    raw: AtomicUsize,
 }
 
 impl Troubles {
@@ -128,7 +148,11 @@ fn print(listing: &Listing, args: &Args, global: &Global) -> Result<Troubles> {
     let places: Vec<u32> = (0..listing.len() as u32).collect();
     let object = |place: u32| listing.get(place as usize).inspect(|object| troubles.count(object));
     // Rows are made as they are printed: holding them all would cost too much memory.
-    let row = |place: u32| Some(Row::new(object(place)?, args.pcm));
+    let row = |place: u32| {
+        let row = Row::new(object(place)?, args.pcm);
+        troubles.raw.fetch_add(row.may_be_raw().into(), Ordering::Relaxed);
+        Some(row)
+    };
     if global.json {
         let encoded = |place| row(place).map(|row| json::encode(&row));
         ahead::filter_map(&places, encoded, |rows| json::print_encoded(rows))?;
@@ -137,10 +161,71 @@ fn print(listing: &Listing, args: &Args, global: &Global) -> Result<Troubles> {
         print_handles(objects, if args.null { '\0' } else { '\n' })?;
     } else {
         let columns = args.columns();
-        let cells = |place| row(place).map(|row| row.cells(columns));
-        ahead::filter_map(&places, cells, |rows| print_table(rows, columns))?;
+        let cells = |place| row(place).map(|row| row.cells(&columns));
+        ahead::filter_map(&places, cells, |rows| print_table(rows, &columns))?;
     }
     Ok(troubles)
+}
+
+/// A line for each stream. Its columns have fixed widths, so that one take's change shifts no other.
+fn print_hashes(listing: &Listing, args: &Args, global: &Global) -> Outcome {
+    let meter = Meter::of_job(global, "reading", Some(listing.iter().map(|it| it.size()).sum()));
+    let all: afsctl::Result<Vec<StreamHashes>> =
+        listing.iter().map(|object| extract::hashes(&object, &meter)).collect();
+    drop(meter);
+    let all = all?;
+    if global.json {
+        json::print_array(all.iter().map(|hashes| json_with_hashes(hashes, args.pcm)))?;
+    } else {
+        say!("   ID  STATE        STREAM        BYTES  {:32}  BLOCKS  NAME", "XXH128")?;
+        all.iter().try_for_each(print_streams)?;
+    }
+    let wrong = all.iter().filter(|hashes| !hashes.is_right).count();
+    if wrong == 0 {
+        return Ok(status::DONE);
+    }
+    global.warn(&format!(
+        "the hashes of {} are of damaged or doubtful bytes: `afsctl fsck {}` says what happened",
+        count(wrong, "take"),
+        quoted_path(&args.image)
+    ));
+    Ok(status::DAMAGED)
+}
+
+fn json_with_hashes(hashes: &StreamHashes, pcm: Option<PcmFormat>) -> serde_json::Value {
+    let mut row = serde_json::json!(Row::new(hashes.object.clone(), pcm));
+    row["block_numbers"] = hashes.object.block_numbers().into();
+    let streams = row["streams"].as_array_mut().into_iter().flatten();
+    for (stream, hash) in streams.zip(hashes.xxh128.values()) {
+        stream["xxh128"] = format!("{hash:032x}").into();
+    }
+    row
+}
+
+fn print_streams(StreamHashes { object, xxh128, .. }: &StreamHashes) -> io::Result<()> {
+    let row = Row { object: object.clone(), audio: None, version: object.version() };
+    let id = object.id().map_or("-".into(), |id| id.to_string());
+    let blocks = runs_of(&object.block_numbers());
+    let print = |stream: u8, hash: &str| {
+        let (state, name, bytes) = (row.state(), row.name(), object.stream_size(stream));
+        let line =
+            format!("{id:>5}  {state:11}  {stream:6}  {bytes:11}  {hash:32}  {blocks:6}  {name}");
+        say!("{}", harmless(line.trim_end()))
+    };
+    if xxh128.is_empty() {
+        print(0, "-")?;
+    }
+    xxh128.iter().try_for_each(|(&stream, hash)| print(stream, &format!("{hash:032x}")))
+}
+
+/// `0,4-7`, or `-` for none.
+fn runs_of(blocks: &[u16]) -> String {
+    let runs = blocks.chunk_by(|&one, &next| one.checked_add(1) == Some(next));
+    let words = runs.map(|run| match run {
+        [first, .., last] => format!("{first}-{last}"),
+        _ => run[0].to_string(),
+    });
+    if blocks.is_empty() { "-".into() } else { words.collect::<Vec<_>>().join(",") }
 }
 
 /// The ID, which needs no quoting, or for a packed file its name.

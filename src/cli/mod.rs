@@ -23,6 +23,7 @@ mod offload;
 mod output;
 mod put;
 mod recorder;
+mod report;
 mod restore;
 mod rm;
 mod salvage;
@@ -63,6 +64,7 @@ enum Command {
     Put(put::Args),
     Get(get::Args),
     Offload(offload::Args),
+    Report(report::Args),
     Rm(rm::Args),
     Fsck(fsck::Args),
     Seek(seek::Args),
@@ -90,6 +92,7 @@ impl Command {
             Self::Put(args) => put::run(args, global),
             Self::Get(args) => get::run(args, global),
             Self::Offload(args) => offload::run(args, global),
+            Self::Report(args) => report::run(args, global),
             Self::Rm(args) => rm::run(args, global),
             Self::Fsck(args) => fsck::run(args, global),
             Self::Seek(args) => seek::run(args, global),

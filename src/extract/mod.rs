@@ -25,6 +25,7 @@
 mod bytes;
 pub(crate) mod content;
 pub(crate) mod division;
+mod hashes;
 pub(crate) mod naming;
 mod omission;
 pub(crate) mod outcome;
@@ -36,6 +37,7 @@ pub(crate) mod wav;
 
 pub use bytes::{ByteRequest, IfGrowing, bytes};
 pub use division::size_as_wav;
+pub use hashes::{StreamHashes, hashes};
 pub use omission::{Omission, omissions};
 pub use outcome::{Copied, CopyError};
 pub use output::Output;

@@ -62,8 +62,7 @@ impl NamePattern {
     pub fn names(&self, volume: &Volume) -> Result<CopyNames> {
         let objects = volume.list(&Filter::new());
         for (_, token) in &self.tokens {
-            let is_usual =
-                OWN_TOKENS.iter().chain(&SLATE_KEYS).chain(&["note"]).any(|it| it == token);
+            let is_usual = OWN_TOKENS.iter().chain(&SLATE_KEYS).any(|it| it == token);
             if !is_usual && !objects.is_empty() && !objects.iter().any(|it| it.has_tag(token, None))
             {
                 return Err(Error::Invalid(format!(

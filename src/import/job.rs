@@ -9,6 +9,7 @@ use super::options::{Conversion, ImportOptions};
 use super::outcome::{ImportError, Imported, Notice, Recorded, Result};
 use super::sources::{Cataloguing, Finder, Kind, Source};
 use super::store::Store;
+use super::update;
 use crate::engine::catalog::names;
 use crate::engine::volume::change::transaction;
 use crate::engine::volume::write::description::check_distinct;
@@ -27,7 +28,10 @@ pub struct Import {
 impl Import {
     /// Starts an import for `volume`, or for the one that it is the
     /// [preview](crate::Formatter::preview) of.
-    pub fn new(volume: &Volume, options: ImportOptions) -> Result<Self> {
+    pub fn new(volume: &Volume, mut options: ImportOptions) -> Result<Self> {
+        if options.update && options.if_taken == IfTaken::Refuse {
+            options.if_taken = IfTaken::Replace;
+        }
         let needs_names = options.append || options.if_taken != IfTaken::Refuse;
         if volume.card.is_plain() && (options.needs_catalog() || needs_names) {
             return Err(Error::Plain.into());
@@ -103,8 +107,14 @@ impl Import {
     }
 
     /// Stores everything, and commits it. `progress` counts the bytes read, and then those verified.
-    pub fn store(self, volume: &Volume, progress: &dyn Progress) -> Result<Imported> {
+    pub fn store(mut self, volume: &Volume, progress: &dyn Progress) -> Result<Imported> {
         self.check_request(volume)?;
+        let files = self.files().count();
+        if self.options.update && !self.has_streams() {
+            let options = &self.options;
+            self.finder.found.retain(|it| !update::is_up_to_date(it, volume, options, progress));
+        }
+        let unchanged = files - self.files().count();
         // What an earlier crash left to be freed may make the difference.
         transaction::reclaim(&volume.card)?;
         let estimate = self.estimate(volume)?;
@@ -112,7 +122,8 @@ impl Import {
             return Err(no_room(&estimate));
         }
         let store = Store::new(volume, &self.options, self.cataloguing, progress);
-        store.run(self.finder.found).map_err(|error| match error {
+        let imported = store.run(self.finder.found).map(|it| Imported { unchanged, ..it });
+        imported.map_err(|error| match error {
             ImportError::Volume(Error::NoSpace { .. }) => ImportError::NoRoom { needed: None },
             other => other,
         })

@@ -35,6 +35,7 @@ mod options;
 mod outcome;
 mod sources;
 mod store;
+mod update;
 
 pub use job::Import;
 pub use options::{Conversion, ImportOptions};

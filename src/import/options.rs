@@ -20,6 +20,10 @@ pub struct ImportOptions {
     pub if_taken: IfTaken,
     /// Add to the end of what has the name, as a new version.
     pub append: bool,
+    /// Store only what is new or changed. A changed file takes the old one's place and its tags.
+    ///
+    /// A file with the stored size and date counts as unchanged, unless `verify` is set too.
+    pub update: bool,
     /// Whether small files go into the catalog.
     pub packing: Packing,
     /// The format of input that is raw samples.
@@ -52,6 +56,7 @@ impl ImportOptions {
     /// Whether they ask for something that adds a catalog to a card that has none.
     pub(super) fn needs_catalog(&self) -> bool {
         self.name.is_some()
+            || self.update
             || self.folder.is_some()
             || !self.tags.is_empty()
             || self.packing != Packing::Never

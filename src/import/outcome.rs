@@ -14,6 +14,8 @@ pub type Result<T> = std::result::Result<T, ImportError>;
 pub struct Imported {
     /// The files, in the order in which they were added.
     pub files: Listing,
+    /// How many more files an update found to be stored already.
+    pub unchanged: usize,
     /// What was noticed while they were read.
     pub notices: Vec<Notice>,
 }

@@ -8,7 +8,7 @@ use super::input::{Bytes, Input};
 use super::options::{Conversion, ImportOptions};
 use super::outcome::{ImportError, Imported, Notice, Result};
 use super::sources::{Cataloguing, Kind, Source};
-use super::{append, encode};
+use super::{append, encode, update};
 use crate::{Batch, Compression, Description, Packing, Progress, Staged, Volume};
 
 const COPY_LEN: usize = 256 << 10;
@@ -52,7 +52,7 @@ impl<'a> Store<'a> {
         } else {
             self.batch.commit()?
         };
-        Ok(Imported { files, notices: self.notices })
+        Ok(Imported { files, unchanged: 0, notices: self.notices })
     }
 
     fn add(&mut self, source: &Source) -> Result<()> {
@@ -66,6 +66,11 @@ impl<'a> Store<'a> {
         self.progress.begin(source.name.as_deref().unwrap_or(&path), source.size());
         let mut input = Input::open(&source.path, self.progress)?;
         note_file(&mut description.notes, input.metadata.as_ref(), self.volume);
+        if self.options.update
+            && let Some(old) = source.name.as_ref().and_then(|it| self.volume.by_name(it).ok())
+        {
+            update::inherit_tags(&old, &mut description)?;
+        }
         match self.options.conversion {
             Conversion::Encode(how) => self.add_encoded(&mut input, description, how)?,
             _ => self.add_file(source, &mut input, description)?,

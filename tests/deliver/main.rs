@@ -5,4 +5,6 @@ mod common;
 
 mod bwf;
 mod kit;
+mod listing;
+mod log;
 mod names;

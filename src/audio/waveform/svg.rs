@@ -70,6 +70,35 @@ impl Waveform {
         lines.join("\n") + "\n</svg>\n"
     }
 
+    /// One lane for all channels, as an element of a page that colours its classes `wave`,
+    /// `damaged` and `clipped`. Full scale is at its edge in every take, and a height goes with the
+    /// root of the level, so that quiet speech still shows.
+    pub(crate) fn thumbnail(&self) -> String {
+        const EDGE: f32 = 20.0;
+        let width = self.damaged.len();
+        let slices = |index: usize| self.lanes.iter().map(move |lane| lane.slices[index]);
+        let bar = |index: usize| {
+            let peak = slices(index).map(|it| it.high.max(-it.low)).fold(0.0, f32::max);
+            let reach = (peak.min(1.0).sqrt() * EDGE).round().max(0.5);
+            format!("M{index} {}v{}", EDGE - reach, 2.0 * reach)
+        };
+        let bars: String = (0..width).map(bar).collect();
+        let bands = |class: &str, runs: Vec<Range<usize>>, height: f32| -> String {
+            let band = |run: &Range<usize>| {
+                let (x, width) = (run.start, run.len().max(2));
+                format!(r#"<rect class="{class}" x="{x}" width="{width}" height="{height}"/>"#)
+            };
+            runs.iter().map(band).collect()
+        };
+        let height = 2.0 * EDGE;
+        let clipped = runs((0..width).map(|index| slices(index).any(|it| it.clipped)));
+        format!(
+            r#"<svg viewBox="-0.5 0 {width} {height}" preserveAspectRatio="none" role="img" aria-label="Waveform"><path class="wave" d="{bars}"/>{}{}</svg>"#,
+            bands("damaged", runs(self.damaged.iter().copied()), height),
+            bands("clipped", clipped, 4.0),
+        )
+    }
+
     fn grid(&self, top: f64, height: f64, ticks: &[(f64, String)]) -> Vec<String> {
         let upright =
             |tick: &(f64, String)| format!("M{:.1} {top}v{height}", LEFT + tick.0 * PLOT_WIDTH);

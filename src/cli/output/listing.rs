@@ -56,12 +56,12 @@ struct Audio {
     lossless: bool,
 }
 
-/// Which columns a table has.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Columns {
-    Usual,
-    Long,
-    Slate,
+/// Which columns a table has, between the ID and the name.
+pub struct Columns {
+    /// Blocks, streams and the modification date, beside the usual ones.
+    pub is_long: bool,
+    /// The keys of tags. Unless the table is long, they stand in for state, size and format.
+    pub tags: Vec<String>,
 }
 
 impl Row {
@@ -96,34 +96,40 @@ impl Row {
         }
     }
 
-    pub fn cells(&self, columns: Columns) -> Vec<Cell> {
+    pub fn cells(&self, columns: &Columns) -> Vec<Cell> {
         let object = &self.object;
+        let bytes = number(size(object.size()));
         let length = number(self.audio.map(|it| it.format.clock(it.frames)).unwrap_or_default());
         let mut cells = vec![number(object.id().map_or("-".into(), |id| id.to_string()))];
-        if columns == Columns::Slate {
-            let Slate { project, scene, take, timecode, date, .. } = Slate::of(object);
-            cells.push(length);
-            cells.extend(
-                [date, timecode, project, scene, take].map(|it| cell(it.unwrap_or_default())),
-            );
-            cells.push(cell(self.name()));
-        } else if columns == Columns::Long {
-            let streams: Vec<String> =
-                object.streams().map(|(stream, _)| stream.to_string()).collect();
-            let modified = object.attributes().modified.and_then(rfc_3339).unwrap_or_default();
+        if columns.is_long {
+            let streams: Vec<String> = object.streams().map(|(it, _)| it.to_string()).collect();
             cells.extend([
                 self.state_cell(),
-                numbers_stacked(&size(object.size()), &object.blocks().to_string()),
+                bytes,
+                number(object.blocks().to_string()),
                 length,
-                stacked(&self.format(), &format!("{}{}", streams.join(","), self.codec())),
-                stacked(&self.name(), &modified),
+                cell(self.format()),
+                cell(streams.join(",") + self.codec()),
+                cell(object.attributes().modified.and_then(rfc_3339).unwrap_or_default()),
             ]);
+        } else if columns.tags.is_empty() {
+            cells.extend([self.state_cell(), bytes, length, cell(self.format() + self.codec())]);
         } else {
-            let size = number(size(object.size()));
-            let format = cell(self.format() + self.codec());
-            cells.extend([self.state_cell(), size, length, format, cell(self.name())]);
+            cells.push(length);
         }
+        if !columns.tags.is_empty() {
+            let tags = Slate::with_all_tags(object);
+            let values = |key| tags.get(key).map(|it| it.join(", ")).unwrap_or_default();
+            cells.extend(columns.tags.iter().map(values).map(cell));
+        }
+        cells.push(cell(self.name()));
         cells
+    }
+
+    /// Whether it has sound for all that is known, but no format to play it by.
+    pub fn may_be_raw(&self) -> bool {
+        let is_raw = |name: &str| name.ends_with(".raw") || name.ends_with(".pcm");
+        self.audio.is_none() && self.object.size() > 0 && self.object.name().is_none_or(is_raw)
     }
 
     fn state_cell(&self) -> Cell {
@@ -209,23 +215,42 @@ impl Serialize for Row {
     }
 }
 
-pub fn print_table(rows: impl Iterator<Item = Vec<Cell>>, columns: Columns) -> io::Result<()> {
+pub fn print_table(mut rows: impl Iterator<Item = Vec<Cell>>, columns: &Columns) -> io::Result<()> {
     let mut header = vec![number("ID")];
-    if columns == Columns::Slate {
-        header.push(number("LENGTH"));
-        header.extend(["DATE", "TIMECODE", "PROJECT", "SCENE", "TAKE", "NAME"].map(cell));
-    } else if columns == Columns::Long {
-        // A second line, since further columns would not fit in 80.
-        header.extend([cell("STATE"), numbers_stacked("SIZE", "BLOCKS"), number("LENGTH")]);
-        header.extend([stacked("FORMAT", "STREAMS"), stacked("NAME", "MODIFIED")]);
+    if columns.is_long {
+        header.push(cell("STATE"));
+        header.extend(["SIZE", "BLOCKS", "LENGTH"].map(number));
+        header.extend(["FORMAT", "STREAMS", "MODIFIED"].map(cell));
+    } else if columns.tags.is_empty() {
+        header.extend([cell("STATE"), number("SIZE"), number("LENGTH"), cell("FORMAT")]);
     } else {
-        header.extend([
-            cell("STATE"),
-            number("SIZE"),
-            number("LENGTH"),
-            cell("FORMAT"),
-            cell("NAME"),
-        ]);
+        header.push(number("LENGTH"));
     }
-    table::print(header, rows)
+    header.extend(columns.tags.iter().map(|key| cell(key.to_uppercase())));
+    header.push(cell("NAME"));
+    if !columns.is_long {
+        return table::print(header, rows);
+    }
+    let first: Vec<Vec<Cell>> = rows.by_ref().take(table::ROWS_AT_ONCE).collect();
+    let fits = table::fits(first.iter().chain([&header]));
+    let rows = first.into_iter().chain(rows);
+    if fits { table::print(header, rows) } else { table::print(folded(header), rows.map(folded)) }
+}
+
+/// A row of a long table on two lines, for a terminal that has no room for one.
+fn folded(cells: Vec<Cell>) -> Vec<Cell> {
+    let [id, state, size, blocks, length, format, streams, modified, tags @ .., name] = &cells[..]
+    else {
+        return cells;
+    };
+    let mut folded = vec![
+        id.clone(),
+        state.clone(),
+        numbers_stacked(&size.content(), &blocks.content()),
+        length.clone(),
+        stacked(&format.content(), &streams.content()),
+    ];
+    folded.extend_from_slice(tags);
+    folded.push(stacked(&name.content(), &modified.content()));
+    folded
 }

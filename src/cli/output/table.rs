@@ -1,6 +1,6 @@
 //! Tables on standard output. Every cell is made harmless.
 
-use std::io;
+use std::io::{self, IsTerminal};
 
 use comfy_table::{
     Attribute, Cell, CellAlignment, Color, ColumnConstraint, ContentArrangement, Table, Width,
@@ -11,7 +11,11 @@ use super::terminal::{columns, say, wants_colour};
 use super::text::harmless;
 
 /// A long table is printed in parts, so that it takes little memory.
-const ROWS_AT_ONCE: usize = 2000;
+pub const ROWS_AT_ONCE: usize = 2000;
+/// The spaces after each column.
+const GAP: u16 = 2;
+/// No column is wrapped to less than a timecode, in characters.
+const NARROWEST_WRAPPED: u16 = 11;
 
 pub fn cell(text: impl AsRef<str>) -> Cell {
     Cell::new(harmless(text.as_ref()))
@@ -38,6 +42,25 @@ pub fn notable(text: impl AsRef<str>) -> Cell {
     cell(text).fg(Color::Yellow)
 }
 
+/// The width that a table must fit: the terminal's, or else `COLUMNS`. A pipe has no limit.
+fn room() -> Option<usize> {
+    if io::stdout().is_terminal() {
+        return Some(columns());
+    }
+    std::env::var("COLUMNS").ok()?.parse().ok().filter(|&width| width > 0)
+}
+
+fn is_too_wide(widths: &[u16]) -> bool {
+    let total: usize = widths.iter().map(|&it| usize::from(it) + usize::from(GAP)).sum();
+    room().is_some_and(|room| total > room + usize::from(GAP))
+}
+
+/// Whether these rows can be printed with no cell wrapped.
+pub fn fits<'a>(rows: impl Iterator<Item = &'a Vec<Cell>>) -> bool {
+    room().is_none() || !is_too_wide(&plain().add_rows(rows.cloned()).column_max_content_widths())
+}
+
+/// Wraps the widest columns, where the table would be wider than the terminal.
 pub fn print(header: Vec<Cell>, rows: impl IntoIterator<Item = Vec<Cell>>) -> io::Result<()> {
     let mut rows = rows.into_iter().peekable();
     let mut header = Some(header);
@@ -53,10 +76,14 @@ pub fn print(header: Vec<Cell>, rows: impl IntoIterator<Item = Vec<Cell>>) -> io
             .iter_mut()
             .zip(table.column_max_content_widths())
             .for_each(|(width, own)| *width = own.max(*width));
+        while is_too_wide(&widths)
+            && let Some(widest) = widths.iter_mut().max().filter(|it| **it > NARROWEST_WRAPPED)
+        {
+            *widest -= 1;
+        }
         for (column, width) in table.column_iter_mut().zip(&widths) {
-            column.set_padding((0, 2)).set_constraint(ColumnConstraint::LowerBoundary(
-                Width::Fixed(width.saturating_add(2)),
-            ));
+            let width = Width::Fixed(width.saturating_add(GAP));
+            column.set_padding((0, GAP)).set_constraint(ColumnConstraint::Absolute(width));
         }
         say!("{}", table.trim_fmt())?;
     }
@@ -73,7 +100,7 @@ pub fn print_fields(
         Some([cell(name).add_attribute(Attribute::Bold), cell(value?)])
     }));
     table.column_iter_mut().for_each(|column| _ = column.set_padding((0, 2)));
-    if !io::IsTerminal::is_terminal(&io::stdout()) {
+    if !io::stdout().is_terminal() {
         table.set_content_arrangement(ContentArrangement::Disabled);
     }
     say!("{}", table.trim_fmt())

@@ -5,8 +5,8 @@ pub mod wording;
 use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 
-use afsctl::import::{Conversion, Ending, Import, ImportOptions};
-use afsctl::{Compression, IfTaken, Object, Packing, PcmFormat, Volume};
+use afsctl::import::{Conversion, Ending, Import, ImportError, ImportOptions, Imported};
+use afsctl::{Compression, Error, Holder, IfTaken, Object, Packing, PcmFormat, Volume};
 use anyhow::{Context, Result};
 use wording::{Wording, explain, title, warn_of};
 
@@ -17,7 +17,7 @@ use super::output::failure::{Failure, Outcome, status};
 use super::output::listing::Row;
 use super::output::progress::Meter;
 use super::output::terminal::say;
-use super::output::text::{harmless, size};
+use super::output::text::{count, harmless, size};
 use super::output::{json, signals};
 
 /// Stores files, byte for byte, and prints the ID of each
@@ -28,6 +28,7 @@ use super::output::{json, signals};
 #[command(after_help = "Examples:\n  \
     afsctl put card.img take1.wav take2.wav --tag project=Harbour\n  \
     afsctl put card.img -r day1 --pack --exclude '.*'\n  \
+    afsctl put card.img -r day1 --update\n  \
     afsctl put card.img take1.wav --encode hybrid\n  \
     arecord -f dat | afsctl put card.img - --live --name take3.wav")]
 pub struct Args {
@@ -53,6 +54,11 @@ pub struct Args {
     tags: Vec<(String, String)>,
     #[command(flatten)]
     replacing: Replacing,
+    /// Store only what is new or changed; a changed file keeps its tags
+    ///
+    /// A file with the stored size and date counts as unchanged. With --verify, its bytes are compared.
+    #[arg(short, long, conflicts_with_all = ["append", "live", "streams", "id"])]
+    update: bool,
     /// Add to the end of what has the name, as a new version
     #[arg(long, conflicts_with_all = ["replace", "live", "streams"])]
     append: bool,
@@ -123,6 +129,7 @@ impl Args {
         options.id = self.id;
         options.tags = self.tags.clone();
         options.if_taken = self.replacing.if_taken();
+        options.update = self.update;
         options.append = self.append;
         options.packing = if self.pack { Packing::SmallFiles } else { Packing::Never };
         options.pcm = self.pcm;
@@ -164,12 +171,13 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
 
 fn gather(args: &Args, volume: &Volume) -> Result<Import> {
     let options = args.options();
-    if options.name.is_some() && args.files.len() > 1 {
+    let files = afsctl::system::expand_wildcards(&args.files);
+    if options.name.is_some() && files.len() > 1 {
         let mistake = "`--name` names one file; end it in a slash to name a folder for several";
         return Err(Failure::usage(mistake).into());
     }
     let mut import = Import::new(volume, options).map_err(explain)?;
-    for path in &args.files {
+    for path in &files {
         let added = if args.recursive { import.add_recursively(path) } else { import.add(path) };
         added.map_err(explain)?;
     }
@@ -181,12 +189,37 @@ fn gather(args: &Args, volume: &Volume) -> Result<Import> {
 
 fn store(import: Import, args: &Args, wording: &Wording, global: &Global) -> Result<()> {
     let passes = if args.verify { 2 } else { 1 };
-    let meter = Meter::of_job(global, &wording.what, import.size().map(|bytes| bytes * passes));
-    let imported = import.store(wording.volume, &meter).map_err(|error| wording.explain(error))?;
+    let meter = if args.update {
+        Meter::new(global)
+    } else {
+        Meter::of_job(global, &wording.what, import.size().map(|bytes| bytes * passes))
+    };
+    let imported = import.store(wording.volume, &meter).map_err(|error| match error {
+        ImportError::Volume(Error::Taken(name))
+            if args.recursive && name.holder() == Holder::File =>
+        {
+            let hint = "`--update` stores only what is new or changed, and `--replace` everything";
+            Failure::new(status::FAILED, format!("{name} is taken")).advise(hint).into()
+        }
+        other => wording.explain(other),
+    })?;
     drop(meter);
     warn_of(&imported.notices, global);
     print(imported.files.iter(), global)
-        .context("everything is stored, but its IDs cannot be printed")
+        .context("everything is stored, but its IDs cannot be printed")?;
+    if (args.recursive || args.update) && global.shows_progress() {
+        global.note(&summary(&imported));
+    }
+    Ok(())
+}
+
+fn summary(imported: &Imported) -> String {
+    let bytes = imported.files.iter().map(|object| object.size()).sum();
+    let stored = format!("stored {} ({})", count(imported.files.len(), "file"), size(bytes));
+    match imported.unchanged {
+        0 => stored,
+        files => format!("{stored}, and left {} unchanged", count(files, "file")),
+    }
 }
 
 fn record(import: Import, wording: &Wording, global: &Global) -> Result<()> {

@@ -256,10 +256,16 @@ impl Volume {
         edit::rename(&mut self.transaction_on(object)?, object, name, if_taken)
     }
 
-    /// Changes an object's tags and formats in one atomic step, and returns it as it is then.
+    /// Changes an object's name, tags and formats in one atomic step, and returns it as it is then.
     pub fn edit(&self, object: &Object, edit: &Edit) -> Result<Object> {
-        edit::change_notes(&mut self.transaction_on(object)?, object, |notes| edit.apply(notes))?;
+        edit::edit_many(&mut self.transaction_on(object)?, &[(object.clone(), edit.clone())])?;
         object.refreshed()
+    }
+
+    /// As [`Volume::edit`], for several objects in one atomic step: all are changed, or none is.
+    pub fn edit_many(&self, edits: &[(Object, Edit)]) -> Result<Vec<Object>> {
+        edit::edit_many(&mut self.transaction()?, edits)?;
+        edits.iter().map(|(object, _)| object.refreshed()).collect()
     }
 
     /// Makes a folder that stays when it is empty. One that exists is no error.
