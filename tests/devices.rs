@@ -52,7 +52,7 @@ fn the_main_job_runs_on_both_sector_sizes() {
 #[test]
 #[ignore = "needs root, loop devices and mkfs.ext4"]
 fn a_mounted_device_is_never_written() {
-    let scratch = Scratch::new();
+    let scratch = Scratch::with_card("");
     let card = Loop::new(&scratch, "64M", "");
     card.shell(
         "mkfs.ext4 -q $card; mkdir mounted; mount $card mounted; echo precious > mounted/file; \
@@ -64,6 +64,7 @@ fn a_mounted_device_is_never_written() {
         "put $card mounted/file --force",
         "rm $card --all --force",
         "format disk --force",
+        "clone card.img $card --force",
     ] {
         card.shell(&format!("afsctl {line}")).exits(5).says("mounted");
     }
@@ -223,4 +224,34 @@ fn erasing_keeps_an_image_sparse_where_holes_cannot_be_seen() {
     scratch.shell("grep -q SECRET card.img").exits(1);
     let kibibytes: u64 = scratch.shell("du -k card.img | cut -f1").text().parse().unwrap();
     assert!(kibibytes < 16 << 10, "{kibibytes} KiB");
+}
+
+#[test]
+#[ignore = "needs root and loop devices"]
+fn an_image_is_written_to_a_used_card_and_leaves_no_old_take() {
+    for (sector, erased) in [(512, "00"), (4096, "ff")] {
+        let scratch = Scratch::new();
+        scratch.write("take", noise(1, 700_000));
+        let card = Loop::new(&scratch, "16M", &format!("--sector-size {sector}"));
+        let script = format!(
+            "afsctl format $card --block-size 64K; for _ in {{1..15}}; do afsctl put $card - < take; done
+            afsctl recorder new card.img --size 16M --erased {erased}
+            first=$(afsctl recorder record card.img take take --block-size 256K | sed -n 1p)
+            afsctl recorder delete card.img $first"
+        );
+        card.shell(&script).exits(0);
+        let before = scratch.read("disk");
+        card.shell("afsctl clone card.img $card").exits(5).says("15 objects");
+        card.shell("afsctl clone disk $card --force").exits(5).says("the image itself");
+        card.shell("afsctl clone card.img $card --force --no-content").exits(2);
+        card.shell("afsctl recorder record $card take").exits(5).says("only images");
+        card.shell("afsctl format big.img --size 32M; afsctl clone big.img $card -f").exits(4);
+        assert!(scratch.read("disk") == before);
+
+        card.shell("afsctl clone card.img $card --force").exits(0).says("read them back");
+        for command in ["recorder ls", "ls", "fsck"] {
+            let on_card = scratch.json(&format!("{command} {}", card.1));
+            assert_eq!(on_card, scratch.json(&format!("{command} card.img")));
+        }
+    }
 }

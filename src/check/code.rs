@@ -12,6 +12,7 @@ macro_rules! codes {
         }
 
         pub(super) const TABLE: &[Definition] = &[$(Definition {
+            code: Code::$code,
             is_note: matches!(Class::$class, Class::Note),
             name: $name,
             meaning: $meaning,
@@ -26,6 +27,7 @@ enum Class {
 }
 
 pub(super) struct Definition {
+    pub code: Code,
     pub is_note: bool,
     pub name: &'static str,
     pub meaning: &'static str,
@@ -116,6 +118,11 @@ codes! {
 }
 
 impl Code {
+    /// Every code, in the manual's order.
+    pub fn all() -> impl Iterator<Item = Self> {
+        TABLE.iter().map(|definition| definition.code)
+    }
+
     /// Its name in JSON and in the manual, such as `torn-chunk`. Scripts rely on it.
     pub fn name(self) -> &'static str {
         TABLE[self as usize].name

@@ -2,7 +2,7 @@
 //!
 //! [`run`] checks an open volume by a [`Plan`], and gives a [`Report`] of [`Problem`]s. A [`Checker`]
 //! opens a card for that, and can keep a file with which [`undo`] takes the repairs back.
-//! [`for_each_piece`] salvages, and [`clone()`] copies a card to an image.
+//! [`for_each_piece`] salvages, and [`clone()`] copies a card to an image, and a [`CardWriter`] back.
 //! [`Overview`], [`block_map`] and [`Block`] only look.
 //!
 //! ```
@@ -50,6 +50,7 @@ mod undo;
 
 pub use self::checker::Checker;
 pub use self::clone::copy::{Cloned, Fidelity, clone};
+pub use self::clone::to_card::CardWriter;
 pub use self::code::Code;
 pub use self::look::block::{Block, BlockHeader, BlockKind};
 pub use self::look::chunks::{Chunk, ChunkKind};

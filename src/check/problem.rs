@@ -27,6 +27,9 @@ pub struct Problem {
     pub damage: Vec<DamagedRange>,
     /// The same object's problem that this is a detail of, and that is repaired together with it.
     pub part_of: Option<Code>,
+    /// For stale blocks: whether firmware does play one, or takes the take's size from one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub misleads_recorder: Option<bool>,
     #[serde(skip)]
     pub(super) subject: Subject,
 }
@@ -74,6 +77,7 @@ impl Problem {
             repaired: false,
             damage: Vec::new(),
             part_of: None,
+            misleads_recorder: None,
             subject: Subject::Volume,
         }
     }

@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use super::code::Code;
 use super::problem::Problem;
 
 /// What a check has found and done.
@@ -19,6 +20,15 @@ pub struct Report {
 }
 
 impl Report {
+    /// Makes notes of the problems with these codes that were not repaired, and of their details.
+    pub fn allow(&mut self, codes: &[Code]) {
+        let is_allowed = |problem: &mut Problem| {
+            let mut own = [Some(problem.code), problem.part_of].into_iter().flatten();
+            !problem.repaired && own.any(|code| codes.contains(&code))
+        };
+        self.notes.extend(self.problems.extract_if(.., is_allowed));
+    }
+
     /// Whether nothing was wrong.
     pub fn is_clean(&self) -> bool {
         self.problems.is_empty()

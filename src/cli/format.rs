@@ -4,16 +4,16 @@ use std::path::{Path, PathBuf};
 
 use afsctl::check::Overview;
 use afsctl::import::{Import, ImportError, ImportOptions};
-use afsctl::system::disk_of_partition;
 use afsctl::{Error, Formatter, Geometry, Options, Version, Volume};
 use anyhow::Result;
 
+use super::arguments::consent::ask_before_destroying;
 use super::arguments::global::Global;
 use super::arguments::values::parse_size;
 use super::ls;
-use super::output::failure::{Failure, Outcome, status, unmounting};
+use super::output::failure::{Failure, Outcome, status};
 use super::output::progress::Meter;
-use super::output::terminal::{confirm, say};
+use super::output::terminal::say;
 use super::output::text::{count, size};
 use super::output::{json, signals};
 use super::put::wording::{Wording, explain, title, warn_of};
@@ -73,7 +73,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
         None => None,
     };
     if !args.force {
-        ask(args, &formatter)?;
+        ask_before_destroying(&args.image, "format it", || formatter.would_destroy())?;
     }
     advise(&formatter, global);
     let volume = formatter.run(&Meter::new(global)).map_err(|error| explain_test(error, args))?;
@@ -170,31 +170,6 @@ fn explain_test(error: Error, args: &Args) -> anyhow::Error {
     );
     let hint = "it is counterfeit or failing, and a recorder would lose takes on it: replace it";
     Failure::new(status::REFUSED, message).advise(hint).into()
-}
-
-fn ask(args: &Args, formatter: &Formatter) -> Result<()> {
-    let image = args.image.display();
-    if let Some(whole) = disk_of_partition(&args.image) {
-        let failure = Failure::new(
-            status::REFUSED,
-            format!("{image} is a partition, and a recorder reads a card from its first byte"),
-        );
-        return Err(failure
-            .hint(format!(
-                "format {} instead, and first {}; `--force` goes ahead with the partition",
-                whole.display(),
-                unmounting(&whole)
-            ))
-            .into());
-    }
-    let Some(contents) = formatter.would_destroy()? else { return Ok(()) };
-    match confirm(&format!("{image} holds {contents}. Destroy that and format it?")) {
-        Some(true) => Ok(()),
-        Some(false) => {
-            Err(Failure::new(status::REFUSED, format!("{image} was left as it was")).into())
-        }
-        None => Err(Error::WouldDestroy(contents).into()),
-    }
 }
 
 fn advise(formatter: &Formatter, global: &Global) {

@@ -54,3 +54,47 @@ fn backup_and_play_suggest_what_does_the_job() {
     scratch.run("backup card.img").exits(2).says("afsctl offload");
     scratch.run("play card.img 7").exits(2).says("--wav -o - |");
 }
+
+#[test]
+fn fsck_allows_only_the_problems_that_are_named() {
+    let scratch = Scratch::new();
+    scratch.write("take", noise(1, 9000));
+    scratch.ok("recorder new card.img --size 64M");
+    scratch.ok("recorder record card.img take --cut-after 2K");
+    scratch.run("fsck card.img --allow stale-block").exits(4);
+    scratch.run("fsck card.img --allow interupted").exits(16).says("interrupted");
+    assert!(scratch.ok("fsck card.img --allow interrupted").ends_with("1 allowed problem"));
+    let report = scratch.json("fsck card.img --allow stale-block,interrupted");
+    assert_eq!(report["problems"], serde_json::json!([]));
+    assert_eq!(report["notes"][0]["code"], "interrupted");
+    scratch.run("fsck card.img --allow interrupted --repair").exits(1);
+}
+
+#[test]
+fn fsck_says_whether_a_stale_block_misleads_the_recorder() {
+    // The take has the blocks 2 and 3. The stale one lies below its rival, above it, or past the end.
+    for (place, index, misleads, words) in [
+        (0, 1, true, "does play block 0"),
+        (6, 1, false, "plays this take rightly"),
+        (6, 2, true, "takes the size from block 6"),
+    ] {
+        let scratch = Scratch::new();
+        scratch.write("old", noise(1, 40_000));
+        scratch.write("new", noise(2, 20_000));
+        let recorder = |line: &str| scratch.ok(&format!("recorder {line} --block-size 16K"));
+        for (image, take) in [("old.img", "old --write-size 100"), ("new.img", "new")] {
+            recorder(&format!("new {image} --size 128K"));
+            recorder(&format!("record {image} {take}"));
+        }
+        recorder("new card.img --size 128K");
+        scratch.patch("card.img", 2 << 14, &scratch.read("new.img")[..2 << 14]);
+        scratch.patch("card.img", place << 14, &scratch.read("old.img")[index << 14..][..1 << 14]);
+
+        let report = scratch.run("fsck card.img --json --block-size 16K").exits(4).json();
+        let problem = &report["problems"][0];
+        assert!(problem["message"].as_str().unwrap().contains(words), "{report}");
+        assert_eq!(problem["misleads_recorder"], misleads);
+        let object = &scratch.json("recorder ls card.img --block-size 16K")["objects"][0];
+        assert_eq!(object["plays_right"] == true && object["size_right"] == true, !misleads);
+    }
+}

@@ -10,7 +10,7 @@ use rangemap::RangeSet;
 use serde::Serialize;
 
 use super::sparse::SparseImage;
-use super::structure::copy_structure;
+use super::structure::{copy_structure, stand_in_sector, without_content};
 use crate::check::lenient::read_past_bad_sectors;
 use crate::check::look::map::{BlockUse, block_map};
 use crate::device::{AlignedBuffer, Mapfile, map_path_of};
@@ -21,7 +21,7 @@ use crate::error::{Error, Obstacle, Result};
 use crate::host::{Destination, IfExists};
 use crate::{Progress, Volume};
 
-const STEP: usize = 4 << 20;
+pub const STEP: usize = 4 << 20;
 
 /// How much of a card a clone holds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -32,8 +32,8 @@ pub enum Fidelity {
     BlocksInUse,
     /// Also the blocks that look empty.
     EveryBlock,
-    /// Only headers, tags and indexes, and the label without its name. It has no samples and no
-    /// catalog, and so no names, tags or packed files.
+    /// Only headers, tags and indexes, and the label without its name. It has no samples, and its
+    /// catalog is empty: no names, tags or packed files.
     Structure,
 }
 
@@ -61,6 +61,8 @@ fn serialize_path<S: serde::Serializer>(
 }
 
 /// Copies a volume to a sparse image at `path`, which starts with block 0.
+///
+/// A block that is left out keeps its header, so firmware chooses IDs and blocks as on the card.
 ///
 /// It goes on past bad sectors, and lists them in a ddrescue map, `PATH.map`, so that they stay
 /// unreadable in the copy. It never writes to the card. The image gets its name only when it is whole
@@ -96,8 +98,16 @@ pub fn clone(
 
     let mut unreadable = RangeSet::new();
     let mut buffer = AlignedBuffer::bulk(STEP).map_err(out_of_memory)?;
-    for &block in &blocks {
+    for block in 0..card.geometry.blocks as u16 {
         let range = card.geometry.range_of(block);
+        if !blocks.contains(&block) {
+            let sector = card.ledger().table.slot(block).map(|slot| match fidelity {
+                Fidelity::Structure => stand_in_sector(&without_content(slot)),
+                _ => stand_in_sector(slot),
+            });
+            image.put(range.start, &sector.unwrap_or_default())?;
+            continue;
+        }
         if fidelity == Fidelity::Structure {
             match copy_structure(card, block, &mut image) {
                 Err(Error::Io { .. }) => unreadable.insert(range),
@@ -139,10 +149,10 @@ fn write_map(destination: &mut Destination, path: &Path, map: &Mapfile) -> Resul
     destination.finish()
 }
 
-fn chosen_blocks(volume: &Volume, fidelity: Fidelity) -> BTreeSet<u16> {
+pub fn chosen_blocks(volume: &Volume, fidelity: Fidelity) -> BTreeSet<u16> {
     let card = &volume.card;
     let is_wanted = |used_as: &BlockUse| match fidelity {
-        Fidelity::Structure => !matches!(used_as, BlockUse::Free | BlockUse::Catalog),
+        Fidelity::Structure => *used_as != BlockUse::Free,
         // A block that only a guess calls empty could be the middle of a take.
         Fidelity::BlocksInUse => *used_as != BlockUse::Free || card.basis == Basis::Guess,
         Fidelity::EveryBlock => true,
@@ -154,7 +164,7 @@ fn chosen_blocks(volume: &Volume, fidelity: Fidelity) -> BTreeSet<u16> {
         blocks.extend(card.ledger().table.blocks().take(1));
         // The last block may have the spare of the label.
         blocks.extend(card.label.as_ref().and(card.ledger().table.blocks().last()));
-        blocks.extend(card.account().blocks_of(BlockRole::Freed));
     }
+    blocks.extend(card.account().blocks_of(BlockRole::Freed));
     blocks
 }

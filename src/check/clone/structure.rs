@@ -3,18 +3,43 @@
 use super::sparse::SparseImage;
 use crate::check::look::chunks::{Chunk, ChunkKind, chunks_of};
 use crate::engine::blocks::chain::Link;
+use crate::engine::blocks::scan::Slot;
 use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::window::Window;
+use crate::engine::catalog::log::Log;
+use crate::engine::catalog::page::Payload;
 use crate::engine::volume::card::Card;
 use crate::error::Result;
 use crate::layout::chunk::{Counts, END_CHUNK, SEEK, TAG_LEN, Tag};
-use crate::layout::header::{HEADER_LEN, Mark, Version};
+use crate::layout::header::{CLEARED, HEADER_LEN, MAGIC_LEN, Mark, Version};
 use crate::layout::label::Label;
 use crate::layout::totals::Totals;
-use crate::layout::{SECTOR, footer};
+use crate::layout::{SECTOR, footer, is_erased};
 
 /// Stands for content where zeros would pass for erased space, and for a chunk that is malformed.
 const FILLER: u8 = 0x55;
+
+/// The first sector of a block that a clone leaves out. Firmware's next ID and block depend on which
+/// free blocks start with zeros.
+pub fn stand_in_sector(slot: &Slot) -> Vec<u8> {
+    let mut sector = vec![if slot.is_erased() { slot.header_bytes[0] } else { 0 }; SECTOR];
+    sector[..HEADER_LEN as usize].copy_from_slice(&slot.header_bytes);
+    // A slot keeps only the mark of a block that was cleared since the scan.
+    if slot.mark == Mark::Cleared {
+        sector[..MAGIC_LEN].copy_from_slice(&CLEARED);
+    }
+    sector
+}
+
+/// The slot, with other bytes in place of a header that may be somebody's data.
+pub fn without_content(slot: &Slot) -> Slot {
+    let mut slot = slot.clone();
+    if !slot.nearly_a_header && !is_erased(&slot.header_bytes) {
+        let kept = if slot.mark == Mark::Unrecognised { 0 } else { MAGIC_LEN };
+        slot.header_bytes[kept..].fill(FILLER);
+    }
+    slot
+}
 
 pub fn copy_structure(card: &Card, block: u16, image: &mut SparseImage) -> Result<()> {
     let start = card.geometry.start_of(block);
@@ -23,9 +48,13 @@ pub fn copy_structure(card: &Card, block: u16, image: &mut SparseImage) -> Resul
         return image.put(start, &Label { name: String::new(), ..label }.encode());
     }
     let Some(header) = Mark::decode(&sector).origin() else {
-        let is_spoiled = card.ledger().table.slot(block).is_some_and(|it| it.nearly_a_header);
-        return if is_spoiled { image.put(start, &sector[..HEADER_LEN as usize]) } else { Ok(()) };
+        let slot = card.ledger().table.slot(block).map(without_content).unwrap_or_default();
+        return image.put(start, &stand_in_sector(&slot));
     };
+    let log = card.ledger().log.clone();
+    if let Some(log) = log.filter(|log| log.blocks.contains(&Some(block))) {
+        return copy_empty_pages(&log, block, image);
+    }
     image.put(start, &sector[..HEADER_LEN as usize])?;
 
     let mut put = |at: u32, bytes: &[u8]| image.put(start + u64::from(at), bytes);
@@ -49,6 +78,22 @@ pub fn copy_structure(card: &Card, block: u16, image: &mut SparseImage) -> Resul
                 }
             }
             _ => {}
+        }
+    }
+    Ok(())
+}
+
+/// Firmware lists the catalog as before, and afsctl finds nothing in it.
+fn copy_empty_pages(log: &Log, block: u16, image: &mut SparseImage) -> Result<()> {
+    let range = log.geometry.range_of(block);
+    for (pair, copy) in (0..log.end).flat_map(|pair| [(pair, 0), (pair, 1)]) {
+        let is_afterword = pair >= log.mirrored;
+        let is_written = copy == log.lead() || !is_afterword;
+        if let Some(at) = log.offset(pair, copy).filter(|at| is_written && range.contains(at)) {
+            image.put(
+                at,
+                &log.encode(pair, copy, &Payload { is_afterword, ..Payload::default() }),
+            )?;
         }
     }
     Ok(())

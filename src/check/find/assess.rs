@@ -15,6 +15,7 @@ use crate::check::repair::{Fix, empty_blocks, has_room_to_end, is_risky_to_close
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::window::Window;
+use crate::engine::recorder::playback::StaleEffect;
 use crate::engine::volume::integrity::assessment::{self, End};
 use crate::engine::volume::integrity::medium::block_size_is_a_guess;
 use crate::layout::header::Version;
@@ -113,7 +114,10 @@ impl Assessor<'_> {
 
     fn stale(&mut self, stale: Vec<u16>) {
         let Some(&first) = stale.first() else { return };
-        self.report(Code::StaleBlock, first, &counted(stale.len() as u64, "block"));
+        let effect = self.effect_on_a_recorder();
+        let detail = format!("{}, {}", counted(stale.len() as u64, "block"), in_words(effect));
+        let problem = self.found.report_object(self.object, Code::StaleBlock, Some(first), &detail);
+        problem.misleads_recorder = Some(effect != StaleEffect::None);
         // What looks stale beside a damaged object may be the rest of it, or a block's good copy.
         if self.chain.is_damaged()
             || self.tally.has(Code::ChecksumMismatch)
@@ -124,6 +128,10 @@ impl Assessor<'_> {
         } else {
             self.fix(Fix::Retire(stale));
         }
+    }
+
+    fn effect_on_a_recorder(&self) -> StaleEffect {
+        StaleEffect::of(&self.object.card.ledger().table, self.chain)
     }
 
     fn stale_or_its_own(&mut self, stale: Vec<u16>) {
@@ -199,5 +207,15 @@ impl Assessor<'_> {
         if self.may_change && is_readable && !self.may_go_on {
             self.fix(Fix::Close(chain.clone()));
         }
+    }
+}
+
+fn in_words(effect: StaleEffect) -> String {
+    match effect {
+        StaleEffect::PlaysBlock(block) => format!("and a recorder does play block {block}"),
+        StaleEffect::SizeFromBlock(block) => {
+            format!("and a recorder plays the right bytes, but takes the size from block {block}")
+        }
+        StaleEffect::None => "but a recorder plays this take rightly".into(),
     }
 }

@@ -1,8 +1,10 @@
 //! What a clone holds, what it leaves out, and what it reads.
 
 use super::*;
-use crate::check::{Cloned, Fidelity, clone, for_each_piece};
+use crate::check::{CardWriter, Cloned, Fidelity, clone, for_each_piece};
 use crate::host::IfExists;
+use crate::recorder::FirmwareView;
+use crate::{Device, Error};
 
 fn cloned(card: &Card, fidelity: Fidelity) -> (Card, Cloned) {
     let folder = tempfile::tempdir().unwrap();
@@ -102,4 +104,147 @@ fn a_clone_without_content_keeps_no_bytes_that_passed_for_a_tag() {
         assert!(!bare.bytes().windows(3).any(|it| it == b"WOR" || it == b"ORD"));
         assert!(!bare.run(CHECK).problems.is_empty());
     }
+}
+
+/// What firmware lists, and what it does next.
+fn firmwares_view(card: &Card) -> String {
+    let view = FirmwareView::of(&card.open(), None, &NoProgress).unwrap();
+    let objects: Vec<_> = view.objects.iter().map(|it| (it.id, &it.blocks, it.bytes)).collect();
+    let free = card.firmware.free_blocks(&card.contents());
+    format!("{objects:?}, {:?}, {free:?}", view.next_id)
+}
+
+#[test]
+fn a_clone_behaves_in_firmware_as_the_card_does() {
+    for (version, erased) in VERSIONS.into_iter().flat_map(|it| [(it, 0x00), (it, 0xff)]) {
+        let card = used(version, erased);
+        card.put("removed", &noise(6, 2 * BLOCK));
+        let volume = card.open();
+        volume.remove(&volume.by_name("removed").unwrap()).unwrap();
+        card.poke(60, 0, b"somebody's data");
+        card.poke(61, 0, &[!erased; 512]);
+        for fidelity in [Fidelity::BlocksInUse, Fidelity::Structure] {
+            let (copy, _) = cloned(&card, fidelity);
+            assert_eq!(firmwares_view(&copy), firmwares_view(&card), "{fidelity:?}");
+        }
+        assert!(salvaged(&cloned(&card, Fidelity::BlocksInUse).0) == salvaged(&card));
+    }
+}
+
+/// Full of takes with the IDs from 100 on, of which one has lost its first sector.
+fn old_card(block_size: usize, size: u64, erased: u8) -> Card {
+    let geometry = Geometry::new(block_size as u64, None, size / block_size as u64).unwrap();
+    let card = Card::of(Version::One, geometry, erased);
+    for id in 100..100 + geometry.blocks as u16 / 3 {
+        card.record(Take::new(id, &noise(id.into(), 5 * block_size / 2), 300));
+    }
+    card.poke(geometry.blocks as u16 / 2 / 3 * 3, 0, &[erased; 512]);
+    card
+}
+
+fn write_to(card: &Card, image: &Card) -> Card {
+    let writer = CardWriter::open_device(&image.open(), card.device.clone(), Fidelity::default());
+    writer.unwrap().run(&NoProgress).unwrap();
+    Card { device: card.device.clone(), firmware: image.firmware }
+}
+
+#[test]
+fn a_card_behaves_as_the_image_that_was_written_to_it() {
+    let problems = |card: &Card| -> Vec<String> {
+        let report = card.run(CHECK);
+        report.problems.into_iter().chain(report.notes).map(|it| it.message).collect()
+    };
+    for (erased, old_erased, old_block) in [(0, 0xff, BLOCK), (0xff, 0, BLOCK), (0, 0, 4 * BLOCK)] {
+        let image = used(Version::Two, erased);
+        let card = write_to(&old_card(old_block, image.contents().size, old_erased), &image);
+        assert_eq!(firmwares_view(&card), firmwares_view(&image));
+        assert_eq!(problems(&card), problems(&image));
+        assert!(salvaged(&card) == salvaged(&image));
+        assert!(card.open().by_name("secret.wav").unwrap().has_checksums());
+    }
+}
+
+#[test]
+fn the_rest_of_a_larger_card_holds_no_old_take_and_no_old_geometry() {
+    for old_block in [BLOCK, 4 * BLOCK, 16 * BLOCK] {
+        let geometry = Geometry::new(4 * BLOCK as u64, None, 10).unwrap();
+        let image = Card::of(Version::One, geometry, 0xff);
+        image.record(Take::new(7, &noise(1, 3000), 700));
+        let card = write_to(&old_card(old_block, 192 * BLOCK as u64, 0), &image);
+        let view = FirmwareView::of(&card.open(), None, &NoProgress).unwrap();
+        assert_eq!((view.objects.len(), view.next_block, view.free_blocks), (1, Some(1), 47));
+
+        // Each new take brings further blocks under suspicion.
+        for block in (1..48).step_by(6) {
+            card.record(Take::new(block + 10, &noise(2, 100), 100).in_blocks([block]));
+            let report = card.finds(&[]);
+            assert!(report.notes.is_empty(), "{old_block}: {report:#?}");
+        }
+        let detected = Volume::open_device(card.device.clone(), &Options::default()).unwrap();
+        assert_eq!(detected.geometry().block_size, geometry.block_size);
+    }
+}
+
+#[test]
+fn a_power_cut_leaves_whole_old_takes_or_whole_new_ones() {
+    let image = Card::formatted(Version::One, 12);
+    let (named, _) = image.put("new", &noise(1, 2 * BLOCK));
+    image.record(Take::new(7, &noise(2, BLOCK), 700));
+    let old = old_card(BLOCK, image.contents().size, 0);
+    let start = old.contents();
+    old.device.state().history = Some(Vec::new());
+    write_to(&old, &image);
+    let events = old.device.state().history.take().unwrap();
+    let old = old.holding(start.clone());
+    let mut counts = BTreeSet::new();
+    for (cut, variant) in (0..=events.len()).flat_map(|cut| [0, 1, 3].map(|it| (cut, it))) {
+        let mut dice = fastrand::Rng::with_seed(cut as u64);
+        let card = old.holding(after_power_cut(&start, &events[..cut], 512, variant, &mut dice));
+        let ids: Vec<u16> = card.open().objects().filter_map(|it| it.id()).collect();
+        let new = ids.iter().filter(|id| [7, named].contains(id)).count();
+        assert!(new == 0 || new == ids.len(), "cut {cut}, variant {variant}: {ids:?}");
+        let source = if new == 0 { &old } else { &image };
+        assert!(ids.iter().all(|&id| card.read(id) == source.read(id)), "cut {cut}");
+        counts.insert(new);
+    }
+    assert_eq!(counts, [0, 1, 2].into());
+}
+
+/// Drops the writes past a size, as a counterfeit does.
+struct ShortCard(Arc<SimulatedCard>, u64);
+
+impl Device for ShortCard {
+    fn size(&self) -> u64 {
+        self.0.size()
+    }
+
+    fn sector_size(&self) -> usize {
+        self.0.sector_size()
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> std::io::Result<()> {
+        self.0.read_at(offset, buffer)
+    }
+
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> std::io::Result<()> {
+        if offset < self.1 { self.0.write_at(offset, bytes) } else { Ok(()) }
+    }
+
+    fn flush(&self) -> std::io::Result<()> {
+        self.0.flush()
+    }
+}
+
+#[test]
+fn a_card_that_is_too_small_or_does_not_keep_the_image_is_an_error() {
+    let image = used(Version::One, 0).open();
+    let small = Card::new(Version::One, 255);
+    let refused = CardWriter::open_device(&image, small.device.clone(), Fidelity::default());
+    assert!(matches!(refused, Err(Error::NoSpace { needed: 256, free: 255 })));
+
+    let card = Card::new(Version::One, 256);
+    let counterfeit = Arc::new(ShortCard(card.device.clone(), 21 * BLOCK as u64));
+    let writer = CardWriter::open_device(&image, counterfeit, Fidelity::default()).unwrap();
+    assert!(matches!(writer.run(&NoProgress), Err(Error::NotKept(_))));
+    assert_eq!(card.open().objects().count(), 0);
 }

@@ -7,8 +7,9 @@ use std::path::{Path, PathBuf};
 
 use afsctl::Error;
 use afsctl::PcmFormat;
-use afsctl::check::{self, Checker, Plan, Report};
+use afsctl::check::{self, Checker, Code, Plan, Report};
 use anyhow::Result;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde_json::json;
 
 use super::arguments::global::{CatalogBefore, Global};
@@ -27,8 +28,9 @@ const LEFT: u8 = 4;
 /// A repair closes interrupted recordings, rebuilds indexes and retires stale blocks. Without --force
 /// it gives up no byte of any object and acts on no guess. A clean card is not written to.
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  \
-    afsctl fsck card.img --repair --undo-file card.undo")]
+#[command(after_help = "Examples:\n  \
+    afsctl fsck card.img --repair --undo-file card.undo\n  \
+    afsctl fsck card.img --allow interrupted --allow stale-block")]
 #[command(group(clap::ArgGroup::new("writing").multiple(true)))]
 pub struct Args {
     /// An image file or a block device
@@ -54,12 +56,20 @@ pub struct Args {
     /// The format of takes without a WAV header, such as s16le:48000:2
     #[arg(long, value_name = "FORMAT")]
     pcm: Option<PcmFormat>,
+    /// Report this problem as a note, such as interrupted; --repair still repairs it
+    #[arg(long, value_name = "CODE", value_delimiter = ',', value_parser = code_parser(), hide_possible_values = true)]
+    allow: Vec<Code>,
     /// Write nothing, which is the default
     #[arg(short = 'n', conflicts_with_all = ["writing", "undo"])]
     no_changes: bool,
     /// Accepted for fsck(8): every check is a full one
     #[arg(short = 'f')]
     full: bool,
+}
+
+fn code_parser() -> impl TypedValueParser<Value = Code> {
+    let named = |name: String| Code::all().find(|code| code.name() == name).ok_or("no such code");
+    PossibleValuesParser::new(Code::all().map(Code::name)).try_map(named)
 }
 
 impl Args {
@@ -78,7 +88,8 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     if let Some(file) = &args.undo {
         return take_back(&args.image, file, global);
     }
-    let report = check(args, global)?;
+    let mut report = check(args, global)?;
+    report.allow(&args.allow);
     let printed = if global.json {
         json::print(&report)
     } else {

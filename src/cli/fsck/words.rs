@@ -20,15 +20,24 @@ pub fn print(report: &Report, image: &Path, plan: Plan, global: &Global) -> io::
     if global.quiet {
         return Ok(());
     }
-    for note in &report.notes {
+    let notes: Vec<&Problem> = report.notes.iter().filter(|it| it.part_of.is_none()).collect();
+    for note in &notes {
         say!("{}", line("note", note))?;
     }
     let objects = count(report.objects, "object");
     let sealed = if plan.seal { format!(", {} sealed", report.sealed) } else { String::new() };
-    say!("{}: {objects}{sealed}, {}", harmless(&image.to_string_lossy()), result(&problems, plan))?;
+    let result = match notes.iter().filter(|note| !note.code.is_note()).count() {
+        0 => result(&problems, plan),
+        allowed if problems.is_empty() => count(allowed, "allowed problem"),
+        allowed => format!("{}, {allowed} more allowed", result(&problems, plan)),
+    };
+    say!("{}: {objects}{sealed}, {result}", harmless(&image.to_string_lossy()))?;
 
     let left = problems.into_iter().filter(|problem| !problem.repaired);
-    let codes: BTreeSet<Code> = left.chain(&report.notes).map(|problem| problem.code).collect();
+    let codes: BTreeSet<Code> = left
+        .chain(notes.into_iter().filter(|note| note.code.is_note()))
+        .map(|problem| problem.code)
+        .collect();
     for code in codes {
         global.hint(&format!("{}: {}", code.name(), to_paste(code.remedy(), image, plan)));
     }

@@ -115,6 +115,12 @@ impl Complaint {
     }
 }
 
+impl From<Complaint> for Failure {
+    fn from(Complaint { error, hint, status }: Complaint) -> Self {
+        Self { status, message: error, hint }
+    }
+}
+
 /// Prints an error after which a command goes on, and returns its exit status.
 pub fn report(error: &anyhow::Error, image: &Path) -> u8 {
     let complaint = Complaint::of(error, image);

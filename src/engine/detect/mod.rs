@@ -18,7 +18,7 @@ mod labelled;
 mod measure;
 mod outside;
 mod partition;
-pub(super) mod probe;
+pub mod probe;
 mod spare;
 mod sweep;
 #[cfg(test)]

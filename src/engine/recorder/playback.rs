@@ -1,7 +1,11 @@
 //! Reads an object as firmware does: by the lookup table alone, with no look at whether a block
 //! fits the one before it.
 
-use super::lookup::LookupTable;
+use std::collections::HashSet;
+
+use super::lookup::{BootEntry, LookupTable};
+use crate::engine::blocks::chain::Chain;
+use crate::engine::blocks::table::Table;
 use crate::engine::blocks::walker::{Step, Stop, Walker};
 use crate::engine::blocks::window::Window;
 use crate::error::Result;
@@ -22,6 +26,36 @@ pub struct Playback {
     pub played: Totals,
     /// The size that it states, which comes from a block with the highest index.
     pub size: Totals,
+}
+
+/// What the other blocks under an object's ID do to firmware's reading of it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum StaleEffect {
+    /// It plays this block in place of one of the object's, or after an end that was never closed.
+    PlaysBlock(u16),
+    /// It plays the object's own blocks, and states a size from this one.
+    SizeFromBlock(u16),
+    None,
+}
+
+impl StaleEffect {
+    /// `chain` has the object's own blocks. It reads nothing.
+    pub fn of(table: &Table, chain: &Chain) -> Self {
+        let id = chain.first().header.id;
+        let entries: Vec<(BootEntry, u16)> = table
+            .under(id, 0)
+            .map(|(index, block)| (BootEntry::Header { id, index }, block))
+            .collect();
+        let lookup = LookupTable::of_blocks(entries.into_iter());
+        let own: HashSet<u16> = chain.links.iter().map(|link| link.block).collect();
+        let is_stale = |block: &u16| !own.contains(block);
+        let reached = chain.last().header.index.saturating_add(u16::from(!chain.closed));
+        let mut played = (0..=reached).map_while(|index| lookup.block_at(id, index));
+        if let Some(block) = played.find(is_stale) {
+            return Self::PlaysBlock(block);
+        }
+        lookup.last_block(id).filter(is_stale).map_or(Self::None, Self::SizeFromBlock)
+    }
 }
 
 /// One block, as firmware reads it.

@@ -14,20 +14,24 @@ const CHUNKS_IN_A_RUN: usize = 8;
 /// Fewer are enough if they end exactly with their block or at an end chunk: 1 block in 10^5.
 const CHUNKS_TO_AN_END: usize = 3;
 
-/// Where in a block something follows its erased first sector. Samples lie at each power of two,
-/// since damage that erases a header ends somewhere.
+/// The start and length of each sample by which a block of `size` bytes counts as blank. They lie at
+/// each power of two, since damage that erases a header ends somewhere.
+pub fn samples(size: u64) -> impl Iterator<Item = (u64, u64)> {
+    let powers = (FIRST_SAMPLE.ilog2() + 1..u32::BITS).map(|power| (1 << power, SECTOR as u64));
+    let samples = [(0, FIRST_SAMPLE)].into_iter().chain(powers);
+    samples.take_while(move |&(at, _)| at < size).map(move |(at, len)| (at, len.min(size - at)))
+}
+
+/// Where in a block something follows its erased first sector.
 pub fn first_content(disk: &Disk, geometry: &Geometry, block: u16) -> Option<u64> {
     let range = geometry.range_of(block);
     let size = range.end.min(disk.size()).saturating_sub(range.start);
-    let powers = (FIRST_SAMPLE.ilog2() + 1..u32::BITS).map(|power| (1 << power, SECTOR as u64));
     let holds_something = |&(at, len): &(u64, u64)| {
         let start = range.start + at;
-        let len = len.min(size - at);
         disk.next_data(start) < start + len
             && !read_leniently(disk, start, len as usize).chunks(SECTOR).all(is_erased)
     };
-    let samples = [(0, FIRST_SAMPLE)].into_iter().chain(powers);
-    samples.take_while(|&(at, _)| at < size).find(holds_something).map(|(at, _)| at)
+    samples(size).find(holds_something).map(|(at, _)| at)
 }
 
 /// Whether the block has a footer, or a take's chunks in at most `len` bytes from byte `from` on.

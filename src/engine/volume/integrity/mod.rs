@@ -9,7 +9,7 @@
 pub mod account;
 pub mod assessment;
 pub mod chain_cache;
-mod contents;
+pub mod contents;
 pub mod medium;
 mod mislabelled;
 pub mod proof;
