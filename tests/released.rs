@@ -57,6 +57,29 @@ fn assert_opens_and_takes_changes(image: &str, catalog_version: u16) {
     }
 }
 
+#[test]
+fn marks_1_raise_no_alarm_and_give_a_removed_take_back() {
+    let scratch = Scratch::new();
+    scratch.write("card.img", std::fs::read(testdata("marks1.img")).unwrap());
+    assert_eq!(scratch.json("fsck card.img")["notes"], json!([]));
+    let pieces = scratch.json("salvage card.img -o out");
+    assert_eq!(pieces.as_array().unwrap().len(), 1);
+    assert!(scratch.read("out/deleted-2-block4-stream0.bin") == counting(10_000));
+}
+
+#[test]
+#[ignore = "writes to testdata/"]
+fn generate_marks() {
+    let scratch = Scratch::new();
+    scratch.write("samples", counting(10_000));
+    let script = "afsctl format card.img --size 32K --block-size 4K --plain
+        afsctl put card.img samples --id 1; afsctl put card.img samples --id 2
+        afsctl rm card.img 1; afsctl gc card.img; afsctl rm card.img 2";
+    scratch.shell(script).exits(0);
+    let mut image = std::fs::File::create_new(testdata("marks1.img")).unwrap();
+    std::io::Write::write_all(&mut image, &scratch.read("card.img")).unwrap();
+}
+
 /// How the images were made, as a pattern for the next format's. It never overwrites one.
 #[test]
 #[ignore = "writes to testdata/"]

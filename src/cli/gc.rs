@@ -17,6 +17,7 @@ use super::output::{json, signals};
 ///
 /// Orphans are the blocks that a take leaves behind when it is deleted on the device. Firmware can
 /// mistake them for part of a new take. Clearing them ends their salvage, so gc asks first.
+/// Takes that afsctl removed are cleared for good without a question.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  \
     afsctl gc card.img --empty-trash --erase")]

@@ -14,6 +14,8 @@ use super::output::terminal::confirm;
 use super::output::text::{count, quoted_path};
 
 /// Removes objects, and frees their blocks at once
+///
+/// Until the blocks are used again, `salvage` brings a take back. `--secure` and `gc` end that.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  \
     afsctl rm card.img 4660 day1/take3.wav\n  \

@@ -20,8 +20,8 @@ use super::output::{findings, json, signals};
 
 /// Copies out deleted, stale and damaged pieces
 ///
-/// It finds what is left of takes that were deleted on the device, every reading of an ambiguous
-/// object, the parts of a damaged one, and bytes past the end of an interrupted one. Each stream of
+/// It finds takes that afsctl removed, what is left of those deleted on a recorder, every reading
+/// of an ambiguous take, the parts of a damaged one, and bytes past the end of an interrupted one. Each stream of
 /// each piece becomes a file, a WAV where its format is known. It never writes to IMAGE.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  \

@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex};
 
 use rustix::io::Errno;
 
+use crate::engine::volume::integrity::assessment::{End, assess};
 use crate::extract::division::may_be_samples;
 use crate::lock::lock;
 use crate::{
@@ -129,11 +130,19 @@ impl Stored {
             (ObjectState::Ambiguous, None) => {
                 Some("several sets of blocks fit it; this is the best reading".into())
             }
+            (ObjectState::Interrupted, _) if self.may_continue() => {
+                Some("either power failed where it ends, or damage has cut off the rest".into())
+            }
             (ObjectState::Interrupted, _) => {
                 Some("it was interrupted, and is right as far as it goes".into())
             }
             _ => None,
         }
+    }
+
+    fn may_continue(&self) -> bool {
+        let end = self.object.chain().map(|chain| assess(&self.object.card, chain).end);
+        end == Some(End::MayContinue)
     }
 
     /// The stream as reads have shown it to be, if a link that the listing trusted did not hold.

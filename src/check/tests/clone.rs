@@ -6,7 +6,7 @@ use crate::host::IfExists;
 use crate::recorder::FirmwareView;
 use crate::{Device, Error};
 
-fn cloned(card: &Card, fidelity: Fidelity) -> (Card, Cloned) {
+pub fn cloned(card: &Card, fidelity: Fidelity) -> (Card, Cloned) {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("copy.img");
     let report = clone(&card.open(), &path, fidelity, IfExists::Refuse, &NoProgress).unwrap();

@@ -1,5 +1,6 @@
 //! Cards with known faults, written by the model recorder or by the engine.
 
+mod agreement;
 mod clone;
 mod closing;
 mod codes;
