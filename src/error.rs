@@ -177,6 +177,9 @@ pub enum Obstacle {
     /// A folder that is kept on the card that is being read.
     #[error("is on the card itself, so a copy there would save nothing")]
     OnTheCard,
+    /// A folder that would be made where drives are mounted, and so on the system's own disk.
+    #[error("is on no drive: is the drive plugged in?")]
+    NoDrive,
     /// Another block device.
     #[error("is a block device, and the copy would destroy what it holds")]
     BlockDevice,

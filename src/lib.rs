@@ -50,6 +50,7 @@ mod take;
 #[cfg(any(test, fuzzing))]
 mod testing;
 mod trust;
+mod words;
 
 pub use audio::wavpack::{Compression, Encoder, Packet};
 pub use audio::{
@@ -92,3 +93,5 @@ pub use take::{Codec, Export, OnDamage, Summary, Take, TakeOptions};
 #[cfg(fuzzing)]
 pub use testing::fuzzing;
 pub use trust::{Extent, Finding, Reach, Stretch, Trust};
+#[doc(hidden)]
+pub use words::size_in_words;

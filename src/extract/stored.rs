@@ -68,13 +68,6 @@ impl Stored {
         Trust::of_stream(&self.object, self.stream, reader, self.take.as_mut(), extent)
     }
 
-    /// Copies all of it.
-    pub fn copy(&mut self, sink: &mut dyn Sink, progress: &dyn Progress) -> Result<Trust> {
-        let mut reader = self.reader(0)?;
-        drain(&mut reader, sink, progress)?;
-        Ok(self.trust(&reader, Extent::ToTheEnd))
-    }
-
     /// For a stream that [`pour`] has copied, which it does only if it meets no fault.
     pub fn trust_after_pouring(&mut self) -> Result<Trust> {
         let reader = self.reader(0)?;

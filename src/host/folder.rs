@@ -90,6 +90,16 @@ impl OutputFolder {
         })
     }
 
+    /// Opens a file by a path that is not trusted: it cannot lead out of this folder, or through a
+    /// symlink.
+    pub(crate) fn open_inside(&self, path: &str) -> io::Result<File> {
+        let (folders, name) = names::split_folder(path);
+        if !Self::can_hold(name) {
+            return Err(ErrorKind::NotFound.into());
+        }
+        self.enter(folders)?.directory.open_file(name.as_ref())
+    }
+
     /// Best effort, as for a file.
     pub(crate) fn restore(&self, modified: Option<SystemTime>, mode: Option<u16>) {
         if let Ok(folder) = self.directory.reopen() {

@@ -23,10 +23,13 @@
 //! ```
 
 // A `destination` hands out `draft`s in a `folder`, under `names` that the drive takes. A draft's
-// bytes go through an `outlet` into a `temporary` file.
+// bytes go through an `outlet` into a `temporary` file. `drive` is what a folder lies on, and
+// `lock` has two processes take turns in it.
 mod destination;
 mod draft;
+pub(crate) mod drive;
 mod folder;
+pub(crate) mod lock;
 pub(crate) mod names;
 pub(crate) mod outlet;
 pub(crate) mod system;

@@ -20,6 +20,11 @@ impl Temporary {
         Ok((Self { folder: folder.clone(), name, is_renamed: false }, file))
     }
 
+    /// Takes over a file that exists, which goes away too unless it is renamed.
+    pub fn adopt(folder: OutputFolder, name: &str) -> Self {
+        Self { folder, name: name.into(), is_renamed: false }
+    }
+
     pub fn could_be_named(name: &OsStr) -> bool {
         name.to_str().is_some_and(|name| name.starts_with(".afsctl-") && name.ends_with(".part"))
     }

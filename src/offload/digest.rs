@@ -1,7 +1,9 @@
 //! What a file is known by: all of its content, or for a first guess some of it.
 
 use std::fs::File;
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::{self, Read, Seek, SeekFrom};
+use std::ops::Range;
 
 use twox_hash::XxHash3_128;
 
@@ -9,9 +11,8 @@ use crate::device::AlignedBuffer;
 use crate::host::system;
 use crate::{Error, Progress};
 
+/// In bytes: past a WAV's header and notes, and into its sound.
 const HEAD_LEN: u64 = 32 << 10;
-const SAMPLES: u64 = 8;
-const SAMPLE_LEN: u64 = 4096;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct FileDigest {
@@ -28,6 +29,10 @@ pub struct Digester {
 impl Digester {
     pub fn new() -> Self {
         Self { hasher: XxHash3_128::new(), size: 0 }
+    }
+
+    pub fn of(bytes: &[u8]) -> FileDigest {
+        FileDigest { size: bytes.len() as u64, hash: XxHash3_128::oneshot(bytes) }
     }
 
     pub fn add(&mut self, bytes: &[u8]) {
@@ -71,25 +76,26 @@ impl FileDigest {
 
 /// A hash of the first bytes, which tell most takes of one size apart.
 pub fn head_of(source: &mut (impl Read + Seek)) -> io::Result<u128> {
-    hash_of_pieces(source, [0], HEAD_LEN)
+    hash_of_ranges(source, std::slice::from_ref(&(0..HEAD_LEN)))
 }
 
-/// A hash of a few pieces, spread evenly up to the last byte.
-pub fn samples_of(source: &mut (impl Read + Seek), size: u64) -> io::Result<u128> {
-    let last = size.saturating_sub(SAMPLE_LEN);
-    let starts = (0..SAMPLES).rev().map(|back| last - last / SAMPLES * back);
-    hash_of_pieces(source, starts, SAMPLE_LEN)
-}
-
-fn hash_of_pieces(
-    source: &mut (impl Read + Seek),
-    starts: impl IntoIterator<Item = u64>,
-    len: u64,
-) -> io::Result<u128> {
-    let mut pieces = Vec::with_capacity(HEAD_LEN as usize);
-    for start in starts {
-        source.seek(SeekFrom::Start(start))?;
-        source.by_ref().take(len).read_to_end(&mut pieces)?;
+/// A hash of these bytes, as far as `source` has them.
+pub fn hash_of_ranges(source: &mut (impl Read + Seek), ranges: &[Range<u64>]) -> io::Result<u128> {
+    let mut digester = Digester::new();
+    let mut buffer = vec![0; HEAD_LEN as usize];
+    for range in ranges.iter().filter(|range| !range.is_empty()) {
+        source.seek(SeekFrom::Start(range.start))?;
+        let mut part = source.by_ref().take(range.end - range.start);
+        while let len @ 1.. = part.read(&mut buffer)? {
+            digester.add(&buffer[..len]);
+        }
     }
-    Ok(XxHash3_128::oneshot(&pieces))
+    Ok(digester.digest().hash)
+}
+
+/// Stands for a value in a set that would otherwise hold many strings. It is never stored.
+pub fn hash_of(value: impl Hash) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    value.hash(&mut hasher);
+    hasher.finish()
 }

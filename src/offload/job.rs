@@ -1,28 +1,24 @@
 //! An offload from start to end.
 
+use std::collections::BTreeSet;
+use std::ops::Range;
 use std::path::Path;
-use std::sync::mpsc::sync_channel;
-use std::thread;
 use std::time::{Duration, UNIX_EPOCH};
 
-use super::courier::{Courier, Errand, Route};
-use super::depot::Depot;
-use super::free;
-use super::keeper::Keeper;
-use super::load::Load;
+use super::file_set::Form;
+use super::notes::{MOST_TAKES_IN_A_FILE, SavedTake};
 use super::options::{Goal, OffloadOptions};
-use super::paths::{is_one_folder, locking_order, not_separate};
-use super::report::{CopyState, FolderReport, ObjectReport, OffloadReport};
-use crate::{Error, Filter, Listing, Progress, Result, Scope, Standing, Volume, extract};
+use super::passes::copy_and_prove;
+use super::reader::Settings;
+use super::report::{CopyState, OffloadReport};
+use super::target::TargetFolder;
+use super::task::{Subject, Task};
+use super::verdict::{self, Outcome};
+use super::{free, rescue};
+use crate::extract::CopyNames;
+use crate::{Error, Filter, Listing, ObjectState, Progress, Result, Scope, Standing, Volume};
 
-/// A folder as far as it could be opened.
-enum Station {
-    Open(Box<(Depot, Keeper)>),
-    /// Every file has this state there.
-    Closed(CopyState, Option<Error>),
-}
-
-/// Offloads the objects of a listing into every one of `folders`, in one pass over the card.
+/// Offloads the objects of a listing into every one of `folders`, all in the same pass over the card.
 ///
 /// A folder or an object that fails is in the report, and costs no other. The call itself fails if the
 /// card is gone or the caller cancels. What was proved by then stays and is noted in the histories,
@@ -34,6 +30,18 @@ pub fn run(
     options: &OffloadOptions,
     progress: &dyn Progress,
 ) -> Result<OffloadReport> {
+    run_named(volume, objects, folders, options, None, progress)
+}
+
+/// As [`run`], with new copies called what a [`NamePattern`](crate::extract::NamePattern) calls them.
+pub fn run_named(
+    volume: &Volume,
+    objects: &Listing,
+    folders: &[impl AsRef<Path>],
+    options: &OffloadOptions,
+    names: Option<&CopyNames>,
+    progress: &dyn Progress,
+) -> Result<OffloadReport> {
     if options.goal == Goal::Free {
         volume.check_writable()?;
     }
@@ -43,162 +51,183 @@ pub fn run(
     {
         return Err(Error::NotAfs(foreign.name.into()));
     }
+    objects.get(0).map_or(Ok(()), |first| first.check_belongs_to(&volume.card))?;
     let stamp = volume.card.disk.stamp();
-    let mut reports = Vec::new();
-    for object in objects.iter() {
-        object.check_belongs_to(&volume.card)?;
-        let files = Vec::new();
-        reports.push(ObjectReport {
-            object,
-            files,
-            failure: None,
-            hindrance: None,
-            is_freed: false,
-        });
-    }
     let paths: Vec<&Path> = folders.iter().map(AsRef::as_ref).collect();
-    let mut stations = open(&paths, volume, reports.len(), options.goal, progress)?;
-
-    let first: Vec<_> = (0..reports.len()).map(Errand::Guess).collect();
-    let copied = round(&first, &mut stations, &mut reports, options, progress).and_then(|()| {
-        let second = wrong_guesses(&reports, options.goal);
-        round(&second, &mut stations, &mut reports, options, progress)
-    });
-    let folders = close(stations, &paths, volume);
+    let mut job = Job {
+        volume,
+        settings: Settings { card: &volume.card, options, names, progress },
+        folders: TargetFolder::open_all(&paths, volume, objects.len(), options, progress)?,
+        outcome: Outcome { tasks: Vec::with_capacity(objects.len()), ..Outcome::default() },
+    };
+    let copied = job.copy_everything(objects);
+    job.save_notes();
+    let Job { folders, outcome, .. } = job;
+    let seconds = volume.card.now().0.clamp(0, 1 << 37).unsigned_abs();
+    let now = UNIX_EPOCH + Duration::from_secs(seconds);
+    let folders = folders.into_iter().map(|folder| folder.close(now, progress)).collect();
     copied?;
     progress.report(0)?;
 
-    for report in &mut reports {
-        report.hindrance = free::hindrance_of(report);
-    }
-    let is_current = |it: &&ObjectReport| it.object.standing() == Standing::Current;
-    let current = reports.iter().filter(is_current).count();
-    let mut report = OffloadReport {
-        passed_over: volume.list(&Filter::new()).len().saturating_sub(current),
-        discarded: volume.list(&Filter::new().scope(Scope::Discarded)).len(),
-        omissions: extract::omissions(volume),
-        other_content: other_content(volume),
-        failure_to_free: None,
-        folders,
-        objects: reports,
-    };
+    let mut report = verdict::report(volume, outcome, folders, stamp);
     volume.check_present()?;
     if options.goal == Goal::Free {
-        report.failure_to_free = free::remove_the_proved(volume, &mut report, stamp).err();
+        report.failure_to_free = free::remove_the_proved(volume, &mut report, options.force).err();
     }
     Ok(report)
 }
 
-fn other_content(volume: &Volume) -> Option<&'static str> {
-    if volume.is_too_new() {
-        Some("what a newer afsctl wrote")
-    } else if volume.block_outside().is_some() {
-        Some("AFS blocks outside this volume")
-    } else {
-        volume.foreign_file_system()
-    }
+struct Job<'a> {
+    volume: &'a Volume,
+    settings: Settings<'a>,
+    folders: Vec<TargetFolder>,
+    outcome: Outcome,
 }
 
-fn open(
-    paths: &[&Path],
-    volume: &Volume,
-    objects: usize,
-    goal: Goal,
-    progress: &dyn Progress,
-) -> Result<Vec<Station>> {
-    let mut stations: Vec<_> =
-        paths.iter().map(|_| Station::Closed(CopyState::Missing, None)).collect();
-    let mut opened: Vec<usize> = Vec::new();
-    for place in locking_order(paths)? {
-        // A bind mount can give one folder two unlike paths.
-        if let Some(&twin) = opened.iter().find(|&&other| is_one_folder(paths[other], paths[place]))
-        {
-            return Err(not_separate(paths[place], paths[twin]));
-        }
-        opened.push(place);
-        match Depot::open(paths[place], volume, objects, goal, progress) {
-            Ok(Some(open)) => stations[place] = Station::Open(Box::new(open)),
-            Ok(None) => {}
-            Err(error @ (Error::Cancelled | Error::Busy)) => return Err(error),
-            Err(error) => stations[place] = Station::Closed(CopyState::Failed, Some(error)),
-        }
-    }
-    Ok(stations)
-}
+impl Job<'_> {
+    fn copy_everything(&mut self, objects: &Listing) -> Result<()> {
+        let copied = self.copy(objects.iter().map(|object| Subject::Object(object, Form::Asked)));
+        self.outcome.takes = self.outcome.tasks.len();
+        copied?;
+        let is_current =
+            |task: &&Task| task.object().is_some_and(|it| it.standing() == Standing::Current);
+        let current = self.outcome.tasks.iter().filter(is_current).count();
+        let is_whole_card = current >= self.volume.list(&Filter::new()).len();
+        self.outcome.current = current;
 
-/// Reads objects on this thread, while one more thread for each folder proves those before.
-fn round(
-    errands: &[Errand],
-    stations: &mut [Station],
-    reports: &mut [ObjectReport],
-    options: &OffloadOptions,
-    progress: &dyn Progress,
-) -> Result<()> {
-    if errands.is_empty() {
-        return Ok(());
+        let discarded = self.volume.list(&Filter::new().scope(Scope::Discarded));
+        if is_whole_card {
+            self.copy(discarded.iter().map(|object| Subject::Object(object, Form::Stored)))?;
+        }
+        self.outcome.listed = self.outcome.tasks.len();
+
+        let lacking = self.takes_where(|task| task.leaves_bytes_out);
+        let added = self.copy_again_as(&lacking, Form::LeftOut)?;
+        self.outcome.left_out = lacking.into_iter().zip(added).collect();
+        if self.settings.options.goal == Goal::Check && self.settings.options.wav.is_some() {
+            self.accept_stored_bytes()?;
+        }
+        self.rescue_blocks(is_whole_card)
     }
-    thread::scope(|scope| {
-        let mut routes = Vec::new();
-        let mut keepers = Vec::new();
-        for (place, station) in stations.iter_mut().enumerate() {
-            let (depot, keeper) = match station {
-                Station::Open(opened) => &mut **opened,
-                Station::Closed(state, _) => {
-                    routes.push(Route::Closed(state.clone()));
-                    continue;
+
+    /// Returns the numbers of the new tasks.
+    fn copy(&mut self, mut subjects: impl Iterator<Item = Subject>) -> Result<Range<usize>> {
+        let tasks = &mut self.outcome.tasks;
+        let first = tasks.len();
+        copy_and_prove(&mut subjects, tasks, &mut self.folders, self.settings)?;
+        Ok(first..tasks.len())
+    }
+
+    fn takes_where(&self, is_meant: impl Fn(&Task) -> bool) -> Vec<usize> {
+        (0..self.outcome.takes).filter(|&take| is_meant(&self.outcome.tasks[take])).collect()
+    }
+
+    fn copy_again_as(&mut self, takes: &[usize], form: Form) -> Result<Range<usize>> {
+        let objects = takes.iter().filter_map(|&take| self.outcome.tasks[take].object());
+        let subjects: Vec<_> =
+            objects.map(|object| Subject::Object(object.clone(), form)).collect();
+        self.copy(subjects.into_iter())
+    }
+
+    /// A folder that has a take's stored bytes lacks nothing that its WAV would have.
+    fn accept_stored_bytes(&mut self) -> Result<()> {
+        let lacks = |task: &Task| task.leaves_bytes_out || !task.is_proved();
+        let takes =
+            self.takes_where(|it| !it.is_left_as_stored && !it.files.is_empty() && lacks(it));
+        let added = self.copy_again_as(&takes, Form::Stored)?;
+        let Outcome { tasks, left_out, noted_as_stored, .. } = &mut self.outcome;
+        for (take, stored) in takes.into_iter().zip(tasks.split_off(added.start)) {
+            for place in (0..self.folders.len()).filter(|&place| stored.is_proved_in(place)) {
+                if has_what_was_given(&self.folders[place], place, &stored) {
+                    noted_as_stored.insert((take, place));
                 }
-            };
-            let (sender, loads) = sync_channel::<Load>(0);
-            let keep = move || -> Vec<_> {
-                loads.into_iter().flat_map(|load| keeper.receive(load, progress)).collect()
-            };
-            let thread = thread::Builder::new().spawn_scoped(scope, keep);
-            keepers.push((place, thread.map_err(|error| Error::io("start a thread", error))?));
-            routes.push(Route::Open(depot, sender));
-        }
-        let mut courier = Courier::new(routes, options, progress);
-        let read = errands.iter().try_for_each(|errand| courier.run(errand, reports));
-        progress.begin("proving the copies", None);
-        courier.finish();
-        for (place, keeper) in keepers {
-            let received = keeper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-            for (object, states) in received {
-                for (file, state) in reports[object].files.iter_mut().zip(states) {
-                    file.note(place, state);
+                for task in [take].into_iter().chain(left_out.get(&take).copied()) {
+                    for file in
+                        tasks[task].files.iter_mut().filter(|it| !it.copies[place].is_proved())
+                    {
+                        let own = stored.files.iter().find(|it| it.stream == file.stream);
+                        file.copies[place] = own.unwrap_or(&stored.files[0]).copies[place].clone();
+                    }
                 }
             }
         }
-        read
-    })
-}
-
-/// The objects that were not written to a folder because a file there looked like them, and is not.
-fn wrong_guesses(reports: &[ObjectReport], goal: Goal) -> Vec<Errand> {
-    if goal == Goal::Check {
-        return Vec::new();
+        Ok(())
     }
-    let lacks = |copy: &CopyState| matches!(copy, CopyState::Missing | CopyState::Changed(_));
-    let is_lacking =
-        |report: &ObjectReport| report.files.iter().flat_map(|it| &it.copies).any(lacks);
-    let lacking = reports.iter().enumerate().filter(|(_, report)| is_lacking(report));
-    lacking.map(|(place, _)| Errand::WriteWhereLacking(place)).collect()
+
+    fn rescue_blocks(&mut self, is_whole_card: bool) -> Result<()> {
+        let Outcome { tasks, listed, with_blocks, .. } = &mut self.outcome;
+        let mut blocks = BTreeSet::new();
+        let mut was_sampled = false;
+        for (number, task) in tasks[..*listed].iter().enumerate() {
+            was_sampled |= task.files.iter().any(|file| file.hash.is_none());
+            let Some(object) = task.object().filter(|it| it.state() != ObjectState::Recording)
+            else {
+                continue;
+            };
+            let own = rescue::blocks_of_object(&object.latest(), task.has_faults());
+            if !own.is_empty() {
+                with_blocks.insert(number);
+                blocks.extend(own);
+            }
+        }
+        if is_whole_card {
+            blocks.extend(rescue::blocks_of_no_object(&self.volume.card));
+        }
+        // A take that was not read may need blocks too, and a part of them is no rescue.
+        let is_only_a_part =
+            was_sampled || (!is_whole_card && self.settings.options.goal == Goal::Check);
+        if !is_only_a_part && !blocks.is_empty() {
+            let added =
+                self.copy([Subject::Blocks(blocks.iter().copied().collect())].into_iter())?;
+            self.outcome.image = Some(added.start);
+        }
+        self.outcome.blocks = blocks;
+        self.outcome.is_whole_card = is_whole_card;
+        Ok(())
+    }
+
+    /// Saves in each folder what it lacks of the notes, or under a check finds what it lacks.
+    fn save_notes(&mut self) {
+        let Outcome { tasks, takes, listed, noted_as_stored, lacks_notes, .. } = &mut self.outcome;
+        let tasks = &tasks[..(*listed).max(*takes)];
+        for (place, folder) in self.folders.iter_mut().enumerate() {
+            if self.settings.options.goal == Goal::Check {
+                let lacks = |(number, task): &(usize, &Task)| {
+                    !noted_as_stored.contains(&(*number, place))
+                        && task.is_proved_in(place)
+                        && !has_what_was_given(folder, place, task)
+                };
+                lacks_notes.extend(tasks.iter().enumerate().filter(lacks).map(|it| it.0));
+                continue;
+            }
+            for some in tasks.chunks(MOST_TAKES_IN_A_FILE) {
+                let is_news = |task: &Task| {
+                    let Some((verifier, _)) = &folder.open else { return None };
+                    let saved = saved_take(folder, place, task)?;
+                    // A take that was only sampled has not shown its doubts, so it must not unsay them.
+                    let is_sampled = matches!(task.files[0].copies[place], CopyState::Assumed(_));
+                    if is_sampled && verifier.notes.has_what_was_given(&saved) {
+                        return None;
+                    }
+                    Some((!verifier.notes.has(&saved), saved))
+                };
+                let (news, saved): (Vec<bool>, Vec<SavedTake>) =
+                    some.iter().filter_map(is_news).unzip();
+                if let Some((verifier, _)) = folder.open.as_mut().filter(|_| news.contains(&true)) {
+                    verifier.save_notes(&saved);
+                }
+            }
+        }
+    }
 }
 
-fn close(stations: Vec<Station>, paths: &[&Path], volume: &Volume) -> Vec<FolderReport> {
-    let now =
-        UNIX_EPOCH + Duration::from_secs(volume.card.now().0.clamp(0, 1 << 37).unsigned_abs());
-    let close = |(station, path): (Station, &&Path)| match station {
-        Station::Open(opened) => {
-            // The depot holds the lock until the history is written.
-            let (_depot, keeper) = *opened;
-            keeper.close(path.into(), now)
-        }
-        Station::Closed(_, failure) => FolderReport {
-            path: path.into(),
-            manifest: None,
-            changed: Vec::new(),
-            failures: failure.into_iter().collect(),
-        },
-    };
-    stations.into_iter().zip(paths).map(close).collect()
+fn saved_take(folder: &TargetFolder, place: usize, task: &Task) -> Option<SavedTake> {
+    let (verifier, writer) = folder.open.as_ref()?;
+    let hash_at = |path: &str| Some(verifier.history.record_of(path)?.digest()?.hash);
+    task.saved_in(place, writer.root.path(), &hash_at)
+}
+
+fn has_what_was_given(folder: &TargetFolder, place: usize, task: &Task) -> bool {
+    let both = folder.open.as_ref().zip(saved_take(folder, place, task));
+    both.is_some_and(|((verifier, _), saved)| verifier.notes.has_what_was_given(&saved))
 }

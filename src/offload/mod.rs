@@ -2,7 +2,7 @@
 //!
 //! A file is known by the hash of its content, and nothing that exists is overwritten. Each folder
 //! keeps an ASC MHL history. The history only says where to look: a copy counts once it has been read
-//! from its drive in this run.
+//! from its drive in this run, and a checksum or a second read shows that it has the card's bytes.
 //!
 //! ```no_run
 //! use afsctl::offload::{self, OffloadOptions};
@@ -18,29 +18,41 @@
 //! # }
 //! ```
 
-// The `job` has a `courier` read each object as a `parcel` of files, and pass the bytes through a `tee`
-// to a `depot` in every folder. There the `archive` knows which files could be copies already. On a
-// thread of its own, the folder's `keeper` proves copies by their `digest`, has the `shelf` name new
-// ones, and notes them in the history (`mhl`). Last, `free` decides what may leave the card.
-mod archive;
-mod courier;
-mod depot;
+// The `job` makes a `task` of each take and each `rescue`, and goes over the card in `passes`. In each,
+// the `reader` plans a task's `file_set` (every file has a `source`, and one of the `endings`), writes
+// it through a `tee` to each `target` folder whose `index` shows no copy, and hands it on in a `batch`.
+// On a thread of its own, the folder's `verifier` has `search` find old copies, proves new ones by
+// their `digest` and the `codec_check`, gives them `names`, and records them in the `notes` and the
+// history (`mhl`). Last come the `verdict`, and `free`.
+mod batch;
+mod codec_check;
 mod digest;
+mod endings;
+mod file_set;
 mod free;
+mod index;
 mod job;
-mod keeper;
-mod load;
-mod mhl;
-mod naming;
+pub(crate) mod mhl;
+mod names;
+pub(crate) mod notes;
 mod options;
-mod owners;
-mod parcel;
+mod passes;
 mod paths;
+mod reader;
 mod report;
-mod shelf;
+mod rescue;
+mod search;
+mod source;
+mod target;
+mod task;
 mod tee;
+mod verdict;
+mod verifier;
 
-pub use job::run;
+pub use job::{run, run_named};
 pub use options::{Goal, OffloadOptions, Recognition};
-pub use paths::is_on_the_card;
-pub use report::{CopyState, FileReport, FolderReport, Hindrance, ObjectReport, OffloadReport};
+pub use paths::{UNPROVED_FOLDER, is_on_the_card};
+pub use report::{
+    CopyState, FileReport, FolderReport, Hindrance, ObjectReport, OffloadReport, RescueReport,
+    Risk, SECOND_READ, WAITING_FOR_A_FOLDER,
+};

@@ -13,6 +13,12 @@ pub struct OffloadOptions {
     /// Writes each take as a WAV file, and other streams as they are. A format for headerless samples
     /// spares the objects that are known to be something else.
     pub wav: Option<TakeOptions>,
+    /// With [`Goal::Free`], also removes the doubtful takes whose blocks are rescued in every folder,
+    /// and frees a card that shows a loss once that is rescued.
+    pub force: bool,
+    /// Waits for another offload into the same folder even if the volume was opened with
+    /// [`Options::no_wait`](crate::Options::no_wait).
+    pub wait_for_folders: bool,
 }
 
 /// How far an offload goes.

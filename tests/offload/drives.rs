@@ -39,7 +39,7 @@ fn exfat_gets_every_file_under_a_name_that_it_takes_and_with_its_date() {
     let said = scratch.run("get card.img --all -o drive/got --force").exits(0).stderr;
     assert_eq!(said.matches("cannot keep that name").count(), 5, "{said}");
     let said = scratch.run("offload card.img drive/a").exits(0).stderr;
-    assert_eq!(said.matches("another file has its name").count(), 5, "{said}");
+    assert!(said.contains("5 takes got a free name"), "{said}");
     scratch.ok("offload card.img drive/a --check");
     for folder in ["drive/got", "drive/a"] {
         assert!(

@@ -80,18 +80,19 @@ fn offload_to(
 }
 
 #[test]
-fn the_card_is_read_once_for_all_streams_and_folders() {
+fn bytes_without_a_checksum_are_read_twice_for_all_streams_and_folders_and_then_once() {
     let scratch = Scratch::new();
     scratch.ok("format card.img --size 24M --block-size 512K --plain");
     scratch.write("0", noise(1, 6 << 20));
     scratch.write("1", noise(2, 6 << 20));
     scratch.ok("put card.img --stream 0=0 --stream 1=1");
     scratch.feed("put card.img -", &noise(3, 6 << 20)).exits(0);
-    for folders in [&["a"][..], &["a", "b", "c"]] {
+    for (folders, reads) in [(&["a", "b"][..], 2), (&["a", "b", "c"], 1)] {
         let (volume, reader) = insert(&scratch, 0..0);
         assert!(offload_to(&scratch, &volume, folders, &NoProgress).unwrap().is_safe_to_wipe());
         let bytes_read = reader.bytes_read.load(SeqCst);
-        assert!(bytes_read < (18 << 20) * 9 / 8, "{bytes_read}");
+        let needed = reads * (18 << 20);
+        assert!((needed * 7 / 8..needed * 9 / 8).contains(&bytes_read), "{bytes_read}");
     }
 }
 

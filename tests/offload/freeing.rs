@@ -6,7 +6,7 @@ use afsctl::offload::{self, Goal, Hindrance, OffloadOptions, OffloadReport};
 use afsctl::{Filter, Options, Progress, Volume};
 
 use crate::common::{Scratch, noise};
-use crate::kit::{contents_of, flip, ids, place_of, record, wav};
+use crate::kit::{contents_of, flip, ids, place_of, record, sorted, statuses, takes_in, wav};
 
 #[test]
 fn only_what_was_asked_for_and_is_in_every_folder_leaves_the_card() {
@@ -27,16 +27,20 @@ fn only_what_was_asked_for_and_is_in_every_folder_leaves_the_card() {
 }
 
 #[test]
-fn a_damaged_take_is_copied_and_stays() {
+fn a_damaged_take_is_copied_and_rescued_and_stays_unless_it_is_forced() {
     let scratch = Scratch::with_card("");
     scratch.put("bad.wav", &wav(1), "");
     scratch.put("good.wav", &wav(2), "");
     scratch.put("packed", b"small", "--pack");
     flip(&scratch, "card.img", place_of(&scratch, "bad.wav 100000"));
-    scratch.run("offload card.img a --free").exits(6).says("bad.wav must stay");
+    scratch.run("offload card.img a --free").exits(6).says("bad.wav stays");
     assert_eq!(scratch.names(""), ["bad.wav"]);
     assert_eq!(contents_of(&scratch, "a").len(), 3);
-    scratch.run("offload card.img a --check").exits(6);
+    scratch.run("offload card.img a --check").exits(0);
+    scratch.run("offload card.img b --check").exits(6);
+    scratch.run("offload card.img a --force").exits(2);
+    scratch.run("offload card.img a --free --force").exits(6);
+    assert_eq!(scratch.names(""), [""; 0]);
 }
 
 #[test]
@@ -49,7 +53,7 @@ fn wavpack_that_fails_its_own_checksums_stays() {
     for folder in ["stored", "decoded --wav"] {
         scratch.run(&format!("offload card.img {folder} --free")).exits(6);
         assert_eq!(ids(&scratch, ""), [7]);
-        scratch.run(&format!("offload card.img {folder} --check")).exits(6);
+        scratch.run(&format!("offload card.img {folder} --check")).exits(0);
     }
 }
 
@@ -61,19 +65,25 @@ fn a_wav_file_does_not_stand_for_wavpack_beside_a_correction_without_a_partner()
     scratch.ok("get card.img 1 -o main");
     scratch.ok("get card.img 2 --stream 1 -o correction");
     scratch.ok("put card.img --id 3 --stream 0=main --stream 1=correction");
-    scratch.run("offload card.img decoded --wav --free").exits(6);
-    assert_eq!(ids(&scratch, ""), [3]);
-    scratch.run("offload card.img stored --free").exits(0);
+    scratch.ok("offload card.img decoded --wav --free");
+    assert!(scratch.read("decoded/rescue/stored/3.wv") == scratch.read("main"));
+    assert!(contents_of(&scratch, "decoded").contains(&scratch.read("correction")));
 }
 
 #[test]
-fn a_wav_file_stands_for_a_take_only_if_it_lacks_no_byte() {
+fn what_a_wav_file_leaves_out_is_rescued() {
     let scratch = Scratch::new();
     record(&scratch, &[(7, &noise(1, 1001)), (8, &noise(2, 1000))]);
-    scratch.run("offload card.img a --pcm s24in32le:8000:1 --free").exits(6);
-    assert_eq!(ids(&scratch, ""), [7, 8]);
-    scratch.run("offload card.img a --pcm s16le:8000:1 --free").exits(6).says("1 stored byte");
-    assert_eq!(ids(&scratch, ""), [7]);
+    scratch.ok("offload card.img a --pcm s24in32le:8000:1");
+    assert!(
+        contents_of(&scratch, "a/rescue/stored") == sorted(vec![noise(1, 1001), noise(2, 1000)])
+    );
+    scratch.ok("offload card.img b --pcm s16le:8000:1");
+    assert_eq!(contents_of(&scratch, "b/rescue/stored"), [&noise(1, 1001)[1000..]]);
+    fs::remove_dir_all(scratch.path("b/rescue")).unwrap();
+    scratch.run("offload card.img b --pcm s16le:8000:1 --check").exits(6);
+    scratch.run("offload card.img b --pcm s16le:8000:1 --free").exits(0).says("1 stored byte");
+    assert_eq!((ids(&scratch, "").len(), takes_in(&scratch, "b/rescue/stored").len()), (0, 1));
 }
 
 #[test]
@@ -83,7 +93,7 @@ fn an_interrupted_take_leaves_only_if_nothing_lies_beyond_its_end() {
     let ends = [7, 8].map(|id| place_of(&scratch, &format!("{id} 4999")) + 1);
     ends.iter().for_each(|&end| scratch.patch("card.img", end, &[0; 4]));
     scratch.patch("card.img", ends[0] + 20_000, &noise(3, 5000));
-    scratch.run("offload card.img a").exits(0).says("interrupted");
+    scratch.run("offload card.img a").exits(6).says("8 was interrupted");
     scratch.run("offload card.img a --free").exits(6).says("salvage");
     assert_eq!(ids(&scratch, ""), [7]);
 }
@@ -96,17 +106,24 @@ fn a_take_that_a_damaged_header_has_cut_short_stays() {
         record(&scratch, &[(7, &noise(1, 190_000))]);
         let first = place_of(&scratch, "7 0") / BLOCK;
         scratch.patch("card.img", (first + block) * BLOCK + at, bytes);
-        scratch.run("offload card.img a --free").exits(6).says("must stay");
+        scratch.run("offload card.img a --free").exits(6).says("stays on the card");
         assert_eq!(ids(&scratch, "").len(), 1);
     }
 }
 
 #[test]
-fn the_trash_and_older_versions_stay_and_are_told_of() {
+fn the_trash_and_older_versions_are_rescued_and_stay() {
     let scratch = Scratch::with_card("");
     scratch.put("take.wav", &wav(1), "");
     scratch.put("take.wav", &wav(2), "--replace --keep");
-    assert!(scratch.ok("offload card.img a --free").contains("NOT safe"));
+    scratch.put("day1/bad.wav", &wav(3), "");
+    scratch.ok("rm card.img day1/bad.wav --trash");
+    assert_eq!(statuses(&scratch, "a", 0), ["copied"]);
+    assert!(scratch.read("a/rescue/versions/take@1.wav") == wav(1));
+    assert!(scratch.read("a/rescue/trash/day1/bad.wav") == wav(3));
+    fs::remove_file(scratch.path("a/rescue/trash/day1/bad.wav")).unwrap();
+    scratch.run("offload card.img a --check").exits(3);
+    assert!(scratch.ok("offload card.img a --free").ends_with("is safe to wipe."));
     assert_eq!(scratch.names(""), [""; 0]);
     assert!(scratch.get("take.wav@1") == wav(1));
 }

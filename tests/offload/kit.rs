@@ -38,13 +38,14 @@ pub fn bext() -> Vec<u8> {
     chunk("bext", &[&[0; 320][..], b"2024-05-3110:00:00", &reference, &[0; 256]].concat())
 }
 
-/// The names in a folder, but for its history.
+/// The names in a folder, but for its history and its notes.
 pub fn takes_in(scratch: &Scratch, folder: &str) -> Vec<String> {
-    scratch.list(folder).into_iter().filter(|name| name != "ascmhl").collect()
+    scratch.list(folder).into_iter().filter(|name| name != "ascmhl" && name != ".afsctl").collect()
 }
 
 pub fn contents_of(scratch: &Scratch, folder: &str) -> Vec<Vec<u8>> {
-    let names = takes_in(scratch, folder);
+    let mut names = takes_in(scratch, folder);
+    names.retain(|name| scratch.path(&format!("{folder}/{name}")).is_file());
     sorted(names.iter().map(|name| scratch.read(&format!("{folder}/{name}"))).collect())
 }
 

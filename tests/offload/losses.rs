@@ -30,10 +30,13 @@ fn every_command_tells_of_a_take_behind_a_spoilt_first_sector() {
         scratch.run(line).exits(status).says("written over a take");
     }
     assert!(scratch.run("fsck card.img").exits(4).text().contains("written over"));
-    for flags in ["", "--check", "--free"] {
-        let ran = scratch.run(&format!("offload card.img a {flags}")).exits(6);
-        assert!(ran.says("written over a take").text().contains("NOT safe"));
+    assert!(scratch.run("offload card.img a --check").exits(6).text().contains("NOT safe"));
+    for (flags, status) in [("", 6), ("--check", 0), ("--free", 6)] {
+        let ran = scratch.run(&format!("offload card.img a {flags}")).exits(status);
+        assert!(ran.says("written over a take").text().ends_with("is safe to wipe."));
     }
+    assert!(scratch.read("a/rescue/blocks.img")[BLOCK..] == card[3 * BLOCK..4 * BLOCK]);
+    assert_eq!(scratch.json("salvage a/rescue/blocks.img -o later")[0]["kind"], "overwritten");
     assert!(scratch.read("card.img") == card);
     assert_eq!(scratch.json("salvage card.img -o rescued")[1]["kind"], "overwritten");
 }
@@ -65,7 +68,7 @@ fn a_copy_of_everything_exits_6_after_a_lost_catalog() {
     }
     scratch.run("get card.img --all -o got").exits(6).says("catalog is lost");
     assert!((1..40).contains(&scratch.list("got").len()));
-    assert!(scratch.run("offload card.img a").exits(6).text().contains("NOT safe"));
+    assert!(scratch.run("offload card.img a").exits(6).text().contains("a/rescue/blocks.img"));
     scratch.run("salvage card.img -o rescued").exits(0).says("catalog is lost");
 }
 

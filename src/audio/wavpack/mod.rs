@@ -22,7 +22,7 @@ mod stream;
 mod timeline;
 mod wrapper;
 
-pub use block::{MAGIC, may_start};
+pub use block::{HEADER_BYTES, Header as BlockHeader, MAGIC, may_start};
 pub use decoder::Decoder;
 pub use encoder::{Compression, Encoder, Packet};
 pub use ends::{Role, has_spoilt_start};

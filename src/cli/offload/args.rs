@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use afsctl::extract::NamePattern;
 use afsctl::offload::{self, Goal, OffloadOptions, Recognition};
 use afsctl::{Listing, PcmFormat, TakeOptions, extract};
 
@@ -9,16 +10,17 @@ use crate::cli::arguments::values::parse_tag_pattern;
 
 /// Copies what is new to one or more folders, proves each copy, and can free the card
 ///
-/// A take is known by its content, never by its ID or name, and nothing that exists is overwritten. The
-/// card is read once. Each copy, new or old, is read back from its drive and compared. Each folder
-/// keeps an ASC MHL history in ascmhl/.
+/// A take is known by its content, and nothing that exists is overwritten. A copy counts once it has
+/// been read back from its drive, and a checksum or a second read of the card confirms it. What is in
+/// doubt goes into rescue/, and names and tags are saved too. Each folder keeps an ASC MHL history.
 ///
-/// The status is 1 if a folder failed, 6 if a take is damaged or doubtful, and 7 if one is still being
-/// recorded. With --check it is 3 if a take has no copy, and 6 if a copy has changed.
+/// The status is 1 if a folder failed, 6 if a take is damaged or doubtful, and 7 if the card is still
+/// being written to. With --check and no selection, it is 0 exactly when the card is safe to wipe.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  \
     afsctl offload /dev/sdb /media/work/sound /media/backup/sound\n  \
     afsctl offload /dev/sdb /media/work/sound /media/backup/sound --check\n  \
+    afsctl offload /dev/sdb /media/work/sound --bwf --name 'day2/A/{n}-{id}'\n  \
     afsctl offload /dev/sdb /media/work/sound /media/backup/sound --free")]
 pub struct Args {
     /// An image file or a block device
@@ -38,6 +40,15 @@ pub struct Args {
     /// The format of raw takes, as in s16le:48000:2; it implies --wav
     #[arg(long, value_name = "FORMAT")]
     pub(super) pcm: Option<PcmFormat>,
+    /// Write Broadcast Wave files that carry each take's name and tags; it implies --wav
+    #[arg(long)]
+    pub(super) bwf: bool,
+    /// Name new copies by a pattern, as in day2/A/{n}-{id}
+    ///
+    /// {n} is the take's place in `ls`, from 001. There are also {id}, {name}, {label}, {today}, and
+    /// {KEY} for any tag. Slashes make folders, and the extension is added.
+    #[arg(long, value_name = "PATTERN")]
+    pub(super) name: Option<NamePattern>,
     /// Skip a take if each folder has a file of its size that agrees in a few samples
     ///
     /// That proves nothing, so the card is then not called safe to wipe. New takes are proved as ever.
@@ -51,6 +62,9 @@ pub struct Args {
     /// A take that is damaged or doubtful stays. If a folder fails, every take stays.
     #[arg(long)]
     pub(super) free: bool,
+    /// With --free, also remove the doubtful takes whose blocks are rescued in every folder
+    #[arg(long, requires = "free")]
+    pub(super) force: bool,
 }
 
 impl Args {
@@ -66,9 +80,12 @@ impl Args {
         if self.quick {
             options.recognition = Recognition::Quick;
         }
-        if self.wav || self.pcm.is_some() {
-            options.wav.insert(TakeOptions::default()).pcm = self.pcm;
+        if self.wav || self.bwf || self.pcm.is_some() {
+            let wav = options.wav.insert(TakeOptions::default());
+            wav.pcm = self.pcm;
+            wav.bwf = self.bwf;
         }
+        options.force = self.force;
         options
     }
 

@@ -1,12 +1,14 @@
 //! `afsctl offload`
 
 mod args;
+mod progress;
 mod rows;
 mod verdict;
+mod warnings;
 
 use std::path::Path;
 
-use afsctl::offload::{self, CopyState, Goal, Hindrance, OffloadReport};
+use afsctl::offload::{self, Goal, OffloadReport};
 use afsctl::{Error, Volume};
 use anyhow::Result;
 
@@ -14,28 +16,31 @@ pub use self::args::Args;
 use super::arguments::global::Global;
 use super::arguments::{choice, lookup};
 use super::output::failure::{self, Failure, Outcome, status};
-use super::output::progress::Meter;
 use super::output::{findings, json, signals};
 
 /// A drive that is full fails for every file.
 const MOST_FAILURES_TOLD: usize = 5;
 
 pub fn run(args: &Args, global: &Global) -> Outcome {
-    let options = args.options();
+    let mut options = args.options();
+    options.wait_for_folders = !global.no_wait;
     let volume = match options.goal {
         Goal::Free => open_to_free(&args.image, global)?,
         _ => global.open(&args.image)?,
     };
     let objects = choice::select(&volume, &args.image, &args.only, &args.tags)?;
+    let names = args.name.as_ref().map(|pattern| pattern.names(&volume)).transpose()?;
     signals::watch();
     // Adding up the sizes reads the card.
     let total = global.shows_progress().then(|| args.total_size(&objects, &options));
-    let meter = Meter::of_job(global, "offloading", total);
-    let mut report = offload::run(&volume, &objects, &args.folders, &options, &meter)?;
+    let meter = progress::OffloadMeter::new(global, total);
+    let ran =
+        offload::run_named(&volume, &objects, &args.folders, &options, names.as_ref(), &meter);
     drop(meter);
+    let mut report = ran.map_err(|error| explain(error, args, global))?;
 
     findings::tell_of_blocks_outside(global, &volume);
-    warn(&report, args, global);
+    warnings::tell(&report, args, global);
     let verdict = verdict::Verdict::of(&report, args);
     let failures = take_failures(&mut report);
     for error in failures {
@@ -57,6 +62,23 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     Ok(verdict.status)
 }
 
+/// For a run that ended early.
+fn explain(error: Error, args: &Args, global: &Global) -> anyhow::Error {
+    if matches!(error, Error::Busy) {
+        let failure = Failure::new(status::BUSY, "another offload is using one of the folders");
+        return failure.advise("without `--no-wait`, the two take turns").into();
+    }
+    let unproved = args.folders.iter().map(|folder| folder.join(offload::UNPROVED_FOLDER));
+    for folder in unproved.filter(|folder| folder.is_dir()) {
+        global.warn(&format!(
+            "copies that were read only once wait in {}; the next offload of this card proves and \
+             names them",
+            folder.display()
+        ));
+    }
+    error.into()
+}
+
 /// A left-over partition table is no reason to keep takes on a card. Another file system is.
 fn open_to_free(image: &Path, global: &Global) -> Result<Volume> {
     let volume = match global.open_writable(image, false) {
@@ -70,58 +92,14 @@ fn open_to_free(image: &Path, global: &Global) -> Result<Volume> {
     Err(Failure::new(status::REFUSED, message).advise("offload it without `--free`").into())
 }
 
-fn warn(report: &OffloadReport, args: &Args, global: &Global) {
-    report.omissions.iter().for_each(|omission| findings::tell_omission(global, omission));
-    for offloaded in &report.objects {
-        let title = || lookup::title(&offloaded.object);
-        for file in &offloaded.files {
-            if let Some(trust) = &file.trust {
-                findings::warn(global, &offloaded.object, file.stream, trust);
-            }
-            for (copy, folder) in file.copies.iter().zip(&report.folders) {
-                match copy {
-                    CopyState::Copied(path) if *path != folder.path.join(&file.name) => global
-                        .note(&format!(
-                            "wrote {} as {}: another file has its name, or the drive refuses it",
-                            file.name,
-                            path.display()
-                        )),
-                    CopyState::Present(path)
-                        if offloaded.is_freed
-                            && offloaded.object.name().is_some()
-                            && *path != folder.path.join(&file.name) =>
-                    {
-                        global.note(&format!("{} is kept as {}", file.name, path.display()));
-                    }
-                    CopyState::Missing => {
-                        global.warn(&format!(
-                            "{} has no copy of {}",
-                            folder.path.display(),
-                            file.name
-                        ));
-                    }
-                    _ => {}
-                }
-            }
-        }
-        match offloaded.hindrance {
-            None | Some(Hindrance::OnlySampled) => {}
-            Some(Hindrance::NotCopied | Hindrance::Doubtful) if !args.free => {}
-            Some(reason) => global.warn(&format!("{} must stay on the card: {reason}", title())),
-        }
-    }
-    for path in report.folders.iter().flat_map(|folder| &folder.changed) {
-        global
-            .warn(&format!("{} has changed since it was copied, and was left so", path.display()));
-    }
-}
-
 fn take_failures(report: &mut OffloadReport) -> Vec<anyhow::Error> {
     let mut failures = Vec::new();
     for offloaded in &mut report.objects {
         let cannot = format!("cannot copy {}", lookup::title(&offloaded.object));
         failures.extend(offloaded.failure.take().map(|it| anyhow::Error::from(it).context(cannot)));
     }
+    let of_rescue = report.rescue.failures.drain(..).map(anyhow::Error::from);
+    failures.extend(of_rescue.map(|error| error.context("cannot rescue all that is in doubt")));
     for folder in &mut report.folders {
         let own: Vec<Error> = std::mem::take(&mut folder.failures);
         let untold = own.len().saturating_sub(MOST_FAILURES_TOLD);

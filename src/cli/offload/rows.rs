@@ -15,6 +15,8 @@ pub struct CopyRow<'a> {
     status: &'static str,
     /// Why the object must stay on the card.
     hindrance: Option<&'static str>,
+    /// Whether the folders have all that may be part of it, despite the hindrance.
+    rescued: bool,
     freed: bool,
 }
 
@@ -62,8 +64,10 @@ fn row<'a>(
             Hindrance::OnlySampled => "only-sampled",
             Hindrance::MayHaveMore => "may-have-more",
             Hindrance::WavLacksBytes => "wav-lacks-bytes",
+            Hindrance::NotesNotSaved => "notes-not-saved",
             _ => "doubtful",
         }),
+        rescued: offloaded.is_rescued,
         freed: offloaded.is_freed,
     }
 }

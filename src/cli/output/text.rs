@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::path::Path;
 
+pub use afsctl::size_in_words as size;
+
 /// Whether a character could drive a terminal, or reorder the text around it.
 pub fn is_dangerous(character: char) -> bool {
     character.is_control()
@@ -55,15 +57,6 @@ pub fn quoted(word: &str) -> String {
 
 pub fn quoted_path(path: &Path) -> String {
     quoted(&path.to_string_lossy())
-}
-
-/// `512 B`, `4 MiB`, `5.5 MiB`.
-pub fn size(bytes: u64) -> String {
-    let power = (bytes.max(1).ilog2() / 10).min(4);
-    let unit = 1_u64 << (10 * power);
-    let name = ["B", "KiB", "MiB", "GiB", "TiB"][power as usize];
-    let decimals = usize::from(!bytes.is_multiple_of(unit) && bytes < 100 * unit);
-    format!("{:.decimals$} {name}", bytes as f64 / unit as f64)
 }
 
 /// `1 block`, `2 blocks`.

@@ -49,3 +49,21 @@ pub struct DiskEntry {
     /// Where it or its partitions are mounted.
     pub mounts: Vec<PathBuf>,
 }
+
+/// What keeps the files of a folder.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Backing {
+    /// The same for all folders of one drive, whatever their partitions. `None` for memory.
+    pub drive: Option<String>,
+    pub read_back: ReadBack,
+}
+
+/// What it takes for a read past the page cache to reach the drive.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum ReadBack {
+    Direct,
+    /// The file system reads this device or image through the page cache.
+    ThroughCacheOf(PathBuf),
+    /// A server or another program answers, perhaps from its own memory.
+    Unreachable,
+}

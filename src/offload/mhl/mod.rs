@@ -1,40 +1,130 @@
-//! A folder's ASC MHL history, version 2: a manifest for each generation in `ascmhl/`, and a chain
-//! file that lists the manifests with their C4 IDs.
+//! The ASC MHL histories, version 2, that cover a folder: its own or else one above it, and any
+//! inside it. A file is recorded in the closest.
+//!
+//! `chain` is one history on the drive, `read` and `write` are the text of its files, and `ignore`
+//! is its patterns.
 
+mod chain;
+mod ignore;
 mod read;
 #[cfg(test)]
 mod tests;
 mod write;
 mod xml;
 
-use std::io::{self, ErrorKind, Read, Write};
+use std::collections::HashMap;
+use std::io::ErrorKind;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::SystemTime;
 
-use self::read::{Contents, Generation, Record};
-pub use self::write::{Action, Addition};
+use self::chain::{Chain, HISTORY_FOLDER};
+use self::ignore::IgnorePatterns;
+use self::read::ManifestEntry;
+use self::write::{Action, NewEntry};
+use super::digest::FileDigest;
+use super::paths::{joined, resolved};
 use crate::host::OutputFolder;
-use crate::host::system::Flusher;
-use crate::host::temporary::Temporary;
-use crate::{Error, Result};
+use crate::host::system::Found;
+use crate::{Error, Progress, Result};
 
-const HISTORY_FOLDER: &str = "ascmhl";
-const CHAIN_FILE: &str = "ascmhl_chain.xml";
-/// Where an offload writes files until they are proved.
-pub const WORK_FOLDER: &str = ".afsctl-offload";
-/// What every history ignores, and then our own temporary files.
-const IGNORED: [&str; 4] = [".DS_Store", "ascmhl", "ascmhl/", ".afsctl-*"];
-/// A manifest or chain is read whole, and one of a million files is smaller than this.
-const LARGEST_FILE: u64 = 512 << 20;
+/// A search of a folder stops after this many names that no history lists, a few seconds' work.
+pub const MOST_UNLISTED_NAMES: usize = 200_000;
+
+/// What the histories say of one path.
+#[derive(Debug)]
+pub struct Record {
+    /// From the folder, with `/` between its parts. It is not to be trusted.
+    pub path: Arc<str>,
+    pub size: Option<u64>,
+    /// Bytes, since a `u128` would pad each of many records.
+    xxh128: Option<[u8; 16]>,
+    other_hashes: Box<[(String, String)]>,
+    /// The number of the record that gave this path as its previous one.
+    moved_to: Option<u32>,
+    /// The number of the scope that recorded it last.
+    scope: u32,
+}
+
+impl Record {
+    /// `None` if the history has only other kinds of hash for it.
+    pub fn digest(&self) -> Option<FileDigest> {
+        Some(FileDigest { size: self.size?, hash: u128::from_be_bytes(self.xxh128?) })
+    }
+
+    /// The first hash of each kind, as the algorithm's element name and the hash's text.
+    pub fn hashes(&self) -> impl Iterator<Item = (&str, String)> {
+        let own = self.xxh128.map(|it| ("xxh128", format!("{:032x}", u128::from_be_bytes(it))));
+        let others = self.other_hashes.iter().map(|(kind, text)| (kind.as_str(), text.clone()));
+        own.into_iter().chain(others)
+    }
+
+    pub fn is_moved(&self) -> bool {
+        self.moved_to.is_some()
+    }
+}
+
+/// A file to record in a new generation.
+pub struct Addition {
+    pub path: Arc<str>,
+    pub digest: FileDigest,
+    pub modified: Option<SystemTime>,
+    /// Every path that it had before, oldest first.
+    pub previous: Vec<Arc<str>>,
+}
+
+/// One history, and where it lies from the folder. The default is the folder's own.
+#[derive(Default)]
+struct Scope {
+    /// The path from the folder down to an inner history.
+    inside: String,
+    /// The folder of an outer history, and the path from there down to ours.
+    outer: Option<(PathBuf, String)>,
+    ignored: Vec<String>,
+    exists: bool,
+}
+
+impl Scope {
+    /// What this history calls a path of the folder. `None` if it does not cover it.
+    fn name_for(&self, path: &str) -> Option<String> {
+        match &self.outer {
+            Some((_, down)) => Some(joined(down, path)),
+            None if self.inside.is_empty() => Some(path.into()),
+            None => Some(path.strip_prefix(&self.inside)?.strip_prefix('/')?.into()),
+        }
+    }
+
+    /// The reverse of `name_for`.
+    fn path_of(&self, name: &str) -> Option<String> {
+        match &self.outer {
+            Some((_, down)) => Some(name.strip_prefix(down)?.strip_prefix('/')?.into()),
+            None => Some(joined(&self.inside, name)),
+        }
+    }
+
+    fn open(&self, root: &OutputFolder) -> Result<OutputFolder> {
+        match &self.outer {
+            Some((folder, _)) => OutputFolder::open(folder),
+            None => root.enter(&self.inside).map_err(|error| {
+                Error::host("open the folder", &root.path().join(&self.inside), error)
+            }),
+        }
+    }
+}
 
 #[derive(Default)]
 pub struct History {
-    /// What each path held when it was first noted, oldest first.
+    /// Oldest first, with the paths that files have moved away from.
     pub records: Vec<Record>,
-    ignored: Vec<String>,
-    /// The number and the file of each generation.
-    manifests: Vec<(u32, String)>,
-    chain: Vec<Generation>,
+    /// A sentence for each manifest that is missing, or is not as its chain says.
+    pub warnings: Vec<String>,
+    by_path: HashMap<Arc<str>, u32>,
+    /// The numbers of the records that have an xxh128, in the order of it.
+    by_hash: Vec<u32>,
+    /// Each comes after those that lie around it.
+    scopes: Vec<Scope>,
+    /// Moves from a path that no history has listed yet, since inner histories are read last.
+    moves_from_inside: Vec<(String, u32)>,
 }
 
 /// Whether a file or folder of this name would be one of the folder's own to the history.
@@ -52,105 +142,216 @@ pub fn can_write(character: char) -> bool {
 impl History {
     /// Empty for a folder that has none.
     pub fn read(root: &OutputFolder) -> Result<Self> {
-        let cannot =
-            |error| Error::host("read the history", &root.path().join(HISTORY_FOLDER), error);
-        let folder = match root.enter(HISTORY_FOLDER) {
-            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Self::default()),
-            entered => entered.map_err(cannot)?,
-        };
-        let names = folder.directory().list().map_err(cannot)?;
-        let names: Vec<String> = names.into_iter().filter_map(|it| it.into_string().ok()).collect();
-        let mut manifests: Vec<_> =
-            names.iter().filter_map(|name| Some((generation_of(name)?, name.clone()))).collect();
-        manifests.sort();
-
-        let mut contents = Contents::default();
-        for (_, name) in &manifests {
-            parse_file(&folder, name, |text| contents.add_manifest(text))?;
+        let mut history = Self::default();
+        let outer = if has_history(root) { None } else { outer_history(root) };
+        history.add_scope(root, Scope { outer, ..Scope::default() })?;
+        history.add_inner_scopes(root)?;
+        for (previous, number) in std::mem::take(&mut history.moves_from_inside) {
+            if let Some(&earlier) = history.by_path.get(previous.as_str()) {
+                history.records[earlier as usize].moved_to = Some(number);
+            }
         }
-        let mut chain = Vec::new();
-        if names.iter().any(|name| name == CHAIN_FILE) {
-            chain = parse_file(&folder, CHAIN_FILE, read::chain)?;
-        }
-        Ok(Self { records: contents.records, ignored: contents.ignored, manifests, chain })
+        let records = &history.records;
+        let has_hash = |&number: &u32| records[number as usize].xxh128.is_some();
+        history.by_hash = (0..records.len() as u32).filter(has_hash).collect();
+        history.by_hash.sort_by_key(|&number| records[number as usize].xxh128);
+        history.records.shrink_to_fit();
+        Ok(history)
     }
 
-    /// Adds a generation for `entries`, if there are any, and returns its manifest.
-    ///
-    /// The manifest is durable before the chain names it, and one that a crash left out is put in.
+    /// Whether any history covers the folder, or a part of it.
+    pub fn exists(&self) -> bool {
+        self.scopes.iter().any(|scope| scope.exists)
+    }
+
+    /// The files that should be in the folder.
+    pub fn files(&self) -> impl Iterator<Item = &Record> {
+        self.records.iter().filter(|record| !record.is_moved())
+    }
+
+    pub fn record_of(&self, path: &str) -> Option<&Record> {
+        Some(&self.records[*self.by_path.get(path)? as usize])
+    }
+
+    /// The records with this content, oldest first.
+    pub fn records_with(&self, digest: FileDigest) -> impl DoubleEndedIterator<Item = &Record> {
+        let hash = Some(digest.hash.to_be_bytes());
+        let record = |number: &u32| &self.records[*number as usize];
+        let start = self.by_hash.partition_point(|it| record(it).xxh128 < hash);
+        let end = self.by_hash.partition_point(|it| record(it).xxh128 <= hash);
+        self.by_hash[start..end].iter().map(record).filter(move |it| it.size == Some(digest.size))
+    }
+
+    /// Whether the closest history lists a file at this path.
+    pub fn lists(&self, path: &str) -> bool {
+        let is_current = |it: &Record| !it.is_moved() && it.scope as usize == self.closest(&[path]);
+        self.record_of(path).is_some_and(is_current)
+    }
+
+    /// Every path that the file of a record has had, oldest first.
+    pub fn paths_leading_to(&self, last: &Record) -> Vec<Arc<str>> {
+        let Some(digest) = last.digest() else { return vec![last.path.clone()] };
+        let leads_there = |first: &&Record| {
+            let next = |it: &&Record| Some(&self.records[it.moved_to? as usize]);
+            // The limit ends a circle of moves, which only a spoilt history has.
+            std::iter::successors(Some(*first), next).take(64).any(|it| it.path == last.path)
+        };
+        self.records_with(digest).filter(leads_there).map(|it| it.path.clone()).collect()
+    }
+
+    /// A warning for each inherited pattern that makes other tools pass over some of `paths`.
+    pub fn hidden_among<'a>(&self, paths: impl Iterator<Item = &'a str>) -> Vec<String> {
+        let patterns: Vec<_> =
+            self.scopes.iter().map(|scope| IgnorePatterns::new(&scope.ignored)).collect();
+        let mut hidden: Vec<(&str, &str, usize)> = Vec::new();
+        for path in paths {
+            let mut scopes = self.scopes.iter().zip(&patterns);
+            let pattern = scopes.find_map(|(scope, it)| it.hiding(&scope.name_for(path)?));
+            let Some(pattern) = pattern else { continue };
+            match hidden.iter_mut().find(|(known, ..)| *known == pattern) {
+                Some((_, _, count)) => *count += 1,
+                None => hidden.push((pattern, path, 1)),
+            }
+        }
+        let warning = |(pattern, path, count): (&str, &str, usize)| {
+            let more = if count > 1 { format!(" and {} more", count - 1) } else { String::new() };
+            format!(
+                "its history ignores `{pattern}`, so other tools will not verify {path}{more}; \
+                 `afsctl verify` does"
+            )
+        };
+        hidden.into_iter().map(warning).collect()
+    }
+
+    /// Adds a generation to each history that `additions` concern, and returns the last manifest.
     pub fn extend(
-        &mut self,
+        &self,
         root: &OutputFolder,
-        entries: &[Addition],
+        additions: &[Addition],
         now: SystemTime,
+        progress: &dyn Progress,
     ) -> Result<Option<PathBuf>> {
-        let last_in_chain = self.chain.iter().map(|link| link.number).max().unwrap_or(0);
-        let last = self.manifests.last().map_or(0, |(number, _)| *number).max(last_in_chain);
-        if entries.is_empty() && last == last_in_chain {
-            return Ok(None);
-        }
-        let folder = root.descend(HISTORY_FOLDER)?;
         let mut manifest = None;
-        if !entries.is_empty() {
-            let number = last.saturating_add(1);
-            let name = write::manifest_name(number, root.path(), now);
-            let mut ignored = self.ignored.clone();
-            ignored.extend(
-                IGNORED.map(String::from).into_iter().filter(|it| !self.ignored.contains(it)),
-            );
-            store(&folder, &name, &write::manifest(entries, &ignored, now))?;
-            manifest = Some(folder.path().join(&name));
-            self.manifests.push((number, name));
+        for (number, scope) in self.scopes.iter().enumerate().rev() {
+            let entries = additions.iter().flat_map(|it| self.entries_in(number, it));
+            let mut entries = entries.peekable();
+            if entries.peek().is_some() || (number == 0 && scope.exists) {
+                let folder = scope.open(root)?;
+                let added = Chain::append(&folder, entries, &scope.ignored, now, progress)?;
+                manifest = added.or(manifest);
+            }
         }
-        for (number, name) in self.manifests.iter().filter(|(number, _)| *number > last_in_chain) {
-            let id = parse_file(&folder, name, |text| Ok(write::c4_id(text.as_bytes())))?;
-            self.chain.push(Generation { number: *number, manifest: name.clone(), id });
-        }
-        store(&folder, CHAIN_FILE, &write::chain(&self.chain))?;
-        root.directory()
-            .flush()
-            .map_err(|error| Error::host("flush the folder", root.path(), error))?;
         Ok(manifest)
     }
-}
 
-/// 7 for `0007_day1_2026-05-04_100000Z.mhl`.
-fn generation_of(name: &str) -> Option<u32> {
-    let digits = name.strip_suffix(".mhl")?.split('_').next()?;
-    if digits.len() < 4 || !digits.bytes().all(|it| it.is_ascii_digit()) {
-        return None;
+    /// What one scope records of an addition. A move is recorded where both of its paths are
+    /// covered, and once for each earlier path, since `ascmhl` follows only one step.
+    fn entries_in(&self, scope: usize, addition: &Addition) -> Vec<NewEntry> {
+        let Addition { path, digest, modified, previous } = addition;
+        let Some(name) = self.scopes[scope].name_for(path) else { return Vec::new() };
+        let is_known = self.record_of(path).is_some_and(|it| it.scope as usize == scope);
+        let entry = |previous: Option<String>| NewEntry {
+            path: name.clone(),
+            digest: *digest,
+            modified: *modified,
+            action: if is_known { Action::Verified } else { Action::Original },
+            previous,
+        };
+        let moves = previous.iter().filter(|earlier| self.closest(&[path, earlier]) == scope);
+        let mut entries: Vec<_> = moves.map(|it| entry(self.scopes[scope].name_for(it))).collect();
+        if entries.is_empty() && self.closest(&[path]) == scope {
+            entries.push(entry(None));
+        }
+        entries
     }
-    digits.parse().ok()
+
+    /// The number of the innermost scope that covers all of `paths`.
+    fn closest(&self, paths: &[&str]) -> usize {
+        let covers = |scope: &Scope| paths.iter().all(|path| scope.name_for(path).is_some());
+        self.scopes.iter().skip(1).rposition(covers).map_or(0, |place| place + 1)
+    }
+
+    fn add_scope(&mut self, root: &OutputFolder, mut scope: Scope) -> Result<()> {
+        if let Some(chain) = Chain::open(&scope.open(root)?)? {
+            scope.exists = true;
+            let number = self.scopes.len() as u32;
+            let contents = chain.read(&mut |entry| self.add_entry(&scope, number, entry))?;
+            scope.ignored = contents.ignored;
+            self.warnings.extend(contents.warnings);
+        }
+        self.scopes.push(scope);
+        Ok(())
+    }
+
+    fn add_inner_scopes(&mut self, root: &OutputFolder) -> Result<()> {
+        let mut folders = vec![String::new()];
+        let mut unlisted = 0;
+        while let Some(inside) = folders.pop() {
+            let Ok(folder) = root.enter(&inside) else { continue };
+            if !inside.is_empty() && has_history(&folder) {
+                self.add_scope(root, Scope { inside: inside.clone(), ..Scope::default() })?;
+            }
+            for name in folder.directory().list().unwrap_or_default() {
+                let Some(name) = name.to_str().filter(|it| may_record(it)) else { continue };
+                let path = joined(&inside, name);
+                if self.by_path.contains_key(path.as_str()) {
+                    continue;
+                }
+                unlisted += 1;
+                if unlisted > MOST_UNLISTED_NAMES {
+                    return Ok(());
+                }
+                if folder.directory().look(name.as_ref()) == Some(Found::Folder) {
+                    folders.push(path);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn add_entry(&mut self, scope: &Scope, scope_number: u32, entry: ManifestEntry) {
+        let Some(path) = scope.path_of(&entry.path) else { return };
+        let number = *self.by_path.entry(path.into()).or_insert_with_key(|path| {
+            self.records.push(Record {
+                path: path.clone(),
+                size: None,
+                xxh128: None,
+                other_hashes: Box::default(),
+                moved_to: None,
+                scope: scope_number,
+            });
+            self.records.len() as u32 - 1
+        });
+        let record = &mut self.records[number as usize];
+        record.moved_to = None;
+        record.scope = scope_number;
+        record.size = record.size.or(entry.size);
+        for (kind, text) in entry.hashes {
+            if kind == "xxh128" {
+                let hash = u128::from_str_radix(&text, 16).ok().map(u128::to_be_bytes);
+                record.xxh128 = record.xxh128.or(hash);
+            } else if record.other_hashes.iter().all(|(known, _)| *known != kind) {
+                record.other_hashes = [&*record.other_hashes, &[(kind, text)]].concat().into();
+            }
+        }
+        let Some(previous) = entry.previous.and_then(|name| scope.path_of(&name)) else { return };
+        match self.by_path.get(previous.as_str()) {
+            Some(&earlier) if earlier == number => {}
+            Some(&earlier) => self.records[earlier as usize].moved_to = Some(number),
+            None => self.moves_from_inside.push((previous, number)),
+        }
+    }
 }
 
-fn parse_file<T>(
-    folder: &OutputFolder,
-    name: &str,
-    parse: impl FnOnce(&str) -> io::Result<T>,
-) -> Result<T> {
-    let read = || {
-        let file = folder.directory().open_file(name.as_ref())?;
-        if file.metadata()?.len() > LARGEST_FILE {
-            return Err(ErrorKind::FileTooLarge.into());
-        }
-        parse(&io::read_to_string(file.take(LARGEST_FILE))?)
-    };
-    read().map_err(|error| Error::host("read the history", &folder.path().join(name), error))
+fn has_history(folder: &OutputFolder) -> bool {
+    !folder.enter(HISTORY_FOLDER).is_err_and(|error| error.kind() == ErrorKind::NotFound)
 }
 
-/// Only the chain file is ever replaced, and that in one step.
-fn store(folder: &OutputFolder, name: &str, text: &str) -> Result<()> {
-    let store = || {
-        let (mut temporary, mut file) = Temporary::create(folder)?;
-        file.write_all(text.as_bytes())?;
-        let mut flusher = Flusher::default();
-        flusher.add(file)?;
-        flusher.flush()?;
-        match name {
-            CHAIN_FILE => temporary.rename_over(folder, name.as_ref())?,
-            _ => temporary.rename_new(folder, name.as_ref())?,
-        }
-        folder.directory().flush()
-    };
-    store().map_err(|error| Error::host("write", &folder.path().join(name), error))
+/// The closest folder above `root` that has a history, and the path from there down to `root`.
+fn outer_history(root: &OutputFolder) -> Option<(PathBuf, String)> {
+    let own = resolved(&root.path().join("."));
+    let outer = own.ancestors().skip(1).find(|it| it.join(HISTORY_FOLDER).is_dir())?;
+    let parts =
+        own.strip_prefix(outer).ok()?.iter().map(|it| it.to_str().filter(|it| may_record(it)));
+    Some((outer.into(), parts.collect::<Option<Vec<_>>>()?.join("/")))
 }

@@ -1,16 +1,17 @@
 //! What manifests and the chain file say, whichever tool wrote them.
 
-use std::collections::HashMap;
 use std::io;
 
 use super::xml;
-use crate::offload::digest::FileDigest;
 
-#[derive(Debug, PartialEq)]
-pub struct Record {
+/// One file in a manifest.
+#[derive(Debug, Default, PartialEq)]
+pub struct ManifestEntry {
     pub path: String,
-    /// `None` if the history has only other kinds of hash for it.
-    pub digest: Option<FileDigest>,
+    pub size: Option<u64>,
+    /// Those that did not fail, each as its element's name and its text.
+    pub hashes: Vec<(String, String)>,
+    pub previous: Option<String>,
 }
 
 /// One generation in the chain file.
@@ -21,47 +22,30 @@ pub struct Generation {
     pub id: String,
 }
 
-/// All generations so far.
-#[derive(Default)]
-pub struct Contents {
-    pub records: Vec<Record>,
-    /// The patterns of the latest generation, which the next must carry on.
-    pub ignored: Vec<String>,
-    places: HashMap<String, usize>,
-}
-
-impl Contents {
-    pub fn add_manifest(&mut self, text: &str) -> io::Result<()> {
-        self.ignored.clear();
-        let mut file = None;
-        let mut hash = None;
-        xml::visit(text, "hashlist", |element| match element.place() {
-            ("ignore", "pattern") => self.ignored.push(element.text.into()),
-            ("hash", "path") => {
-                let size = element.attribute("size").and_then(|size| size.parse().ok());
-                file = Some((element.text.to_owned(), size));
+/// Hands over each file of a manifest, and returns its ignore patterns.
+pub fn manifest(text: &str, visit: &mut dyn FnMut(ManifestEntry)) -> io::Result<Vec<String>> {
+    let mut ignored = Vec::new();
+    let mut entry = ManifestEntry::default();
+    xml::visit(text, "hashlist", |element| match element.place() {
+        ("ignore", "pattern") => ignored.push(element.text.into()),
+        ("hash", "path") => {
+            entry.path = element.text.into();
+            entry.size = element.attribute("size").and_then(|size| size.parse().ok());
+        }
+        ("hash", "previousPath") => entry.previous = Some(element.text.into()),
+        ("hash", "metadata") => {}
+        ("hash", kind) if element.attribute("action").as_deref() != Some("failed") => {
+            entry.hashes.push((kind.into(), element.text.trim().into()));
+        }
+        ("hashes", "hash") => {
+            let entry = std::mem::take(&mut entry);
+            if !entry.path.is_empty() {
+                visit(entry);
             }
-            ("hash", "xxh128") if element.attribute("action").as_deref() != Some("failed") => {
-                hash = u128::from_str_radix(element.text.trim(), 16).ok();
-            }
-            ("hashes", "hash") => {
-                let hash = hash.take();
-                if let Some((path, size)) = file.take() {
-                    self.add(path, size.zip(hash).map(|(size, hash)| FileDigest { size, hash }));
-                }
-            }
-            _ => {}
-        })
-    }
-
-    fn add(&mut self, path: String, digest: Option<FileDigest>) {
-        let place = *self.places.entry(path).or_insert_with_key(|path| {
-            self.records.push(Record { path: path.clone(), digest });
-            self.records.len() - 1
-        });
-        let known = &mut self.records[place].digest;
-        *known = known.or(digest);
-    }
+        }
+        _ => {}
+    })?;
+    Ok(ignored)
 }
 
 pub fn chain(text: &str) -> io::Result<Vec<Generation>> {

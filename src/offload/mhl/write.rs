@@ -15,11 +15,12 @@ use crate::offload::digest::FileDigest;
 const DECLARATION: &str = r#"<?xml version="1.0" encoding="UTF-8"?>"#;
 
 /// A file in a new generation.
-pub struct Addition {
+pub struct NewEntry {
     pub path: String,
     pub digest: FileDigest,
     pub modified: Option<SystemTime>,
     pub action: Action,
+    pub previous: Option<String>,
 }
 
 #[derive(Clone, Copy)]
@@ -40,7 +41,7 @@ pub fn manifest_name(number: u32, root: &Path, now: SystemTime) -> String {
     format!("{number:04}_{name}_{time}.mhl")
 }
 
-pub fn manifest(entries: &[Addition], ignored: &[String], now: SystemTime) -> String {
+pub fn manifest(entries: &[NewEntry], ignored: &[String], now: SystemTime) -> String {
     let now = date(now).unwrap_or_default();
     let host = escape(system::host_name().replace(char::is_control, "")).into_owned();
     let version = env!("CARGO_PKG_VERSION");
@@ -67,7 +68,7 @@ pub fn manifest(entries: &[Addition], ignored: &[String], now: SystemTime) -> St
     )
 }
 
-fn hash(entry: &Addition, now: &str) -> String {
+fn hash(entry: &NewEntry, now: &str) -> String {
     let FileDigest { size, hash } = entry.digest;
     let path = escape(&entry.path);
     let modified = entry.modified.and_then(date);
@@ -77,11 +78,14 @@ fn hash(entry: &Addition, now: &str) -> String {
         Action::Original => "original",
         Action::Verified => "verified",
     };
+    let previous = entry.previous.as_ref().map(escape);
+    let previous = previous.map(|it| format!("      <previousPath>{it}</previousPath>\n"));
+    let previous = previous.unwrap_or_default();
     format!(
         r#"    <hash>
       <path size="{size}"{modified}>{path}</path>
       <xxh128 action="{action}" hashdate="{now}">{hash:032x}</xxh128>
-    </hash>
+{previous}    </hash>
 "#
     )
 }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::sysfs::{self, Described, number_text};
 use crate::device::os::unix::file::FileId;
-use crate::device::os::values::DiskEntry;
+use crate::device::os::values::{Backing, DiskEntry, ReadBack};
 
 /// A line of `/proc/self/mountinfo`.
 struct Mount {
@@ -108,6 +108,38 @@ pub fn lies_on(medium: &Path, folder: &Path) -> bool {
     let device = number_text(found.dev());
     faces.contains(&FileId::Disk(found.dev()))
         || Mount::all().iter().any(|mount| mount.device == device && is_a_face(&mount.source))
+}
+
+pub fn backing_of(folder: &Path) -> Backing {
+    backing_in(&Mount::all(), &fs::canonicalize(folder).unwrap_or(folder.into()))
+}
+
+fn backing_in(mounts: &[Mount], folder: &Path) -> Backing {
+    // Of two mounts at one place, the later hides the earlier.
+    let around = mounts.iter().filter(|mount| folder.starts_with(&mount.folder));
+    let Some(mount) = around.max_by_key(|mount| mount.folder.as_os_str().len()) else {
+        return Backing { drive: Some(String::new()), read_back: ReadBack::Direct };
+    };
+    let is_network =
+        ["nfs", "cifs", "smb", "9p", "ceph"].iter().any(|it| mount.kind.starts_with(it));
+    let is_fuse = mount.kind.starts_with("fuse");
+    let device = Described::at(&mount.source);
+    let read_back =
+        if is_fuse && (device.is_some() || mount.source.is_absolute() && mount.source.is_file()) {
+            ReadBack::ThroughCacheOf(mount.source.clone())
+        } else if is_fuse || is_network {
+            ReadBack::Unreachable
+        } else {
+            ReadBack::Direct
+        };
+    let drive = match device {
+        _ if matches!(&*mount.kind, "tmpfs" | "ramfs" | "devtmpfs") => None,
+        Some(device) => Some(device.physical_disk().path().display().to_string()),
+        None => Some(mount.device.clone()),
+    };
+    let is_a_ram_disk =
+        |disk: &String| disk.starts_with("/dev/zram") || disk.starts_with("/dev/ram");
+    Backing { drive: drive.filter(|disk| !is_a_ram_disk(disk)), read_back }
 }
 
 #[cfg(test)]

@@ -79,6 +79,15 @@ impl Described {
         Some(Self(self.0.parent()?.into()))
     }
 
+    /// The whole disk that this lies on, through any encryption or logical volume. Of several, the
+    /// first.
+    pub fn physical_disk(self) -> Self {
+        match Self::all_in(&self.0.join("slaves")).into_iter().min_by_key(Self::path) {
+            Some(below) => below.physical_disk(),
+            None => self.disk().unwrap_or(self),
+        }
+    }
+
     /// The image that a loop device shows.
     pub fn backing_file(&self) -> Option<PathBuf> {
         let text = fs::read_to_string(self.0.join("loop/backing_file")).ok()?;

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use crate::device::os::diskutil::{self, DiskName};
-use crate::device::os::values::DiskEntry;
+use crate::device::os::values::{Backing, DiskEntry, ReadBack};
 
 pub fn disks() -> Vec<DiskEntry> {
     let Ok(info) = Command::new("/usr/sbin/diskutil").args(["info", "-all"]).output() else {
@@ -45,6 +45,16 @@ pub fn lies_on(medium: &Path, folder: &Path) -> bool {
     rustix::fs::statfs(folder).is_ok_and(|mount| is_from(&mount.f_mntfromname, number))
 }
 
+pub fn backing_of(folder: &Path) -> Backing {
+    let mount = rustix::fs::statfs(folder).ok();
+    let source = mount.map(|it| text_of(&it.f_mntfromname)).unwrap_or_default();
+    match DiskName::parse(&source) {
+        Some(disk) => Backing { drive: Some(disk.number.to_string()), read_back: ReadBack::Direct },
+        None if source == "tmpfs" => Backing { drive: None, read_back: ReadBack::Direct },
+        None => Backing { drive: Some(source), read_back: ReadBack::Unreachable },
+    }
+}
+
 pub fn is_mounted(disk: &Path) -> bool {
     let Some(number) = number_of(disk) else { return false };
     mounts().iter().any(|mount| is_from(&mount.f_mntfromname, number))
@@ -64,9 +74,11 @@ fn mounts() -> Vec<libc::statfs> {
 }
 
 fn is_from(source: &[c_char], disk: u32) -> bool {
-    let source: String =
-        source.iter().take_while(|&&it| it != 0).map(|&it| char::from(it as u8)).collect();
-    DiskName::parse(&source).is_some_and(|name| name.number == disk)
+    DiskName::parse(&text_of(source)).is_some_and(|name| name.number == disk)
+}
+
+fn text_of(source: &[c_char]) -> String {
+    source.iter().take_while(|&&it| it != 0).map(|&it| char::from(it as u8)).collect()
 }
 
 fn number_of(path: &Path) -> Option<u32> {

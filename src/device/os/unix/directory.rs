@@ -128,12 +128,13 @@ impl Directory {
     }
 
     /// Keeps others who ask away for as long as the file is open. `None` if one of them has it.
+    /// It fails where the file system has no such locks.
     pub fn try_lock(&self) -> io::Result<Option<File>> {
         let folder = self.reopen()?;
         match folder.try_lock() {
             Err(fs::TryLockError::WouldBlock) => Ok(None),
-            // A file system without locks can still take copies.
-            _ => Ok(Some(folder)),
+            Err(fs::TryLockError::Error(error)) => Err(error),
+            Ok(()) => Ok(Some(folder)),
         }
     }
 

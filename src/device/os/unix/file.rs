@@ -18,6 +18,14 @@ pub enum FileId {
 }
 
 impl FileId {
+    /// A number that all files of one mounted file system share.
+    pub fn file_system(self) -> Option<u64> {
+        match self {
+            Self::File { file_system, .. } => Some(file_system),
+            Self::Disk(_) | Self::OtherDevice(_) => None,
+        }
+    }
+
     pub fn at(path: &Path) -> io::Result<Self> {
         fs::metadata(path).map(|found| Self::from_metadata(&found))
     }

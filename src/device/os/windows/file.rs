@@ -30,6 +30,14 @@ pub enum FileId {
 }
 
 impl FileId {
+    /// A number that all files of one mounted file system share.
+    pub fn file_system(self) -> Option<u64> {
+        match self {
+            Self::File { volume, .. } => Some(volume.into()),
+            Self::Disk(_) => None,
+        }
+    }
+
     pub fn at(path: &Path) -> io::Result<Self> {
         let file = open_to_ask(path)?;
         if names_a_disk(path) {

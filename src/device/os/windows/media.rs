@@ -14,7 +14,7 @@ use windows_sys::Win32::System::Ioctl::{
 };
 
 use super::call::{control, device_number, names_a_disk, open_to_ask};
-use crate::device::os::values::DiskEntry;
+use crate::device::os::values::{Backing, DiskEntry, ReadBack};
 
 /// Disks are numbered from 0, and one that is unplugged leaves a gap.
 const MAX_DISKS: u32 = 64;
@@ -63,6 +63,19 @@ pub fn lies_on(medium: &Path, folder: &Path) -> bool {
     let Some(Component::Prefix(prefix)) = folder.components().next() else { return false };
     let Prefix::VerbatimDisk(letter) = prefix.kind() else { return false };
     disk_of_letter(letter.into()) == Some(medium.DeviceNumber)
+}
+
+pub fn backing_of(folder: &Path) -> Backing {
+    let folder = fs::canonicalize(folder).unwrap_or(folder.into());
+    let root = folder.components().next();
+    let name = root.map(|it| it.as_os_str().to_string_lossy().into_owned()).unwrap_or_default();
+    if let Some(Component::Prefix(prefix)) = root
+        && let Prefix::VerbatimDisk(letter) = prefix.kind()
+    {
+        let disk = disk_of_letter(letter.into()).map_or(name, |number| number.to_string());
+        return Backing { drive: Some(disk), read_back: ReadBack::Direct };
+    }
+    Backing { drive: Some(name), read_back: ReadBack::Unreachable }
 }
 
 fn path_of(disk: u32) -> PathBuf {

@@ -1,5 +1,6 @@
 //! What an object's files are called: a stem that they share, and a true ending for each.
 
+use super::paths::stem_of;
 use crate::extract::content::extension_of;
 use crate::extract::naming::says_wav;
 use crate::host::names::{split_extension, split_folder};
@@ -15,6 +16,8 @@ pub enum Holding {
     WavPack,
     Correction,
     Samples,
+    /// The last bytes of a stream, which are less than a frame.
+    Tail,
     Other,
 }
 
@@ -29,6 +32,15 @@ impl Holding {
             Some(_) => Self::WavPack,
         }
     }
+}
+
+/// Whether a path ends as the files of takes do.
+pub fn is_a_takes_file(path: &str) -> bool {
+    let extension = split_extension(split_folder(path).1).1;
+    let is_a_side_stream = stem_of(path).len() + extension.len() < path.len();
+    is_a_side_stream
+        || says_wav(extension)
+        || [".wv", ".wvc", ".pcm", ".bin"].iter().any(|it| extension.eq_ignore_ascii_case(it))
 }
 
 pub struct Naming {
@@ -75,6 +87,7 @@ impl Naming {
                 own.into()
             }
             Holding::Samples => ".pcm".into(),
+            Holding::Tail => ".tail".into(),
             Holding::Other if is_main && self.is_from_the_catalog => own.into(),
             Holding::Other => format!(".{}", extension_of(object, stream).unwrap_or("bin")),
         };
