@@ -26,7 +26,7 @@
 // history (`mhl`). Last come the `verdict`, and `free`.
 mod batch;
 mod codec_check;
-mod digest;
+pub(crate) mod digest;
 mod endings;
 mod file_set;
 mod free;

@@ -117,7 +117,10 @@ impl NameAllocator {
 
     /// Has the files that share a stem with this one on the card follow it to `path`.
     pub fn note_kept_name(&mut self, stem: &str, path: &str) {
-        if let Some(mark) = stem_of(path).strip_prefix(stem).filter(|_| is_a_takes_file(path)) {
+        if let Some(mark) = stem_of(path).strip_prefix(stem)
+            && is_a_takes_file(path)
+            && (mark.is_empty() || mark.starts_with('-') && !mark.contains('/'))
+        {
             self.marks.entry(hash_of(stem)).or_insert_with(|| mark.into());
         }
     }

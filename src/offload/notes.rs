@@ -50,6 +50,8 @@ pub struct SavedTake {
     pub audio: Option<SavedAudio>,
     /// A sentence for each doubt and each damage, with its time where that is known.
     pub doubts: Vec<String>,
+    /// Whether any of those is a fault, and no mere remark such as a flat battery.
+    pub is_suspect: bool,
     pub files: Vec<SavedFile>,
     /// The same for a take's WAV and its stored bytes, which may therefore share a stem.
     pub fingerprint: String,

@@ -260,6 +260,7 @@ impl Task {
                 codec: take.codec.to_string(),
             }),
             doubts: self.doubts(),
+            is_suspect: self.files.iter().flat_map(|it| &it.trust).any(|it| !it.is_right()),
             fingerprint: fingerprint_text(fingerprint_of(&object)),
         })
     }
