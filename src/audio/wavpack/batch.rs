@@ -2,16 +2,22 @@
 
 use std::ops::Range;
 
-use super::codec::BlockDecoder;
+use super::codec::LANES;
 use super::samples;
 use super::span::{Shape, Span};
 use crate::audio::{Damage, Loss};
+
+/// With this many bytes, stored or decoded, starting a thread costs about 1% of the decoding.
+const ENOUGH_BYTES: u64 = 1 << 20;
+/// Room for a block in every lane, of the 75,000 samples of 16 bits that `wavpack` puts in one at most.
+pub const MOST_BYTES: u64 = 2400 << 10;
 
 pub struct Batch {
     shape: Shape,
     frames: Range<u64>,
     /// Each with its correction.
     spans: Vec<(Span, Option<Span>)>,
+    blocks: usize,
     stored_bytes: u64,
     damage: Vec<Damage>,
 }
@@ -27,15 +33,24 @@ pub struct Decoded {
 
 impl Batch {
     pub fn new(shape: Shape, start: u64) -> Self {
-        Self { shape, frames: start..start, spans: Vec::new(), stored_bytes: 0, damage: Vec::new() }
+        Self {
+            shape,
+            frames: start..start,
+            spans: Vec::new(),
+            blocks: 0,
+            stored_bytes: 0,
+            damage: Vec::new(),
+        }
     }
 
     pub fn end(&self) -> u64 {
         self.frames.end
     }
 
-    pub fn stored_bytes(&self) -> u64 {
-        self.stored_bytes
+    /// Blocks are decoded [`LANES`] at a time, so a batch ends on a multiple of that if it can.
+    pub fn is_full(&self) -> bool {
+        let bytes = self.stored_bytes.max(self.offset_of(self.frames.end) as u64);
+        bytes >= MOST_BYTES || (bytes >= ENOUGH_BYTES && self.blocks.is_multiple_of(LANES))
     }
 
     /// The memory that it needs until its samples have been read.
@@ -48,6 +63,7 @@ impl Batch {
         self.frames.end = span.frames().end;
         let stored = correction.iter().chain([&span]).map(|it| it.bytes.len() as u64);
         self.stored_bytes += stored.sum::<u64>();
+        self.blocks += span.blocks().count();
         self.spans.push((span, correction));
     }
 
@@ -70,14 +86,11 @@ impl Batch {
 
     pub fn decode(mut self) -> Decoded {
         let mut bytes = vec![self.shape.format().silence(); self.offset_of(self.frames.end)];
-        let decoder = &mut BlockDecoder::default();
-        for (span, correction) in std::mem::take(&mut self.spans) {
-            let frames = span.frames();
-            let place = self.offset_of(frames.start)..self.offset_of(frames.end);
-            if let Some(loss) =
-                samples::decode(&span, decoder, &self.shape, correction.as_ref(), &mut bytes[place])
-            {
-                self.note(frames, loss);
+        let spans = std::mem::take(&mut self.spans);
+        let losses = samples::decode(&spans, &self.shape, self.frames.start, &mut bytes);
+        for ((span, _), loss) in spans.iter().zip(losses) {
+            if let Some(loss) = loss {
+                self.note(span.frames(), loss);
             }
         }
         Decoded { frames: self.frames, bytes, damage: self.damage }

@@ -3,16 +3,13 @@
 use std::collections::VecDeque;
 use std::io::{self, Read, Seek};
 
-use super::batch::Batch;
-use super::block::MAX_FRAMES;
+use super::batch::{Batch, MOST_BYTES};
 use super::pair::Pair;
 use super::span::Span;
 use super::stream::Stream;
 use super::timeline::{Walk, approach};
 use crate::audio::Loss;
 
-/// A batch ends once it stands for this many decoded bytes, or holds as many stored ones.
-const BATCH_BYTES: u64 = 256 << 10;
 /// A correction is looked for among this many, so that one with a wrong number blocks no other.
 const CANDIDATES: usize = 3;
 
@@ -67,13 +64,13 @@ impl Feed {
         pair: &mut Pair<R>,
         until: u64,
     ) -> io::Result<Batch> {
-        let most_frames = (BATCH_BYTES / pair.format().frame_bytes()).clamp(1, MAX_FRAMES.into());
+        let most_frames = (MOST_BYTES / pair.format().frame_bytes()).max(1);
         let until = until.min(self.frame + most_frames);
         let mut batch = Batch::new(pair.shape, self.frame);
         if self.frame == pair.frames.start && pair.lacks.start {
             batch.note_missing(pair.frames.start);
         }
-        while self.frame < until && batch.stored_bytes() < BATCH_BYTES {
+        while self.frame < until && !batch.is_full() {
             match self.waiting.take_if(|span| span.frames().start <= self.frame) {
                 Some(span) => self.deal(pair, span, &mut batch)?,
                 None => {

@@ -3,63 +3,86 @@
 use std::ops::Range;
 
 use super::block::Block;
-use super::codec::BlockDecoder;
+use super::codec::{BlockVerdict, CodedBlock, decode_all};
 use super::span::{Shape, Span};
 use crate::audio::{Loss, PcmFormat};
 
-/// Decodes `span` into `frames`, which are silent and as long as it is. `Lossy` means that
-/// `correction` did not hold.
+/// Where the samples of a block go.
+struct BlockPlace {
+    /// The index of its span.
+    span: usize,
+    /// Counted from the first that is being decoded.
+    frames: Range<usize>,
+    channels: Range<usize>,
+}
+
+/// Decodes `spans`, each with its correction, into the silent `bytes` that begin at frame `start`.
+/// Returns what each has lost. `Lossy` means that its correction did not hold.
 pub fn decode(
-    span: &Span,
-    decoder: &mut BlockDecoder,
+    spans: &[(Span, Option<Span>)],
     shape: &Shape,
-    correction: Option<&Span>,
-    frames: &mut [u8],
-) -> Option<Loss> {
-    if span.channels() != shape.channels {
-        return Some(Loss::Silence);
-    }
-    let mut partners = correction.into_iter().flat_map(Span::blocks);
-    let mut worst = None;
-    let mut channel = 0;
-    for block in span.blocks() {
-        let partner = partners.next();
-        if correction.is_some() && partner.is_none() {
-            worst = worst.max(Some(Loss::Lossy));
+    start: u64,
+    bytes: &mut [u8],
+) -> Vec<Option<Loss>> {
+    let mut losses = vec![None; spans.len()];
+    let mut note = |span: usize, loss| losses[span] = losses[span].max(Some(loss));
+    let (mut blocks, mut places) = (Vec::new(), Vec::new());
+    for (index, (span, correction)) in spans.iter().enumerate() {
+        if span.channels() != shape.channels {
+            note(index, Loss::Silence);
+            continue;
         }
-        let channels = channel..channel + block.header.channels();
-        channel = channels.end;
-        let keep = |samples: &[i32]| store(samples, &shape.format(), channels, frames);
-        worst = worst.max(decode_block(decoder, shape, &block, partner, keep));
+        let frames = (span.frames().start - start) as usize..(span.frames().end - start) as usize;
+        let mut partners = correction.iter().flat_map(Span::blocks);
+        let mut channels = 0..0;
+        for block in span.blocks() {
+            channels = channels.end..channels.end + block.header.channels();
+            let partner = partners.next().filter(|it: &Block| !it.fails_checksum());
+            if correction.is_some() && partner.is_none() {
+                note(index, Loss::Lossy);
+            }
+            if shape.admits(&block) {
+                blocks.push(CodedBlock { block, correction: partner });
+                let (frames, channels) = (frames.clone(), channels.clone());
+                places.push(BlockPlace { span: index, frames, channels });
+            } else {
+                note(index, Loss::Silence);
+            }
+        }
     }
-    worst
+
+    let format = shape.format();
+    let frame_bytes = format.frame_bytes() as usize;
+    // A block that fails with its correction has a second turn without.
+    while !blocks.is_empty() {
+        let verdicts = decode_all(&blocks, &mut |index, frame, samples| {
+            let BlockPlace { frames, channels, .. } = &places[index];
+            store(samples, &format, channels, &mut bytes[(frames.start + frame) * frame_bytes..]);
+        });
+        let tried = std::mem::take(&mut blocks).into_iter().zip(std::mem::take(&mut places));
+        for ((coded, place), verdict) in tried.zip(verdicts) {
+            match verdict {
+                BlockVerdict::Sound => {}
+                BlockVerdict::LacksLowBits => note(place.span, Loss::Lossy),
+                BlockVerdict::Failed if coded.correction.is_some() => {
+                    note(place.span, Loss::Lossy);
+                    blocks.push(CodedBlock { correction: None, ..coded });
+                    places.push(place);
+                }
+                BlockVerdict::Failed => {
+                    note(place.span, Loss::Silence);
+                    let silence = vec![0; place.frames.len() * place.channels.len()];
+                    let frames = &mut bytes[place.frames.start * frame_bytes..];
+                    store(&silence, &format, &place.channels, frames);
+                }
+            }
+        }
+    }
+    losses
 }
 
-/// Hands the best samples that can be had to `keep`.
-fn decode_block(
-    decoder: &mut BlockDecoder,
-    shape: &Shape,
-    block: &Block,
-    partner: Option<Block>,
-    keep: impl FnOnce(&[i32]),
-) -> Option<Loss> {
-    if !shape.admits(block) {
-        return Some(Loss::Silence);
-    }
-    if let Some(partner) = &partner
-        && !partner.fails_checksum()
-        && let Some(samples) = decoder.decode(block, Some(partner))
-    {
-        keep(samples.values);
-        return samples.lack_low_bits.then_some(Loss::Lossy);
-    }
-    let Some(samples) = decoder.decode(block, None) else { return Some(Loss::Silence) };
-    keep(samples.values);
-    (partner.is_some() || samples.lack_low_bits).then_some(Loss::Lossy)
-}
-
-/// Puts the samples of one block into their `channels` of `frames`.
-fn store(samples: &[i32], format: &PcmFormat, channels: Range<usize>, frames: &mut [u8]) {
+/// Puts the samples of one block into their `channels` of the first `frames`.
+fn store(samples: &[i32], format: &PcmFormat, channels: &Range<usize>, frames: &mut [u8]) {
     match format.encoding.bytes() {
         1 => store_as(samples, format, channels, frames, |[a, ..]| [a ^ 0x80]),
         2 => store_as(samples, format, channels, frames, |[a, b, ..]| [a, b]),
@@ -71,7 +94,7 @@ fn store(samples: &[i32], format: &PcmFormat, channels: Range<usize>, frames: &m
 fn store_as<const WIDTH: usize>(
     samples: &[i32],
     format: &PcmFormat,
-    channels: Range<usize>,
+    channels: &Range<usize>,
     frames: &mut [u8],
     narrow: impl Fn([u8; 4]) -> [u8; WIDTH],
 ) {

@@ -1,218 +1,172 @@
-//! One block, with its correction if it has one, through every stage.
+//! Deals blocks out to lanes, and gives each lane the next block as soon as its own has ended.
 
-use super::entropy::ResidualReader;
-use super::logarithm::signed_of;
-use super::low_bits::{Extension, FloatLayout, IntegerLayout};
-use super::predict::{HISTORY_FRAMES, Predictor};
-use super::shaping::NoiseShaper;
-use super::tolerance::Tolerance;
-use crate::audio::wavpack::block::{Block, MAX_FRAMES, flag, id};
+use fearless_simd::Level;
 
-/// The version whose hybrid blocks keep the shaper's feedback before the predictor's history.
-const FIRST_VERSION: u16 = 0x402;
+use super::bodies::Bodies;
+use super::lanes::{Lanes, STRIP_FRAMES};
+use super::low_bits::LowBits;
+#[cfg(optimised)]
+use super::vector::sixteen_lanes;
+use super::vector::{Register, Vector};
+use crate::audio::wavpack::block::{Block, MAX_FRAMES, flag};
 
-/// Decodes one block after another in the same two buffers.
-#[derive(Default)]
-pub struct BlockDecoder {
-    samples: Vec<i32>,
-    errors: Vec<i32>,
+/// Fewer blocks are decoded one by one, since an idle lane costs as much as a busy one.
+const FEWEST_SIDE_BY_SIDE: usize = 3;
+
+/// A block to decode. The CRC of a `correction` covers the exact samples, so it also shows whether
+/// the two belong together.
+#[derive(Clone, Copy)]
+pub struct CodedBlock<'a> {
+    pub block: Block<'a>,
+    pub correction: Option<Block<'a>>,
 }
 
-/// The samples of a block, which match its CRC.
-pub struct BlockSamples<'a> {
-    /// Channel by channel within each frame. A float comes as its bits.
-    pub values: &'a [i32],
+/// What the samples of a block are worth.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum BlockVerdict {
+    /// They match its CRCs.
+    Sound,
     /// They were to be exact, but the bitstream with their lowest bits is missing.
-    pub lack_low_bits: bool,
+    LacksLowBits,
+    /// The block makes no sense, or fails a CRC.
+    Failed,
 }
 
-/// The bodies of the sub-blocks that decoding needs, by their kind.
-struct Bodies<'a>([Option<&'a [u8]>; 14], Option<&'a [u8]>);
+/// Gets the index of a block, a frame of that block, and the samples from there on, channel by
+/// channel within each frame. A float comes as its bits.
+pub type SampleSink<'a> = dyn FnMut(usize, usize, &[i32]) + 'a;
 
-impl<'a> Bodies<'a> {
-    fn of(block: &Block<'a>, correction: Option<&Block<'a>>) -> Self {
-        let mut bodies = Self([None; 14], None);
-        block.sub_blocks().for_each(|it| bodies.keep(it.id, it.body));
-        if let Some(correction) = correction {
-            let may_correct = [id::SHAPING, id::CORRECTION, id::EXTENSION, id::LIMITED_EXTENSION];
-            let own = correction.sub_blocks().filter(|it| may_correct.contains(&it.id));
-            own.for_each(|it| bodies.keep(it.id, it.body));
-        }
-        bodies
+/// Hands the samples of `blocks` to `sink` before their CRCs are known, and returns their verdicts.
+pub fn decode_all(blocks: &[CodedBlock], sink: &mut SampleSink) -> Vec<BlockVerdict> {
+    if blocks.len() < FEWEST_SIDE_BY_SIDE {
+        return decode_in(0, blocks, sink);
     }
-
-    fn keep(&mut self, id: u8, body: &'a [u8]) {
-        if id == id::LIMITED_EXTENSION {
-            self.1 = Some(body);
-        } else if let Some(slot) = self.0.get_mut(usize::from(id)) {
-            *slot = Some(body);
-        }
-    }
-
-    fn get(&self, id: u8) -> Option<&'a [u8]> {
-        self.0[usize::from(id)]
-    }
-
-    fn or_empty(&self, id: u8) -> &'a [u8] {
-        self.get(id).unwrap_or_default()
+    // Without optimisation, vectors are slower than one lane, and need a megabyte of stack.
+    #[allow(clippy::match_single_binding, reason = "the other arms depend on the target")]
+    match Level::new() {
+        #[cfg(all(optimised, target_arch = "x86_64"))]
+        Level::Avx512(simd) => decode_in(sixteen_lanes(simd), blocks, sink),
+        #[cfg(all(optimised, target_arch = "x86_64"))]
+        Level::Avx2(simd) => decode_in(sixteen_lanes(simd), blocks, sink),
+        #[cfg(all(optimised, target_arch = "aarch64"))]
+        Level::Neon(simd) => decode_in(sixteen_lanes(simd), blocks, sink),
+        // Before AVX2, x86 cannot shift each lane by its own count.
+        _ => decode_in(0, blocks, sink),
     }
 }
 
-impl BlockDecoder {
-    /// `None` if the block makes no sense or fails its CRC. That of a `correction` covers the exact
-    /// samples, so it also shows whether the two belong together.
-    pub fn decode(
-        &mut self,
-        block: &Block,
-        correction: Option<&Block>,
-    ) -> Option<BlockSamples<'_>> {
+/// The same in the lanes of registers such as `zero`.
+fn decode_in<R: Register>(
+    zero: R,
+    blocks: &[CodedBlock],
+    sink: &mut SampleSink,
+) -> Vec<BlockVerdict> {
+    let mut verdicts = vec![BlockVerdict::Failed; blocks.len()];
+    for (is_mono, is_hybrid) in [(false, false), (false, true), (true, false), (true, true)] {
+        let is_of_this_kind = |&index: &usize| {
+            let header = &blocks[index].block.header;
+            header.has(flag::MONO | flag::FALSE_STEREO) == is_mono
+                && header.has(flag::HYBRID) == is_hybrid
+        };
+        let waiting: Vec<usize> = (0..blocks.len()).filter(is_of_this_kind).collect();
+        if waiting.is_empty() {
+            continue;
+        }
+        let decode = if is_mono { decode_alike::<R, 1> } else { decode_alike::<R, 2> };
+        decode(Vector(zero), is_hybrid, blocks, waiting, sink, &mut verdicts);
+    }
+    verdicts
+}
+
+/// The block that a lane is working on.
+struct OpenBlock<'a> {
+    index: usize,
+    frames_done: usize,
+    frames_left: usize,
+    low_bits: LowBits<'a>,
+}
+
+/// Decodes those of `blocks` that are `waiting`, which have `C` coded channels.
+fn decode_alike<R: Register, const C: usize>(
+    zero: Vector<R>,
+    is_hybrid: bool,
+    blocks: &[CodedBlock],
+    waiting: Vec<usize>,
+    sink: &mut SampleSink,
+    verdicts: &mut [BlockVerdict],
+) {
+    let mut waiting = waiting.into_iter();
+    let mut lanes = Lanes::<R, C>::new(zero, is_hybrid);
+    let mut open_next = |lanes: &mut _, lane| {
+        let next = waiting.find_map(|index| OpenBlock::new(lanes, lane, index, &blocks[index]));
+        if next.is_none() {
+            lanes.idle(lane);
+        }
+        next
+    };
+    let mut open: Vec<_> =
+        (0..Vector::<R>::LANES).map(|lane| open_next(&mut lanes, lane)).collect();
+    let mut samples = [0; 2 * STRIP_FRAMES];
+    while let Some(frames) = open.iter().flatten().map(|it| it.frames_left.min(STRIP_FRAMES)).min()
+    {
+        lanes.decode_strip(frames);
+        for (lane, slot) in open.iter_mut().enumerate() {
+            let Some(current) = slot else { continue };
+            let CodedBlock { block, correction } = &blocks[current.index];
+            let samples = &mut samples[..frames * block.header.channels()];
+            lanes.copy_out(lane, &mut samples[..frames * C]);
+            current.low_bits.restore(&mut samples[..frames * C]);
+            if C < block.header.channels() {
+                copy_to_both_channels(samples);
+            }
+            sink(current.index, current.frames_done, samples);
+            current.frames_done += frames;
+            current.frames_left -= frames;
+            if lanes.has_failed(lane) {
+                *slot = open_next(&mut lanes, lane);
+            } else if current.frames_left == 0 {
+                let crc_holds = lanes.crc(lane) == correction.as_ref().unwrap_or(block).crc();
+                verdicts[current.index] = current.verdict(crc_holds);
+                *slot = open_next(&mut lanes, lane);
+            }
+        }
+    }
+}
+
+impl<'a> OpenBlock<'a> {
+    /// Starts `lane` on a block. `None` if it makes no sense.
+    fn new<R: Register, const C: usize>(
+        lanes: &mut Lanes<'a, R, C>,
+        lane: usize,
+        index: usize,
+        CodedBlock { block, correction }: &CodedBlock<'a>,
+    ) -> Option<Self> {
         let header = &block.header;
-        let is_hybrid = header.has(flag::HYBRID);
-        if header.has(flag::DSD)
-            || header.frames > MAX_FRAMES
-            || (correction.is_some() && !is_hybrid)
-        {
+        let (is_hybrid, is_corrected) = (header.has(flag::HYBRID), correction.is_some());
+        if header.has(flag::DSD) || header.frames > MAX_FRAMES || (is_corrected && !is_hybrid) {
             return None;
         }
-        let bodies = Bodies::of(block, correction);
-        let frames = header.frames as usize;
-        let start = 2 * HISTORY_FRAMES;
-        if self.errors.len() < 2 * frames || self.samples.is_empty() {
-            self.samples.resize(start + 2 * frames, 0);
-            self.errors.resize(2 * frames, 0);
-        }
-        let is_stereo = !header.has(flag::MONO | flag::FALSE_STEREO);
-        let (crc, count) = if is_stereo {
-            (self.decode_integers::<2>(block, &bodies, correction.is_some())?, 2 * frames)
+        let bodies = Bodies::of(block, correction.as_ref());
+        let low_bits = LowBits::new(header, &bodies, is_hybrid && !is_corrected)?;
+        lanes.load(lane, block, &bodies, is_corrected)?;
+        Some(Self { index, frames_done: 0, frames_left: header.frames as usize, low_bits })
+    }
+
+    fn verdict(&self, crc_holds: bool) -> BlockVerdict {
+        if !crc_holds || !self.low_bits.crc_holds() {
+            BlockVerdict::Failed
+        } else if self.low_bits.are_missing() {
+            BlockVerdict::LacksLowBits
         } else {
-            (self.decode_integers::<1>(block, &bodies, correction.is_some())?, frames)
-        };
-        if crc != correction.unwrap_or(block).crc() {
-            return None;
+            BlockVerdict::Sound
         }
-
-        let values = &mut self.samples[start..start + frames * header.channels()];
-        let is_lossy = is_hybrid && correction.is_none();
-        let extension = match (bodies.1, bodies.get(id::EXTENSION)) {
-            _ if !header.has(flag::FLOAT | flag::WIDE_INTEGERS) => None,
-            (Some(body), _) => Some(Extension::new(body, true)?),
-            (None, Some(body)) => Some(Extension::new(body, false)?),
-            (None, None) => None,
-        };
-        let mut lack_low_bits = !is_lossy && extension.is_none();
-        if header.has(flag::FLOAT) {
-            let layout = FloatLayout::new(bodies.get(id::FLOAT)?)?;
-            lack_low_bits &= layout.needs_extension();
-            layout.restore(&mut values[..count], extension)?;
-        } else {
-            let layout = IntegerLayout::new(header, bodies.get(id::WIDE_INTEGERS))?;
-            lack_low_bits &= layout.needs_extension();
-            layout.restore(&mut values[..count], extension, is_lossy)?;
-        }
-        if count < values.len() {
-            for frame in (0..frames).rev() {
-                let sample = values[frame];
-                values[2 * frame..2 * frame + 2].fill(sample);
-            }
-        }
-        Some(BlockSamples { values, lack_low_bits })
-    }
-
-    /// Leaves the integers of `C` coded channels in `samples`, and returns their CRC.
-    fn decode_integers<const C: usize>(
-        &mut self,
-        block: &Block,
-        bodies: &Bodies,
-        is_corrected: bool,
-    ) -> Option<u32> {
-        let header = &block.header;
-        let frames = header.frames as usize;
-        let buffer = self.samples[(2 - C) * HISTORY_FRAMES..].as_chunks_mut::<C>().0;
-        let buffer = &mut buffer[..HISTORY_FRAMES + frames];
-        let errors = &mut self.errors.as_chunks_mut::<C>().0[..frames];
-
-        let mut history = bodies.or_empty(id::HISTORY);
-        let mut feedback = [0; C];
-        if block.version() == FIRST_VERSION && header.has(flag::HYBRID) && !history.is_empty() {
-            feedback = history.split_off(..2 * C)?.as_chunks().0.first_chunk()?.map(signed_of);
-        }
-        let predictor =
-            Predictor::new(bodies.or_empty(id::TERMS), bodies.or_empty(id::WEIGHTS), history)?;
-
-        let reader = ResidualReader::new(bodies.get(id::ENTROPY)?, bodies.get(id::SAMPLES)?)?;
-        let residuals = &mut buffer[HISTORY_FRAMES..];
-        if header.has(flag::HYBRID) {
-            let tolerance = Tolerance::new(header, bodies.get(id::PROFILE)?)?;
-            // A correction has no bitstream if its lossy block is exact already.
-            match bodies.get(id::CORRECTION).filter(|_| is_corrected) {
-                Some(bits) => reader.read_hybrid::<true>(tolerance, bits, residuals, errors)?,
-                None => reader.read_hybrid::<false>(tolerance, &[], residuals, errors)?,
-            }
-        } else {
-            reader.read_lossless(residuals)?;
-        }
-
-        let errors_cross = is_corrected && header.has(flag::CROSS);
-        predictor.run(buffer, errors_cross.then_some(&mut *errors));
-        let samples = &mut buffer[HISTORY_FRAMES..];
-        let is_joint = header.has(flag::JOINT);
-        if !is_corrected {
-            return Some(finish(samples, is_joint));
-        }
-        let mut shaper = None;
-        if header.has(flag::SHAPING) {
-            let is_recursive = header.has(flag::NEW_SHAPING);
-            shaper = Some(NoiseShaper::new(bodies.or_empty(id::SHAPING), feedback, is_recursive)?);
-        }
-        Some(finish_corrected(samples, errors, is_joint, shaper))
     }
 }
 
-/// Separates joint channels, and returns the CRC.
-#[inline(never)]
-fn finish<const C: usize>(samples: &mut [[i32; C]], is_joint: bool) -> u32 {
-    samples.iter_mut().fold(u32::MAX, |crc, frame| {
-        *frame = left_and_right(*frame, is_joint);
-        add_to_crc(crc, frame)
-    })
-}
-
-/// The same for lossy samples that their `errors` make exact.
-#[inline(never)]
-fn finish_corrected<const C: usize>(
-    samples: &mut [[i32; C]],
-    errors: &[[i32; C]],
-    is_joint: bool,
-    mut shaper: Option<NoiseShaper<C>>,
-) -> u32 {
-    let mut crc = u32::MAX;
-    for (frame, errors) in samples.iter_mut().zip(errors) {
-        let lossy = left_and_right(*frame, is_joint);
-        let corrected = std::array::from_fn(|channel| frame[channel].wrapping_add(errors[channel]));
-        let mut exact = left_and_right(corrected, is_joint);
-        if let Some(shaper) = &mut shaper {
-            for channel in 0..C {
-                let noise = shaper.next(channel, exact[channel].wrapping_sub(lossy[channel]));
-                exact[channel] = exact[channel].wrapping_sub(noise);
-            }
-        }
-        *frame = exact;
-        crc = add_to_crc(crc, frame);
+/// Spreads the first half of `samples` over both channels, for a block whose two were the same.
+fn copy_to_both_channels(samples: &mut [i32]) {
+    for frame in (0..samples.len() / 2).rev() {
+        let sample = samples[frame];
+        samples[2 * frame..2 * frame + 2].fill(sample);
     }
-    crc
-}
-
-/// Joint channels are the difference of left and right, and their mean.
-#[inline(always)]
-fn left_and_right<const C: usize>(mut frame: [i32; C], is_joint: bool) -> [i32; C] {
-    if let ([side, middle], true) = (&mut frame[..], is_joint) {
-        let right = middle.wrapping_sub(*side >> 1);
-        (*side, *middle) = (side.wrapping_add(right), right);
-    }
-    frame
-}
-
-#[inline(always)]
-fn add_to_crc<const C: usize>(crc: u32, frame: &[i32; C]) -> u32 {
-    frame.iter().fold(crc, |crc, &sample| crc.wrapping_mul(3).wrapping_add_signed(sample))
 }

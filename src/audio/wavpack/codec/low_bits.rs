@@ -3,35 +3,99 @@
 //! The predictor works on about 24 bits. Low bits that never vary are left out, and those of floats
 //! and wider integers are in an extension bitstream, which a lossy block does not have.
 
-use super::bits::{BitReader, width_of};
-use crate::audio::wavpack::block::{Header, flag};
+use super::bits::BitReader;
+use super::bodies::Bodies;
+use crate::audio::wavpack::block::{Header, flag, id};
 
-/// The bitstream with the low bits, and the CRC of the whole samples.
-pub struct Extension<'a> {
+/// Restores the samples of one block, a run at a time.
+pub struct LowBits<'a> {
+    layout: Layout,
+    extension: Option<Extension<'a>>,
+    is_lossy: bool,
+}
+
+enum Layout {
+    Integers(IntegerLayout),
+    Floats(FloatLayout),
+}
+
+impl<'a> LowBits<'a> {
+    pub fn new(header: &Header, bodies: &Bodies<'a>, is_lossy: bool) -> Option<Self> {
+        let is_float = header.has(flag::FLOAT);
+        let extension = match (bodies.get(id::LIMITED_EXTENSION), bodies.get(id::EXTENSION)) {
+            _ if !header.has(flag::FLOAT | flag::WIDE_INTEGERS) => None,
+            (Some(body), _) => Some(Extension::new(body)?.with_limits(is_float)),
+            (None, Some(body)) => Some(Extension::new(body)?),
+            (None, None) => None,
+        };
+        let layout = if is_float {
+            Layout::Floats(FloatLayout::new(bodies.get(id::FLOAT)?)?)
+        } else {
+            Layout::Integers(IntegerLayout::new(header, bodies.get(id::WIDE_INTEGERS))?)
+        };
+        Some(Self { layout, extension, is_lossy })
+    }
+
+    /// A float comes as its bits.
+    pub fn restore(&mut self, samples: &mut [i32]) {
+        let extension = self.extension.as_mut();
+        match &self.layout {
+            Layout::Integers(layout) => layout.restore(samples, extension, self.is_lossy),
+            Layout::Floats(layout) => layout.restore(samples, extension),
+        }
+    }
+
+    /// After the block's last sample: whether the extension's own CRC holds, if there is one.
+    pub fn crc_holds(&self) -> bool {
+        self.extension.as_ref().is_none_or(|it| it.crc == it.stored_crc && !it.bits.has_overrun())
+    }
+
+    /// Whether the samples were to be exact, but the extension is missing.
+    pub fn are_missing(&self) -> bool {
+        let needs_extension = match &self.layout {
+            Layout::Integers(layout) => layout.sent > 0,
+            Layout::Floats(layout) => {
+                layout.has(lost::ALL_ALIKE | lost::SENT | lost::TINY_SENT | lost::NOT_FINITE)
+            }
+        };
+        needs_extension && self.extension.is_none() && !self.is_lossy
+    }
+}
+
+/// The bitstream with the low bits.
+struct Extension<'a> {
     bits: BitReader<'a>,
+    /// Of the whole samples so far.
     crc: u32,
-    /// It starts with limits on the bits of any one sample, as WavPack 5.7 and later may write.
-    has_limits: bool,
+    stored_crc: u32,
+    /// Floats that were made from integers have this many zeros below the bits that are sent.
+    fewest_zeros: u32,
+    /// The most bits that are sent of a float, or that an integer has below its sign.
+    most_bits: u32,
 }
 
 impl<'a> Extension<'a> {
-    pub fn new(body: &'a [u8], has_limits: bool) -> Option<Self> {
+    fn new(body: &'a [u8]) -> Option<Self> {
         let (crc, bits) = body.split_first_chunk()?;
-        Some(Self { bits: BitReader::new(bits), crc: u32::from_le_bytes(*crc), has_limits })
+        let (bits, stored_crc) = (BitReader::new(bits), u32::from_le_bytes(*crc));
+        Some(Self { bits, crc: u32::MAX, stored_crc, fewest_zeros: 0, most_bits: u32::MAX })
     }
 
-    /// 0 means none.
-    fn take_limit(&mut self) -> u32 {
-        if self.has_limits { self.bits.take(5) } else { 0 }
-    }
-
-    fn confirm(&self, crc: u32) -> Option<()> {
-        (crc == self.crc && !self.bits.has_overrun()).then_some(())
+    /// Reads the limits that the extension of `--optimize-int32` starts with.
+    fn with_limits(mut self, is_float: bool) -> Self {
+        if is_float {
+            self.fewest_zeros = self.bits.take(5);
+        }
+        if let limit @ 1.. = self.bits.take(5) {
+            self.most_bits = limit;
+        }
+        self
     }
 }
 
 /// The low bits of a block's integers, from the highest to the lowest.
-pub struct IntegerLayout {
+#[derive(Clone, Copy)]
+struct IntegerLayout {
     /// In the extension.
     sent: u32,
     /// All 0, all 1, or all like the bit above them. A block has only one of these kinds.
@@ -46,7 +110,7 @@ pub struct IntegerLayout {
 
 impl IntegerLayout {
     /// `info` is the body of the sub-block for wide integers.
-    pub fn new(header: &Header, info: Option<&[u8]>) -> Option<Self> {
+    fn new(header: &Header, info: Option<&[u8]>) -> Option<Self> {
         let info = match info {
             Some(info) if header.has(flag::WIDE_INTEGERS) => info.try_into().ok()?,
             _ => [0; 4],
@@ -57,20 +121,11 @@ impl IntegerLayout {
         Some(Self { sent, zeros, ones, copies, shift, bits })
     }
 
-    pub fn needs_extension(&self) -> bool {
-        self.sent > 0
-    }
-
-    /// `None` if the extension's CRC fails. Lossy samples may overshoot, and are clipped.
-    pub fn restore(
-        mut self,
-        samples: &mut [i32],
-        extension: Option<Extension>,
-        is_lossy: bool,
-    ) -> Option<()> {
+    /// Lossy samples may overshoot, and are clipped.
+    fn restore(mut self, samples: &mut [i32], extension: Option<&mut Extension>, is_lossy: bool) {
         let unvarying = self.zeros + self.ones + self.copies;
         if let Some(extension) = extension {
-            self.extend(samples, extension)?;
+            self.extend(samples, extension);
         } else if self.sent > 0 {
             self.shift += self.sent + unvarying;
         } else if unvarying > 0 {
@@ -86,7 +141,6 @@ impl IntegerLayout {
         } else if shift > 0 {
             samples.iter_mut().for_each(|sample| *sample <<= shift);
         }
-        Some(())
     }
 
     /// An overshoot of 32 bits would wrap before it is clipped, so up to eight low bits become zeros
@@ -109,22 +163,16 @@ impl IntegerLayout {
         (sample.wrapping_add(bit) << count).wrapping_sub(bit)
     }
 
-    fn extend(&self, samples: &mut [i32], mut extension: Extension) -> Option<()> {
-        // Integers that were made from floats have only so many bits below their highest.
-        let precision = match extension.take_limit() {
-            0 => u32::MAX,
-            limit => limit,
-        };
-        let mut crc = u32::MAX;
+    fn extend(&self, samples: &mut [i32], extension: &mut Extension) {
         for sample in samples {
-            let known = width_of((*sample ^ *sample >> 31).cast_unsigned());
-            let count = precision.saturating_sub(known).min(self.sent);
+            let known = u32::BITS - (*sample ^ *sample >> 31).leading_zeros();
+            let count = extension.most_bits.saturating_sub(known).min(self.sent);
             let low = extension.bits.take(count) << (self.sent - count);
             *sample = self.fill(*sample << self.sent | low.cast_signed());
             let bits = sample.cast_unsigned();
-            crc = crc.wrapping_mul(9).wrapping_add(3 * (bits & 0xffff) + (bits >> 16));
+            extension.crc =
+                extension.crc.wrapping_mul(9).wrapping_add(3 * (bits & 0xffff) + (bits >> 16));
         }
-        extension.confirm(crc)
     }
 }
 
@@ -147,7 +195,7 @@ const NOT_FINITE: u32 = 1 << 24;
 const USUAL_FULL_SCALE: u8 = 127;
 
 /// How a block's floats were made integers: all were shifted to the exponent of the largest.
-pub struct FloatLayout {
+struct FloatLayout {
     flags: u8,
     shift: u32,
     top_exponent: u32,
@@ -157,20 +205,16 @@ pub struct FloatLayout {
 
 impl FloatLayout {
     /// `info` is the body of the sub-block for floats.
-    pub fn new(info: &[u8]) -> Option<Self> {
+    fn new(info: &[u8]) -> Option<Self> {
         let [flags, shift, top_exponent, full_scale] = info.try_into().ok()?;
         let shift = u32::from(shift & 31);
         Some(Self { flags, shift, top_exponent: top_exponent.into(), full_scale })
     }
 
-    pub fn needs_extension(&self) -> bool {
-        self.has(lost::ALL_ALIKE | lost::SENT | lost::TINY_SENT | lost::NOT_FINITE)
-    }
-
-    /// Leaves the bits of each float, with full scale at 1. `None` if the extension's CRC fails.
-    pub fn restore(&self, samples: &mut [i32], extension: Option<Extension>) -> Option<()> {
+    /// Leaves the bits of each float, with full scale at 1.
+    fn restore(&self, samples: &mut [i32], extension: Option<&mut Extension>) {
         match extension {
-            Some(extension) => self.extend(samples, extension)?,
+            Some(extension) => self.extend(samples, extension),
             None => samples.iter_mut().for_each(|it| *it = self.approximate(*it).cast_signed()),
         }
         // Cool Edit has full scale at 2^15 or 2^23.
@@ -180,7 +224,6 @@ impl FloatLayout {
                 *sample = (f32::from_bits(sample.cast_unsigned()) * scale).to_bits().cast_signed();
             }
         }
-        Some(())
     }
 
     fn has(&self, flags: u8) -> bool {
@@ -203,7 +246,7 @@ impl FloatLayout {
         let value = sample << self.shift;
         let magnitude = value.unsigned_abs();
         if magnitude >= NOT_FINITE {
-            let excess = width_of(magnitude) - 24;
+            let excess = magnitude.ilog2() - MANTISSA_BITS;
             return float_bits(value < 0, self.top_exponent + excess, magnitude >> excess);
         }
         let (gap, exponent) = self.normalise(magnitude);
@@ -211,15 +254,9 @@ impl FloatLayout {
         float_bits(value < 0, exponent, magnitude << gap | low)
     }
 
-    fn extend(&self, samples: &mut [i32], mut extension: Extension) -> Option<()> {
-        // Floats that were made from integers have zeros at the end of the bits that are sent.
-        let fewest_zeros = extension.take_limit();
-        let most_sent = match extension.take_limit() {
-            0 => u32::MAX,
-            limit => limit,
-        };
+    fn extend(&self, samples: &mut [i32], extension: &mut Extension) {
+        let Extension { fewest_zeros, most_bits, .. } = *extension;
         let bits = &mut extension.bits;
-        let mut crc = u32::MAX;
         for sample in samples {
             let value = *sample << self.shift;
             let float = if *sample == 0 {
@@ -234,7 +271,7 @@ impl FloatLayout {
                 {
                     (1 << gap) - 1
                 } else if self.has(lost::SENT) {
-                    let count = gap.saturating_sub(fewest_zeros).min(most_sent);
+                    let count = gap.saturating_sub(fewest_zeros).min(most_bits);
                     bits.take(count) << (gap - count)
                 } else {
                     0
@@ -243,10 +280,9 @@ impl FloatLayout {
             };
             let fields =
                 9 * (float & 0x7f_ffff) + 3 * (float >> MANTISSA_BITS & 0xff) + (float >> 31);
-            crc = crc.wrapping_mul(27).wrapping_add(fields);
+            extension.crc = extension.crc.wrapping_mul(27).wrapping_add(fields);
             *sample = float.cast_signed();
         }
-        extension.confirm(crc)
     }
 
     /// The float whose integer is 0.

@@ -1,23 +1,27 @@
 //! Residuals to samples, which the format calls decorrelation.
 //!
 //! Each pass adds a weighted guess to every value, and nudges the weight towards what would have done
-//! better. Its term says where the guess comes from. Each kind of term has a loop of its own.
-
-use std::cell::Cell;
-use std::hint::select_unpredictable;
+//! better. Its term says where the guess comes from. Blocks may differ in their terms: a pass runs
+//! over all lanes, and those that do not have it keep a weight of 0, which changes nothing.
 
 use super::logarithm::signed_of;
+use super::vector::{LANES, Register, Vector, mask};
 
 /// The frames that a pass may look back. A buffer has room for them before its first frame.
 pub const HISTORY_FRAMES: usize = 8;
+/// The place of the latest frame in a history.
+const LAST: usize = HISTORY_FRAMES - 1;
 const MAX_PASSES: usize = 16;
 /// The weight that stands for 1.
-const UNITY: i64 = 1024;
+const UNITY: i32 = 1024;
 
-#[derive(Clone, Copy)]
+/// One sample of every channel in every lane.
+pub type Frame<R, const C: usize> = [Vector<R>; C];
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Term {
     /// The sample so many frames before.
-    Back(usize),
+    Back(u8),
     /// The line through the last two samples.
     Slope,
     /// The same at half the slope.
@@ -30,200 +34,236 @@ enum Term {
     Swapped,
 }
 
-#[derive(Clone, Copy)]
-struct Pass<const C: usize> {
+impl Term {
+    fn of(byte: u8, channels: usize) -> Option<Self> {
+        match i32::from(byte & 0x1f) - 5 {
+            frames @ 1..=8 => Some(Self::Back(frames as u8)),
+            17 => Some(Self::Slope),
+            18 => Some(Self::HalfSlope),
+            -1 if channels == 2 => Some(Self::LeftLeads),
+            -2 if channels == 2 => Some(Self::RightLeads),
+            -3 if channels == 2 => Some(Self::Swapped),
+            _ => None,
+        }
+    }
+}
+
+struct Pass<R, const C: usize> {
+    /// Its place among the passes of a block, in the encoder's order.
+    place: usize,
     term: Term,
+    is_used: [bool; LANES],
     /// How far one sample nudges a weight.
-    nudge: i64,
-    weights: [i64; C],
-    /// The frames before the block, oldest first.
-    history: [[i32; C]; HISTORY_FRAMES],
+    nudges: Vector<R>,
+    weights: [Vector<R>; C],
+    /// The last frames that it has made, oldest first.
+    history: [Frame<R, C>; HISTORY_FRAMES],
 }
 
-/// The passes of a block, in the encoder's order.
-pub struct Predictor<const C: usize> {
-    passes: [Pass<C>; MAX_PASSES],
-    count: usize,
+/// The passes of all lanes, by place and term.
+pub struct Predictor<R, const C: usize> {
+    passes: Vec<Pass<R, C>>,
+    /// A mask of the lanes where the exact sample of one channel predicts the other's.
+    errors_cross: Vector<R>,
 }
 
-impl<const C: usize> Predictor<C> {
-    /// From the bodies of three sub-blocks. The later passes may go without weights or history.
-    pub fn new(terms: &[u8], weights: &[u8], history: &[u8]) -> Option<Self> {
-        let blank = Pass {
-            term: Term::Slope,
-            nudge: 0,
-            weights: [0; C],
-            history: [[0; C]; HISTORY_FRAMES],
-        };
-        let mut passes = [blank; MAX_PASSES];
+impl<R: Register, const C: usize> Predictor<R, C> {
+    pub fn new(zero: Vector<R>) -> Self {
+        Self { passes: Vec::new(), errors_cross: zero }
+    }
+
+    /// Starts `lane` on the bodies of three sub-blocks. Later passes may lack weights or history.
+    pub fn load(
+        &mut self,
+        lane: usize,
+        [terms, weights, history]: [&[u8]; 3],
+        errors_cross: bool,
+    ) -> Option<()> {
+        self.idle(lane);
+        if terms.len() > MAX_PASSES {
+            return None;
+        }
+        self.errors_cross[lane] = mask(errors_cross);
         let mut weights = weights.as_chunks::<C>().0.iter();
         let mut words = history.as_chunks::<2>().0;
-        for (pass, &byte) in passes.get_mut(..terms.len())?.iter_mut().zip(terms) {
-            pass.nudge = (byte >> 5).into();
-            pass.term = match i32::from(byte & 0x1f) - 5 {
-                frames @ 1..=8 => Term::Back(frames as usize),
-                17 => Term::Slope,
-                18 => Term::HalfSlope,
-                -1 if C == 2 => Term::LeftLeads,
-                -2 if C == 2 => Term::RightLeads,
-                -3 if C == 2 => Term::Swapped,
-                _ => return None,
-            };
-            if let Some(stored) = weights.next() {
-                pass.weights = stored.map(|byte| weight_of(byte).into());
+        for (place, &byte) in terms.iter().enumerate() {
+            let pass = self.pass_at(place, Term::of(byte, C)?);
+            pass.is_used[lane] = true;
+            pass.nudges[lane] = (byte >> 5).into();
+            for (own, &stored) in pass.weights.iter_mut().zip(weights.next().unwrap_or(&[0; C])) {
+                own[lane] = weight_of(stored);
             }
-            if !words.is_empty() {
-                pass.read_history(&mut words)?;
-            }
+            pass.read_history(lane, &mut words)?;
         }
-        Some(Self { passes, count: terms.len() })
+        Some(())
     }
 
-    /// Turns the residuals that follow [`HISTORY_FRAMES`] in `buffer` into samples.
-    ///
-    /// `errors` are what the lossy values lack, for a block in which the exact sample of one channel
-    /// predicts the other's. They are kept true.
-    pub fn run(&self, buffer: &mut [[i32; C]], mut errors: Option<&mut [[i32; C]]>) {
-        for pass in self.passes[..self.count].iter().rev() {
-            let frames = &mut buffer[HISTORY_FRAMES..];
-            match (pass.term, errors.as_deref_mut()) {
-                (Term::Back(1), _) => pass.extrapolate(frames, |last, _| last),
-                (Term::Back(distance), _) => pass.look_back(buffer, distance),
-                (Term::Slope, _) => pass.extrapolate(frames, |last, older| 2 * last - older),
-                (Term::HalfSlope, _) => {
-                    pass.extrapolate(frames, |last, older| (3 * last - older) >> 1)
-                }
-                (Term::LeftLeads, None) => pass.lead::<0>(frames),
-                (Term::RightLeads, None) => pass.lead::<1>(frames),
-                (Term::LeftLeads, Some(errors)) => pass.lead_with_errors::<0>(frames, errors),
-                (Term::RightLeads, Some(errors)) => pass.lead_with_errors::<1>(frames, errors),
-                (Term::Swapped, _) => pass.swap(frames),
+    /// Takes `lane` out of every pass.
+    pub fn idle(&mut self, lane: usize) {
+        for pass in &mut self.passes {
+            pass.is_used[lane] = false;
+            pass.nudges[lane] = 0;
+            pass.weights.iter_mut().for_each(|weights| weights[lane] = 0);
+        }
+    }
+
+    fn pass_at(&mut self, place: usize, term: Term) -> &mut Pass<R, C> {
+        let found = self.passes.binary_search_by_key(&(place, term), |it| (it.place, it.term));
+        let index = found.unwrap_or_else(|index| {
+            let zero = self.errors_cross.fill(0);
+            let (weights, history) = ([zero; C], [[zero; C]; HISTORY_FRAMES]);
+            let pass =
+                Pass { place, term, is_used: [false; LANES], nudges: zero, weights, history };
+            self.passes.insert(index, pass);
+            index
+        });
+        &mut self.passes[index]
+    }
+
+    /// Turns the residuals that follow [`HISTORY_FRAMES`] in `buffer` into samples. `errors` are what
+    /// the values of hybrid blocks lack, and are kept true.
+    #[inline(always)]
+    pub fn run(&mut self, buffer: &mut [Frame<R, C>], errors: &mut [Frame<R, C>]) {
+        for pass in self.passes.iter_mut().rev() {
+            if !pass.is_used.contains(&true) {
+                continue;
             }
+            buffer[..HISTORY_FRAMES].copy_from_slice(&pass.history);
+            let frames = &mut buffer[HISTORY_FRAMES..];
+            match pass.term {
+                Term::Back(distance) => pass.look_back(buffer, distance.into()),
+                Term::Slope => pass.extrapolate::<0>(frames),
+                Term::HalfSlope => pass.extrapolate::<1>(frames),
+                Term::LeftLeads => pass.lead::<0>(frames, errors, self.errors_cross),
+                Term::RightLeads => pass.lead::<1>(frames, errors, self.errors_cross),
+                Term::Swapped => pass.swap(frames),
+            }
+            pass.history.copy_from_slice(&buffer[buffer.len() - HISTORY_FRAMES..]);
         }
     }
 }
 
-impl<const C: usize> Pass<C> {
-    fn read_history(&mut self, words: &mut &[[u8; 2]]) -> Option<()> {
-        const LAST: usize = HISTORY_FRAMES - 1;
-        let mut next = || words.split_off_first().copied().map(signed_of);
+impl<R: Register, const C: usize> Pass<R, C> {
+    /// The history is all zeros if no `words` are left.
+    fn read_history(&mut self, lane: usize, words: &mut &[[u8; 2]]) -> Option<()> {
+        let is_stored = !words.is_empty();
+        let mut next =
+            || if is_stored { words.split_off_first().copied().map(signed_of) } else { Some(0) };
         match self.term {
             Term::Back(frames) => {
-                for sample in self.history[HISTORY_FRAMES - frames..].as_flattened_mut() {
-                    *sample = next()?;
+                let first = HISTORY_FRAMES - usize::from(frames);
+                for samples in self.history[first..].as_flattened_mut() {
+                    samples[lane] = next()?;
                 }
             }
             Term::Slope | Term::HalfSlope => {
                 for channel in 0..C {
-                    self.history[LAST][channel] = next()?;
-                    self.history[LAST - 1][channel] = next()?;
+                    self.history[LAST][channel][lane] = next()?;
+                    self.history[LAST - 1][channel][lane] = next()?;
                 }
             }
             // Each channel stores what predicts it, which is the other's sample.
             Term::LeftLeads | Term::RightLeads | Term::Swapped => {
-                for sample in self.history[LAST].iter_mut().rev() {
-                    *sample = next()?;
+                for samples in self.history[LAST].iter_mut().rev() {
+                    samples[lane] = next()?;
                 }
             }
         }
         Some(())
     }
 
-    fn frame_before(&self, distance: usize) -> [i64; C] {
-        self.history[HISTORY_FRAMES - distance].map(i64::from)
-    }
-
-    /// Adds the weighted `guess` to `value`, adapts the weight, and returns the sum.
     #[inline(always)]
-    fn apply(&self, weight: &mut i64, guess: i64, value: &mut i32) -> i64 {
-        let residual = i64::from(*value);
-        let sum = residual.wrapping_add(weigh(*weight, guess));
-        let agreement = guess.wrapping_mul(residual);
-        let up = select_unpredictable(agreement > 0, self.nudge, agreement);
-        *weight += select_unpredictable(agreement < 0, -self.nudge, up);
-        *value = sum as i32;
-        (*value).into()
+    fn look_back(&mut self, buffer: &mut [Frame<R, C>], distance: usize) {
+        let (mut weights, nudges) = (self.weights, self.nudges);
+        for index in HISTORY_FRAMES..buffer.len() {
+            let guesses = buffer[index - distance];
+            for channel in 0..C {
+                apply(&mut weights[channel], nudges, guesses[channel], &mut buffer[index][channel]);
+            }
+        }
+        self.weights = weights;
     }
 
-    /// The same for a guess from the other channel, whose weight stays within ±1.
+    /// Follows the slope of the last two samples, after so many `HALVINGS`.
     #[inline(always)]
-    fn apply_across(&self, weight: &mut i64, guess: i64, value: &mut i32) -> i64 {
-        let sum = self.apply(weight, guess, value);
-        *weight = (*weight).clamp(-UNITY, UNITY);
-        sum
-    }
-
-    #[inline(never)]
-    fn extrapolate(&self, frames: &mut [[i32; C]], guess: impl Fn(i64, i64) -> i64) {
-        let mut weights = self.weights;
-        let (mut last, mut older) = (self.frame_before(1), self.frame_before(2));
+    fn extrapolate<const HALVINGS: i32>(&mut self, frames: &mut [Frame<R, C>]) {
+        let (mut weights, nudges) = (self.weights, self.nudges);
+        let (mut last, mut older) = (self.history[LAST], self.history[LAST - 1]);
         for frame in frames {
             for channel in 0..C {
-                let guess = guess(last[channel], older[channel]);
-                older[channel] = last[channel];
-                last[channel] = self.apply(&mut weights[channel], guess, &mut frame[channel]);
+                let guess = last[channel] + ((last[channel] - older[channel]) >> HALVINGS);
+                apply(&mut weights[channel], nudges, guess, &mut frame[channel]);
             }
+            (last, older) = (*frame, last);
         }
+        self.weights = weights;
     }
 
-    #[inline(never)]
-    fn look_back(&self, buffer: &mut [[i32; C]], distance: usize) {
-        let mut weights = self.weights;
-        buffer[..HISTORY_FRAMES].copy_from_slice(&self.history);
-        let cells = Cell::from_mut(buffer).as_slice_of_cells();
-        for (earlier, cell) in
-            cells[HISTORY_FRAMES - distance..].iter().zip(&cells[HISTORY_FRAMES..])
-        {
-            let (earlier, mut frame) = (earlier.get(), cell.get());
-            for channel in 0..C {
-                self.apply(&mut weights[channel], earlier[channel].into(), &mut frame[channel]);
-            }
-            cell.set(frame);
-        }
-    }
-
-    #[inline(never)]
-    fn swap(&self, frames: &mut [[i32; C]]) {
-        let mut weights = self.weights;
-        let mut last = self.frame_before(1);
+    #[inline(always)]
+    fn swap(&mut self, frames: &mut [Frame<R, C>]) {
+        let (mut weights, nudges) = (self.weights, self.nudges);
+        let mut last = self.history[LAST];
         for frame in frames {
-            let guesses = last;
             for channel in 0..C {
-                let guess = guesses[C - 1 - channel];
-                last[channel] =
-                    self.apply_across(&mut weights[channel], guess, &mut frame[channel]);
+                let guess = last[C - 1 - channel];
+                apply_across(&mut weights[channel], nudges, guess, &mut frame[channel]);
             }
+            last = *frame;
         }
+        self.weights = weights;
     }
 
-    #[inline(never)]
-    fn lead<const LEADER: usize>(&self, frames: &mut [[i32; C]]) {
-        let (leader, follower) = (LEADER % C, (LEADER + 1) % C);
-        let mut weights = self.weights;
-        let mut guess = self.frame_before(1)[follower];
-        for frame in frames {
-            guess = self.apply_across(&mut weights[leader], guess, &mut frame[leader]);
-            guess = self.apply_across(&mut weights[follower], guess, &mut frame[follower]);
-        }
-    }
-
-    #[inline(never)]
-    fn lead_with_errors<const LEADER: usize>(
-        &self,
-        frames: &mut [[i32; C]],
-        errors: &mut [[i32; C]],
+    /// Where `errors_cross`, the leader's error passes on to the follower's.
+    #[inline(always)]
+    fn lead<const LEADER: usize>(
+        &mut self,
+        frames: &mut [Frame<R, C>],
+        errors: &mut [Frame<R, C>],
+        errors_cross: Vector<R>,
     ) {
         let (leader, follower) = (LEADER % C, (LEADER + 1) % C);
-        let mut weights = self.weights;
-        let mut guess = self.frame_before(1)[follower];
+        let (mut weights, nudges) = (self.weights, self.nudges);
+        let mut guess = self.history[LAST][follower];
+        let do_any_cross = errors_cross.any();
         for (frame, errors) in frames.iter_mut().zip(errors) {
-            guess = self.apply_across(&mut weights[leader], guess, &mut frame[leader]);
-            let exact = guess + i64::from(errors[leader]);
-            let passed_on = weigh(weights[follower], exact) - weigh(weights[follower], guess);
-            errors[follower] = errors[follower].wrapping_add(passed_on as i32);
-            guess = self.apply_across(&mut weights[follower], guess, &mut frame[follower]);
+            apply_across(&mut weights[leader], nudges, guess, &mut frame[leader]);
+            guess = frame[leader];
+            if do_any_cross {
+                let exact = guess + (errors[leader] & errors_cross);
+                let passed_on = weigh(weights[follower], exact) - weigh(weights[follower], guess);
+                errors[follower] = errors[follower] + passed_on;
+            }
+            apply_across(&mut weights[follower], nudges, guess, &mut frame[follower]);
+            guess = frame[follower];
         }
+        self.weights = weights;
     }
+}
+
+/// Adds the weighted `guess` to `value`, and adapts the weight.
+#[inline(always)]
+fn apply<R: Register>(
+    weight: &mut Vector<R>,
+    nudge: Vector<R>,
+    guess: Vector<R>,
+    value: &mut Vector<R>,
+) {
+    let residual = *value;
+    *value = residual + weigh(*weight, guess);
+    let nudge = nudge & !(guess.equals(0) | residual.equals(0));
+    *weight = *weight + nudge.negated_if((guess ^ residual) >> 31);
+}
+
+/// The same for a guess from the other channel, whose weight stays within ±1.
+#[inline(always)]
+fn apply_across<R: Register>(
+    weight: &mut Vector<R>,
+    nudge: Vector<R>,
+    guess: Vector<R>,
+    value: &mut Vector<R>,
+) {
+    apply(weight, nudge, guess, value);
+    *weight = weight.max(-UNITY).min(UNITY);
 }
 
 /// A weight as it is stored, in eight bits.
@@ -232,8 +272,8 @@ pub fn weight_of(byte: u8) -> i32 {
     weight + (weight.max(0) + 64) / 128
 }
 
-/// `value` times a weight with ten bits of fraction, rounded.
+/// `value` times a weight with ten bits of fraction, rounded. In two parts, it fits 32 bits.
 #[inline(always)]
-pub fn weigh(weight: i64, value: i64) -> i64 {
-    weight.wrapping_mul(value).wrapping_add(UNITY / 2) >> 10
+pub fn weigh<R: Register>(weight: Vector<R>, value: Vector<R>) -> Vector<R> {
+    weight * (value >> 10) + ((weight * (value & (UNITY - 1)) + UNITY / 2) >> 10)
 }
