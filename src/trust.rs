@@ -80,6 +80,8 @@ pub enum Finding {
     LeftOut(u64),
     /// The WAV lacks this chunk of metadata, which could not be made true of the part that it holds.
     DroppedChunk(String),
+    /// The samples are those of a lossy WavPack stream that has no correction. They are all there is.
+    Lossy,
 }
 
 impl Trust {
@@ -105,7 +107,11 @@ impl Trust {
         if is_vouched_for {
             findings.retain(|finding| !matches!(finding, Finding::Damaged(_)));
         }
-        Self::of_object(&take.object().clone(), summary.stream, findings, Some(take), extent)
+        let is_lossy = take.lacks_correction();
+        let mut trust =
+            Self::of_object(&take.object().clone(), summary.stream, findings, Some(take), extent);
+        trust.findings.extend(is_lossy.then_some(Finding::Lossy));
+        trust
     }
 
     /// As `of_bytes`, with times from `take` if the stream belongs to one.

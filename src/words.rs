@@ -56,6 +56,10 @@ impl Finding {
              all",
                 if *bytes == 1 { "1 stored byte".into() } else { format!("{bytes} stored bytes") }
             ),
+            Self::Lossy => format!(
+                "{title} is lossy WavPack: the card has no correction for it, as a stream or a \
+                 `.wvc` file, so the samples are not exactly those recorded"
+            ),
             Self::DroppedChunk(name) => {
                 format!(
                     "{title}: the WAV leaves out the `{name}` chunk, which would be false of this part"

@@ -180,3 +180,57 @@ fn a_lossy_tail_is_not_blamed_on_the_card() {
     scratch.ok("put card.img --stream 0=0 --stream 1=1 --name cut");
     scratch.run("get card.img cut --wav -o -").exits(6).says("is lossy").says("the best copy");
 }
+
+/// A card with `x.wv` and `x.wvc`, the halves of a hybrid take of `samples`.
+fn card_with_a_pair_of_files(samples: &[u8]) -> Scratch {
+    let scratch = Scratch::with_card("");
+    scratch.put("pair", samples, "--pcm s16le:8000:2 --encode hybrid");
+    scratch.put("x.wv", &scratch.get("pair"), "");
+    scratch.put("x.wvc", &scratch.get("pair --stream 1"), "");
+    scratch.ok("rm card.img pair");
+    scratch
+}
+
+#[test]
+fn a_pair_of_files_is_one_take_and_a_lossy_export_says_so() {
+    let samples = noise(1, 20_000);
+    let scratch = card_with_a_pair_of_files(&samples);
+    assert!(samples_of(&scratch.get("x.wv --wav")) == samples);
+    assert_eq!(scratch.json("ls card.img x.wv")[0]["audio"]["lossless"], true);
+    assert_eq!(scratch.json("get card.img x.wv --wav -o exact.wav")[0]["lossy"], false);
+
+    scratch.ok("mv card.img x.wvc y.wvc");
+    scratch.run("get card.img x.wv --wav -o lossy.wav").exits(0).says("is lossy");
+    assert!(samples_of(&scratch.read("lossy.wav")) != samples);
+    assert_eq!(scratch.json("get card.img x.wv --wav -o again.wav")[0]["lossy"], true);
+}
+
+#[test]
+fn the_correction_file_of_another_take_is_reported() {
+    let scratch = card_with_a_pair_of_files(&noise(1, 20_000));
+    let other = card_with_a_pair_of_files(&noise(2, 20_000)).get("x.wvc");
+    scratch.put("x.wvc", &other, "--replace");
+    scratch.run("get card.img x.wv --wav -o out.wav").exits(6).says("lossy");
+}
+
+#[test]
+fn wavpack_is_read_behind_an_id3_tag() {
+    let samples = noise(1, 20_000);
+    let scratch = card_with_a_pair_of_files(&samples);
+    let tag = [b"ID3\x03\0\0\0\0\0\x64".as_slice(), &[b'x'; 100], &[0; 30]].concat();
+    scratch.put("x.wv", &[tag, scratch.get("x.wv")].concat(), "--replace");
+    assert!(samples_of(&scratch.get("x.wv --wav")) == samples);
+    assert_eq!(scratch.json("ls card.img x.wv")[0]["audio"]["frames"], 5000);
+}
+
+#[test]
+fn a_file_of_a_folder_that_cannot_be_encoded_is_stored_as_it_is() {
+    let scratch = Scratch::with_card("");
+    std::fs::create_dir(scratch.path("day")).unwrap();
+    scratch.write("day/notes.txt", "only words");
+    scratch.write("day/take.wav", unfinished(&noise(1, 8000)));
+    scratch.run("put card.img -r day --encode hybrid").exits(0).says("notes.txt as it is");
+    assert_eq!(scratch.get("day/notes.txt"), b"only words");
+    assert!(scratch.get("day/take.wav").starts_with(b"wvpk"));
+    scratch.run("put card.img day/notes.txt --encode hybrid").exits(1);
+}

@@ -2,20 +2,25 @@
 
 use crate::race::{Bench, bound, compare};
 
-/// Makes `NAME.wv` and `NAME.wvc` in blocks of 1,000 frames, as the reference encoder writes them.
-fn encode(bench: &Bench, name: &str, minutes: u32) {
+/// The options of `wavpack` for a pair in blocks of 1,000 frames.
+const HYBRID: &str = "-b4 -c --blocksize=1000";
+/// The same for the mode of the recorders' maker. Both streams' blocks then stay under 1 KiB.
+const MAKERS: &str = "-f -b2 -cc --blocksize=350";
+
+/// Makes `NAME.wv`, and any `NAME.wvc`, with the reference encoder.
+fn encode(bench: &Bench, name: &str, minutes: u32, mode: &str) {
     let seconds = minutes * 60;
     bench.shell(&format!(
         "sox -R -n -r 48000 -b 16 -c 2 {name}.wav synth {seconds} pinknoise brownnoise gain -12
-         wavpack -q -y -b4 -c --blocksize=1000 {name}.wav; rm {name}.wav"
+         wavpack -q -y {mode} {name}.wav; rm {name}.wav"
     ));
 }
 
-/// The pair as the only object of a card without checksums, with its blocks in turn as a recorder writes them.
+/// The take as the only object of a card without checksums, with its blocks in turn as a recorder writes them.
 /// Returns the image and the ID, as `get` takes them.
 fn record(bench: &Bench, name: &str) -> String {
     let streams = ["wv", "wvc"]
-        .map(|kind| std::fs::read(bench.path(&format!("{name}.{kind}"))).expect("a stream"));
+        .map(|kind| std::fs::read(bench.path(&format!("{name}.{kind}"))).unwrap_or_default());
     let mut options = afsctl::Options::default();
     options.size = Some(2 << 30);
     options.plain = true;
@@ -34,16 +39,23 @@ fn record(bench: &Bench, name: &str) -> String {
 }
 
 pub fn wavpack(bench: &Bench) {
-    let [short, hour, long] =
-        [("short", 10), ("hour", 60), ("long", 100)].map(|(name, minutes)| {
-            encode(bench, name, minutes);
-            record(bench, name)
-        });
-    let [ours, theirs] = bench.race([
-        bench.runner("", &format!("afsctl get {short} --wav -o -")),
-        bench.runner("", "wvunpack -q short.wv -o -"),
-    ]);
-    compare("`get --wav` of a ten-minute hybrid pair", ours, "`wvunpack`", theirs, 0.8);
+    for (name, mode, what, target) in [
+        ("hybrid", HYBRID, "a ten-minute hybrid pair", 0.33),
+        ("makers", MAKERS, "ten minutes of `-f -b2 -cc` in blocks under 1 KiB", 0.33),
+        ("high", "-h", "ten minutes of lossless `-h`", 0.5),
+    ] {
+        encode(bench, name, 10, mode);
+        let take = record(bench, name);
+        let [ours, theirs] = bench.race([
+            bench.runner("", &format!("afsctl get {take} --wav -o -")),
+            bench.runner("", &format!("wvunpack -q {name}.wv -o -")),
+        ]);
+        compare(&format!("`get --wav` of {what}"), ours, "`wvunpack`", theirs, target);
+    }
+    let [hour, long] = [("hour", 60), ("long", 100)].map(|(name, minutes)| {
+        encode(bench, name, minutes, HYBRID);
+        record(bench, name)
+    });
     let [cut, whole] = bench.race([
         bench.runner("", &format!("afsctl get {hour} --from 30:00 --to 30:01 -o -")),
         bench.runner("", &format!("afsctl get {hour} --wav -o -")),

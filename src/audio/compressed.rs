@@ -1,18 +1,13 @@
-//! Names the compressed formats that we do not decode, so that none is taken for raw samples.
-
-use std::io::{self, Read, Seek};
+//! Names the formats that we do not decode, so that none is taken for raw samples.
 
 use super::error::{AudioError, FFMPEG};
-use super::wav::{read_up_to, start_after_tags};
 
 /// Holds three of the longest MPEG or ADTS frames.
-const LOOK_BYTES: u64 = 24 << 10;
+pub const LOOK_BYTES: u64 = 24 << 10;
 const LATM_SYNC: u8 = 0x56;
 
-/// The refusal that names what `source` holds, if it is compressed audio.
-pub fn recognise<R: Read + Seek>(source: &mut R) -> io::Result<Option<AudioError>> {
-    let start = start_after_tags(source)?;
-    let head = read_up_to(source, start, LOOK_BYTES)?;
+/// The refusal that names the format of a file, from up to [`LOOK_BYTES`] after any ID3 tag.
+pub fn recognise_head(head: &[u8], follows_a_tag: bool) -> Option<AudioError> {
     let has = |at: usize, magic: &[u8]| head.get(at..).is_some_and(|it| it.starts_with(magic));
     let (codec, command) = match () {
         () if has(0, b"fLaC") => ("FLAC", "flac -d FILE -o out.wav"),
@@ -22,16 +17,18 @@ pub fn recognise<R: Read + Seek>(source: &mut R) -> io::Result<Option<AudioError
         () if has(0, b"OggS\0") => ("Ogg", FFMPEG),
         // The zeros that its size starts with may have passed for the padding of a tag.
         () if (1..=4).any(|at| has(at, b"ftyp")) => ("AAC or another codec in MP4", FFMPEG),
-        () if has(0, b"ADIF") || is_framed(&head, adts_frame_bytes) => ("AAC", FFMPEG),
-        () if is_framed(&head, mpeg_frame_bytes) && head[1] & 6 == 2 => ("MP3", FFMPEG),
-        () if is_framed(&head, mpeg_frame_bytes) => ("MPEG audio", FFMPEG),
-        () if is_framed(&head, latm_frame_bytes) => ("AAC in LATM", FFMPEG),
-        () if is_framed(&head, ac3_frame_bytes) => ("AC-3", FFMPEG),
+        () if has(0, b"ADIF") || is_framed(head, adts_frame_bytes) => ("AAC", FFMPEG),
+        () if is_framed(head, mpeg_frame_bytes) && head[1] & 6 == 2 => ("MP3", FFMPEG),
+        () if is_framed(head, mpeg_frame_bytes) => ("MPEG audio", FFMPEG),
+        () if is_framed(head, latm_frame_bytes) => ("AAC in LATM", FFMPEG),
+        () if is_framed(head, ac3_frame_bytes) => ("AC-3", FFMPEG),
         () if has(0, b"\x1a\x45\xdf\xa3") => ("Opus or another codec in WebM or Matroska", FFMPEG),
-        // Its samples may be plain, so it is not called compressed.
-        () if has(0, b"caff\0\x01") => {
-            let message = format!("the audio is in a CAF file, not a WAV: `{FFMPEG}` decodes it");
-            return Ok(Some(AudioError::Unsupported(message)));
+        () if has(0, b"caff\0\x01") => return Some(other_container("a CAF")),
+        () if has(0, b"FORM") && has(8, b"AIFF") => return Some(other_container("an AIFF")),
+        () if has(0, b"FORM") && has(8, b"AIFC") => return Some(other_container("an AIFF-C")),
+        // The size of its header follows, in either byte order.
+        () if has(0, b".snd\0\0") || (has(0, b"dns.") && has(6, b"\0\0")) => {
+            return Some(other_container("an AU"));
         }
         () if has(0, b"MAC ") => ("Monkey's Audio", FFMPEG),
         () if has(0, b"TTA1") => ("True Audio", FFMPEG),
@@ -39,10 +36,33 @@ pub fn recognise<R: Read + Seek>(source: &mut R) -> io::Result<Option<AudioError
         () if has(0, b"DSD \x1c\0\0\0") || (has(0, b"FRM8") && has(12, b"DSD ")) => ("DSD", FFMPEG),
         () if has(0, b"#!AMR") => ("AMR", FFMPEG),
         // Whatever follows a tag is no raw take, and is nearly always this.
-        () if start > 0 => ("MP3", FFMPEG),
-        () => return Ok(None),
+        () if follows_a_tag => ("MP3", FFMPEG),
+        () => return None,
     };
-    Ok(Some(AudioError::Compressed { codec: codec.into(), command }))
+    Some(AudioError::Compressed { codec: codec.into(), command })
+}
+
+/// Its samples may be plain, so it is not called compressed.
+fn other_container(name: &str) -> AudioError {
+    AudioError::Unsupported(format!(
+        "the audio is in {name} file, not a WAV: `{FFMPEG}` decodes it"
+    ))
+}
+
+/// Enough for [`refuse_wavpack_3`].
+pub const WAVPACK_3_BYTES: u64 = 10;
+
+/// WavPack 3 keeps the header of its WAV file, and puts its own where the samples were: `wvpk`, the
+/// size of that header, and a version from 1 to 3.
+pub fn refuse_wavpack_3(start: &[u8]) -> Result<(), AudioError> {
+    match start {
+        [b'w', b'v', b'p', b'k', 2..=28, 0, 0, 0, 1..=3, 0, ..] => Err(AudioError::Unsupported(
+            "the audio is compressed with WavPack 3 or older: `wvunpack FILE` decodes it, up to \
+             version 4.80"
+                .into(),
+        )),
+        _ => Ok(()),
+    }
 }
 
 /// Quiet samples look like the header of one frame, but not like three in a row that agree.

@@ -36,14 +36,18 @@ pub enum Encoding {
     ALaw,
     /// G.711 µ-law.
     ULaw,
+    /// A little-endian float of 32 bits with full scale at 32,768, as Cool Edit and Audition write.
+    CoolEdit16,
+    /// The same with full scale at 8,388,608.
+    CoolEdit24,
 }
 
 use Encoding::*;
 
 impl Encoding {
-    pub(super) const ALL: [Self; 15] = [
+    pub(super) const ALL: [Self; 17] = [
         U8, S16Le, S24Le, S24In32Le, S32Le, F32Le, F64Le, S16Be, S24Be, S24In32Be, S32Be, F32Be,
-        F64Be, ALaw, ULaw,
+        F64Be, ALaw, ULaw, CoolEdit16, CoolEdit24,
     ];
 
     pub(super) fn bytes(self) -> usize {
@@ -51,7 +55,7 @@ impl Encoding {
             U8 | ALaw | ULaw => 1,
             S16Le | S16Be => 2,
             S24Le | S24Be => 3,
-            S24In32Le | S24In32Be | S32Le | S32Be | F32Le | F32Be => 4,
+            S24In32Le | S24In32Be | S32Le | S32Be | F32Le | F32Be | CoolEdit16 | CoolEdit24 => 4,
             F64Le | F64Be => 8,
         }
     }
@@ -65,6 +69,15 @@ impl Encoding {
             F32Be => F32Le,
             F64Be => F64Le,
             other => other,
+        }
+    }
+
+    /// What Cool Edit's floats are multiplied by to have full scale at 1. `None` for other samples.
+    pub(super) fn float_scale(self) -> Option<f32> {
+        match self {
+            CoolEdit16 => Some(1.0 / 32_768.0),
+            CoolEdit24 => Some(1.0 / 8_388_608.0),
+            _ => None,
         }
     }
 
@@ -84,7 +97,7 @@ impl Encoding {
         match self.little_endian() {
             ALaw => a_law(0xaa),
             ULaw => mu_law(0x80),
-            F32Le | F64Le => 1.0,
+            F32Le | F64Le | CoolEdit16 | CoolEdit24 => 1.0,
             // Converters deliver 24 bits at most, and leave the low byte zero.
             S32Le => S24Le.ceiling(),
             _ => 1.0 - self.step(),
@@ -105,6 +118,9 @@ impl Encoding {
             (S32Le, &[d, c, b, a, ..]) | (S32Be, &[a, b, c, d, ..]) => integer([a, b, c, d]),
             (F32Le, &[d, c, b, a, ..]) | (F32Be, &[a, b, c, d, ..]) => {
                 float(f32::from_be_bytes([a, b, c, d]).into())
+            }
+            (CoolEdit16 | CoolEdit24, &[d, c, b, a, ..]) => {
+                float((f32::from_be_bytes([a, b, c, d]) * self.float_scale().unwrap_or(1.0)).into())
             }
             (F64Le, _) => float(bytes.first_chunk().map_or(0.0, |b| f64::from_le_bytes(*b))),
             (F64Be, _) => float(bytes.first_chunk().map_or(0.0, |b| f64::from_be_bytes(*b))),

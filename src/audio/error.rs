@@ -20,10 +20,7 @@ pub enum AudioError {
         command: &'static str,
     },
     /// A WavPack stream in which no moment can be decoded.
-    #[error(
-        "the WavPack stream has no run of whole blocks: it is cut short, damaged, or has more than \
-         two million samples in the blocks of one moment"
-    )]
+    #[error("the WavPack stream has no run of whole blocks: it is cut short or damaged")]
     NoWholeBlocks,
     /// The correction of a hybrid WavPack take, with no lossy stream that it belongs to.
     #[error("the audio is a WavPack correction, which is nothing without its lossy stream")]

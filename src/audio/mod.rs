@@ -27,7 +27,6 @@ pub mod wavpack;
 
 pub use self::{
     channels::Channels,
-    compressed::recognise,
     continuity::{Continuity, JOIN_BYTES},
     damage::{Damage, DamageLog, Loss},
     encoding::Encoding,
@@ -38,6 +37,6 @@ pub use self::{
     selection::Selection,
     tags::{BwfFields, BwfTags, Metadata},
     time::Time,
-    wav::{may_start_a_wav, strip_header},
+    wav::{may_start_a_wav, recognise, start_after_tags, strip_header},
     waveform::{Colour, Level, Waveform},
 };

@@ -54,6 +54,7 @@ struct Saved {
     bytes: u64,
     damaged_bytes: u64,
     guessed: bool,
+    lossy: bool,
 }
 
 impl Saved {
@@ -67,6 +68,7 @@ impl Saved {
             stream: part.stream,
             start: part.range.start,
             end: part.range.end,
+            lossy: part.is_lossy(),
             time: part.time,
             bytes: kept.bytes,
             damaged_bytes,
@@ -150,6 +152,7 @@ fn print_table(saved: &[Saved]) -> io::Result<()> {
             it.time.clone(),
             it.stream.is_none().then(|| "bytes of the image".into()),
             it.guessed.then(|| "joins guessed".into()),
+            it.lossy.then(|| "lossy".into()),
             (it.damaged_bytes > 0).then(|| format!("{} damaged", size(it.damaged_bytes))),
         ];
         let remarks: Vec<String> = remarks.into_iter().flatten().collect();

@@ -1,16 +1,19 @@
 //! What a stream holds, as far as its first bytes and its name tell.
 
-use std::io::Read;
+use std::io::{Read, Seek, SeekFrom};
 
 use crate::Object;
+use crate::audio::{start_after_tags, wavpack};
 use crate::host::names::{split_extension, split_folder};
 
 const HEAD_LEN: u64 = 512;
 
 /// Where a signature stands, what it is, and the extension that it earns.
-const SIGNATURES: [(usize, &[u8], &str); 13] = [
+const SIGNATURES: [(usize, &[u8], &str); 15] = [
     (8, b"WAVE", "wav"),
     (8, b"AIFF", "aiff"),
+    (8, b"AIFC", "aifc"),
+    (0, b".snd\0\0", "au"),
     (0, b"wvpk", "wv"),
     (0, b"fLaC", "flac"),
     (0, b"OggS", "ogg"),
@@ -32,7 +35,14 @@ pub fn extension_of(object: &Object, stream: u8) -> Option<&'static str> {
     let mut head = Vec::new();
     let mut reader = object.quick().reader(stream).ok()?;
     reader.tolerate_damage(0);
-    reader.take(HEAD_LEN).read_to_end(&mut head).ok()?;
+    reader.by_ref().take(HEAD_LEN).read_to_end(&mut head).ok()?;
+    if head.starts_with(b"ID3") {
+        let (start, mut magic) = (start_after_tags(&mut reader).ok()?, [0; 4]);
+        reader.seek(SeekFrom::Start(start)).ok()?;
+        if reader.read_exact(&mut magic).is_ok() && &magic == wavpack::MAGIC {
+            return Some("wv");
+        }
+    }
     let is_at = |at: usize, mark: &[u8]| head.get(at..).is_some_and(|it| it.starts_with(mark));
     match SIGNATURES.iter().find(|(at, mark, _)| is_at(*at, mark)) {
         Some((_, _, extension)) => Some(extension),

@@ -62,7 +62,13 @@ impl Import {
         let path = path.as_ref();
         let kind = self.kind_of_file(path)?;
         let name = self.options.name.as_deref().map(Into::into);
-        self.finder.found.push(Source { path: path.into(), name, kind, stream: Some(stream) });
+        self.finder.found.push(Source {
+            path: path.into(),
+            name,
+            kind,
+            stream: Some(stream),
+            is_in_folder: false,
+        });
         Ok(())
     }
 

@@ -44,6 +44,8 @@ pub enum Notice {
     FolderIconLeftOut(PathBuf),
     /// This many of the files are a Mac's `._*` and `.DS_Store`, and take a block each.
     MacMetadata(usize),
+    /// This file of a folder was stored as it is, since it cannot be encoded for this reason.
+    NotEncoded(PathBuf, String),
     /// This file changed while it was read.
     Changed(PathBuf),
     /// The object with this ID has 4 GiB or more, which firmware gets wrong.

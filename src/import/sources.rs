@@ -21,6 +21,8 @@ pub struct Source {
     pub kind: Kind,
     /// The stream that it becomes, if all the sources make one object.
     pub stream: Option<u8>,
+    /// The caller named a folder that holds it, and not the file itself.
+    pub is_in_folder: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -121,10 +123,10 @@ impl Finder {
             None if means_contents => into.into(),
             None => self.name_in(into, path)?,
         };
-        self.push(if kind == Kind::Folder { trimmed } else { path }, &name, kind)
+        self.push(if kind == Kind::Folder { trimmed } else { path }, &name, kind, false)
     }
 
-    fn push(&mut self, path: &Path, name: &str, kind: Kind) -> Result<()> {
+    fn push(&mut self, path: &Path, name: &str, kind: Kind, is_in_folder: bool) -> Result<()> {
         if self.found.len() >= MAX_ENTRIES {
             return Err(ImportError::TooManyFiles(MAX_ENTRIES));
         }
@@ -134,7 +136,7 @@ impl Finder {
         }
         if kind != Kind::Folder || has_name {
             let name = has_name.then(|| Arc::from(name));
-            self.found.push(Source { path: path.into(), name, kind, stream: None });
+            self.found.push(Source { path: path.into(), name, kind, stream: None, is_in_folder });
         }
         if kind == Kind::Folder { self.add_contents(path, name) } else { Ok(()) }
     }
@@ -156,7 +158,7 @@ impl Finder {
                 _ if self.is_the_image(FileId::at(&path)) => {
                     self.notices.push(Notice::ImageLeftOut(path));
                 }
-                kind => self.push(&path, &self.name_in(name, &path)?, kind)?,
+                kind => self.push(&path, &self.name_in(name, &path)?, kind, true)?,
             }
         }
         Ok(())

@@ -9,7 +9,7 @@ use super::options::{Conversion, ImportOptions};
 use super::outcome::{ImportError, Imported, Notice, Result};
 use super::sources::{Cataloguing, Kind, Source};
 use super::{append, encode, update};
-use crate::{Batch, Compression, Description, Packing, Progress, Staged, Volume};
+use crate::{AudioError, Batch, Compression, Description, Packing, Progress, Staged, Volume};
 
 const COPY_LEN: usize = 256 << 10;
 /// So little of each stream comes first that all 16 fit the smallest block.
@@ -72,7 +72,18 @@ impl<'a> Store<'a> {
             update::inherit_tags(&old, &mut description)?;
         }
         match self.options.conversion {
-            Conversion::Encode(how) => self.add_encoded(&mut input, description, how)?,
+            Conversion::Encode(how) => match self.add_encoded(&mut input, description.clone(), how)
+            {
+                Err(ImportError::Audio(why))
+                    if source.is_in_folder && !matches!(why, AudioError::Io(_)) =>
+                {
+                    self.notices
+                        .push(Notice::NotEncoded(source.path.to_path_buf(), why.to_string()));
+                    input.file.rewind().map_err(ImportError::of_reading)?;
+                    self.add_file(source, &mut input, description)?;
+                }
+                encoded => encoded?,
+            },
             _ => self.add_file(source, &mut input, description)?,
         }
         if input.has_changed() {

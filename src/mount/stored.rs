@@ -100,7 +100,8 @@ impl Stored {
         if let Presentation::Wav(pcm) = presentation {
             let wav = wav_of(&stored.object, stream, pcm).ok_or(Errno::IO)?;
             stored.size = wav.size();
-            stored.shortfall = wav.as_take().shortfall();
+            let take = wav.as_take();
+            stored.shortfall = take.shortfall().or(take.lacks_correction().then_some(Loss::Lossy));
         }
         if stored.object.is_packed() {
             stored.packed = Some(Mutex::new(stored.new_reader()?));
@@ -116,6 +117,7 @@ impl Stored {
     pub fn doubt(&self) -> Option<String> {
         let shortfall = self.shortfall.map(|loss| match loss {
             Loss::Missing => "sound is missing: its blocks say that it is longer".into(),
+            Loss::Lossy => "it is lossy WavPack, and the card has no correction for it".into(),
             _ => "its end is lossy: the correction stream ends before it".into(),
         });
         let sentences: Vec<String> = self.doubt_of_object().into_iter().chain(shortfall).collect();

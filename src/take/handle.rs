@@ -21,6 +21,7 @@ use crate::{Object, Progress, Reader};
 /// Long calls advance their [`Progress`] by the bytes of samples that they have been through.
 pub struct Take {
     object: Object,
+    correction_file: Option<Object>,
     summary: Summary,
     on_damage: OnDamage,
     recording: Recording,
@@ -58,15 +59,24 @@ impl Take {
             found = find(&object.quick(), options, search)?;
         }
         let summary = Summary::of_found(&found);
+        let mut correction_file = None;
         let (mut recording, source) = match found {
             Found::Stored { recording, reader, .. } => (recording, Source::Stored(reader)),
             Found::WavPack(take) => {
+                correction_file = take.correction_file;
                 let decoder = Box::new(Decoder::new(take.pair)?);
                 (decoder.recording().clone(), Source::WavPack(decoder, options.on_damage))
             }
         };
         recording.bwf = options.bwf.then(|| bwf_tags(&object));
-        let mut take = Self { object, summary, on_damage: options.on_damage, recording, source };
+        let mut take = Self {
+            object,
+            correction_file,
+            summary,
+            on_damage: options.on_damage,
+            recording,
+            source,
+        };
         if take.has_links_to_prove() {
             take.change_to_proving_readers()?;
         }
@@ -114,6 +124,18 @@ impl Take {
         &self.object
     }
 
+    /// The file `x.wvc` that makes it lossless, if it is a lossy file `x.wv`.
+    pub fn correction_file(&self) -> Option<&Object> {
+        self.correction_file.as_ref()
+    }
+
+    /// Whether it is the lossy half of a hybrid take, with no correction at all.
+    pub fn lacks_correction(&self) -> bool {
+        !self.summary.is_lossless()
+            && self.summary.correction.is_none()
+            && self.correction_file.is_none()
+    }
+
     /// Whether it is a WAV file whose header was never finished. An export has the right sizes.
     pub fn has_wrong_sizes(&self) -> bool {
         self.recording.unfinished
@@ -142,12 +164,12 @@ impl Take {
     }
 
     /// The stored bytes that an export of the whole take does not carry: a part of a last frame or
-    /// block, and padding or tags after the file. 0 for a sound WAV file.
+    /// block, and padding or tags around the file. 0 for a sound WAV file.
     pub fn bytes_left_out(&mut self) -> u64 {
         let size = self.readers().next().map_or(0, |(_, reader)| reader.size());
         match &mut self.source {
             Source::Stored(reader) => self.recording.bytes_left_out(reader, size),
-            Source::WavPack(decoder, _) => size.saturating_sub(decoder.pair().blocks_end()),
+            Source::WavPack(decoder, _) => decoder.pair().bytes_beside_blocks(size),
         }
     }
 
@@ -168,7 +190,7 @@ impl Take {
         if decoder.pair().lacks_frames() {
             return Some(Loss::Missing);
         }
-        let has_lossy_tail = self.summary.correction.is_some() && !self.summary.is_lossless();
+        let has_lossy_tail = !self.summary.is_lossless() && !self.lacks_correction();
         has_lossy_tail.then_some(Loss::LossyTail)
     }
 

@@ -1,9 +1,11 @@
 //! An object seen as a recording, whatever its codec. This is where cards and `audio` meet.
 //!
-//! `find` and `pairing` work out which streams hold the sound, and `source` makes them read like a WAV
-//! file, so that nothing above it has a second path for WavPack. `handle` is the take itself,
+//! `find`, `pairing` and `correction_file` work out which streams hold the sound, and `source` makes
+//! them read like a WAV file,
+//! so that nothing above it has a second path for WavPack. `handle` is the take itself,
 //! `export` its WAV file, `summary` what a listing shows, and `remains` what is left of a deleted one.
 
+mod correction_file;
 mod export;
 mod find;
 mod handle;

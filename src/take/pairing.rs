@@ -1,15 +1,19 @@
 //! Which streams of an object hold WavPack, and which of them belong together.
 
 use std::cmp::Reverse;
-use std::io::{self, Read};
+use std::io::{self, Read, Seek, SeekFrom};
 
-use crate::audio::AudioError;
+use super::correction_file;
 use crate::audio::wavpack::{self, Pair, Role, Stream};
+use crate::audio::{AudioError, PcmFormat, start_after_tags};
 use crate::{Object, Reader};
 
 pub struct WavPackTake {
     pub stream: u8,
     pub correction: Option<u8>,
+    /// Stands in for a `correction` stream.
+    pub correction_file: Option<Object>,
+    pub format: PcmFormat,
     pub pair: Pair<Reader>,
 }
 
@@ -73,7 +77,8 @@ pub fn find_wavpack(
     };
     let pairings = pair_up(&mut streams.candidates)?;
     let chosen = pairings.iter().find(is_wanted);
-    let Some((main, mut correction)) = chosen.and_then(|it| it.take_from(&mut streams.candidates))
+    let Some((mut main, mut correction)) =
+        chosen.and_then(|it| it.take_from(&mut streams.candidates))
     else {
         return Err(AudioError::LoneCorrection);
     };
@@ -85,7 +90,17 @@ pub fn find_wavpack(
         let stream = stream_of(tolerant_reader(object, number)?);
         correction = Some(CandidateStream { number, role: Role::Correction, stream });
     }
-    let mut take = WavPackTake::open(main, correction)?;
+    let mut take = if main.role == Role::Lossy
+        && correction.is_none()
+        && let Some((file, stream)) =
+            correction_file::find(object, &mut main.stream, correction_in)?
+    {
+        let correction = CandidateStream { number: 0, role: Role::Correction, stream };
+        let take = WavPackTake::open(main, Some(correction))?;
+        WavPackTake { correction: None, correction_file: Some(file), ..take }
+    } else {
+        WavPackTake::open(main, correction)?
+    };
     take.pair.expect_start();
     if object.chain().is_none_or(|chain| chain.closed) {
         take.pair.expect_end();
@@ -93,14 +108,31 @@ pub fn find_wavpack(
     Ok(Some(take))
 }
 
+/// Stream 0 of a `.wvc` file, unless it is plainly something else. One that is empty or spoilt still
+/// shows that the take was to be lossless.
+fn correction_in(file: &Object) -> io::Result<Option<Stream<Reader>>> {
+    let mut stream = stream_of(tolerant_reader(file, 0)?);
+    Ok(matches!(Role::of(&mut stream)?, None | Some(Role::Correction)).then_some(stream))
+}
+
 impl Streams {
     /// Sorts a stream by its first bytes. If the card has lost those, blocks must follow.
-    fn examine(&mut self, object: &Object, number: u8) -> io::Result<()> {
+    fn examine(&mut self, object: &Object, number: u8) -> Result<(), AudioError> {
         let mut reader = tolerant_reader(object, number)?;
         let mut start = [0; 4];
-        let count = reader.read(&mut start)?;
+        let mut count = reader.read(&mut start)?;
+        let mut extent = 0..reader.size();
+        if start.starts_with(b"ID3") {
+            extent.start = start_after_tags(&mut reader)?.min(extent.end);
+            reader.seek(SeekFrom::Start(extent.start))?;
+            start = [0; 4];
+            count = reader.read(&mut start)?;
+        }
         let is_lost = !reader.damage().is_empty() && start == [0; 4];
-        let mut stream = stream_of(reader);
+        let mut stream = Stream::new(reader, extent);
+        if &start == wavpack::MAGIC {
+            wavpack::check_limits(&mut stream)?;
+        }
         if (is_lost || wavpack::may_start(&start))
             && let Some(role) = Role::of(&mut stream)?
         {
@@ -225,10 +257,9 @@ impl WavPackTake {
         main: CandidateStream,
         correction: Option<CandidateStream>,
     ) -> Result<Self, AudioError> {
-        Ok(Self {
-            stream: main.number,
-            correction: correction.as_ref().map(|it| it.number),
-            pair: Pair::open(main.stream, correction.map(|it| it.stream))?,
-        })
+        let (stream, number) = (main.number, correction.as_ref().map(|it| it.number));
+        let mut pair = Pair::open(main.stream, correction.map(|it| it.stream))?;
+        let format = wavpack::format_of_samples(&mut pair)?;
+        Ok(Self { stream, correction: number, correction_file: None, format, pair })
     }
 }

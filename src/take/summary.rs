@@ -46,7 +46,8 @@ pub struct Summary {
     pub codec: Codec,
     /// The stream that holds them.
     pub stream: u8,
-    /// The stream that makes a hybrid take lossless.
+    /// The stream that makes a hybrid take lossless. A `.wvc` file is no stream of this object, and
+    /// is in [`Take::correction_file`](crate::Take::correction_file).
     pub correction: Option<u8>,
     is_lossless: bool,
 }
@@ -89,9 +90,10 @@ impl Summary {
         }
     }
 
-    pub(super) fn of_wavpack(WavPackTake { stream, correction, pair }: &WavPackTake) -> Self {
+    pub(super) fn of_wavpack(take: &WavPackTake) -> Self {
+        let WavPackTake { stream, correction, format, pair, .. } = take;
         Self {
-            format: pair.format(),
+            format: *format,
             frames: pair.frames().end - pair.frames().start,
             codec: if pair.is_hybrid() { Codec::WavPackHybrid } else { Codec::WavPack },
             stream: *stream,

@@ -1,4 +1,5 @@
-//! Which bytes of a source frame make up a frame of the export. No value is ever computed.
+//! Which bytes of a source frame make up a frame of the export. Only Cool Edit's floats
+//! are computed with.
 
 use crate::audio::excerpt::Excerpt;
 use crate::audio::{AudioError, Encoding, PcmFormat, Recording};
@@ -12,6 +13,8 @@ pub struct FrameMap {
     places: Vec<usize>,
     /// Whether each sample keeps its bytes in order, so that it can be moved whole.
     keeps_samples: bool,
+    /// A power of two that brings floats to the usual full scale.
+    scale: Option<f32>,
 }
 
 impl FrameMap {
@@ -30,6 +33,10 @@ impl FrameMap {
                 sample.pop();
             }
         }
+        let scale = source.float_scale();
+        if scale.is_some() {
+            encoding = Encoding::F32Le;
+        }
         let channels = excerpt.channels.len();
         if channels * sample.len() > u16::MAX.into() {
             let message = format!("{channels} channels of {encoding} do not fit in a WAV frame");
@@ -39,13 +46,14 @@ impl FrameMap {
         Ok(Self {
             format: PcmFormat { encoding, channels: channels as u16, ..recording.format },
             keeps_samples: sample.is_sorted(),
+            scale,
             source_bytes: recording.format.frame_bytes() as usize,
             places: excerpt.channels.iter().copied().flat_map(of_channel).collect(),
         })
     }
 
     pub fn is_identity(&self) -> bool {
-        self.places.iter().copied().eq(0..self.source_bytes)
+        self.scale.is_none() && self.places.iter().copied().eq(0..self.source_bytes)
     }
 
     /// Converts whole `frames`, and hands them on in runs no longer than `frames` itself or than
@@ -64,6 +72,11 @@ impl FrameMap {
                 3 if self.keeps_samples => self.gather::<3>(run, scratch),
                 4 if self.keeps_samples => self.gather::<4>(run, scratch),
                 _ => self.gather::<1>(run, scratch),
+            }
+            if let Some(scale) = self.scale {
+                for sample in scratch.as_chunks_mut().0 {
+                    *sample = (f32::from_le_bytes(*sample) * scale).to_le_bytes();
+                }
             }
             emit(scratch)?;
         }

@@ -1,12 +1,14 @@
 mod build;
 mod continuity;
 mod export;
+mod foreign;
 mod hostile;
 mod joins;
 mod odd_files;
 mod parts;
 mod probe;
 mod reference;
+mod signals;
 mod tags;
 mod takes;
 mod values;

@@ -72,7 +72,8 @@ fn pad_bytes_may_be_missing_or_dirty() {
 fn a_wrapped_size_is_unwrapped_and_a_sound_one_costs_only_the_header() {
     let mut source = Endless::new(claiming(400, &[]));
     assert_eq!(Recording::probe(&mut source, 444).unwrap().frames, 100);
-    assert_eq!(source.bytes_read, 44);
+    // Ten bytes of the samples show that they are not WavPack 3.
+    assert_eq!(source.bytes_read, 44 + 10);
     let recording = Recording::probe(&mut source, 444 + (1 << 32)).unwrap();
     assert_eq!((recording.frames, recording.unfinished), (100 + (1 << 30), true));
 }

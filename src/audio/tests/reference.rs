@@ -6,12 +6,14 @@ use std::path::Path;
 use std::process::Command;
 
 use super::build::*;
+use super::foreign::{assert_has_usual_floats, cool_edit_file};
+use super::signals::awkward_files;
 use super::takes::harbour;
-use super::wavpack::{Streams, encoded, samples_of, tones};
+use super::wavpack::{Streams, decoded, encoded, samples_of, tones};
 use crate::audio::recognise;
-use crate::audio::wavpack::Compression;
+use crate::audio::wavpack::{Compression, assert_lanes_agree};
 
-const MODES: [&str; 21] = [
+const MODES: [&str; 24] = [
     "",
     "-f",
     "-h",
@@ -33,6 +35,9 @@ const MODES: [&str; 21] = [
     "-b4 -c -x4 --blocksize=400",
     "-b12 -c --blocksize=1000",
     "-b12 -cc -h -s0",
+    "-f -b2 -cc --blocksize=128",
+    "-b23 -c --blocksize=200",
+    "-b2 -h --blocksize=160",
 ];
 
 fn run(folder: &Path, command: &str) {
@@ -59,55 +64,111 @@ fn files() -> Vec<Vec<u8>> {
         "s16le:48000:19",
     ];
     let mut files: Vec<_> = formats.iter().map(|format| tones(format, 5001, 1)).collect();
-    let stereo = |samples: Vec<u8>| riff(&[format(1, 2, 16), chunk(b"data", &samples)]);
-    let mono = strict(&files[1])["data"].to_vec();
-    let mut random = fastrand::Rng::with_seed(1);
-    files.push(stereo(mono.chunks(2).flat_map(|sample| sample.repeat(2)).collect()));
-    files.push(stereo([vec![0; 40_000], mono[..8000].to_vec(), vec![0; 40_000]].concat()));
-    files.push(stereo(mono[..10_000].iter().map(|byte| byte & 0xf0).collect()));
-    files.push(stereo((0..40_000).map(|_| random.u8(..)).collect()));
-    let gated = |width: usize| -> Vec<u8> {
-        let is_open = |at: usize| (at / (700 * width)).is_multiple_of(2);
-        (0..8000 * width).map(|at| if is_open(at) { mono[at % 10_000] } else { 0 }).collect()
-    };
-    files.push(stereo(gated(4)));
-    files.push(riff(&[format(1, 1, 16), chunk(b"data", &gated(2))]));
-    files.push(riff(&[format(1, 1, 16), chunk(b"data", &ramp(9000))]));
     files.push(harbour());
     files
+}
+
+/// Encodes `file` with `wavpack`, and leaves the result in `folder`.
+fn packed(folder: &Path, file: &[u8], mode: &str) -> Streams {
+    fs::write(folder.join("take.wav"), file).unwrap();
+    run(folder, &format!("wavpack -q {mode} take.wav"));
+    ["take.wv", "take.wvc"].map(|name| fs::read(folder.join(name)).unwrap_or_default())
 }
 
 #[test]
 #[ignore = "needs wavpack and wvunpack"]
 fn we_decode_every_mode_as_wvunpack_does() {
-    let mut wrong = Vec::new();
-    for (number, file) in files().iter().enumerate() {
-        let has_silence = file.windows(1000).any(|bytes| bytes.iter().all(|&byte| byte == 0));
+    let mut named = awkward_files();
+    named.extend(
+        files().into_iter().zip(0..).map(|(file, number)| (format!("file {number}"), file)),
+    );
+    let (mut wrong, mut unjudged) = (Vec::new(), 0);
+    for (name, file) in &named {
         for mode in MODES {
-            // There wvunpack 5.6 fails the CRCs of its own lossy files, and so cannot judge.
-            if has_silence && mode.starts_with("-b") && !mode.contains("-c") {
+            let folder = tempfile::tempdir().unwrap();
+            let streams = packed(folder.path(), file, mode);
+            assert_lanes_agree(&streams[0], &streams[1]);
+            let mut unpack = Command::new("wvunpack");
+            let unpacked =
+                unpack.args(["-q", "take.wv", "-o", "-"]).current_dir(&folder).output().unwrap();
+            // WavPack 5.6 writes a few files that fail its own CRCs.
+            if !unpacked.status.success() {
+                unjudged += 1;
                 continue;
             }
-            let folder = tempfile::tempdir().unwrap();
-            fs::write(folder.path().join("take.wav"), file).unwrap();
-            run(folder.path(), &format!("wavpack -q {mode} take.wav"));
-            let streams: Streams = ["take.wv", "take.wvc"]
-                .map(|name| fs::read(folder.path().join(name)).unwrap_or_default());
             let (samples, damage) = samples_of(&streams);
-            if samples != strict(&export(&unpacked(folder.path()), &Default::default()))["data"]
-                || !damage.is_empty()
+            let theirs = export(&unpacked.stdout, &Default::default());
+            let theirs = strict(&theirs)["data"];
+            let is_lossy = mode.contains("-b") && streams[1].is_empty();
+            let is_muted = |(ours, theirs): (&u8, &u8)| ours == theirs || *theirs == 0;
+            if samples == theirs && damage.is_empty() {
+                continue;
+            }
+            // It also mutes a lossy block that rings on in silence, though the CRC holds. ffmpeg does not.
+            if is_lossy
+                && damage.is_empty()
+                && name.contains("silence")
+                && samples.iter().zip(theirs).all(is_muted)
             {
-                wrong.push(format!("file {number} with `{mode}`: {damage:?}"));
+                unjudged += 1;
+            } else {
+                wrong.push(format!("{name} with `{mode}`: {damage:?}"));
             }
         }
     }
     assert!(wrong.is_empty(), "{wrong:#?}");
+    assert!(unjudged < named.len() * MODES.len() / 50, "wvunpack failed on {unjudged}");
+    println!("wvunpack could not judge {unjudged} of {} files", named.len() * MODES.len());
+}
+
+#[test]
+#[ignore = "needs wavpack"]
+fn spoilt_blocks_of_every_mode_fail_alike_in_all_lanes() {
+    let files = awkward_files();
+    let (mut sound, mut failed) = (0, 0);
+    for round in 0..200 {
+        let mut random = fastrand::Rng::with_seed(round);
+        let (file, mode) = (&random.choice(&files).unwrap().1, random.choice(MODES).unwrap());
+        let streams = packed(tempfile::tempdir().unwrap().path(), file, mode);
+        let blocks = assert_lanes_agree(&streams[0], &streams[1]);
+        for _ in 0..10 {
+            let mut spoilt = streams.clone();
+            for stream in spoilt.iter_mut().filter(|stream| !stream.is_empty()) {
+                // The header and the state of each stage are in a block's first bytes.
+                let at = random.choice(super::wavpack::block_starts(stream)).unwrap();
+                let at = (at + random.usize(20..200)) % stream.len();
+                stream[at] = random.u8(..);
+            }
+            let left = assert_lanes_agree(&spoilt[0], &spoilt[1]);
+            (sound, failed) = (sound + left, failed + blocks.saturating_sub(left));
+        }
+    }
+    assert!(sound > 1000 && failed > 1000, "{sound} {failed}");
+}
+
+#[test]
+#[ignore = "needs wavpack"]
+fn cool_edits_floats_come_out_of_wavpack_at_the_usual_full_scale() {
+    for (bits, full_scale) in [(32, 32_768.0), (24, 8_388_608.0)] {
+        let folder = tempfile::tempdir().unwrap();
+        let streams = packed(folder.path(), &cool_edit_file(bits, full_scale), "-a");
+        assert_has_usual_floats(&decoded(&streams, &Default::default()).0);
+    }
 }
 
 #[test]
 #[ignore = "needs wvunpack"]
 fn wvunpack_gives_back_what_we_encoded() {
     let mut files = files();
+    files.extend(awkward_files().into_iter().map(|(_, file)| file));
+    let mut too_many_speakers = tones("s16le:48000:3", 1500, 1);
+    too_many_speakers[40] = 0x3f;
+    files.push(too_many_speakers);
+    files.push(riff(&[
+        format(1, 1, 16),
+        chunk(b"data", &ramp(9000)),
+        label(1, "after the samples"),
+    ]));
     let long_chunk = chunk(b"JUNK", &ramp(1_200_001));
     files.push(riff(&[format(1, 1, 8), long_chunk.clone(), chunk(b"data", &ramp(7)), long_chunk]));
     files.push([&riff(&[format(1, 2, 16)])[..], b"data\0\0\0\0", &ramp(4003)].concat());

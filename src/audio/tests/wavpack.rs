@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::build::*;
 use super::takes::harbour;
-use crate::audio::wavpack::{Compression, Decoder, Encoder, Pair, Role, Stream};
+use crate::audio::wavpack::{Compression, Decoder, Encoder, Pair, Role, Stream, check_limits};
 use crate::audio::{AudioError, Damage, Export, Loss, Recording, Selection};
 
 pub type Streams = [Vec<u8>; 2];
@@ -318,4 +318,37 @@ fn what_cannot_be_done_is_refused_by_name() {
     let file = riff(&[format(6, 1, 8), chunk(b"data", &ramp(8))]);
     let refusal = Encoder::new(Cursor::new(file), Compression::Hybrid).unwrap_err();
     assert_eq!(refusal.to_string(), "WavPack cannot hold alaw samples");
+}
+
+#[test]
+fn every_block_that_we_encode_has_frames() {
+    let with_trailer = riff(&[format(1, 1, 16), chunk(b"data", &ramp(9000)), label(1, "last")]);
+    for file in [harbour(), with_trailer] {
+        let streams = encoded(&file, Compression::Hybrid);
+        for stream in &streams {
+            assert!(block_starts(stream).iter().all(|at| stream[at + 20..at + 24] != [0; 4]));
+        }
+        assert!(decoded(&streams, &Selection::default()).0 == file);
+    }
+}
+
+#[test]
+fn a_limit_is_named_only_if_the_next_block_bears_it_out() {
+    let [sound, _] = bare(3000, 1, Compression::Lossless).1;
+    let refusal = |bytes: &[u8]| {
+        let mut stream = Stream::new(Cursor::new(bytes), 0..bytes.len() as u64);
+        check_limits(&mut stream).err().map(|error| error.to_string())
+    };
+    let (mut newer, mut longer) = (sound.clone(), sound.clone());
+    for (number, at) in (0..).zip(block_starts(&sound)) {
+        newer[at + 8] = 0x11;
+        longer[at + 16..at + 24].copy_from_slice(&words(&[number * 200_000, 200_000]));
+    }
+    assert!(refusal(&newer).unwrap().contains("version 0x411"));
+    assert!(refusal(&longer).unwrap().contains("200000 frames, and the limit is 196607"));
+    for bit in 0..32 * 8 {
+        let mut spoilt = sound.clone();
+        spoilt[bit / 8] ^= 1 << (bit % 8);
+        assert_eq!(refusal(&spoilt), None, "bit {bit}");
+    }
 }

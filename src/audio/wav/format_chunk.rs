@@ -62,6 +62,8 @@ pub fn parse(body: &[u8], order: ByteOrder) -> Result<PcmFormat, AudioError> {
         (PCM, 1) => U8,
         (PCM, 2) => pick(S16Le, S16Be),
         (PCM, 3) => pick(S24Le, S24Be),
+        (PCM, 4) if bits == 32 && has_cool_edits_mark(body) => CoolEdit16,
+        (PCM, 4) if bits == 24 && has_cool_edits_mark(body) => CoolEdit24,
         // ALSA's layout. The extensible form puts its valid bits at the top instead.
         (PCM, 4) if bits == 24 && !extensible => pick(S24In32Le, S24In32Be),
         (PCM, 4) => pick(S32Le, S32Be),
@@ -79,6 +81,20 @@ pub fn parse(body: &[u8], order: ByteOrder) -> Result<PcmFormat, AudioError> {
         return malformed(&format!("{channels} channels of {encoding} do not fit in a WAV frame"));
     }
     Ok(format)
+}
+
+/// Cool Edit calls its floats PCM, and adds two bytes that say 1.
+fn has_cool_edits_mark(body: &[u8]) -> bool {
+    body.starts_with(&PCM.to_le_bytes()) && body.get(EXTENSION_BYTES..MASK) == Some(&[2, 0, 1, 0])
+}
+
+/// Makes the little-endian header of Cool Edit's floats that of usual ones, without changing its size.
+pub fn declare_floats(body: &mut [u8]) {
+    let order = ByteOrder::Little;
+    let is_extensible = order.u16(body, 0) == EXTENSIBLE;
+    order.set_u16(body, if is_extensible { SUBFORMAT } else { 0 }, FLOAT);
+    order.set_u16(body, BITS, 32);
+    order.set_u16(body, VALID_BITS, if is_extensible { 32 } else { 0 });
 }
 
 /// The bit depth holds over the frame size, which is often plain wrong. Only samples of three bytes
@@ -166,6 +182,9 @@ pub fn build(format: &PcmFormat) -> Vec<u8> {
 /// Makes the fields that follow from `format` agree with it.
 pub fn restate(body: &mut Vec<u8>, order: ByteOrder, format: &PcmFormat) {
     body.resize(body.len().max(16), 0);
+    if format.encoding == F32Le && has_cool_edits_mark(body) {
+        declare_floats(body);
+    }
     let byte_rate = format.frame_bytes() * u64::from(format.sample_rate);
     order.set_u16(body, CHANNELS, format.channels);
     order.set_u32(body, BYTE_RATE, byte_rate.try_into().unwrap_or(u32::MAX));

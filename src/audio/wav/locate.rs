@@ -1,10 +1,11 @@
 //! Finds the format, the samples and the other chunks of a seekable WAV file.
 
-use std::io::{Read, Seek};
+use std::io::{self, Read, Seek};
 use std::ops::Range;
 
 use super::chunk::{MAX_CHUNKS, Preamble, RiffWalker, missing, read_up_to, too_many_chunks};
 use super::{ByteOrder, Chunk, data_size, format_chunk, id3, wave64};
+use crate::audio::compressed::{LOOK_BYTES, WAVPACK_3_BYTES, recognise_head, refuse_wavpack_3};
 use crate::audio::{AudioError, PcmFormat};
 
 /// Enough about a file to list its chunks again without judging any size twice.
@@ -43,6 +44,12 @@ pub fn locate<R: Read + Seek>(source: &mut R, len: u64) -> Result<Located, Audio
         return locate_in_wave64(source, start, len);
     }
     locate_in_riff(source, Preamble::parse(&head, start)?, start, len)
+}
+
+/// The refusal that names what `source` holds, if it is audio in a format that we do not decode.
+pub fn recognise<R: Read + Seek>(source: &mut R) -> io::Result<Option<AudioError>> {
+    let start = id3::start_after_tags(source)?;
+    Ok(recognise_head(&read_up_to(source, start, LOOK_BYTES)?, start > 0))
 }
 
 fn locate_in_wave64<R: Read + Seek>(
@@ -85,6 +92,8 @@ fn locate_in_riff<R: Read + Seek>(
         let chunk = walker.next(source)?.ok_or_else(|| missing("data"))?;
         match &chunk.id {
             b"data" => {
+                let count = WAVPACK_3_BYTES.min(len.saturating_sub(chunk.start));
+                refuse_wavpack_3(&read_up_to(source, chunk.start, count)?)?;
                 let claimed = preamble.data_size(&chunk);
                 let size =
                     data_size::measure(source, &preamble, format, chunk.start, claimed, len)?;

@@ -15,7 +15,8 @@ mod wave64;
 
 pub(super) use byte_order::ByteOrder;
 pub use chunk::may_start_a_wav;
-pub(super) use chunk::{Chunk, ChunkId, RiffWalker, open_header, read_up_to};
-pub(super) use id3::start_after_tags;
+pub(super) use chunk::{Chunk, ChunkId, RiffWalker, open_header};
+pub use id3::start_after_tags;
+pub use locate::recognise;
 pub(super) use locate::{Container, locate};
 pub use pipe::strip_header;

@@ -7,6 +7,7 @@ use super::appendix::{APPENDIX_BYTES, COMPARED_BYTES};
 use super::chunk::{MAX_CHUNKS, Preamble, RiffWalker, missing, too_many_chunks};
 use super::data_size::{WRAP, samples_end_here};
 use super::{ByteOrder, Chunk, format_chunk, id3, wave64};
+use crate::audio::compressed::{LOOK_BYTES, WAVPACK_3_BYTES, recognise_head, refuse_wavpack_3};
 use crate::audio::{AudioError, PcmFormat};
 
 /// How much is held back to learn whether it is chunks or samples.
@@ -25,7 +26,10 @@ pub fn strip_header<'a>(
     if pipe.peek(4)? == b"riff" {
         return strip_wave64_header(pipe);
     }
-    let mut preamble = Preamble::parse(pipe.peek(Preamble::BYTES)?, tag_bytes)?;
+    let Ok(mut preamble) = Preamble::parse(pipe.peek(Preamble::BYTES)?, tag_bytes) else {
+        let named = recognise_head(pipe.peek(LOOK_BYTES)?, tag_bytes > 0);
+        return Err(named.unwrap_or(AudioError::NotWav));
+    };
     pipe.skip_to(tag_bytes + Preamble::BYTES)?;
     let order = preamble.order;
     let mut format = None;
@@ -43,6 +47,7 @@ pub fn strip_header<'a>(
             }
             b"data" => {
                 let format = format.ok_or_else(format_comes_late)?;
+                refuse_wavpack_3(pipe.peek(WAVPACK_3_BYTES)?)?;
                 let start = chunk.start;
                 let size = preamble.data_size(&chunk);
                 return Ok((

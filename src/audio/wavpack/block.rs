@@ -1,9 +1,13 @@
 //! One block: a header of 32 bytes, and sub-blocks that fill the rest exactly.
 
+use std::ops::RangeInclusive;
+
 use crate::audio::wav::ByteOrder::Little;
 
 pub const MAGIC: &[u8; 4] = b"wvpk";
 pub const HEADER_BYTES: usize = 32;
+/// From WavPack 4.0 to WavPack 5.
+pub const VERSIONS: RangeInclusive<u16> = 0x402..=0x410;
 /// Twice what the reference decoder accepts.
 pub const MAX_BYTES: usize = 2 << 20;
 /// The most that the reference decoder accepts. It bounds what a block may allocate.
@@ -112,7 +116,7 @@ impl Header {
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         let header = Self::read(bytes)?;
         let is_possible = bytes.starts_with(MAGIC)
-            && (0x402..=0x410).contains(&Little.u16(bytes, 8))
+            && VERSIONS.contains(&Little.u16(bytes, 8))
             && (HEADER_BYTES..=MAX_BYTES).contains(&header.size)
             && header.frames <= MAX_FRAMES;
         is_possible.then_some(header)

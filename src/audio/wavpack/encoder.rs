@@ -9,13 +9,13 @@ use super::block::{Block, HEADER_BYTES, Header, RATES, flag, id, sub_block};
 use super::codec::{self, Sample};
 use super::span::MAX_SAMPLES;
 use super::wrapper;
-use crate::audio::{AudioError, Encoding, PcmFormat, Recording};
+use crate::audio::{AudioError, Encoding, PcmFormat, Recording, recognise};
 
 /// Recorders keep blocks short, since a power cut costs the one that is being filled.
 const BLOCK_FRAMES: u64 = 1000;
 const MAX_CHANNELS: u64 = MAX_SAMPLES as u64 / BLOCK_FRAMES;
-/// How much of a WAV header or trailer goes into one block.
-const WRAPPED_BYTES: u64 = 512 << 10;
+/// How much of a WAV header, and of a trailer, goes into one block. The reference reads up to 1 MiB.
+const WRAPPED_BYTES: u64 = 480 << 10;
 
 /// How WavPack stores the samples. Either way they come back exactly.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,7 +57,12 @@ impl<R: Read + Seek> Encoder<R> {
     /// Encodes the WAV file in `source`. Fails at once if WavPack cannot hold it.
     pub fn new(mut source: R, compression: Compression) -> Result<Self, AudioError> {
         let size = source.seek(SeekFrom::End(0))?;
-        let recording = Recording::probe(&mut source, size)?;
+        let recording = match Recording::probe(&mut source, size) {
+            Err(AudioError::NotWav) => {
+                return Err(recognise(&mut source)?.unwrap_or(AudioError::NotWav));
+            }
+            probed => probed?,
+        };
         let samples_end = recording.frame_offset(recording.frames);
         if recording.data_start + (size - samples_end) > wrapper::MAX_BYTES as u64 {
             return Err(refusal("more than 16 MiB beside the samples"));
@@ -75,8 +80,8 @@ impl<R: Read + Seek> Encoder<R> {
         if !size.is_multiple_of(format.frame_bytes()) {
             return Err(refusal(&format!("{size} bytes, which are not whole frames of {format}")));
         }
-        if format.encoding == Encoding::S24In32Le {
-            return Err(refusal("s24in32le samples without a header"));
+        if format.encoding == Encoding::S24In32Le || format.encoding.float_scale().is_some() {
+            return Err(refusal(&format!("{} samples without a header", format.encoding)));
         }
         Self::of_recording(source, &Recording::raw(format, 0, size), size, compression)
     }
@@ -98,6 +103,7 @@ impl<R: Read + Seek> Encoder<R> {
             Encoding::S16Le => Sample::Narrow(2),
             Encoding::S24Le => Sample::Narrow(3),
             Encoding::S32Le | Encoding::S24In32Le => Sample::Wide,
+            Encoding::CoolEdit16 | Encoding::CoolEdit24 => Sample::Wide,
             Encoding::F32Le => Sample::FloatBits,
             other => return Err(refusal(&format!("{other} samples"))),
         };
@@ -110,7 +116,7 @@ impl<R: Read + Seek> Encoder<R> {
                 format.channels, format.sample_rate
             )));
         }
-        let speaker_mask = recording.speaker_mask(&mut source)?;
+        let speaker_mask = first_speakers(recording.speaker_mask(&mut source)?, format.channels);
         source.rewind()?;
         Ok(Self {
             source,
@@ -125,8 +131,10 @@ impl<R: Read + Seek> Encoder<R> {
         })
     }
 
+    /// The recorder maker's reader rejects a block of no frames. So the header and the trailer go
+    /// into the first and the last span, and only what those have no room for gets blocks of its own.
     fn encode_more(&mut self) -> Result<(), AudioError> {
-        if self.position < self.samples.start {
+        if self.position + WRAPPED_BYTES < self.samples.start {
             self.wrap(id::WAV_HEADER, self.samples.start)
         } else if self.position < self.samples.end {
             self.encode_span()
@@ -157,8 +165,20 @@ impl<R: Read + Seek> Encoder<R> {
 
     fn encode_span(&mut self) -> Result<(), AudioError> {
         let frame_bytes = self.format.frame_bytes();
+        let mut metadata = self.description();
+        if self.position < self.samples.start {
+            metadata
+                .extend(sub_block(id::WAV_HEADER, &self.read(WRAPPED_BYTES, self.samples.start)?));
+        }
         let first = (self.position - self.samples.start) / frame_bytes;
-        let frames = self.read(BLOCK_FRAMES * frame_bytes, self.samples.end)?;
+        // `wvunpack` takes all that the first span wraps for the header, so a trailer needs a second.
+        let has_trailer = self.samples.end < self.size;
+        let most =
+            if has_trailer && first == 0 { self.total_frames().div_ceil(2) } else { u64::MAX };
+        let frames = self.read(BLOCK_FRAMES.min(most) * frame_bytes, self.samples.end)?;
+        if has_trailer && first > 0 && self.position == self.samples.end {
+            metadata.extend(sub_block(id::WAV_TRAILER, &self.read(WRAPPED_BYTES, self.size)?));
+        }
         let count = usize::from(self.format.channels);
         for channel in (0..count).step_by(2) {
             let channels = channel..count.min(channel + 2);
@@ -171,7 +191,7 @@ impl<R: Read + Seek> Encoder<R> {
             })?;
             for (stream, mut bytes) in (0..).zip(blocks) {
                 if stream == 0 && channel == 0 {
-                    bytes.splice(HEADER_BYTES..HEADER_BYTES, self.description());
+                    bytes.splice(HEADER_BYTES..HEADER_BYTES, std::mem::take(&mut metadata));
                 }
                 self.place(&mut bytes, first, &channels);
                 self.ready.push_back(Packet { stream, bytes });
@@ -250,6 +270,12 @@ fn widen(frames: &[u8], format: &PcmFormat, channels: &Range<usize>) -> Vec<i32>
         .flat_map(|frame| frame[channels.start * width..channels.end * width].chunks_exact(width))
         .map(value)
         .collect()
+}
+
+/// The speakers of `mask` that so many `channels` fill. `wvunpack` rejects a mask with more.
+fn first_speakers(mask: u32, channels: u16) -> u32 {
+    let speakers = (0..u32::BITS).map(|bit| mask & 1 << bit).filter(|&speaker| speaker != 0);
+    speakers.take(channels.into()).sum()
 }
 
 fn refusal(what: &str) -> AudioError {

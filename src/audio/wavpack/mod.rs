@@ -3,7 +3,8 @@
 //! A `stream` is a row of `block`s, and the blocks of all channels for one stretch of time are a
 //! `span`. A block's CRC covers its samples but not its frame number, so `timeline` says which
 //! spans to believe. A `pair` is a take's one or two streams, with the format and length that their
-//! `ends` show; `wrapper` finds its WAV header. `feed` matches spans with their corrections,
+//! `ends` show; `limits` refuses what is beyond us, and `wrapper` finds its WAV header.
+//! `feed` matches spans with their corrections,
 //! `batch` turns them into `samples`, and `decoder` serves the bytes. `join` judges whether two runs of bytes
 //! belong together, and `encoder` goes the other way. `codec` does the arithmetic of one block.
 
@@ -15,6 +16,7 @@ mod encoder;
 mod ends;
 mod feed;
 mod join;
+mod limits;
 mod pair;
 mod samples;
 mod span;
@@ -23,9 +25,13 @@ mod timeline;
 mod wrapper;
 
 pub use block::{HEADER_BYTES, Header as BlockHeader, MAGIC, may_start};
+#[cfg(any(test, fuzzing))]
+pub use codec::assert_lanes_agree;
 pub use decoder::Decoder;
 pub use encoder::{Compression, Encoder, Packet};
 pub use ends::{Role, has_spoilt_start};
 pub use join::{JOIN_REACH, JoinProof, Sides, judge_join};
+pub use limits::check_limits;
 pub use pair::Pair;
 pub use stream::Stream;
+pub use wrapper::format_of_samples;

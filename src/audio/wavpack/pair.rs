@@ -163,14 +163,14 @@ impl<R: Read + Seek> Pair<R> {
         self.frames.clone()
     }
 
-    /// The byte of the main stream after which nothing is of use.
-    pub fn blocks_end(&self) -> u64 {
-        self.ending.blocks_end
+    /// The bytes of the main stream before its start, and after its last block that is of use.
+    pub fn bytes_beside_blocks(&self, stream_size: u64) -> u64 {
+        self.main.start() + stream_size.saturating_sub(self.ending.blocks_end)
     }
 
-    /// The size of the APEv2 and ID3 tags after the main stream's blocks.
+    /// Those of them that are APEv2 and ID3 tags.
     pub fn tag_bytes(&self, stream_size: u64) -> u64 {
-        stream_size.saturating_sub(self.main.end())
+        self.main.start() + stream_size.saturating_sub(self.main.end())
     }
 
     pub fn is_hybrid(&self) -> bool {

@@ -27,7 +27,7 @@ impl Wrapper {
         let frames = pair.frames.end - pair.frames.start;
         let start = pair.main.start();
         let first_span_ends = pair.main.next_span(start)?.map_or(start, |span| span.place.end);
-        let header =
+        let mut header =
             gather(&mut pair.main, start..first_span_ends, [id::WAV_HEADER, id::OTHER_HEADER])?;
         let end = pair.main.end();
         let trailer = gather(
@@ -35,6 +35,9 @@ impl Wrapper {
             pair.ending.last.start..end,
             [id::WAV_TRAILER, id::OTHER_TRAILER],
         )?;
+        if format.encoding == Encoding::F32Le {
+            declare_floats(&mut header);
+        }
         if let Ok(recording) = Recording::wrapped(&header, frames, trailer.len() as u64)
             && describes(&recording.format, &format)
         {
@@ -47,6 +50,33 @@ impl Wrapper {
         let recording = Recording::wrapped(&header, frames, trailer.len() as u64);
         Ok(Self { header, trailer, recording: recording.map_err(io::Error::other)? })
     }
+}
+
+/// The format of the samples as they are decoded. Only a wrapped header can tell that integers of 32
+/// bits are really Cool Edit's floats.
+pub fn format_of_samples<R: Read + Seek>(pair: &mut Pair<R>) -> io::Result<PcmFormat> {
+    if pair.format().encoding == Encoding::S32Le {
+        let stated = Wrapper::read(pair)?.recording.format;
+        if stated.encoding.float_scale().is_some() {
+            return Ok(stated);
+        }
+    }
+    Ok(pair.format())
+}
+
+/// `wavpack -a` takes a header of integers to stand for Cool Edit's floats. They are decoded to the
+/// usual full scale, so the header must say so.
+fn declare_floats(header: &mut [u8]) -> Option<()> {
+    let recording = Recording::wrapped(header, 0, 0).ok()?;
+    let encoding = recording.format.encoding;
+    if encoding.bytes() != 4 || encoding == Encoding::F32Le || encoding != encoding.little_endian()
+    {
+        return None;
+    }
+    let chunks = recording.container?.chunks(&mut io::Cursor::new(&*header)).ok()?;
+    let chunk = chunks.iter().find(|chunk| &chunk.id == b"fmt ")?;
+    format_chunk::declare_floats(header.get_mut(chunk.start as usize..chunk.end() as usize)?);
+    Some(())
 }
 
 /// The sub-blocks of these kinds in the blocks that start in `within`, joined.
@@ -73,7 +103,7 @@ fn gather<R: Read + Seek>(
 
 fn describes(stated: &PcmFormat, decoded: &PcmFormat) -> bool {
     let encoding = match stated.encoding {
-        Encoding::S24In32Le => Encoding::S32Le,
+        Encoding::S24In32Le | Encoding::CoolEdit16 | Encoding::CoolEdit24 => Encoding::S32Le,
         other => other,
     };
     PcmFormat { encoding, ..*stated } == *decoded

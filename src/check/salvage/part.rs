@@ -39,6 +39,11 @@ impl Part {
         matches!(self.filling, Filling::Samples(..) | Filling::WavPack(_))
     }
 
+    /// Whether it is a WAV file of hybrid WavPack whose correction is not all there.
+    pub fn is_lossy(&self) -> bool {
+        matches!(&self.filling, Filling::WavPack(remains) if !remains.summary.is_lossless())
+    }
+
     /// How many bytes [`Part::write_to`] writes.
     pub fn size(&self) -> u64 {
         match &self.filling {

@@ -13,6 +13,8 @@ pub struct CopiedFile {
     /// Each range as its first byte and the one after its last.
     damaged: Vec<[u64; 2]>,
     inexact: Vec<Inexact>,
+    /// A WAV of lossy WavPack that has no correction.
+    lossy: bool,
 }
 
 /// Frames that could not be decoded exactly.
@@ -47,6 +49,7 @@ impl CopiedFile {
                 _ => {}
             }
         }
-        Self { path, id: object.id(), stream: copied.stream, bytes, damaged, inexact }
+        let lossy = copied.trust.findings().iter().any(|it| matches!(it, Finding::Lossy));
+        Self { lossy, path, id: object.id(), stream: copied.stream, bytes, damaged, inexact }
     }
 }

@@ -5,10 +5,10 @@ use std::path::Path;
 use afsctl::check::Code;
 use afsctl::extract::{CopyError, Omission};
 use afsctl::host::Kept;
-use afsctl::{Finding, Object, Reach, Stretch, Trust, Volume};
+use afsctl::{Finding, Object, Trust, Volume};
 
 use super::failure::status;
-use super::text::{count, quoted_path, size};
+use super::text::quoted_path;
 use crate::cli::arguments::global::Global;
 use crate::cli::arguments::lookup;
 
@@ -46,87 +46,22 @@ pub fn warn(global: &Global, object: &Object, stream: u8, trust: &Trust) {
             Finding::Damaged(stretch) | Finding::Doubtful(stretch) => stretch.stream,
             _ => 0,
         };
-        global.warn(&describe(&title(stream), finding));
+        global.warn(&finding.describe(&title(stream)));
     }
     if ranges.len() > MOST_RANGES_TOLD {
         let more = ranges.len() - MOST_RANGES_TOLD;
         global.warn(&format!("{}: so are {more} more ranges, which `--json` lists", title(stream)));
     }
     for finding in others {
-        let mut text = describe(&title(stream), finding);
-        if let (Finding::Ambiguous { .. }, Some(Finding::Doubtful(stretch))) =
+        let mut text = finding.describe(&title(stream));
+        if let (Finding::Ambiguous { .. }, Some(range @ Finding::Doubtful(stretch))) =
             (finding, doubtful.first())
             && !stretch.bytes.is_empty()
         {
-            text += &format!("; {}", bytes_are(stretch, "doubtful"));
+            text += &format!("; {range}");
         }
         global.warn(&text);
     }
-}
-
-fn describe(title: &str, finding: &Finding) -> String {
-    match finding {
-        Finding::Damaged(stretch) => format!("{title}: {}", bytes_are(stretch, "damaged")),
-        Finding::Doubtful(stretch) => {
-            let bytes = bytes_are(stretch, "doubtful");
-            format!("{title}: {bytes}: they may be a deleted take's")
-        }
-        Finding::Inexact(damage, format) => format!("{title}: {}", damage.describe(format)),
-        Finding::StopsAtAGap(reach) => format!(
-            "{title} is damaged: it stops after {}, at a gap that is too large to fill",
-            length(reach)
-        ),
-        Finding::EndLost(reach) => {
-            format!("{title} is damaged: whatever came after {} is lost", length(reach))
-        }
-        Finding::DamagedElsewhere => {
-            format!("{title} is damaged, though not in the bytes that were read")
-        }
-        Finding::Ambiguous { doubts, was_heard, .. } => {
-            let mut text = format!(
-                "{title} is ambiguous: blocks of a deleted take may fit it, and this is the best \
-                 reading{}",
-                if *was_heard { ", by the waveform" } else { "; `--pcm` lets the waveform decide" }
-            );
-            let mut reasons: Vec<String> = doubts.iter().map(|it| format!("; {it}")).collect();
-            reasons.sort();
-            reasons.dedup();
-            text.extend(reasons);
-            text
-        }
-        Finding::StillRecording => {
-            format!("{title} is still being recorded: `afsctl get --follow` keeps up with it")
-        }
-        Finding::Interrupted(reach) => format!(
-            "{title} was interrupted after {}: its bytes are right as far as they go",
-            length(reach)
-        ),
-        Finding::MayBeCutOff(reach) => format!(
-            "{title} stops after {}: either power failed there, or damage has cut off the rest",
-            length(reach)
-        ),
-        Finding::LeftOut(bytes) => format!(
-            "{title}: the WAV leaves out {} of padding, text or a broken frame; a copy of the stored bytes has \
-             all",
-            count(*bytes, "stored byte")
-        ),
-        Finding::DroppedChunk(name) => {
-            format!(
-                "{title}: the WAV leaves out the `{name}` chunk, which would be false of this part"
-            )
-        }
-        other => format!("{title}: {other:?}"),
-    }
-}
-
-fn bytes_are(Stretch { bytes, time, .. }: &Stretch, what: &str) -> String {
-    let amount = size(bytes.end - bytes.start);
-    let time = time.as_ref().map(|span| format!(", {span}")).unwrap_or_default();
-    format!("bytes {}..{} are {what} ({amount}{time})", bytes.start, bytes.end)
-}
-
-fn length(reach: &Reach) -> String {
-    reach.time.clone().unwrap_or_else(|| size(reach.bytes))
 }
 
 pub fn tell_omission(global: &Global, omission: &Omission) {

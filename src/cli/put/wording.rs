@@ -130,6 +130,9 @@ pub fn warn_of(notices: &[Notice], global: &Global) {
                  .DS_Store` leaves them out",
                 count(*files, "file")
             ),
+            Notice::NotEncoded(path, reason) => {
+                format!("stored {} as it is, without encoding: {reason}", path.display())
+            }
             Notice::Changed(path) => format!("{} changed while it was read", path.display()),
             Notice::TooLargeForFirmware(id) => format!(
                 "object {id} has 4 GiB or more: a recorder seeks wrongly past that, and version 1 \

@@ -4,7 +4,10 @@ use std::io::{Cursor, Read, Seek, SeekFrom};
 
 use super::input::Input;
 use super::wav::short_takes;
-use crate::audio::wavpack::{Compression, Decoder, Encoder, Pair, Role, Sides, Stream, judge_join};
+use crate::audio::wavpack::{
+    Compression, Decoder, Encoder, Pair, Role, Sides, Stream, assert_lanes_agree, check_limits,
+    judge_join,
+};
 use crate::audio::{Export, Selection};
 
 /// A few bytes can stand for hours of silence, which need not all be read.
@@ -19,6 +22,7 @@ pub fn run(bytes: &[u8]) {
     let (before, after) = main.split_at(place.min(main.len()));
     judge_join(&[Sides { before, after }]);
     Sides { before, after }.ends_with_another_block();
+    assert_lanes_agree(main, correction);
     decode(main, correction, 0);
     decode(main, &[], before.len() as u64);
 }
@@ -26,6 +30,7 @@ pub fn run(bytes: &[u8]) {
 fn decode(main: &[u8], correction: &[u8], start: u64) {
     let mut main = Stream::new(Cursor::new(main), start..main.len() as u64);
     let mut correction = Stream::new(Cursor::new(correction), 0..correction.len() as u64);
+    let _ = check_limits(&mut main);
     Pair::agreement(&mut main, &mut correction).unwrap();
     let correction = Role::of(&mut correction).unwrap().map(|_| correction);
     let Ok(mut pair) = Pair::open(main, correction) else { return };

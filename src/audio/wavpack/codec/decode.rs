@@ -56,7 +56,7 @@ pub fn decode_all(blocks: &[CodedBlock], sink: &mut SampleSink) -> Vec<BlockVerd
 }
 
 /// The same in the lanes of registers such as `zero`.
-fn decode_in<R: Register>(
+pub fn decode_in<R: Register>(
     zero: R,
     blocks: &[CodedBlock],
     sink: &mut SampleSink,

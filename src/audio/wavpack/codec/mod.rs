@@ -15,6 +15,8 @@ mod decode;
 mod encode;
 mod entropy;
 mod lanes;
+#[cfg(any(test, fuzzing))]
+mod lanes_agree;
 mod logarithm;
 mod low_bits;
 mod predict;
@@ -25,6 +27,8 @@ mod vector;
 use super::block::Block;
 pub use decode::{BlockVerdict, CodedBlock, decode_all};
 pub use encode::{Sample, encode, encode_pair};
+#[cfg(any(test, fuzzing))]
+pub use lanes_agree::assert_lanes_agree;
 pub use vector::LANES;
 
 /// The samples of a single block, if they match its CRC. [`decode_all`] is far quicker for many.
