@@ -287,8 +287,8 @@ fn bash_completes_the_objects_of_the_card() {
 #[test]
 fn bash_completes_in_quotes_after_colons_and_through_variables() {
     let scratch = Scratch::with_card("");
-    scratch.shell(r#"echo a | afsctl put card.img - --name "my take 1's \$5""#).exits(0);
-    scratch.put("12:30.wav", b"sound", "");
+    scratch.shell(r#"echo a | afsctl put card.img - --id 7 --name "my take 1's \$5""#).exits(0);
+    scratch.put("12:30.wav", b"sound", "--id 8");
     // The words are parted by `|` as bash parts them, and `replaced` is what readline would replace.
     let offered = |line: &str, words: &str, replaced: &str| {
         scratch.write("typed", format!("afsctl {line}\nafsctl|{words}\n{replaced}\n"));

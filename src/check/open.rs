@@ -25,7 +25,9 @@ pub(super) fn open_on(medium: Medium, options: &Options) -> Result<Volume> {
     match Volume::on(medium.clone(), options) {
         Err(refusal @ Error::NotAfs(_)) => {
             let forced = Volume::on(medium, &Options { force: true, ..options.clone() });
-            forced.ok().filter(has_overwritten_take).ok_or(refusal)
+            let is_under_a_table =
+                |it: &Volume| it.foreign_file_system().is_none() && has_overwritten_take(it);
+            forced.ok().filter(is_under_a_table).ok_or(refusal)
         }
         opened => opened,
     }

@@ -12,7 +12,7 @@ use crate::engine::detect::Basis;
 use crate::engine::volume::card::Card;
 use crate::engine::volume::integrity::account::BlockRole;
 use crate::engine::volume::integrity::medium::{
-    block_size_is_a_guess, overlooked_block_size, size_before_a_cut,
+    block_size_is_a_guess, foreign_file_system, overlooked_block_size, size_before_a_cut,
 };
 use crate::engine::volume::integrity::survivors::Survivors;
 use crate::layout::header::Header;
@@ -116,9 +116,9 @@ fn overwritten_takes(card: &Card, plan: Plan, found: &mut Diagnosis) {
         let more = counted((blocks.len() - MOST_NAMED) as u64, "more block");
         found.report(Code::OverwrittenTake, Some(block), &more);
     }
-    // No repair writes where a partition table lies.
+    // No repair writes where a partition table lies, or what may be a file of another system.
     blocks.retain(|(_, why)| *why == Unexplained::Overwritten);
-    if plan.force && !blocks.is_empty() {
+    if plan.force && !blocks.is_empty() && foreign_file_system(card).is_none() {
         found.fix(Fix::GiveUp(blocks.into_iter().map(|(block, _)| block).collect()));
     }
 }

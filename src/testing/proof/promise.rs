@@ -76,7 +76,11 @@ pub fn accept_what_looks_like_damage(volume: &Volume, variant: u64) {
         object.chain().is_some_and(|chain| assess(&volume.card, chain).end == End::MayContinue)
     };
     if check::has_overwritten_take(volume) || volume.all_objects().any(may_continue) {
-        assert!(!matches!(variant, 0 | 2), "a false alarm");
+        assert!(
+            !matches!(variant, 0 | 2),
+            "a false alarm: {:?}",
+            volume.card.account().unexplained()
+        );
         _ = check::run(volume, Plan { force: true, ..Plan::repairing() }, &NoProgress).unwrap();
     }
 }

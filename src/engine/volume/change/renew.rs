@@ -167,8 +167,9 @@ pub fn finish(card: &Card) -> Result<()> {
     drop(ledger);
     let mut copy = || {
         if second_copy == SecondCopy::Unwritten {
-            log.blocks_of(1)
-                .try_for_each(|block| card.disk.erase(card.geometry.range_of(block)))?;
+            log.blocks_of(1).try_for_each(|block| {
+                free::erase_block(&card.disk, card.geometry.range_of(block))
+            })?;
         }
         card.disk.flush()?;
         mirror::catch_up(&card.disk, &mut log)?;

@@ -31,16 +31,18 @@ const MOST_LONG_SEARCHES: usize = 3;
 
 /// Notes them in the table. `foreign` has the other file systems and partition tables on the medium.
 pub fn note_all(disk: &Arc<Disk>, ledger: &mut Ledger, foreign: &[Signature], has_label: bool) {
+    // Another file system explains every block, unless a take shows that a recorder came after it.
+    let has_a_file_system = foreign.iter().any(|it| !it.is_partition_table);
+    if has_a_file_system && ledger.table.first_blocks().next().is_none() {
+        return;
+    }
     let mut search = Search { disk, ledger, found: BTreeMap::new(), foreign_blocks: Vec::new() };
     search.nearly_headers();
     search.found.extend(mislabelled::find(disk, ledger));
     if foreign.iter().any(|it| it.is_partition_table) {
         search.under_the_table();
     }
-    // Another file system explains any block, and is told of by itself.
-    if foreign.iter().all(|it| it.is_partition_table) {
-        search.without_headers(has_label);
-    }
+    search.without_headers(has_label);
     for (block, unexplained) in search.found {
         ledger.table.note_unexplained(block, unexplained);
     }

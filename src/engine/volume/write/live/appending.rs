@@ -13,6 +13,7 @@ use crate::engine::blocks::chunker::Chunker;
 use crate::engine::blocks::scan::{NOTHING, Slot, head_of};
 use crate::engine::blocks::seal::{Seal, Sealer};
 use crate::engine::volume::card::Card;
+use crate::engine::volume::change::free::erase_block;
 use crate::engine::volume::write::reservation::Reservation;
 use crate::error::{Error, Result};
 use crate::layout::SECTOR;
@@ -69,7 +70,7 @@ impl AppendingWriter {
     /// Erases the first block. The object exists from the first [`AppendingWriter::write`] on.
     pub fn new(mut reservation: Reservation) -> Result<Self> {
         let card = reservation.card.clone();
-        card.disk.erase(card.geometry.range_of(reservation.extend()?))?;
+        erase_block(&card.disk, card.geometry.range_of(reservation.extend()?))?;
         card.disk.flush()?;
         let header = Header { version: card.version, id: reservation.id, index: 0 };
         Ok(Self {
