@@ -119,7 +119,7 @@ impl Ledger {
             entry.is_some_and(|entry| matches!(entry.content, Content::Sealed(_)))
         };
         let first = self.table.header(block).and_then(|it| self.table.at_index(it.id, 0).next());
-        self.hidden.contains(&block) || is_sealed(block) || first.is_some_and(is_sealed)
+        [block].into_iter().chain(first).any(|it| self.hidden.contains(&it) || is_sealed(it))
     }
 
     /// Only what afsctl stored or recorded itself has a date in its entry.
