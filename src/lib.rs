@@ -87,7 +87,7 @@ pub use engine::volume::write::writer::Writer;
 pub use error::{Error, Holder, Obstacle, Result, Taken};
 pub use layout::geometry::Geometry;
 pub use layout::header::Version;
-pub use progress::{NoProgress, Progress};
+pub use progress::{NoProgress, Progress, SharedProgress};
 pub use slate::Slate;
 pub use take::{Codec, Export, OnDamage, Summary, Take, TakeOptions};
 #[cfg(fuzzing)]

@@ -1,5 +1,6 @@
 //! Reads one block of an object in full, and works out what its derivable parts should be.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::code::Code;
@@ -176,20 +177,45 @@ impl Proofreader<'_> {
             return;
         }
         let shape = self.geometry.shape(Version::Two);
+        let unused = end.div_ceil(shape.region)..shape.limit.div_ceil(shape.region);
+        let kind_at = |region: u32| region * shape.region + TAG_LEN - 1;
         let mut hole_ends = 0;
-        for at in (end.next_multiple_of(shape.region)..shape.limit).step_by(shape.region as usize) {
-            let kind_at = at + TAG_LEN - 1;
-            let place = self.start + u64::from(kind_at);
+        let mut has_seek_chunk = |region: u32| {
+            let place = self.start + u64::from(kind_at(region));
             if place >= hole_ends {
                 hole_ends = disk.next_data(place);
             }
-            if place >= hole_ends && disk.read_vec(place, 1).is_ok_and(|kind| kind == [SEEK]) {
-                let cleared = Correction { code: Code::OldSeekChunk, at: kind_at, bytes: vec![0] };
-                self.found.corrections.push(cleared);
+            place >= hole_ends && disk.read_vec_cached(place, 1).is_ok_and(|kind| kind == [SEEK])
+        };
+        // On a card each look is a command, so the others wait until one of the likeliest finds one.
+        if disk.is_cached_by_the_system() || likeliest(unused.clone()).any(&mut has_seek_chunk) {
+            for at in unused.filter(|&region| has_seek_chunk(region)).map(kind_at) {
+                self.found.corrections.push(Correction {
+                    code: Code::OldSeekChunk,
+                    at,
+                    bytes: vec![0],
+                });
             }
         }
         self.compare(Code::WrongFooter, shape.limit, &footer::encode(here));
     }
+}
+
+/// Of the sub-blocks behind an object's end, in order: the first, which an older block's chunks cover
+/// if they cover any, and those that a binary search of all sub-blocks comes to.
+fn likeliest(unused: Range<u32>) -> impl Iterator<Item = u32> {
+    let mut regions: BTreeSet<u32> = unused.clone().take(1).collect();
+    let mut searched = 0..unused.end;
+    while searched.len() > 1 {
+        let middle = searched.start.midpoint(searched.end);
+        if unused.contains(&middle) {
+            regions.insert(middle);
+            searched.end = middle;
+        } else {
+            searched.start = middle;
+        }
+    }
+    regions.into_iter()
 }
 
 /// The CRC-32 that the `bytes` of a block's `slice` would have once they are corrected.

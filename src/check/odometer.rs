@@ -1,4 +1,4 @@
-//! Reports the progress through one object, which may have to be read twice.
+//! Reports the progress through one object, which is read again if its chain turns out otherwise.
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -27,14 +27,11 @@ impl<'a> Odometer<'a> {
         self.progress.report(if counted.is_ok() { self.block_size } else { 0 })
     }
 
+    pub fn check_cancelled(&self) -> Result<()> {
+        self.progress.report(0)
+    }
+
     pub fn finish(self) -> Result<()> {
         self.progress.report(self.blocks_left.into_inner() * self.block_size)
-    }
-}
-
-/// For work on blocks that are counted already.
-impl Progress for Odometer<'_> {
-    fn is_cancelled(&self) -> bool {
-        self.progress.is_cancelled()
     }
 }

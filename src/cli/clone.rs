@@ -50,9 +50,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     let is_to_a_card = system::is_disk(&args.output);
     check_output(args, is_to_a_card)?;
     let options = global.options()?;
-    let volume = global.while_waiting("reading the block table", || {
-        check::open_to_rescue(&args.image, &options)
-    })?;
+    let volume = check::open_to_rescue(&args.image, &options)?;
     if check::is_being_written(&volume) {
         global.warn("another process is writing to the card, so the clone may show half a change");
     }

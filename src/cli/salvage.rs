@@ -80,9 +80,7 @@ impl Saved {
 pub fn run(args: &Args, global: &Global) -> Outcome {
     // Deleted takes are worth looking for under another file system, too.
     let options = global.options()?;
-    let volume = global.while_waiting("reading the block table", || {
-        check::open_to_rescue(&args.image, &options)
-    })?;
+    let volume = check::open_to_rescue(&args.image, &options)?;
     if check::is_being_written(&volume) {
         global.warn(
             "another process is writing to the card, and may reuse blocks while they are copied",

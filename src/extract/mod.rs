@@ -32,6 +32,7 @@ pub(crate) mod outcome;
 mod output;
 mod pattern;
 pub(crate) mod stored;
+mod together;
 mod tree;
 pub(crate) mod wav;
 

@@ -10,6 +10,7 @@ use super::outcome::{Copied, CopyError};
 use super::output::{Output, Share};
 use super::pattern::CopyNames;
 use super::stored::{Stored, can_pour, pour};
+use super::together::{Together, WavJob};
 use super::wav::{self, WavRequest};
 use crate::engine::volume::ledger::Key;
 use crate::host::names::split_folder;
@@ -99,18 +100,27 @@ impl Copier<'_, '_> {
             Some(wav) => Division::as_wav(object, &wav.take),
             None => Division::as_stored(object),
         };
+        let (mut takes, mut jobs) = (Vec::new(), Vec::new());
         for (take, options) in division.takes {
             let request =
                 WavRequest { take: options, ..self.request.wav.clone().unwrap_or_default() };
             let placing = self.place(object, wav::stream_in_name(&take, &request), Form::Exported);
-            let copied = wav::export(take, &request, &mut self.output, &placing, &|_| {}, progress);
-            self.tell(object, copied)?;
+            takes.push(take);
+            jobs.push(WavJob { request, placing });
         }
         let mut streams = Vec::new();
         for stream in division.stored {
             let stored = Stored::open(object, stream);
             let placing = self.place(object, stream, bytes::form_of(&stored));
             streams.push((stored, placing));
+        }
+        let is_several = !jobs.is_empty() && jobs.len() + streams.len() > 1 && !object.is_packed();
+        if is_several && self.export_together(object, &jobs, &mut streams)? {
+            return Ok(());
+        }
+        for (take, WavJob { request, placing }) in takes.into_iter().zip(jobs) {
+            let copied = wav::export(take, &request, &mut self.output, &placing, &|_| {}, progress);
+            self.tell(object, copied)?;
         }
         if streams.len() > 1 && can_pour(object) && self.copy_together(object, &mut streams)? {
             return Ok(());
@@ -121,6 +131,28 @@ impl Copier<'_, '_> {
             self.tell(object, copied.map_err(Into::into))?;
         }
         Ok(())
+    }
+
+    /// Tries one pass for takes and streams. If it returns `false`, nothing was kept.
+    fn export_together(
+        &mut self,
+        object: &Object,
+        jobs: &[WavJob],
+        streams: &mut [(Stored, Placing)],
+    ) -> Result<bool> {
+        if !jobs.iter().all(WavJob::can_keep_step) {
+            return Ok(false);
+        }
+        let written = match Together::write(object, jobs, streams, &mut self.output, self.progress)
+        {
+            Ok(written) if object.as_it_turned_out().is_none() => written,
+            Err(CopyError::Other(error @ (Error::Cancelled | Error::Gone))) => return Err(error),
+            _ => return Ok(false),
+        };
+        for copied in written.keep(object, jobs, streams, &mut self.output) {
+            self.tell(object, copied)?;
+        }
+        Ok(true)
     }
 
     /// Tries one pass over the card. If it returns `false`, nothing was kept.

@@ -7,7 +7,8 @@ use super::outcome::{Copied, CopyError, failed};
 use super::output::{Output, Passage, Share};
 use crate::host::Draft;
 use crate::{
-    AudioError, Codec, Extent, Object, Progress, Selection, Summary, Take, TakeOptions, Trust,
+    AudioError, Codec, Export, Extent, Object, Progress, Selection, Summary, Take, TakeOptions,
+    Trust,
 };
 
 /// What to export. The default is the whole take, in one file.
@@ -86,29 +87,47 @@ pub(super) fn export(
             None => writing.write(Take::open(object, &request.take)?),
         })
     };
-    let Written { mut take, drafts, bytes, dropped } = written?;
-    listed.card.disk.check_present()?;
+    written?.keep(&listed, request, output)
+}
 
-    let selection = &request.selection;
-    let is_whole = selection.from.is_none() && selection.to.is_none();
-    let share = if is_whole && selection.channels.is_none() { Share::Whole } else { Share::Part };
-    let files = drafts.into_iter().map(|draft| output.keep(draft, &listed, share));
-    let files = files.collect::<crate::Result<Vec<_>>>()?;
-    let trust = match selection.to {
-        Some(_) if take.frames_of(selection)?.end < take.summary().frames => {
-            Trust::of_take(&mut take, Extent::Part)
-        }
-        _ => trust_to_the_end(&mut take),
-    };
-    Ok(Copied {
-        stream: take.summary().stream,
-        bytes: bytes + files.iter().map(|file| file.bytes).sum::<u64>(),
-        files,
-        trust: trust.dropping(dropped),
-        format: Some(take.summary().format),
-        extension: Some("wav"),
-        has_wrong_sizes: false,
-    })
+impl Written {
+    pub fn of(export: Export, draft: Draft) -> Self {
+        let dropped = export.dropped_chunks().to_vec();
+        Self { take: export.into_take(), drafts: vec![draft], bytes: 0, dropped }
+    }
+
+    /// Keeps the files, and says what they are worth.
+    pub fn keep(
+        self,
+        listed: &Object,
+        request: &WavRequest,
+        output: &mut Output<'_>,
+    ) -> Result<Copied, CopyError> {
+        let Self { mut take, drafts, bytes, dropped } = self;
+        listed.card.disk.check_present()?;
+
+        let selection = &request.selection;
+        let is_whole = selection.from.is_none() && selection.to.is_none();
+        let share =
+            if is_whole && selection.channels.is_none() { Share::Whole } else { Share::Part };
+        let files = drafts.into_iter().map(|draft| output.keep(draft, listed, share));
+        let files = files.collect::<crate::Result<Vec<_>>>()?;
+        let trust = match selection.to {
+            Some(_) if take.frames_of(selection)?.end < take.summary().frames => {
+                Trust::of_take(&mut take, Extent::Part)
+            }
+            _ => trust_to_the_end(&mut take),
+        };
+        Ok(Copied {
+            stream: take.summary().stream,
+            bytes: bytes + files.iter().map(|file| file.bytes).sum::<u64>(),
+            files,
+            trust: trust.dropping(dropped),
+            format: Some(take.summary().format),
+            extension: Some("wav"),
+            has_wrong_sizes: false,
+        })
+    }
 }
 
 /// For a take that was exported up to its last frame.
@@ -125,7 +144,7 @@ struct Writing<'a, 'output> {
     progress: &'a dyn Progress,
 }
 
-struct Written {
+pub(super) struct Written {
     take: Take,
     drafts: Vec<Draft>,
     /// What went to a writer.
@@ -161,7 +180,7 @@ impl Writing<'_, '_> {
         }
         let mut draft = self.output.draft(&name, None, size, 1)?;
         export.write_to(&mut draft, self.progress)?;
-        Ok(Written { take: export.into_take(), drafts: vec![draft], bytes: 0, dropped })
+        Ok(Written::of(export, draft))
     }
 
     fn write_per_channel(&mut self, mut take: Take) -> Result<Written, CopyError> {

@@ -17,7 +17,7 @@ use crate::engine::catalog::entry::Notes;
 use crate::import::append::check_extendable;
 use crate::import::describe::Contents;
 use crate::lock::lock;
-use crate::{Error, IfTaken, NoProgress, Volume};
+use crate::{Error, IfTaken, Volume};
 
 #[derive(Clone, Copy)]
 pub enum Change<'a> {
@@ -102,7 +102,7 @@ impl Editor {
         if matches!(first, Change::Truncate(0)) {
             return Ok(copy);
         }
-        check_extendable(&old.object, &NoProgress).map_err(io::Error::other)?;
+        check_extendable(&old.object, &old.object.card.disk.wait()).map_err(io::Error::other)?;
         if let Some(corrected) = old.corrected()? {
             self.adopt(inode, file, corrected);
         }

@@ -11,8 +11,7 @@ use crate::engine::volume::integrity::assessment::{End, assess};
 use crate::extract::division::may_be_samples;
 use crate::lock::lock;
 use crate::{
-    Export, Loss, NoProgress, Object, ObjectState, OnDamage, PcmFormat, Reader, Selection, Take,
-    TakeOptions,
+    Export, Loss, Object, ObjectState, OnDamage, PcmFormat, Reader, Selection, Take, TakeOptions,
 };
 
 /// A reader holds up to 4 MiB, so only this many are kept, however many files are open.
@@ -80,11 +79,12 @@ impl Stored {
         presentation: Presentation,
         readers: &Arc<Readers>,
     ) -> io::Result<Self> {
+        let wait = object.card.disk.wait();
         let object = match presentation {
             Presentation::AsStored => object.held()?,
-            Presentation::Wav(None) => object.proved_to(stream, u64::MAX, &NoProgress)?,
+            Presentation::Wav(None) => object.proved_to(stream, u64::MAX, &wait)?,
             Presentation::Wav(Some(pcm)) => {
-                object.assuming(stream, pcm)?.proved_to(stream, u64::MAX, &NoProgress)?
+                object.assuming(stream, pcm)?.proved_to(stream, u64::MAX, &wait)?
             }
         };
         let mut stored = Self {

@@ -4,11 +4,13 @@
 //! them read like a WAV file,
 //! so that nothing above it has a second path for WavPack. `handle` is the take itself,
 //! `export` its WAV file, `summary` what a listing shows, and `remains` what is left of a deleted one.
+//! `in_step` lets other work share its pass over the card.
 
 mod correction_file;
 mod export;
 mod find;
 mod handle;
+mod in_step;
 mod options;
 mod pairing;
 mod remains;

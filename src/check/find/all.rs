@@ -25,6 +25,8 @@ pub fn problems(
         Some(_) => progress.begin("checking again", None),
         None => progress.begin("checking", Some(bytes_in_use(card))),
     }
+    // A check is of the card, and not of what an earlier command on this volume read from it.
+    card.disk.forget_all();
     let mut found = Diagnosis::default();
     volume::inspect(card, plan, &mut found);
     // Another process's commit looks like a torn one until it is done.

@@ -7,7 +7,7 @@ use crate::audio::{AudioError, Damage, Loss};
 use crate::check::code::Code;
 use crate::check::problem::DamagedRange;
 use crate::error::{Error, Result};
-use crate::{Codec, Object, Progress, Take, TakeOptions};
+use crate::{Codec, Object, Take, TakeOptions};
 
 /// The moments that do not decode as they were recorded.
 pub struct BadAudio {
@@ -18,7 +18,11 @@ pub struct BadAudio {
     pub ranges: Vec<DamagedRange>,
 }
 
-pub fn verify(object: &Object, progress: &dyn Progress) -> Result<Option<BadAudio>> {
+/// `reached` hears often which link of the object's chain the decoding has come to.
+pub fn verify(
+    object: &Object,
+    reached: &mut dyn FnMut(usize) -> Result<()>,
+) -> Result<Option<BadAudio>> {
     let mut verified = HashSet::new();
     let mut sentences = Vec::new();
     let mut ranges = Vec::new();
@@ -42,7 +46,7 @@ pub fn verify(object: &Object, progress: &dyn Progress) -> Result<Option<BadAudi
             continue;
         }
         verified.extend(summary.streams());
-        for damage in if_audio(take.verify(progress))?.unwrap_or_default() {
+        for damage in if_audio(take.decode_in_step(&mut *reached))?.unwrap_or_default() {
             if damage.loss != Loss::Missing || damage.frames.start < summary.frames {
                 code = Code::BadAudio;
             }

@@ -5,10 +5,10 @@ use std::io::Read;
 use std::sync::Arc;
 
 use super::assess::assess;
-use super::codec;
+use super::codec::{self, BadAudio};
 use super::damage::{self, Losses};
 use super::diagnosis::Diagnosis;
-use super::pass::{Tally, absent_blocks};
+use super::pass::{BlockPass, Tally, absent_blocks};
 use crate::check::code::Code;
 use crate::check::odometer::Odometer;
 use crate::check::plan::Plan;
@@ -79,15 +79,18 @@ impl Inspector<'_> {
             self.object = self.object.assuming(0, format)?;
         }
         let absent = absent_blocks(&self.object, &*self.chain()?);
-        let mut tally = if plan.quick { Tally::default() } else { self.read(&absent)? };
+        let (mut tally, bad_audio) =
+            if plan.quick { Default::default() } else { self.read(&absent)? };
         // A look at its format must not set off another walk of its blocks.
         self.object = self.object.quick();
         let chain = self.chain()?;
         tally.add_faults(&self.object.card, &chain, &absent);
         self.report_blocks(&chain, &tally);
         let has_lost_bytes = tally.links.keys().any(|&code| loses_bytes(code));
-        if !plan.quick && chain.seal.is_none() && !has_lost_bytes {
-            self.verify_by_codec(&chain)?;
+        if let Some(bad) = bad_audio
+            && !has_lost_bytes
+        {
+            self.report_bad_audio(&chain, bad);
         }
         assess(&self.object, &chain, &tally, self.plan, &mut self.found);
         let is_beyond_repair = tally.has(Code::LostObject) && !tally.mendable.contains(&0);
@@ -103,27 +106,38 @@ impl Inspector<'_> {
     }
 
     /// Reads every block and has every join judged. It reads again only if that changes the chain.
-    fn read(&mut self, absent: &HashSet<u16>) -> Result<Tally> {
+    fn read(&mut self, absent: &HashSet<u16>) -> Result<(Tally, Option<BadAudio>)> {
         let listed = self.chain()?;
-        let tally = Tally::read(&self.object.card, &listed, absent, self.odometer)?;
+        let (tally, bad_audio) = self.one_pass(&listed, absent)?;
         self.object = if tally.surprising || listed.ambiguous || !listed.faults.is_empty() {
             self.object.resolved_exactly()?
         } else {
             self.object.with_joins_heard()?
         };
         let proved = self.chain()?;
-        if proved.links == listed.links && proved.totals == listed.totals {
-            return Ok(tally);
+        if proved.links == listed.links
+            && proved.totals == listed.totals
+            && proved.closed == listed.closed
+        {
+            return Ok((tally, bad_audio));
         }
-        Tally::read(&self.object.card, &proved, absent, self.odometer)
+        self.one_pass(&proved, absent)
     }
 
-    fn verify_by_codec(&mut self, chain: &Chain) -> Result<()> {
-        let Some(bad) = codec::verify(&self.object, self.odometer)? else { return Ok(()) };
+    /// Decodes what has no checksums of ours, and examines each block as the decoder leaves it.
+    fn one_pass(&self, chain: &Chain, absent: &HashSet<u16>) -> Result<(Tally, Option<BadAudio>)> {
+        let mut pass = BlockPass::new(&self.object, chain, absent, self.odometer);
+        let mut bad_audio = None;
+        if chain.seal.is_none() {
+            bad_audio = codec::verify(&self.object.quick(), &mut |link| pass.advance_to(link))?;
+        }
+        Ok((pass.finish()?, bad_audio))
+    }
+
+    fn report_bad_audio(&mut self, chain: &Chain, bad: BadAudio) {
         let link = bad.ranges.first().map(|range| chain.link_of(range.stream, range.start));
         let block = link.map(|link| chain.links[link].block);
         self.found.report_object(&self.object, bad.code, block, &bad.in_words).damage = bad.ranges;
-        Ok(())
     }
 
     fn report_blocks(&mut self, chain: &Arc<Chain>, tally: &Tally) {

@@ -1,7 +1,6 @@
-//! One pass over all the blocks of an object, on two threads if it is long.
+//! One pass over all the blocks of an object, and what it finds wrong with them.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
-use std::sync::Mutex;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 use std::{io, panic, thread};
@@ -11,12 +10,12 @@ use crate::check::code::Code;
 use crate::check::examine::{Examination, examine, header_code, is_cut};
 use crate::check::odometer::Odometer;
 use crate::engine::blocks::chain::{Chain, Fault, Flaw};
+use crate::engine::blocks::extents::extents;
 use crate::engine::blocks::window::Window;
 use crate::engine::volume::card::Card;
 use crate::engine::volume::integrity::medium::block_size_is_a_guess;
 use crate::error::{Error, Result};
 use crate::layout::header::Version;
-use crate::lock::lock;
 
 const BYTES_WORTH_A_THREAD: u64 = 16 << 20;
 
@@ -29,42 +28,97 @@ pub struct Tally {
     pub surprising: bool,
 }
 
-impl Tally {
-    /// Reads every block but those that are `absent`.
-    pub fn read(
-        card: &Card,
-        chain: &Chain,
-        absent: &HashSet<u16>,
-        odometer: &Odometer,
-    ) -> Result<Self> {
-        let next = AtomicUsize::new(0);
-        let tally = Mutex::new(Self::default());
-        let work = || {
-            let mut window = Window::new(card.disk.clone());
-            loop {
-                let number = next.fetch_add(1, Relaxed);
-                let Some(link) = chain.links.get(number) else { break };
-                odometer.block()?;
-                if !absent.contains(&link.block) {
-                    let examination = examine(&mut window, &card.geometry, chain, number);
-                    lock(&tally).add_examination(number, &examination);
-                }
+/// Examines the blocks of an object in order, as far as it is told to.
+pub struct BlockPass<'a> {
+    object: &'a Object,
+    chain: &'a Chain,
+    absent: &'a HashSet<u16>,
+    odometer: &'a Odometer<'a>,
+    window: Window,
+    /// The next link to examine.
+    next: usize,
+    tally: Tally,
+}
+
+impl<'a> BlockPass<'a> {
+    /// `chain` is the object's. It passes over the blocks that are `absent`.
+    pub fn new(
+        object: &'a Object,
+        chain: &'a Chain,
+        absent: &'a HashSet<u16>,
+        odometer: &'a Odometer<'a>,
+    ) -> Self {
+        let window = Window::new(object.card.disk.clone());
+        Self { object, chain, absent, odometer, window, next: 0, tally: Tally::default() }
+    }
+
+    /// Examines the links before number `end`, and has the join after each judged.
+    pub fn advance_to(&mut self, end: usize) -> Result<()> {
+        self.odometer.check_cancelled()?;
+        while self.next < end.min(self.chain.links.len()) {
+            self.examine(self.next)?;
+            if !self.tally.surprising {
+                self.object.note_walked(self.next)?;
             }
-            if window.has_faulted() {
-                return Err(Error::io("read", io::Error::other("the image shrank or failed")));
-            }
-            Ok(())
-        };
-        if chain.links.len() > 1 && chain.totals.sum() >= BYTES_WORTH_A_THREAD {
-            thread::scope(|scope| {
-                let second = scope.spawn(work);
-                work()?;
-                second.join().unwrap_or_else(|it| panic::resume_unwind(it))
-            })?;
-        } else {
-            work()?;
+            self.next += 1;
         }
-        Ok(std::mem::take(&mut lock(&tally)))
+        Ok(())
+    }
+
+    /// Examines the rest. A card does one read at a time, but in an image two threads are faster.
+    pub fn finish(mut self) -> Result<Tally> {
+        let Card { disk, geometry, .. } = &*self.object.card;
+        let left = (self.chain.links.len() - self.next) as u64;
+        if !disk.is_cached_by_the_system()
+            || left * u64::from(geometry.block_size) < BYTES_WORTH_A_THREAD
+        {
+            self.advance_to(usize::MAX)?;
+            return self.conclude();
+        }
+        let next = AtomicUsize::new(self.next);
+        let work = |mut pass: Self| {
+            while let number = next.fetch_add(1, Relaxed)
+                && number < pass.chain.links.len()
+            {
+                pass.examine(number)?;
+            }
+            pass.conclude()
+        };
+        let other = Self::new(self.object, self.chain, self.absent, self.odometer);
+        thread::scope(|scope| {
+            let second = scope.spawn(|| work(other));
+            let tally = work(self)?;
+            Ok(tally.merged(second.join().unwrap_or_else(|it| panic::resume_unwind(it))?))
+        })
+    }
+
+    fn examine(&mut self, number: usize) -> Result<()> {
+        let Card { disk, geometry, .. } = &*self.object.card;
+        self.odometer.block()?;
+        if !self.absent.contains(&self.chain.links[number].block) {
+            self.window.expect(extents(disk, geometry, self.chain, number..self.chain.links.len()));
+            let examination = examine(&mut self.window, geometry, self.chain, number);
+            self.tally.add_examination(number, &examination);
+        }
+        Ok(())
+    }
+
+    fn conclude(self) -> Result<Tally> {
+        if self.window.has_faulted() {
+            return Err(Error::io("read", io::Error::other("the image shrank or failed")));
+        }
+        Ok(self.tally)
+    }
+}
+
+impl Tally {
+    fn merged(mut self, other: Self) -> Self {
+        for (code, links) in other.links {
+            self.links.entry(code).or_default().extend(links);
+        }
+        self.mendable.extend(other.mendable);
+        self.surprising |= other.surprising;
+        self
     }
 
     pub fn has(&self, code: Code) -> bool {

@@ -4,7 +4,7 @@ use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
-use afsctl::{Error, Options, Volume, check};
+use afsctl::{Error, Options, SharedProgress, Volume, check};
 use anyhow::Result;
 
 use super::values::parse_size;
@@ -13,6 +13,7 @@ use crate::cli::output::failure::{Failure, Outcome, status};
 use crate::cli::output::lock::lock;
 use crate::cli::output::terminal::{self, Tone};
 use crate::cli::output::text::{count, size, some_of};
+use crate::cli::output::wait::WaitBar;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Options of every command")]
@@ -58,13 +59,13 @@ impl Global {
         options.blocks = self.blocks;
         options.skip = self.skip.unwrap_or(0);
         options.map.clone_from(&self.map);
+        options.waits = self.shows_progress().then(|| SharedProgress::new(WaitBar::default()));
         Ok(options)
     }
 
     pub fn open(&self, image: &Path) -> Result<Volume> {
         let options = self.options()?;
-        let volume =
-            self.while_waiting("reading the block table", || Volume::open(image, &options))?;
+        let volume = Volume::open(image, &options)?;
         volume.check_holds_afs()?;
         if let Some(foreign) = volume.foreign_file_system() {
             let image = image.display();

@@ -127,11 +127,9 @@ fn open(args: &Args, global: &Global) -> Result<Checker> {
         let hint = "name a new file: this one may be all that can undo an earlier repair";
         return Err(failure.advise(hint).into());
     }
-    let checker = global.queue(&args.image, &global.options()?, |options| {
-        global.while_waiting("reading the block table", || match &args.undo_file {
-            Some(file) => Checker::open_undoable(&args.image, options, args.plan(), file),
-            None => Checker::open(&args.image, options, args.plan()),
-        })
+    let checker = global.queue(&args.image, &global.options()?, |options| match &args.undo_file {
+        Some(file) => Checker::open_undoable(&args.image, options, args.plan(), file),
+        None => Checker::open(&args.image, options, args.plan()),
     });
     Ok(checker?)
 }

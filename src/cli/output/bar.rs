@@ -10,7 +10,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle, WeakProgressBar};
 use super::lock::lock;
 
 /// Work that ends sooner than this needs no spinner.
-const A_MOMENT: Duration = Duration::from_millis(400);
+pub const A_MOMENT: Duration = Duration::from_millis(400);
 
 static SHOWN: Mutex<Option<WeakProgressBar>> = Mutex::new(None);
 
@@ -23,6 +23,10 @@ pub fn show(template: &str, total: Option<u64>) -> ProgressBar {
     bar.enable_steady_tick(Duration::from_millis(100));
     *lock(&SHOWN) = Some(bar.downgrade());
     bar
+}
+
+pub fn is_shown() -> bool {
+    lock(&SHOWN).as_ref().and_then(WeakProgressBar::upgrade).is_some_and(|bar| !bar.is_finished())
 }
 
 /// Shows a spinner if `work` takes long enough for someone to wonder.

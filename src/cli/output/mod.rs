@@ -13,3 +13,4 @@ pub mod signals;
 pub mod table;
 pub mod terminal;
 pub mod text;
+pub mod wait;

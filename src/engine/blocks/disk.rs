@@ -13,6 +13,7 @@ use crate::device::{AlignedBuffer, Flag, Host, Mapped, Medium, Pulse};
 use crate::error::{Error, Result};
 use crate::layout::{SECTOR, is_erased};
 use crate::lock::lock;
+use crate::progress::{SharedProgress, WaitStep};
 
 /// Erasing reads and writes this much at a time.
 const ERASE_STEP: u64 = 1 << 20;
@@ -27,6 +28,7 @@ pub struct Disk {
     unflushed: AtomicBool,
     reads: AtomicU64,
     cache: Mutex<ReadCache>,
+    waits: Option<SharedProgress>,
     overwritten: OnceLock<Range<u64>>,
     /// Shared with the disk's parts.
     pulse: Arc<Pulse>,
@@ -50,11 +52,21 @@ impl Disk {
             unflushed: AtomicBool::new(false),
             reads: AtomicU64::new(0),
             cache: Mutex::default(),
+            waits: None,
             overwritten: OnceLock::new(),
             pulse: Arc::default(),
             partial_write: Mutex::new(()),
             flushing: Mutex::new(()),
         }
+    }
+
+    pub fn watched_by(self, waits: Option<SharedProgress>) -> Self {
+        Self { waits, ..self }
+    }
+
+    /// The progress of one long wait that has no caller to report to.
+    pub(crate) fn wait(&self) -> WaitStep<'_> {
+        WaitStep::of(self.waits.as_ref())
     }
 
     /// These bytes of the same medium, such as a partition.
@@ -63,6 +75,7 @@ impl Disk {
             end: bytes.end,
             writable: self.writable,
             pulse: self.pulse.clone(),
+            waits: self.waits.clone(),
             ..Self::read_only(self.medium.clone(), bytes.start)
         }
     }

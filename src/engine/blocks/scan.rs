@@ -12,6 +12,7 @@ use crate::layout::geometry::Geometry;
 use crate::layout::header::{HEADER_LEN, Header, MAGIC_LEN, Mark, Version};
 use crate::layout::totals::{Digest, Totals};
 use crate::layout::{SECTOR, is_erased};
+use crate::progress::Progress;
 
 /// A cold device answers several readers sooner than one.
 const READERS: u32 = 4;
@@ -172,25 +173,36 @@ pub fn scan(disk: &Disk, geometry: &Geometry) -> Vec<Slot> {
 
 fn read_slots(disk: &Disk, geometry: &Geometry) -> Vec<Slot> {
     let blocks = geometry.blocks;
+    let wait = &disk.wait();
+    wait.begin("reading the block table", Some(u64::from(blocks) * SECTOR as u64));
     let share = blocks.div_ceil(READERS).max(BLOCKS_WORTH_A_THREAD);
     let mut slots = vec![Slot::default(); blocks as usize];
     if blocks <= share {
-        scan_part(disk, geometry, 0..blocks, &mut slots);
+        scan_part(disk, geometry, 0..blocks, &mut slots, wait);
         return slots;
     }
     thread::scope(|scope| {
         for (first, part) in (0..).step_by(share as usize).zip(slots.chunks_mut(share as usize)) {
-            scope.spawn(move || scan_part(disk, geometry, first..first + part.len() as u32, part));
+            scope.spawn(move || {
+                scan_part(disk, geometry, first..first + part.len() as u32, part, wait)
+            });
         }
     });
     slots
 }
 
-fn scan_part(disk: &Disk, geometry: &Geometry, blocks: Range<u32>, slots: &mut [Slot]) {
+fn scan_part(
+    disk: &Disk,
+    geometry: &Geometry,
+    blocks: Range<u32>,
+    slots: &mut [Slot],
+    wait: &dyn Progress,
+) {
     let mut sectors = [0; 2 * SECTOR];
     let mut hole_ends = 0;
     let blank = Slot::decode(&sectors[..SECTOR], geometry);
     for (number, block) in blocks.enumerate() {
+        wait.advance(SECTOR as u64);
         let start = geometry.start_of(block as u16);
         // The tail of the block before lies next to this head, and comes with the same read.
         let earlier = number.checked_sub(1).filter(|&earlier| slots[earlier].tail == Tail::Unknown);

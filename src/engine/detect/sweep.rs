@@ -12,6 +12,7 @@ use crate::engine::blocks::scan::Scan;
 use crate::layout::geometry::{Geometry, MAX_BLOCKS, covering_block_size};
 use crate::layout::header::Mark;
 use crate::layout::{SECTOR, is_erased};
+use crate::progress::Progress;
 
 /// Every sector of this much of the medium is looked at, which finds small blocks of any size.
 const DENSE: usize = 256 << 10;
@@ -112,8 +113,11 @@ fn sweep_finer_grids(explorer: &mut Explorer, hints: Hints) {
         explorer.explore_all(new_places(size, 0..FINE_BLOCKS));
     }
     let limit = disk.reads() + spare_reads;
+    let wait = disk.wait();
+    wait.begin("looking for smaller blocks", Some(spare_reads * SECTOR_LEN));
     for size in finer() {
-        let places = new_places(size, FINE_BLOCKS..MAX_BLOCKS.into());
+        let places =
+            new_places(size, FINE_BLOCKS..MAX_BLOCKS.into()).inspect(|_| wait.advance(SECTOR_LEN));
         explorer.explore_all(places.take_while(|_| disk.reads() < limit));
     }
 }

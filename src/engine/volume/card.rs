@@ -56,7 +56,7 @@ impl Card {
             Disk::read_only(medium, skip)
         };
         let hints = Hints { block_size, sub_blocks, blocks, force, ..Hints::default() };
-        let (disk, found) = find_volume(whole, hints)?;
+        let (disk, found) = find_volume(whole.watched_by(options.waits.clone()), hints)?;
         let ledger = load(&disk, &found.geometry, found.scan);
         disk.check_present()?;
         let is_unreadable =

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use crate::layout::header::Version;
+use crate::progress::SharedProgress;
 
 /// How to open or format a volume. The default opens it for reading and detects its geometry.
 #[derive(Clone, Debug, Default)]
@@ -27,6 +28,9 @@ pub struct Options {
     pub map: Option<PathBuf>,
     /// Seconds since 1970 to take for the present. With it, the same calls write the same bytes.
     pub epoch: Option<i64>,
+    /// Hears of the long waits in calls that take no [`Progress`](crate::Progress): the scan of the
+    /// card, and the proof of the blocks before a seek.
+    pub waits: Option<SharedProgress>,
     /// On format: make a sparse image of this many bytes.
     pub size: Option<u64>,
     /// On format: the version that objects will be written in.

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use super::blank::Blank;
 use super::capacity;
+use super::sector_memory::SectorMemory;
 use super::wipe::{self, OldTakes};
 use crate::device::os::{self, Node};
 use crate::device::{Access, Medium};
@@ -23,6 +24,8 @@ pub struct FormatPlan {
     subject: Subject,
     options: Options,
     label: Label,
+    /// `None` for an image that gets a size.
+    memory: Option<Arc<SectorMemory>>,
 }
 
 /// What is to be formatted.
@@ -50,13 +53,19 @@ impl FormatPlan {
         } else {
             Subject::NewImage { path: path.into(), size }
         };
-        Ok(Self { subject, options: options.clone(), label })
+        Ok(Self { subject, options: options.clone(), label, memory: None })
     }
 
     pub fn on(medium: Medium, options: &Options) -> Result<Self> {
         match label_for(medium.device.size(), options) {
             Ok(label) => {
-                Ok(Self { subject: Subject::AsItIs(medium), options: options.clone(), label })
+                let (memory, medium) = SectorMemory::around(medium);
+                Ok(Self {
+                    subject: Subject::AsItIs(medium),
+                    options: options.clone(),
+                    label,
+                    memory: Some(memory),
+                })
             }
             Err(error) => {
                 // A small file is more likely the wrong file than a small card.
@@ -95,7 +104,9 @@ impl FormatPlan {
     }
 
     pub fn run(self, progress: &dyn Progress) -> Result<Arc<Card>> {
-        let Self { subject, options, label } = self;
+        let Self { subject, options, label, memory } = self;
+        let stop_remembering = || memory.iter().for_each(|memory| memory.stop());
+        memory.iter().for_each(|memory| memory.forget_if_swapped());
         let medium = match subject {
             Subject::AsItIs(medium) => medium,
             Subject::ResizedImage { medium, path, size } => medium.recreate(&path, size)?,
@@ -107,13 +118,18 @@ impl FormatPlan {
                 host.forget_partitions()?;
             }
         }
-        let disk = Arc::new(Disk::writable(medium.clone(), options.skip));
+        let disk = Arc::new(
+            Disk::writable(medium.clone(), options.skip).watched_by(options.waits.clone()),
+        );
         let is_overwritten = options.test || options.erase;
         let old_takes = if is_overwritten { OldTakes::Gone } else { OldTakes::Salvageable };
         let former_use = wipe::clear(&disk, label.geometry, old_takes, progress)?;
         wipe::move_first_block(&disk, label.geometry)?;
         if options.test {
+            // The test must read back from the card itself, and it writes past `disk`.
+            stop_remembering();
             capacity::test(&medium, options.skip..medium.device.size(), progress)?;
+            disk.forget_all();
         }
         if options.erase {
             wipe::overwrite(&disk, label.geometry, progress)?;
@@ -126,8 +142,10 @@ impl FormatPlan {
             // The kernel would go on offering the old partitions, which now lie inside the volume.
             host.reread_partition_table();
         }
+        drop(disk);
         let card = Card::open(medium, &Options { writable: true, ..options })?;
         wipe::clear_unexplained(&card)?;
+        stop_remembering();
         Ok(card)
     }
 
@@ -169,7 +187,9 @@ fn create(path: &Path, options: &Options) -> Result<Medium> {
 }
 
 fn contents_of(medium: &Medium, options: &Options) -> Result<Option<String>> {
-    wipe::contents(&Arc::new(Disk::read_only(medium.clone(), options.skip)))
+    wipe::contents(&Arc::new(
+        Disk::read_only(medium.clone(), options.skip).watched_by(options.waits.clone()),
+    ))
 }
 
 fn check_expendable(medium: &Medium, options: &Options) -> Result<()> {

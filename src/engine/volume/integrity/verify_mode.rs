@@ -6,7 +6,6 @@ use super::proof::Proof;
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::cursor::Cursor;
 use crate::error::Result;
-use crate::progress::NoProgress;
 
 #[derive(Clone)]
 pub enum VerifyMode {
@@ -27,11 +26,11 @@ impl VerifyMode {
         }
     }
 
-    /// The chain to go on in, for a reader that jumps to one of the links of `chain`.
-    pub fn before_jump(&self, chain: &Arc<Chain>, link: usize) -> Result<Arc<Chain>> {
+    /// The chain to go on in, for a reader that jumps to one of the links of its cursor's.
+    pub fn before_jump(&self, cursor: &Cursor, link: usize) -> Result<Arc<Chain>> {
         match self {
-            Self::Proving(proof) => proof.reach(link, &NoProgress),
-            Self::Needless | Self::Quick(_) => Ok(chain.clone()),
+            Self::Proving(proof) => proof.reach(link, &cursor.window.disk().wait()),
+            Self::Needless | Self::Quick(_) => Ok(cursor.chain.clone()),
         }
     }
 

@@ -275,6 +275,15 @@ impl Object {
         Ok(self.with_chain(proof.hear_all()?))
     }
 
+    /// For a caller that has walked a link and found it to add up. It judges the join after it now,
+    /// while the bytes on both sides are in the card's cache.
+    pub(crate) fn note_walked(&self, link: usize) -> Result<()> {
+        match (self.verify_mode.proof(), self.chain()) {
+            (Some(proof), Some(chain)) => proof.step(chain, link).map(drop),
+            _ => Ok(()),
+        }
+    }
+
     /// The object with every block walked and every join judged.
     pub(crate) fn resolved_exactly(&self) -> Result<Self> {
         let Some(proof) = self.verify_mode.proof() else { return Ok(self.clone()) };

@@ -96,6 +96,14 @@ impl Reader {
         }
     }
 
+    /// The place in the chain of the block that it read last.
+    pub(crate) fn link(&self) -> usize {
+        match &self.source {
+            Source::Blocks(stream) => stream.link(),
+            Source::Packed(_) => 0,
+        }
+    }
+
     #[inline]
     fn copy(&mut self, buffer: &mut [u8]) -> Result<Served> {
         match &mut self.source {

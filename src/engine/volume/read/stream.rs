@@ -67,6 +67,10 @@ impl Stream {
         self.cursor.chain.totals[self.number]
     }
 
+    pub fn link(&self) -> usize {
+        self.cursor.link
+    }
+
     pub fn doubt(&self) -> Option<Range<u64>> {
         Some(self.doubtful_from..self.served_to).filter(|range| !range.is_empty())
     }
@@ -161,7 +165,7 @@ impl Stream {
     /// Returns whether that has led to another chain.
     fn prove_as_far_as(&mut self, position: u64) -> Result<bool> {
         let link = self.cursor.chain.link_of(self.number, position);
-        let chain = self.verify_mode.before_jump(&self.cursor.chain, link)?;
+        let chain = self.verify_mode.before_jump(&self.cursor, link)?;
         Ok(self.adopt(chain))
     }
 
