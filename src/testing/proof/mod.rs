@@ -21,6 +21,7 @@ mod script;
 mod strict;
 mod sweep;
 mod threads;
+mod traffic;
 mod trust;
 mod view;
 mod years;
