@@ -19,6 +19,9 @@ use crate::layout::totals::Totals;
 /// A block up to this size is walked and checked in one read.
 const LARGEST_HELD: u32 = 16 << 20;
 
+/// A look at so many costs about as much as a look at the likeliest of the usual 256.
+const FEW_SUB_BLOCKS: usize = 8;
+
 /// Bytes that the block should have and does not.
 #[derive(Clone)]
 pub struct Correction {
@@ -188,7 +191,8 @@ impl Proofreader<'_> {
             place >= hole_ends && disk.read_vec_cached(place, 1).is_ok_and(|kind| kind == [SEEK])
         };
         // On a card each look is a command, so the others wait until one of the likeliest finds one.
-        if disk.is_cached_by_the_system() || likeliest(unused.clone()).any(&mut has_seek_chunk) {
+        let is_cheap = disk.is_cached_by_the_system() || unused.len() <= FEW_SUB_BLOCKS;
+        if is_cheap || likeliest(unused.clone()).any(&mut has_seek_chunk) {
             for at in unused.filter(|&region| has_seek_chunk(region)).map(kind_at) {
                 self.found.corrections.push(Correction {
                     code: Code::OldSeekChunk,

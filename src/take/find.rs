@@ -2,7 +2,7 @@
 //!
 //! What a stream says of itself holds over what the caller or the catalog says of it.
 
-use std::io;
+use std::io::{self, Read, Seek};
 
 use super::options::{OnDamage, TakeOptions};
 use super::pairing::{Search, WavPackTake, find_wavpack};
@@ -46,7 +46,7 @@ pub fn find(object: &Object, options: &TakeOptions, search: Search) -> Result<Fo
             // Neither a listing nor `pcm` cares what lies beside the bytes of stream 0.
             let may_be_elsewhere =
                 options.stream.is_none() && (search == Search::FurtherIn || size == 0);
-            match recognise(&mut reader)? {
+            match recognise_front(object, stream, &mut reader)? {
                 Some(refusal) => refusal,
                 None if may_be_elsewhere => refusal_of_further_streams(object)?,
                 None => AudioError::NotWav,
@@ -62,12 +62,21 @@ pub fn find(object: &Object, options: &TakeOptions, search: Search) -> Result<Fo
     }
 }
 
+fn recognise_front(
+    object: &Object,
+    stream: u8,
+    reader: &mut Reader,
+) -> io::Result<Option<AudioError>> {
+    reader.rewind()?;
+    recognise(&mut reader.take(object.front_len(stream)))
+}
+
 /// Names the first stream after 0 that holds audio which we do not decode.
 fn refusal_of_further_streams(object: &Object) -> io::Result<AudioError> {
     for (stream, _) in object.streams().filter(|&(stream, _)| stream > 0) {
         let mut reader = object.reader(stream)?;
         reader.tolerate_damage(0);
-        if let Some(refusal) = recognise(&mut reader)? {
+        if let Some(refusal) = recognise_front(object, stream, &mut reader)? {
             return Ok(AudioError::Unsupported(format!("on stream {stream}, {refusal}")));
         }
     }

@@ -153,6 +153,11 @@ impl Streams {
             return Ok(());
         }
         for number in std::mem::take(&mut self.others) {
+            let mut front =
+                Stream::new(tolerant_reader(object, number)?, 0..object.front_len(number));
+            if !wavpack::has_span_near_its_start(&mut front)? {
+                continue;
+            }
             let mut stream = stream_of(tolerant_reader(object, number)?);
             if wavpack::has_spoilt_start(&mut stream)?
                 && let Some(role) = Role::of(&mut stream)?

@@ -109,6 +109,12 @@ pub fn stated_total(voters: &[Span]) -> Option<u64> {
     voters.iter().find(is_vouched_for)?.header.total
 }
 
+/// What [`has_spoilt_start`] asks first.
+pub fn has_span_near_its_start<R: Read + Seek>(stream: &mut Stream<R>) -> io::Result<bool> {
+    let start = stream.start();
+    Ok(stream.find_span(start..start + SPOILT_BYTES)?.is_some())
+}
+
 /// Whether a stream that does not start with a block is WavPack all the same. An archive that holds
 /// a `.wv` file is not: it has the file from its first frame, and goes on after it.
 pub fn has_spoilt_start<R: Read + Seek>(stream: &mut Stream<R>) -> io::Result<bool> {

@@ -23,17 +23,11 @@ pub fn verify(
     object: &Object,
     reached: &mut dyn FnMut(usize) -> Result<()>,
 ) -> Result<Option<BadAudio>> {
-    let mut verified = HashSet::new();
     let mut sentences = Vec::new();
     let mut ranges = Vec::new();
     let mut code = Code::ShortTake;
     let is_closed = object.chain().is_none_or(|chain| chain.closed);
-    for (stream, size) in object.streams() {
-        if verified.contains(&stream) {
-            continue;
-        }
-        let options = TakeOptions { stream: Some(stream), ..TakeOptions::default() };
-        let opened = Take::open(object, &options);
+    for (stream, size, opened) in open_each_take(object) {
         // In an interrupted take the power cut explains it.
         if is_closed && let Some(fault) = fault_of_whole_stream(object, &opened) {
             code = Code::BadAudio;
@@ -45,7 +39,6 @@ pub fn verify(
         if matches!(summary.codec, Codec::Wav | Codec::Pcm) {
             continue;
         }
-        verified.extend(summary.streams());
         for damage in if_audio(take.decode_in_step(&mut *reached))?.unwrap_or_default() {
             if damage.loss != Loss::Missing || damage.frames.start < summary.frames {
                 code = Code::BadAudio;
@@ -61,6 +54,22 @@ pub fn verify(
         in_words: first_few(sentences, "; ", "more range"),
         ranges,
     }))
+}
+
+/// Each take with its first stream and that stream's size. All are opened before any is decoded, while
+/// the start of the object is still in the card's cache.
+fn open_each_take(object: &Object) -> Vec<(u8, u64, std::result::Result<Take, AudioError>)> {
+    let mut claimed = HashSet::new();
+    let mut takes = Vec::new();
+    for (stream, size) in object.streams() {
+        if !claimed.contains(&stream) {
+            let options = TakeOptions { stream: Some(stream), ..TakeOptions::default() };
+            let opened = Take::open(object, &options);
+            claimed.extend(opened.iter().flat_map(|take| take.summary().streams()));
+            takes.push((stream, size, opened));
+        }
+    }
+    takes
 }
 
 fn fault_of_whole_stream(

@@ -53,6 +53,11 @@ impl Explorer {
         self.is_done
     }
 
+    /// Whether the usual grid has take after take that proves nothing.
+    pub fn has_many_short_takes(&self) -> bool {
+        !self.passed_over.is_empty()
+    }
+
     pub fn explore_all(&mut self, mut places: impl Iterator<Item = u64>) {
         while !self.is_done
             && let Some(at) = places.next()

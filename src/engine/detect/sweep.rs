@@ -55,6 +55,10 @@ fn sweep_front(explorer: &mut Explorer) {
     let sectors = (0..).step_by(SECTOR).zip(dense.chunks(SECTOR));
     explorer.explore_all(sectors.filter_map(|(at, it)| Some(probe::Start::decode(at, it)?.at)));
     for size in probe::usual_sizes() {
+        if explorer.has_many_short_takes() && size > covering_block_size(disk.size()).into() {
+            // The scan that is then sure to follow covers the larger grids.
+            break;
+        }
         explorer.explore_all(probe::grid(&disk, size, 1..FRONT_BLOCKS));
     }
 }

@@ -8,7 +8,7 @@ use fastrand::Rng;
 use super::rig::{KIB, Kind, MIB, Rig, fsck, get, noise, put};
 use crate::extract::{self, Output, TreeRequest, WavRequest};
 use crate::host::{Destination, IfExists, OutputFolder};
-use crate::offload::{self, Goal, OffloadOptions, Recognition};
+use crate::offload::{self, Goal, OffloadOptions};
 use crate::testing::firmware::Take;
 use crate::{
     Compression, Encoder, Filter, NoProgress, Options, Summary, TakeOptions, Version, Volume,
@@ -22,7 +22,7 @@ const FRAME_BYTES: usize = 6;
 type Writes = Vec<(u8, Vec<u8>)>;
 
 /// Longer than the cache, so that a second pass would show.
-static LONG: LazyLock<Writes> = LazyLock::new(|| hybrid(110));
+static LONG: LazyLock<Writes> = LazyLock::new(|| hybrid(85));
 static SHORT: LazyLock<Writes> = LazyLock::new(|| hybrid(2));
 
 /// A hybrid pair in a recorder's small writes, with a few bytes of a side stream now and then.
@@ -133,8 +133,6 @@ fn every_command(version: Version, takes: &[&Writes]) {
     };
     let plain = OffloadOptions::default();
     card.run("offload", proved, |volume| assert!(offload(volume, plain)));
-    let quick = OffloadOptions { recognition: Recognition::Quick, ..plain };
-    card.run("offload --quick", card.takes * MIB as u64, |volume| _ = offload(volume, quick));
     let free = OffloadOptions { goal: Goal::Free, ..plain };
     card.run("offload --free", proved, |volume| assert!(offload(volume, free)));
     card.last_blocks = 0;

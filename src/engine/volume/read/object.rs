@@ -31,6 +31,9 @@ use crate::layout::header::Version;
 use crate::layout::totals::{STREAMS, Totals};
 use crate::progress::{NoProgress, Progress};
 
+/// Bytes of the card: two usual blocks, which stay in its cache for the copy that follows.
+const FRONT_BYTES: u32 = 8 << 20;
+
 /// An object or a packed file.
 #[derive(Clone)]
 pub struct Object {
@@ -323,6 +326,14 @@ impl Object {
             Body::Packed(packed) => totals[0] = packed.len.into(),
         }
         totals
+    }
+
+    /// How much of a stream a look at what it holds may read. A side stream has a few bytes here and
+    /// there, so that its first kilobytes can be spread over the whole take.
+    pub(crate) fn front_len(&self, stream: u8) -> u64 {
+        let Some(chain) = self.chain() else { return self.stream_size(stream) };
+        let blocks = FRONT_BYTES.div_ceil(self.card.geometry.block_size) as usize;
+        chain.after(chain.link_of(stream, 0) + blocks - 1)[stream]
     }
 
     /// The first bytes of stream 0, where the table has them. They are not verified.
