@@ -134,7 +134,7 @@ fn every_command(version: Version, takes: &[&Writes]) {
     let plain = OffloadOptions::default();
     card.run("offload", proved, |volume| assert!(offload(volume, plain)));
     let free = OffloadOptions { goal: Goal::Free, ..plain };
-    card.run("offload --free", proved, |volume| assert!(offload(volume, free)));
+    card.run("offload --free", proved + all, |volume| assert!(offload(volume, free)));
     card.last_blocks = 0;
     card.run("ls after that", 0, |volume| assert_eq!(list(volume), 0));
     card.measure("format --force", 8 * MIB as u64, |rig| {
