@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::Write;
 
 use crate::groups::Undo;
-use crate::race::{Bench, Runner, compare};
+use crate::race::{Bench, Runner, compare, contrast};
 
 const FILES: usize = 100;
 
@@ -23,10 +23,14 @@ pub fn mounts(bench: &Bench) {
         mountpoint mounted"
     );
     let theirs = format!("{blank}; mkfs.exfat {card}; mount.exfat-fuse {card} mounted");
-    let race = |work: &str, run: &dyn Fn()| {
-        let [ours, theirs] =
-            bench.race([&ours, &theirs].map(|it| Runner(it.clone(), Box::new(run))));
-        compare(work, ours, "exfat-fuse", theirs, 1.0);
+    let race =
+        |run: &dyn Fn()| bench.race([&ours, &theirs].map(|it| Runner(it.clone(), Box::new(run))));
+    // Each `close` of ours is a commit with two flushes, which exfat-fuse does not make.
+    let small_files = |work: &str, run: &dyn Fn()| {
+        if bench.wants("small") {
+            let [ours, theirs] = race(run);
+            contrast(work, ours, "exfat-fuse", theirs);
+        }
     };
 
     let note = |number: usize| bench.path(&format!("mounted/note{number}.txt"));
@@ -35,16 +39,18 @@ pub fn mounts(bench: &Bench) {
         file.write_all(&vec![b'x'; 100 + number]).expect("room");
         file
     };
-    race("Mount: create 100 files, flushing each", &|| {
+    small_files("Mount: create 100 files, flushing each", &|| {
         (0..FILES).for_each(|number| create(number).sync_all().expect("a flush"));
     });
-    race("Mount: create 100 files, then flush them", &|| {
+    small_files("Mount: create 100 files, then flush them", &|| {
         (0..FILES).for_each(|number| drop(create(number)));
         for number in 0..FILES {
             File::open(note(number)).and_then(|file| file.sync_all()).expect("a flush");
         }
     });
-    race("Mount: write 1 GiB and flush it", &|| {
-        bench.shell("dd if=source of=mounted/take bs=4M conv=fsync");
-    });
+    if bench.wants("large") {
+        let [ours, theirs] =
+            race(&|| drop(bench.shell("dd if=source of=mounted/take bs=4M conv=fsync")));
+        compare("Mount: write 1 GiB and flush it", ours, "exfat-fuse", theirs, 1.0);
+    }
 }

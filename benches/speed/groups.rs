@@ -3,14 +3,18 @@
 use afsctl::Version;
 
 use crate::cards;
-use crate::race::{Bench, Runner, bound, compare};
+use crate::race::{Bench, Runner, Times, bound, compare};
 
 const NEW_CARD: &str = "rm -f card; afsctl format card --size 2G";
 const BIG_CARD: &str = "--size 256G --block-size 4M";
 const DD: &str = "dd if=source bs=4M conv=fsync,notrunc";
 
-fn compare_puts(onto: &str, [ours, buffered, direct, mcopy]: [f64; 4]) {
-    let (faster, dd) = if direct < buffered { ("`dd` direct", direct) } else { ("`dd`", buffered) };
+fn compare_puts(onto: &str, [ours, buffered, direct, mcopy]: [Times; 4]) {
+    let (faster, dd) = if direct.median() < buffered.median() {
+        ("`dd` direct", direct)
+    } else {
+        ("`dd`", buffered)
+    };
     compare(&format!("`put` 1 GiB, {onto}"), ours, faster, dd, 1.0);
     compare(&format!("`put` 1 GiB, {onto}"), ours, "`mcopy` and `sync`", mcopy, 0.7);
 }
@@ -79,6 +83,9 @@ pub fn ls(bench: &Bench) {
     cards::small_files(&bench.path("many"), 65_000);
     cards::small_files(&bench.path("few"), 6_500);
     for (kind, flag) in [("named", ""), ("unnamed", "--plain")] {
+        if !bench.wants(kind) {
+            continue;
+        }
         bench.shell(&format!(
             "for it in many few; do rm -f $it.img; afsctl format $it.img {BIG_CARD} {flag} --from \
              $it; done"
@@ -137,7 +144,10 @@ pub fn mount(bench: &Bench) {
     let mount = "mkdir -p mounted; afsctl mount card mounted >/dev/null 2>&1 & until mountpoint \
                  -q mounted; do sleep 0.02; done";
     let _unmount = Undo(bench, unmount.into());
-    let race = |work: &str, prepare: &str, through: &str, peer: &str, direct: &str| {
+    let race = |row: &str, work: &str, prepare: &str, through: &str, peer: &str, direct: &str| {
+        if !bench.wants(row) {
+            return;
+        }
         let prepare = format!("{unmount}; {prepare}");
         let [ours, theirs] = bench.race([
             bench.runner(&format!("{prepare}; {mount}"), through),
@@ -146,6 +156,7 @@ pub fn mount(bench: &Bench) {
         compare(work, ours, peer, theirs, 1.5);
     };
     race(
+        "write",
         "Mount: write 1 GiB",
         NEW_CARD,
         &format!("{DD} of=mounted/take"),
@@ -154,6 +165,7 @@ pub fn mount(bench: &Bench) {
     );
     bench.shell(&format!("{unmount}; {NEW_CARD}; afsctl put card source"));
     race(
+        "dd",
         "Mount: read 1 GiB with `dd`",
         "rm -f copy",
         "dd if=mounted/source of=/dev/null bs=4M",
@@ -161,6 +173,7 @@ pub fn mount(bench: &Bench) {
         "afsctl get card source -o copy",
     );
     race(
+        "cp",
         "Mount: copy 1 GiB out with `cp`",
         "rm -f copy",
         "cp mounted/source copy",
@@ -190,7 +203,7 @@ pub fn memory(bench: &Bench) {
             64.0,
         );
     };
-    for gib in [1, 10] {
+    for gib in [1, 10].into_iter().filter(|_| bench.wants("take")) {
         let input = format!("< <(for _ in $(seq {gib}); do cat source; done)");
         let (put, live) = (
             format!("put card - --name take --pcm s32le:48000:8 {input}"),
@@ -202,17 +215,18 @@ pub fn memory(bench: &Bench) {
             "get card take --channels 1 -o -",
             "waveform card take",
             "fsck card",
+            "offload card backup",
             "rm card take",
             &live,
         ];
         highest(
             &format!("a take of {gib} GiB"),
-            "rm -f card copy; afsctl format card --size 11G",
+            "rm -rf card copy backup; afsctl format card --size 11G",
             &lines,
         );
     }
-    for count in [6_500, 65_000] {
-        bench.shell("rm -rf card copy many");
+    for count in [6_500, 65_000].into_iter().filter(|_| bench.wants("files")) {
+        bench.shell("rm -rf card copy backup many");
         cards::small_files(&bench.path("many"), count);
         let lines = [
             "put card -r many",
@@ -221,6 +235,8 @@ pub fn memory(bench: &Bench) {
             "info card",
             "fsck card",
             "get card --all -o copy",
+            "offload card backup",
+            "offload card backup --check",
             "mv card many more",
             "gc card",
             "rm card --all",
