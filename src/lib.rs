@@ -50,6 +50,7 @@ mod take;
 #[cfg(any(test, fuzzing))]
 mod testing;
 mod trust;
+pub mod verify;
 mod words;
 
 pub use audio::wavpack::{Compression, Encoder, Packet};

@@ -36,20 +36,25 @@ pub struct Slate {
 impl Slate {
     /// Reads the take's header. For anything but a recording, only its tags count.
     pub fn of(object: &Object) -> Self {
-        let noted = notes_in(object);
+        let noted = Self::as_noted(notes_in(object));
         let value = |key: &str, noted: Option<String>| {
             let tag = object.tags().find(|(own, _)| *own == key).map(|(_, value)| value.into());
             if is_settled(object, key) { tag } else { noted }
         };
-        let day = noted.date.as_ref().and_then(|date| date.split('T').next()).map(String::from);
         Self {
             project: value("project", noted.project),
             scene: value("scene", noted.scene),
             take: value("take", noted.take),
             timecode: value("timecode", noted.timecode),
-            date: value("date", day),
+            date: value("date", noted.date),
             note: value("note", noted.note),
         }
+    }
+
+    pub(crate) fn as_noted(noted: Metadata) -> Self {
+        let Metadata { project, scene, take, timecode, date, note, .. } = noted;
+        let date = date.as_ref().and_then(|date| date.split('T').next()).map(String::from);
+        Self { project, scene, take, timecode, date, note }
     }
 
     /// `None`, at no cost, for a WAV file whose notes became tags when afsctl stored it.

@@ -255,7 +255,7 @@ fn no_slip_of_the_hand_is_answered_with_format() {
         ("put notes.txt card.img", 5, "comes first"),
         ("cp card.img take", 2, "afsctl get"),
         ("check card.img", 2, "afsctl fsck"),
-        ("verify card.img", 2, "afsctl fsck"),
+        ("verify card.img", 3, "afsctl fsck"),
         ("repair card.img", 2, "--repair"),
     ] {
         let said = scratch.run(line).exits(status).says(words).stderr;

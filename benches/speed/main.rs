@@ -13,6 +13,7 @@ mod groups;
 mod race;
 mod slow;
 mod slow_card;
+mod verify;
 
 use race::Bench;
 
@@ -25,6 +26,7 @@ const GROUPS: &[Group] = &[
     ("get", copies::get),
     ("device", copies::get_as_a_device_writes),
     ("offload", copies::offload),
+    ("verify", verify::verify),
     ("fsck", groups::fsck),
     ("ls", groups::ls),
     ("tree", groups::put_tree),

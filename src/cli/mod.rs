@@ -30,6 +30,7 @@ mod salvage;
 mod seek;
 mod synonyms;
 mod tag;
+mod verify;
 mod waveform;
 
 use std::path::Path;
@@ -65,6 +66,7 @@ enum Command {
     Get(get::Args),
     Offload(offload::Args),
     Report(report::Args),
+    Verify(verify::Args),
     Rm(rm::Args),
     Fsck(fsck::Args),
     Seek(seek::Args),
@@ -93,6 +95,7 @@ impl Command {
             Self::Get(args) => get::run(args, global),
             Self::Offload(args) => offload::run(args, global),
             Self::Report(args) => report::run(args, global),
+            Self::Verify(args) => verify::run(args, global),
             Self::Rm(args) => rm::run(args, global),
             Self::Fsck(args) => fsck::run(args, global),
             Self::Seek(args) => seek::run(args, global),

@@ -3,9 +3,9 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use afsctl::PcmFormat;
 use afsctl::host::{Destination, IfExists};
 use afsctl::report::{ReportOptions, SoundReport};
+use afsctl::{Error, PcmFormat};
 use anyhow::Result;
 
 use super::arguments::global::Global;
@@ -112,8 +112,18 @@ fn read(args: &Args, place: &Path, global: &Global) -> Result<SoundReport> {
     options.pcm = args.pcm;
     options.quick = args.quick;
     let meter = Meter::new(global);
-    let _ = place; // FOLDER
+    if args.image.is_dir() {
+        return SoundReport::of_folder(&args.image, &options, &meter).map_err(
+            |error| match error {
+                Error::NotFound(_) => Failure::new(status::NOT_FOUND, error.to_string())
+                    .advise("name a card, or a folder that `afsctl offload` wrote to")
+                    .into(),
+                other => other.into(),
+            },
+        );
+    }
     let mut report = SoundReport::of_card(&global.open(&args.image)?, &options, &meter)?;
+    report.find_copies_in(place);
     if report.title.is_empty() {
         report.title = args.image.file_name().unwrap_or_default().to_string_lossy().into();
     }

@@ -24,10 +24,6 @@ const SYNONYMS: &[(&[&str], &str)] = &[
     ),
     (&["flash", "burn"], "`afsctl clone IMAGE DEVICE` writes an image to a card"),
     (&["check"], "`afsctl fsck IMAGE` checks a card"),
-    (
-        &["verify"],
-        "`afsctl fsck IMAGE` verifies a card, and `afsctl offload IMAGE DIR --check` the copies of it",
-    ),
     (&["repair", "fix"], "`afsctl fsck IMAGE --repair` repairs a card"),
     (
         &["erase", "wipe"],

@@ -7,8 +7,8 @@ use crate::extract::division::Division;
 use crate::extract::naming::title;
 use crate::extract::omissions;
 use crate::{
-    Extent, Object, ObjectState, Progress, Result, Selection, Slate, Take, TakeOptions, Trust,
-    Volume,
+    Extent, Finding, Object, ObjectState, Progress, Result, Selection, Slate, Take, TakeOptions,
+    Trust, Volume, Waveform,
 };
 
 impl SoundReport {
@@ -45,19 +45,19 @@ fn line_of(object: &Object, options: &ReportOptions, progress: &dyn Progress) ->
     };
     let wanted = TakeOptions { pcm: options.pcm, ..TakeOptions::default() };
     let mut take = Division::as_wav(object, &wanted).takes.into_iter().next().map(|it| it.0);
-    let mut is_right = true;
+    let mut trust = None;
     if let Some(take) = &mut take {
         let summary = *take.summary();
         line.set_sound(summary.format, summary.frames, summary.codec);
-        if !options.quick {
+        if !options.quick && Waveform::can_draw(&summary.format, summary.frames) {
             progress.begin(&title(object), Some(summary.frames * summary.format.frame_bytes()));
             match take.waveform(&Selection::default(), WAVEFORM_COLUMNS, progress) {
                 Ok(waveform) => line.set_waveform(&waveform),
-                Err(error) => line.add_problem(format!("its sound was not read: {error}")),
+                Err(error) => line.add_fault(format!("its sound was not read: {error}")),
             }
         }
         take.damage().iter().for_each(|it| line.add_problem(it.describe(&summary.format)));
-        is_right = Trust::of_take(take, Extent::ToTheEnd).is_right();
+        trust = Some(Trust::of_take(take, Extent::ToTheEnd));
     }
     let object = take.as_ref().map_or(object, Take::object).latest();
     for doubt in object.doubts() {
@@ -69,13 +69,22 @@ fn line_of(object: &Object, options: &ReportOptions, progress: &dyn Progress) ->
         });
         line.add_problem(format!("{}{doubt}", time.unwrap_or_default()));
     }
-    let end = line.length.clone().unwrap_or_else(|| format!("byte {}", object.size()));
-    let is_intact = !matches!(object.state(), ObjectState::Damaged | ObjectState::Ambiguous);
-    if !(is_right && is_intact) && line.problems.is_empty() {
-        line.add_problem(format!("it stops at {end}, and some of it may be lost"));
-    } else if object.state() == ObjectState::Interrupted {
-        line.problems.push(format!("it was interrupted at {end}"));
+    // Ranges and doubts have been said above, with their times.
+    let is_about_the_whole = |finding: &&Finding| match finding {
+        Finding::Damaged(_) | Finding::Doubtful(_) => line.problems.is_empty(),
+        Finding::Inexact(..) => false,
+        Finding::Ambiguous { doubts, .. } => doubts.is_empty(),
+        _ => true,
+    };
+    let findings: Vec<_> =
+        trust.iter().flat_map(Trust::findings).filter(is_about_the_whole).collect();
+    findings.into_iter().for_each(|finding| line.add_problem(finding.to_string()));
+    let state = format!("{:?}", object.state()).to_lowercase();
+    if object.state() != ObjectState::Complete && line.problems.is_empty() {
+        line.add_problem(format!("the take is {state}"));
     }
-    line.state = Some(format!("{:?}", object.state()).to_lowercase());
+    line.is_suspect |= trust.is_some_and(|trust| !trust.is_right())
+        || matches!(object.state(), ObjectState::Damaged | ObjectState::Ambiguous);
+    line.state = Some(state);
     line
 }

@@ -15,12 +15,12 @@ pub const VALUE_SEPARATOR: &str = "; ";
 /// A cell that begins with one of these is a formula to some spreadsheet, or is guarded already.
 const FORMULA_STARTS: [char; 9] = ['=', '+', '-', '@', '＝', '＋', '－', '＠', '\''];
 
-/// Without space at its ends, and on one line, as a tag must be.
+/// On one line, as a tag must be, with plain spaces and none at its ends.
 pub fn tidied(text: &str) -> String {
     let is_break = |it: char| matches!(it, '\n' | '\r' | '\t' | '\u{b}');
     let is_space = |it: char| it.is_whitespace() || matches!(it, '\u{feff}' | '\u{200b}');
     let lines = text.split(is_break).map(|line| line.trim_matches(is_space));
-    lines.filter(|line| !line.is_empty()).collect::<Vec<_>>().join(" ")
+    lines.filter(|line| !line.is_empty()).collect::<Vec<_>>().join(" ").replace('\u{a0}', " ")
 }
 
 /// With an apostrophe before what would start a formula. That goes for the text after a semicolon
@@ -55,9 +55,27 @@ pub fn is_respelling(cell: &str, old: &str) -> bool {
         || is_same_day
 }
 
-/// The days that three numbers can mean. Dots put the day first, and other marks either.
+/// What a spreadsheet shows for a formula that failed, or for a number too wide for its column.
+pub fn is_error_value(cell: &str) -> bool {
+    let is_named = cell.starts_with('#') && cell.ends_with(['!', '?']) && !cell.contains(' ');
+    is_named || cell == "#N/A" || cell.starts_with("###")
+}
+
+/// `3` for `3.0`, `3,00` or `3E+00`, as number formats show a count.
+pub fn as_count(cell: &str) -> Option<u32> {
+    let number: f64 = cell.replace(',', ".").parse().ok()?;
+    let is_formatted = cell.contains(['.', ',', '+']) && number.fract() == 0.0;
+    (is_formatted && (0.0..1000.0).contains(&number)).then_some(number as u32)
+}
+
+/// The days that a cell can mean. Among numbers, dots put the day first, and other marks either.
 pub fn readings_as_date(cell: &str) -> Vec<Date> {
     let text = cell.trim_end_matches(" 00:00:00").trim_end_matches(" 00:00");
+    let with_a_month_name =
+        ["%d-%b-%y", "%d-%b-%Y", "%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y"];
+    if let Some(day) = with_a_month_name.iter().find_map(|form| Date::strptime(form, text).ok()) {
+        return vec![day];
+    }
     let parts: Vec<&str> = text.split(['-', '/', '.']).collect();
     let numbers: Option<Vec<i16>> = parts.iter().map(|it| it.trim().parse().ok()).collect();
     let Some(&[first, second, third]) = numbers.as_deref() else { return Vec::new() };

@@ -57,7 +57,11 @@ fn worked_out(line: &ReportLine) -> [String; 8] {
     [
         length.unwrap_or_default(),
         line.format.clone().unwrap_or_default(),
-        guarded(line.state.as_deref().unwrap_or_default()),
+        // A listing calls a take complete until its bytes are read.
+        match line.state.as_deref().unwrap_or_default() {
+            "complete" if line.is_suspect => "damaged".into(),
+            state => guarded(state),
+        },
         line.peak(),
         if line.levels.is_empty() { String::new() } else { line.clipped_samples().to_string() },
         guarded(&line.problems.join(VALUE_SEPARATOR)),

@@ -82,6 +82,12 @@ impl SoundReport {
                 facts.push(format!("{count} {what}"));
             }
         }
+        if let Some(label) = self.lines.first().and_then(|line| line.card.as_ref())
+            && *label != self.title
+            && self.lines.iter().all(|line| line.card.as_ref() == Some(label))
+        {
+            facts.push(format!("card: {label}"));
+        }
         facts.extend(shared.iter().map(|key| format!("{key}: {}", self.lines[0].tag(key))));
         facts
     }
@@ -90,7 +96,8 @@ impl SoundReport {
 fn row(number: usize, line: &ReportLine, base: Option<&str>, shared: &BTreeSet<&str>) -> String {
     let wav = line.copies.iter().find(|copy| says_wav(split_extension(&copy.path).1));
     let play = base.zip(wav).map(|(base, wav)| {
-        format!(r#"<a class=play href="{base}{}" aria-label=Play></a>"#, url_path(&wav.path))
+        let (path, seconds) = (url_path(&wav.path), line.seconds.unwrap_or(0.0));
+        format!(r#"<a class=play href="{base}{path}" data-seconds={seconds} aria-label=Play></a>"#)
     });
     let id = line.id.map(|id| format!("ID {id}"));
     let file = line.copies.first().map(|copy| split_folder(&copy.path).1);
@@ -121,7 +128,7 @@ fn row(number: usize, line: &ReportLine, base: Option<&str>, shared: &BTreeSet<&
     notes += &tagged("small", &others.join(" · "));
     notes.extend(line.problems.iter().map(|problem| tagged("div class=problem", problem)));
     format!(
-        "<tr><td class=number>{number} <td class=name>{name}<td>{} <td>{} <td class=length>{length} \
+        "<tr><td class=number>{number} <td class=name>{name} <td>{} <td>{} <td class=length>{length} \
          <td>{}<td class=number>{peak} <td class=notes>{notes}</tr>\n",
         escaped(&line.tag("scene")),
         escaped(&line.tag("take")),

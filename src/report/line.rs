@@ -110,10 +110,14 @@ impl ReportLine {
         self.waveform = Some(waveform.thumbnail());
     }
 
+    pub(super) fn add_fault(&mut self, fault: String) {
+        self.is_suspect = true;
+        self.add_problem(fault);
+    }
+
     /// Keeps a badly damaged take to a few lines.
     pub(super) fn add_problem(&mut self, problem: String) {
         const MOST_PROBLEMS: usize = 8;
-        self.is_suspect = true;
         match self.problems.len() {
             _ if self.problems.contains(&problem) => {}
             ..MOST_PROBLEMS => self.problems.push(problem),

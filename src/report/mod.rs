@@ -23,6 +23,7 @@
 mod card;
 mod cell;
 mod csv;
+mod folder;
 mod html;
 mod line;
 mod sheet;

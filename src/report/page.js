@@ -26,11 +26,12 @@ search.oninput = () => {
  * @param {number} fraction Where to start, from 0 to 1.
  */
 function play(row, fraction) {
+    const link = row.querySelector(".play");
     current?.classList.remove("playing");
     current = row;
     player.hidden = false;
-    player.onloadedmetadata = () => { player.currentTime = fraction * player.duration; };
-    player.src = row.querySelector(".play").href;
+    player.onloadedmetadata = () => { player.currentTime = fraction * link.dataset.seconds; };
+    player.src = link.href;
     // A failure reaches `onerror`, and a second click only cancels the first.
     player.play().catch(() => {});
 }

@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use jiff::civil::DateTime;
+
 use super::cell::{self, TAG_PREFIX, USUAL_COLUMNS, VALUE_SEPARATOR, WORKED_OUT_COLUMNS};
 use super::table::{SheetError, SheetRow, Table};
 use crate::engine::volume::change::edit::check_new_names;
@@ -199,11 +201,24 @@ fn values_of(key: &str, text: &str, old: &[String]) -> Result<Vec<String>> {
         let values = text.split(';').map(str::trim).filter(|it| !it.is_empty());
         return Ok(values.map(String::from).collect());
     }
-    match cell::readings_as_date(text)[..] {
-        [day] if key == "date" => Ok(vec![day.to_string()]),
-        [one, other] if key == "date" => {
-            Err(Error::Invalid(format!("{text} can mean {one} or {other}, so write one of those")))
+    let value = match key {
+        _ if cell::is_error_value(text) => {
+            return Err(Error::Invalid(format!("{text} is an error of the spreadsheet's")));
         }
-        _ => Ok(vec![text.into()]),
-    }
+        "date" => date_of(text)?,
+        "take" => cell::as_count(text).map_or(text.into(), |count| count.to_string()),
+        _ => text.into(),
+    };
+    Ok(vec![value])
+}
+
+/// In the form that a Broadcast Wave file needs.
+fn date_of(text: &str) -> Result<String> {
+    let flaw = match cell::readings_as_date(text)[..] {
+        [day] => return Ok(day.to_string()),
+        [one, other] => format!("{text} can mean {one} or {other}, so write one of those"),
+        _ if text.contains('-') && text.parse::<DateTime>().is_ok() => return Ok(text.into()),
+        _ => format!("{text} is not a date such as 2026-05-14"),
+    };
+    Err(Error::Invalid(flaw))
 }

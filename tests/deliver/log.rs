@@ -79,6 +79,8 @@ fn an_error_names_its_cell_and_nothing_is_changed() {
         ("12,,wind,,gulls", 2, "row 5, column E: \"gulls\" has no heading"),
         ("12,,\"wind\n13,,1", 2, "row 5, column C (scene): its quote is never closed"),
         ("12,,,03/04/2026", 2, "column D (date): 03/04/2026 can mean 2026-04-03 or 2026-03-04"),
+        ("12,,,46156", 2, "column D (date): 46156 is not a date"),
+        ("12,,#REF!", 2, "column C (scene): #REF! is an error"),
         (&long, 2, "row 5, column C (scene)"),
     ] {
         log(&scratch, format!("Harbour\nid,name,scene,date\n11,new,1\n\n{row}\n"))
@@ -97,6 +99,8 @@ fn a_cell_sets_its_tag_and_names_may_swap() {
     let scratch = card();
     scratch.ok("tag card.img a scene=1 Mic=boom Mic=lav");
     log(&scratch, "id,name,SCENE,mic,date\n11,b,2,boom; plant,31.5.2026\n12,a,,,\n").exits(0);
+    log(&scratch, "id,take,date\n13,3.0,14 May 2026\n").exits(0);
+    assert_eq!(scratch.ok("tag card.img c"), "mime=audio/wav\ntake=3\ndate=2026-05-14");
     assert_eq!(scratch.names(""), ["b", "a", "c"]);
     let wanted = json!({
         "scene": ["2"], "Mic": ["boom", "plant"], "date": ["2026-05-31"], "mime": ["audio/wav"]

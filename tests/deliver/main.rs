@@ -8,3 +8,5 @@ mod kit;
 mod listing;
 mod log;
 mod names;
+mod report;
+mod verify;

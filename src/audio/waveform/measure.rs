@@ -50,6 +50,11 @@ pub(super) struct Slice {
 }
 
 impl Waveform {
+    /// Whether a whole recording makes a picture: it has frames, and not too many channels.
+    pub(crate) fn can_draw(format: &PcmFormat, frames: u64) -> bool {
+        frames > 0 && usize::from(format.channels) <= MAX_CHANNELS
+    }
+
     pub(crate) fn measure<R: Read + Seek>(
         recording: &Recording,
         source: &mut R,
