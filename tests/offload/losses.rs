@@ -204,7 +204,9 @@ fn a_deleted_take_on_another_grid_hides_no_object_of_the_labels() {
     scratch.feed("put card.img - --id 9", b"the only copy").exits(0);
     scratch.patch("card.img", 4 * BLOCK as u64, &later_blocks);
     scratch.run("format card.img").exits(5).says("1 object");
-    scratch.ok("get card.img --all -o got");
+    // Chunks lie in blocks that have no header, and nothing says that their take was deleted.
+    scratch.run("get card.img --all -o got").exits(6);
+    assert_eq!(scratch.list("got").len(), 1);
     assert!(
         scratch.run("offload card.img a --block-size 64K").exits(6).text().contains("NOT safe")
     );

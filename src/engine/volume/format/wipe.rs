@@ -22,6 +22,8 @@ const OVERWRITE_STEP: u64 = 16 << 20;
 /// and not worth a write each.
 const MOST_SPOILT: usize = 64;
 const COPY_STEP: u64 = 1 << 20;
+/// Firmware fills a card from the front, so this many blocks of each smaller size are looked at.
+const FRONT_BLOCKS: u64 = 32;
 const MOST_OLDER_GRIDS: usize = 4;
 /// This covers the pages by which a catalog without its header is known.
 const CATALOG_ERASED: u64 = 256 << 10;
@@ -175,13 +177,23 @@ pub fn clear_unexplained(card: &Card) -> Result<()> {
 pub fn clear_older_grids(disk: &Arc<Disk>, label: &Label, progress: &dyn Progress) -> Result<()> {
     for _ in 0..MOST_OLDER_GRIDS {
         let sizes = old_block_sizes(disk, detect_old(disk)?.as_ref());
-        if sizes == [u64::from(label.geometry.block_size)] {
+        let size = u64::from(label.geometry.block_size);
+        // Freed blocks prove their own size, and so hide an older grid until they are cleared too.
+        if sizes == [size] && !has_header_off_the_grid(disk, size) {
             break;
         }
         clear(disk, label.geometry, OldTakes::Gone, progress)?;
         write_label(disk, label)?;
     }
     Ok(())
+}
+
+fn has_header_off_the_grid(disk: &Disk, size: u64) -> bool {
+    let finer = probe::usual_sizes().filter(|&finer| finer < size);
+    let places = finer.flat_map(|finer| probe::grid(disk, finer, 0..FRONT_BLOCKS));
+    let has_header =
+        |at| probe::sector(disk, at).is_some_and(|it| Mark::decode(&it).header().is_some());
+    places.filter(|at| at % size != 0).any(has_header)
 }
 
 pub fn write_label(disk: &Disk, label: &Label) -> Result<()> {
