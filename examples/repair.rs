@@ -17,7 +17,7 @@ fn main() -> afsctl::Result<ExitCode> {
 
     let found = Checker::open(image, &options, Plan::default())?.run(&NoProgress)?;
     if found.is_clean() {
-        println!("{} objects, clean", found.objects);
+        println!("{} takes, clean", found.objects);
         return Ok(ExitCode::SUCCESS);
     }
     if found.problems.iter().any(|problem| problem.code == Code::UnreadableSector) {
@@ -28,10 +28,10 @@ fn main() -> afsctl::Result<ExitCode> {
     let checker = Checker::open_undoable(image, &options, Plan::repairing(), undo_file)?;
     let report = checker.run(&NoProgress)?;
     for problem in report.repaired() {
-        println!("repaired: {}", problem.message);
+        println!("repaired: {problem}");
     }
     for problem in report.left() {
-        println!("left: {}; {}", problem.message, problem.code.remedy());
+        println!("left: {problem}; {}", problem.code.remedy());
     }
     Ok(if report.left().count() == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }

@@ -16,7 +16,7 @@
 //! # let volume = Volume::format(folder.path().join("card.img"), &options)?;
 //! let report = check::run(&volume, Plan::repairing(), &NoProgress)?;
 //! for problem in report.left() {
-//!     println!("{}: {}", problem.message, problem.code.remedy());
+//!     println!("{problem}: {}", problem.code.remedy());
 //! }
 //! assert!(report.is_clean());
 //! # Ok(())

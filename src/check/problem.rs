@@ -1,5 +1,6 @@
-//! One finding.
+//! One problem or note of a check.
 
+use std::fmt;
 use std::sync::Arc;
 
 use serde::Serialize;
@@ -89,6 +90,24 @@ impl Problem {
             subject: Subject::of(object),
             ..Self::of_volume(code, block, detail)
         }
+    }
+}
+
+/// One line, such as `take 7, block 2: the recording was never closed [interrupted]`. It can hold a
+/// name from the card, so it is not to be trusted.
+impl fmt::Display for Problem {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let take = match (self.object, &self.name) {
+            (Some(id), Some(name)) => Some(format!("{name} (ID {id})")),
+            (Some(id), None) => Some(format!("take {id}")),
+            (None, name) => name.as_deref().map(String::from),
+        };
+        let block = self.block.map(|block| format!("block {block}"));
+        let place: Vec<String> = take.into_iter().chain(block).collect();
+        if !place.is_empty() {
+            write!(out, "{}: ", place.join(", "))?;
+        }
+        write!(out, "{} [{}]", self.message, self.code.name())
     }
 }
 

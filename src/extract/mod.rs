@@ -3,6 +3,10 @@
 //! A copy goes on past damage, and its [`Trust`](crate::Trust) says what it is worth. An error means
 //! that no file was kept.
 //!
+//! [`wav_file`] exports one take in one call. The other calls write through a
+//! [`Destination`](crate::host::Destination), which many copies can share. Its files exist only
+//! after `finish`:
+//!
 //! ```no_run
 //! use afsctl::extract::{self, Output, WavRequest};
 //! use afsctl::host::{Destination, IfExists};
@@ -25,6 +29,7 @@
 mod bytes;
 pub(crate) mod content;
 pub(crate) mod division;
+mod file;
 mod hashes;
 pub(crate) mod naming;
 mod omission;
@@ -38,6 +43,7 @@ pub(crate) mod wav;
 
 pub use bytes::{ByteRequest, IfGrowing, bytes};
 pub use division::size_as_wav;
+pub use file::wav_file;
 pub use hashes::{StreamHashes, hashes};
 pub use omission::{Omission, omissions};
 pub use outcome::{Copied, CopyError};

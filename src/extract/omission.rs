@@ -26,6 +26,7 @@ pub enum Omission {
 }
 
 /// Empty if the objects that the volume lists are all that it is known to have held.
+#[must_use]
 pub fn omissions(volume: &Volume) -> Vec<Omission> {
     let mut omissions = Vec::new();
     let unreadable = volume.unreadable_blocks().len();

@@ -8,6 +8,7 @@ use crate::{AudioError, Error, PcmFormat, Trust};
 /// One stream or take that was copied.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
+#[must_use = "its `trust` says whether the copy is right"]
 pub struct Copied {
     /// The stream that it came from. Of a hybrid pair, the lossy one.
     pub stream: u8,

@@ -40,6 +40,7 @@ pub enum Fidelity {
 /// What a clone has copied, and what it could not.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
+#[must_use = "it lists the bytes that could not be read"]
 pub struct Cloned {
     /// How many blocks were read.
     pub blocks: usize,

@@ -57,16 +57,7 @@ fn result(problems: &[&Problem], plan: Plan) -> String {
 }
 
 fn line(word: &str, problem: &Problem) -> String {
-    let mut place = Vec::new();
-    match (problem.object, &problem.name) {
-        (Some(id), Some(name)) => place.push(format!("{name} (object {id})")),
-        (Some(id), None) => place.push(format!("object {id}")),
-        (None, Some(name)) => place.push(name.to_string()),
-        (None, None) => {}
-    }
-    place.extend(problem.block.map(|block| format!("block {block}")));
-    let place = if place.is_empty() { String::new() } else { place.join(", ") + ": " };
-    fitted(&harmless(&format!("{word}: {place}{} [{}]", problem.message, problem.code.name())))
+    fitted(&harmless(&format!("{word}: {problem}")))
 }
 
 /// Makes whole commands of those in a remedy, with the format that this check needed.
