@@ -64,6 +64,7 @@ fn check(number: u16, count: u16) -> Result<(), AudioError> {
 
 /// Case does not count, unless it alone tells two tracks apart.
 fn number_of(name: &str, tracks: &[Option<String>]) -> Result<u16, AudioError> {
+    /// The most track names that an error message lists.
     const MOST_NAMES_TOLD: usize = 16;
     let named =
         || (1..=u16::MAX).zip(tracks).filter_map(|(number, track)| Some((number, track.as_ref()?)));

@@ -5,25 +5,28 @@
 
 use super::PcmFormat;
 
-/// How much of either side is looked at.
+/// How many bytes on either side of a join are looked at.
 pub const JOIN_BYTES: usize = 4096;
 
+/// The most taps of a predictor. It bounds the cost of a fit.
 const MAX_ORDER: usize = 32;
+/// Further channels are not scored, which bounds the cost of a join.
 const MAX_CHANNELS: usize = 32;
-/// The error within a side is taken this close to the join, since speech changes quickly.
+/// A side's own error is measured over this many samples by the join, since speech changes quickly.
 const NEARBY_SAMPLES: usize = 192;
-/// What a true join costs on average, and so what a join that cannot be judged is given.
+/// The mean [`Continuity::cost`] of a true join. A join that cannot be scored is given it too.
 const NEUTRAL: f64 = std::f64::consts::LN_2;
 
 /// How many samples of a side its own predictor is fitted to.
 const FITTED_SAMPLES: usize = 1024;
 /// Errors are taken to follow Student's t with this many degrees, so that one outlier settles nothing.
 const DEGREES: f64 = 6.0;
-/// Steady noise seldom costs more than this. Each unit beyond it shortens the odds by `COST_WEIGHT`.
+/// The [`Continuity::cost`] that a true join in steady noise seldom exceeds.
 const ORDINARY_COST: f64 = 1.0;
+/// What each unit of cost above `ORDINARY_COST` takes off the log odds of a join.
 const COST_WEIGHT: f64 = 10.0;
 
-/// A join with more gain than this carries the waveform over, however sudden the sound is there.
+/// Above this [`Continuity::gain`], a join is no jump, however sudden the sound is there.
 const CARRIED_OVER: f64 = 2.0;
 
 /// What the waveform says of a join.
@@ -94,8 +97,8 @@ fn surprise(samples: &[f64], join: usize, floor: f64) -> Option<f64> {
     };
     let nearby = NEARBY_SAMPLES.min(join - order);
     let within = power(join - nearby, nearby);
-    // A step shows at once, a tone out of phase over the predictor's length, and another timbre
-    // or level for as long as it lasts.
+    // Three spans, for three kinds of break: a step shows in the first samples, a tone out of phase
+    // over the predictor's length, and another timbre or level for as long as it lasts.
     mean(&[3, MAX_ORDER, NEARBY_SAMPLES].map(|count| (power(join, count) / within).ln_1p()))
 }
 

@@ -22,9 +22,9 @@ pub enum Loss {
     Doubtful,
     /// They are silent, since their block is damaged or missing.
     Silence,
-    /// No frames are meant: stored bytes at this point yield none, so sound may be missing.
+    /// A point, not a range: stored bytes here yield no frames, so sound may be missing.
     Unplaced,
-    /// No frames are meant: the blocks say that the take had more at this end.
+    /// A point, not a range: the blocks say that the take had more sound at this end.
     Missing,
 }
 
@@ -108,7 +108,8 @@ impl DamageLog {
     pub fn list(&self) -> Vec<Damage> {
         let ranges =
             self.ranges.iter().map(|(frames, &loss)| Damage { frames: frames.clone(), loss });
-        // Beside a silence, the bytes that yield no frames are those of the silent block.
+        // Bytes that yield no frames next to a silent range are that range's own, so they are not
+        // listed a second time.
         let is_silent = |frame: u64| self.ranges.get(&frame) == Some(&Loss::Silence);
         let is_news = |&(&at, &loss): &(&u64, &Loss)| {
             loss == Loss::Missing || !(is_silent(at) || is_silent(at.saturating_sub(1)))

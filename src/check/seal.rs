@@ -13,8 +13,9 @@ use crate::layout::SECTOR;
 use crate::layout::chunk::TAG_LEN;
 use crate::{Object, Progress, Volume};
 
+/// Bytes that are read at a time.
 const STEP: u32 = 1 << 20;
-/// Keeps the seals that wait in memory few.
+/// Checksums are committed after this many blocks, which bounds the memory that they take.
 const BLOCKS_IN_A_COMMIT: usize = 4096;
 
 /// Seals the closed objects that `is_wanted` picks and that have no checksums, and says how many.

@@ -98,7 +98,7 @@ fn choose(args: &Args, volume: &Volume) -> Result<Vec<Target>> {
     args.objects.iter().map(target).collect()
 }
 
-/// Only a terminal is asked.
+/// Asks for confirmation, if there is a terminal to ask on.
 fn ask(args: &Args, volume: &Volume, targets: &[Target]) -> Result<()> {
     let mut objects = 0;
     let mut folders: Vec<&str> = Vec::new();

@@ -49,7 +49,7 @@ impl Locks {
         self.0.is_taken_elsewhere(WRITER_BYTE)
     }
 
-    /// A flag that cannot be set costs a label in a listing, so failure is not reported.
+    /// Failure is not reported: at worst, another process lists a take in the wrong state.
     pub fn raise(&self, flag: Flag) {
         let _ = self.0.share(flag.byte());
     }

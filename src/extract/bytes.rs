@@ -12,6 +12,7 @@ use super::stored::{Sink, Stored, drain};
 use crate::host::Kept;
 use crate::{Codec, Error, Extent, Object, ObjectState, Progress, Reader, Result, Trust};
 
+/// How often a copy that follows a recording looks for more.
 const POLL: Duration = Duration::from_millis(100);
 
 /// Which bytes to copy. The default is all of stream 0.

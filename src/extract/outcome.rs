@@ -16,7 +16,7 @@ pub struct Copied {
     pub files: Vec<Kept>,
     /// The size of all that was written.
     pub bytes: u64,
-    /// What it is worth.
+    /// Whether the copy is right, and what there is to say about it.
     pub trust: Trust,
     /// The format of the stream's samples, if it is known to hold any.
     pub format: Option<PcmFormat>,

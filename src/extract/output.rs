@@ -10,6 +10,7 @@ use crate::host::names::fitted;
 use crate::host::{Destination, Draft, Kept, OutputFolder};
 use crate::{Error, Object, Result};
 
+/// Bytes that go to a writer at a time.
 const PASSED_AT_ONCE: usize = 128 << 10;
 
 /// Where a copy goes. Files get their names at [`Destination::finish`].
@@ -58,7 +59,8 @@ impl Output<'_> {
     }
 
     pub(super) fn keep(&mut self, mut draft: Draft, object: &Object, share: Share) -> Result<Kept> {
-        // What a card that is gone could not give is not damage, and must replace nothing.
+        // If the card was pulled out, the copy has gaps that are not damage. It must not replace a
+        // file.
         object.card.disk.check_present()?;
         if share == Share::Whole {
             let attributes = object.attributes();
@@ -130,7 +132,7 @@ impl Write for Passage<'_> {
     }
 }
 
-/// So that it is not taken for a failure of the card.
+/// Names the output in an error, so that it is not taken for a failure of the card.
 fn cannot_write(error: io::Error) -> Error {
     Error::host("write", Path::new("the output"), error)
 }

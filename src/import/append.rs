@@ -6,8 +6,8 @@ use crate::{
     AudioError, Codec, Description, Object, PcmFormat, Progress, Reader, Take, TakeOptions,
 };
 
-/// The object, proved to its end, if its bytes may go into a new version. That gets checksums, which
-/// would vouch for a guess.
+/// The object, proved to its end. Fails if it is in doubt, since the new version gets checksums,
+/// which would vouch for a guess.
 pub fn check_extendable(old: &Object, progress: &dyn Progress) -> Result<Object> {
     let title = || match old.name() {
         Some(name) => name.into(),

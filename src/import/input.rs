@@ -13,8 +13,10 @@ use crate::audio::strip_header;
 use crate::device::os::{self, Node};
 use crate::{Error, PcmFormat, Progress};
 
-/// Ctrl-C reaches the program that feeds a recording too, and it may have a last buffer to send.
+/// How long a recording goes on reading after Ctrl-C. The program that feeds it gets the signal
+/// too, and may have a last buffer to send.
 const GRACE: Duration = Duration::from_millis(300);
+/// How often a wait for input looks whether the caller has cancelled.
 const BETWEEN_LOOKS: Duration = Duration::from_millis(100);
 
 pub type Bytes<'a> = Box<dyn Read + Send + 'a>;

@@ -39,7 +39,8 @@ pub fn record(
     let ending = ending.map_err(ImportError::Interrupted)?;
 
     let mut notices = Vec::from_iter(Notice::of_size(recorder.id(), recorder.size()));
-    // A source that could not start looks like one that has ended.
+    // An empty take counts as a failure, since a source that could not start looks like one that
+    // has ended.
     let went_well = matches!(ending, Ending::SourceEnded) && recorder.size() > 0;
     if !went_well && recorder.spare_the_replaced() {
         notices.push(Notice::ReplacedFileKept);
@@ -62,7 +63,7 @@ fn describe(volume: &Volume, object: Object) -> crate::Result<Object> {
     });
     match described {
         Ok(()) => object.refreshed(),
-        // A listing can find all of this out again.
+        // The take is safe without these notes, which a listing can work out again.
         Err(Error::NoSpace { .. }) => Ok(object),
         Err(error) => Err(error),
     }

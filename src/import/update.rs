@@ -8,7 +8,7 @@ use super::options::{Conversion, ImportOptions};
 use super::sources::{Kind, Source};
 use crate::{Description, Object, ObjectState, Progress, Result, Volume};
 
-/// In bytes.
+/// Bytes of a file and of its stored copy that are compared at a time.
 const COMPARED_AT_ONCE: usize = 1 << 20;
 
 /// Whether the card has the source as it would be stored now. Equal sizes and dates are believed,

@@ -11,7 +11,7 @@ pub const SEEK: u8 = 0x5e;
 pub const END: u8 = 0xed;
 pub const END_CHUNK: [u8; 4] = [0, 0, 0, END];
 pub const MAX_SEEK_LEN: u32 = TAG_LEN + 4 * STREAMS as u32;
-/// No stream outgrows the largest card.
+/// In bytes: 65,536 blocks of 1 GiB, which no stream can outgrow.
 const MAX_STREAM_LEN: u64 = 1 << 46;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -120,7 +120,8 @@ impl Tree {
         Ok(())
     }
 
-    /// Only a name is replaced atomically, so an object that is shown by its ID gets that as one.
+    /// Only a named file can be replaced atomically, so an object that is shown by its ID gets that
+    /// ID as its name.
     pub fn make_replaceable(&mut self, path: &str) -> io::Result<()> {
         match self.removable(path)? {
             Some(object) if object.name().is_none() => Ok(self.changing().rename(&object, path)?),

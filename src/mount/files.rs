@@ -131,7 +131,8 @@ impl Files {
             if let Some(copy) = &mut file.copy {
                 let len = fitting(copy.size());
                 let read = copy.read(offset, &mut buffer[..len]);
-                // Damage leaves a copy whole, and a stream that could not be ended does not.
+                // A read that meets damage leaves the working copy usable. After any other error,
+                // it is dropped.
                 if let Err(error) = &read
                     && error.kind() != io::ErrorKind::InvalidData
                 {
@@ -247,7 +248,8 @@ impl Files {
                 Stored::new(&object, stream, Presentation::AsStored, &self.editor.readers)?
             }
             wav => {
-                // Proving a take can last, and nothing changes a mount that shows WAV files.
+                // Proving a take can be slow, so the tree is unlocked. A mount that shows WAV files
+                // is read-only.
                 drop(tree);
                 let stored = Stored::new(&object, stream, wav, &self.editor.readers)?;
                 tree = self.tree();

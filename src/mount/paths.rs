@@ -8,6 +8,7 @@ use crate::engine::catalog::names;
 use crate::engine::volume::ledger::Key;
 use crate::{Object, Standing, Volume};
 
+/// The most objects that are kept looked up, which bounds their memory.
 const MOST_RESOLVED: usize = 4096;
 
 pub struct Paths {

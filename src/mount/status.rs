@@ -51,7 +51,7 @@ impl Status {
         Duration::from_secs((!self.is_fleeting).into())
     }
 
-    /// What has no time of its own has `mounted`.
+    /// A file that has no time of its own shows `mounted`.
     pub fn attributes(&self, inode: u64, mounted: SystemTime, owners: Owners) -> FileAttr {
         let Attributes { created, modified, mode, owner, .. } = self.notes.attributes();
         let time = modified.or(created).unwrap_or(mounted);

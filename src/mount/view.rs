@@ -41,7 +41,8 @@ impl View {
             return;
         }
         let disk = &self.volume.card.disk;
-        // A stamp is coarse, so one that is taken beside a writer may hide its next write.
+        // The medium's change stamp is coarse, and may not show a writer's next write. So it is not
+        // used while there is one.
         let stamp = if disk.has_other_writer() { None } else { disk.stamp() };
         if stamp.is_none() || stamp != self.stamp {
             self.volume.refresh();

@@ -15,7 +15,9 @@ use crate::{Batch, Description, Packing, Reader, Staged, Writer};
 
 /// This much of a file's start stays in memory, where its writer can read and patch the header.
 const HEAD: u64 = Packing::MAX_LEN;
+/// Past this many separate written ranges, the nearest are joined, which bounds their memory.
 const MOST_RANGES: usize = if cfg!(test) { 16 } else { 1 << 16 };
+/// Bytes that are copied at a time.
 const STEP: u64 = 1 << 20;
 
 #[derive(Default)]
@@ -177,7 +179,7 @@ impl WorkingCopy {
         let writer = Box::new(self.allotment.budget.volume.create(None)?);
         self.below = Below::Streaming { writer, _turn: turn };
         if self.overlay.end() > HEAD {
-            // What was written while the file waited for its turn.
+            // Catches up with what was written while the file waited for its turn to stream.
             self.stream_until(self.overlay.end())?;
             self.overlay.cut(HEAD);
         }

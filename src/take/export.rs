@@ -28,8 +28,8 @@ impl Export {
         self.plan.size()
     }
 
-    /// The names of the take's chunks, such as `_PMX`, that are left out since they could not be made
-    /// true of the selection. They are harmless text.
+    /// The names of the take's chunks, such as `_PMX`, that are left out since they would be false
+    /// of the selection. The names are safe to print.
     pub fn dropped_chunks(&self) -> &[String] {
         self.plan.dropped()
     }

@@ -17,9 +17,9 @@ const XML_BESIDE_CHNA: [&ChunkId; 3] = [b"axml", b"bxml", b"sxml"];
 pub enum ChunkFate {
     Kept,
     Edited,
-    /// Left out, which is worth telling.
+    /// Left out, with a warning.
     Dropped,
-    /// Left out, and nothing is lost by that.
+    /// Left out without a warning, since a program can make it again.
     Outdated,
 }
 
@@ -40,7 +40,7 @@ impl Fates {
         }
     }
 
-    /// A `LIST` goes by the type of its list.
+    /// For a `LIST` chunk, `id` is the type of its list.
     pub fn of(&self, id: &ChunkId) -> ChunkFate {
         let Self { is_cut, is_pick, xml_describes_channels } = *self;
         match id {

@@ -38,7 +38,8 @@ struct Item {
 #[derive(Default)]
 pub struct Contents {
     pub chunks: Vec<(ChunkId, Piece)>,
-    /// The names of those that could not be made true of it.
+    /// The names of the source's chunks that were left out, since they would be false of this
+    /// export.
     pub dropped: Vec<String>,
 }
 
@@ -158,7 +159,8 @@ impl Inventory {
         contents
     }
 
-    /// `None` if the chunk cannot be made true of `excerpt`. Parts that it loses go in `dropped`.
+    /// The chunk's body, edited to describe `excerpt`. `None` if that cannot be done. The names of
+    /// parts that it loses go in `dropped`.
     fn edit(
         &self,
         kind: &ChunkId,
@@ -222,7 +224,7 @@ fn kind_of<R: Read + Seek>(
     }
     Ok(match &chunk.body(source, 4)?[..] {
         b"adtl" => *b"adtl",
-        // A longer one holds a picture or a book, and is no recorder's comment.
+        // A longer `INFO` list holds a picture or a book, not a recorder's comment.
         b"INFO" if chunk.size <= MAX_CHUNK_BYTES => *b"INFO",
         _ => chunk.id,
     })

@@ -63,7 +63,7 @@ impl Export {
         self.pieces.last().map_or(0, |(range, _)| range.end)
     }
 
-    /// The names of the source's chunks that could not be made true of this file.
+    /// The names of the source's chunks that were left out, since they would be false of this file.
     pub fn dropped(&self) -> &[String] {
         &self.dropped
     }

@@ -128,7 +128,7 @@ pub fn set_tracks(body: &mut [u8], names: &[Option<String>]) {
     }
 }
 
-/// Each with its ending, which is CR LF by the specification and either alone in practice.
+/// The lines, each with its ending: CR LF by the specification, and either alone in practice.
 fn lines(mut rest: &str) -> impl Iterator<Item = &str> {
     std::iter::from_fn(move || {
         let end = match rest.find(['\r', '\n']) {
@@ -202,7 +202,7 @@ pub fn rewrite(body: &mut [u8], order: ByteOrder, excerpt: &Excerpt) {
     if let Some(reference) = time_reference(body, order) {
         order.set_u64(body, TIME_REFERENCE, reference.wrapping_add(excerpt.frames.start));
     }
-    // It names one piece of material, which a part is not.
+    // A UMID identifies the whole recording, so an excerpt must not carry it.
     if let Some(umid) = body.get_mut(UMID) {
         umid.fill(0);
     }

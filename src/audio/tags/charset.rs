@@ -6,7 +6,7 @@ use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 #[derive(Clone, Copy)]
 pub enum Charset {
     Utf8,
-    /// Stands for anything else too, since it gives every byte back as it was.
+    /// Also used for an unknown character set, since it gives every byte back as it was.
     Latin1,
     Utf16 {
         big_endian: bool,
@@ -74,7 +74,7 @@ pub fn legible_document(bytes: &[u8]) -> String {
     let stored = charset.encode(&text);
     if let (Charset::Utf8 | Charset::Latin1, Some(encoding)) = (charset, declared_encoding(&text))
         && encoding != UTF_8
-        // Any bytes fit a code page, so there a declaration counts for less than sound UTF-8.
+        // Any bytes are valid in a code page, so valid UTF-8 wins over a declared code page.
         && !(encoding.is_single_byte() && matches!(charset, Charset::Utf8))
         && let Some(decoded) = encoding.decode_without_bom_handling_and_without_replacement(&stored)
     {

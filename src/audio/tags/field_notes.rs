@@ -101,7 +101,7 @@ fn guano_value<'a>(text: &'a str, key: &str) -> Option<&'a str> {
 
 pub fn cut_guano(body: &[u8], excerpt: &Excerpt) -> Option<Vec<u8>> {
     let (text, charset) = Charset::decode_field(body);
-    // A bat call may be stored slowed down. The times are those of the night.
+    // A bat call may be stored slowed down, while its time stamps are in real time.
     let factor = |key| guano_value(&text, key)?.parse::<f64>().ok().filter(|it| *it >= 1.0);
     let played_at = f64::from(excerpt.source.sample_rate);
     let rate = match factor("TE") {

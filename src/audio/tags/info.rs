@@ -6,7 +6,8 @@ use super::charset::Charset;
 use crate::audio::excerpt::Excerpt;
 use crate::audio::wav::{ByteOrder, ChunkId, RiffWalker};
 
-/// They time the first frame, and state no frame rate to be moved by.
+/// The entries with the first frame's timecode. They state no frame rate, so a cut cannot move
+/// them.
 const START_TIMECODES: [&ChunkId; 2] = [b"ISMP", b"TCOD"];
 
 /// Each ID, with the place of its header.

@@ -102,7 +102,7 @@ pub fn rewrite(body: &[u8], excerpt: &Excerpt) -> Option<Vec<u8>> {
     let mut bytes = charset.encode(&document.edited(&(0..text.len()), editor.edits));
     let has_room = body.last() == Some(&0);
     if has_room {
-        // Recorders reserve it so that the text can be edited in place.
+        // Keeps the padding, which recorders reserve so that the text can be edited in place.
         bytes.resize(bytes.len().max(body.len()), 0);
     }
     // Some readers lose their place at the pad byte after a chunk of odd length.

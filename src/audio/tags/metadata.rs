@@ -92,7 +92,7 @@ impl Metadata {
             let time = document.value(None, "BWF_ORIGINATION_TIME").unwrap_or_default();
             bext::civil_date(&day, &time)
         });
-        // Editors write the last two, which may then be the time of the edit.
+        // The last two sources come last because editors write them, with the time of the edit.
         let starts = [
             field_notes::guano_start(&body(b"guan")?),
             field_notes::wamd_start(&body(b"wamd")?),

@@ -6,6 +6,7 @@ use quick_xml::{Reader, escape::unescape, events::Event};
 
 use super::charset::non_empty;
 
+/// This and `MAX_DEPTH` bound the memory that a hostile chunk can take.
 const MAX_ELEMENTS: usize = 50_000;
 const MAX_DEPTH: usize = 32;
 

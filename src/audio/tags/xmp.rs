@@ -6,7 +6,8 @@ use super::charset::Charset;
 use crate::audio::excerpt::Excerpt;
 
 const TIME_REFERENCE: &str = "timeReference";
-/// How the properties start that count from the first frame, in units and structures of their own.
+/// Prefixes of the properties that count from the first frame. Their units and structures are their
+/// own, so a cut cannot move them.
 const FALSE_AFTER_A_CUT: [&str; 7] = [
     "startTime",
     "duration",
@@ -50,7 +51,8 @@ enum Form {
     Attribute,
 }
 
-/// What a local name opens that comes after `before`. `None` in an end tag or in a longer word.
+/// Whether a local name that follows `before` opens an element or an attribute. `None` in an end
+/// tag or in a longer word.
 fn form(before: &str) -> Option<Form> {
     if before.ends_with('<') {
         return Some(Form::Element);

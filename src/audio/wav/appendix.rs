@@ -20,13 +20,15 @@ const SECTOR_BYTES: u64 = 512;
 pub const COMPARED_BYTES: usize = 4096;
 /// What media and programs pad with. It also parts the fields of a text, and the letters of UTF-16.
 const FILL: [u8; 2] = [0, 0xff];
+/// Fewer printable bytes than this are not taken for text.
 const FEWEST_LETTERS: usize = 4;
+/// Fewer frames than this are too few to tell sound from noise.
 const FEWEST_FRAMES: usize = 24;
 /// However high a tone is, it comes back near a value within this many frames.
 const LONGEST_STRIDE: usize = 8;
-/// Samples move by less than this part of full scale, in all but loud noise.
+/// As a part of full scale: the mean step between samples stays below this in all but loud noise.
 const STEP_OF_SOUND: f64 = 0.125;
-/// Random bytes move by two thirds.
+/// As a part of full scale: a larger mean step is taken for random bytes, whose own is two thirds.
 const STEP_OF_CHANCE: f64 = 0.5;
 
 /// Whether the bytes in `tail` are not samples. `size` bytes of samples lie before them.

@@ -44,8 +44,8 @@ pub fn measure<R: Read + Seek>(
     Ok(available - trailer_bytes(&tail, preamble.order))
 }
 
-/// Whether what `walker` stands before is something other than samples. Nothing short of a perfect
-/// chain vouches for a `size` of 0, which is the commonest placeholder.
+/// Whether the bytes at `walker` are something other than samples. A `size` of 0 is the commonest
+/// placeholder, so it is believed only if flawless chunks follow to the end.
 pub fn samples_end_here<R: Read + Seek>(
     source: &mut R,
     mut walker: RiffWalker,
@@ -77,7 +77,7 @@ pub fn samples_end_here<R: Read + Seek>(
         if empty {
             return Ok(false);
         }
-        // The chain breaks here, so the size needs a second witness.
+        // The run of chunks breaks here, so something else must confirm the size.
         let cut_short = chunk.is_named() && ends_riff(chunk.end());
         let overstated = chunk.is_familiar() && ends_riff(len);
         let cut_earlier = chunk.is_familiar() && riff_end.is_some_and(|end| end >= chunk.end());

@@ -6,10 +6,11 @@
 use super::block::{Block, HEADER_BYTES, Header, MAGIC, ends_with_checksum, flag, may_start};
 use super::codec;
 
-/// The most of either side that is of use. Less does for smaller blocks.
+/// The most bytes on either side of a join that are of use. Smaller WavPack blocks need fewer.
 pub const JOIN_REACH: usize = 256 << 10;
 
-/// A CRC that reaches less far past the join may cover only padding there.
+/// A block must reach this many bytes past a join for its CRC alone to prove the join. Fewer may be
+/// only padding.
 const TELLING_BYTES: usize = 8;
 
 /// The bytes of one stream that end at a join, and those that start there.
@@ -20,8 +21,9 @@ pub struct Sides<'a> {
 }
 
 impl Sides<'_> {
-    /// For a stream that was closed where `after` ends: whether it ends as a block does, though the
-    /// block that straddles the join ends elsewhere. No next header can refute such a join.
+    /// Refutes a join in a stream that was closed where `after` ends, and so has no next header to
+    /// check. True if the stream ends as a WavPack block does, but not where the block that
+    /// straddles the join should.
     pub fn ends_with_another_block(&self) -> bool {
         let bytes = [self.before, self.after].concat();
         let Some((start, _)) = find_straddler(&bytes, self.before.len()) else { return false };

@@ -19,7 +19,7 @@ const SHARED_FLAGS: u32 =
 pub struct Span {
     /// Its place in the stream.
     pub place: Range<u64>,
-    /// That of its first block.
+    /// The header of its first block.
     pub header: Header,
     /// Bytes that yield no frames lie between it and the span before.
     pub follows_damage: bool,
@@ -79,8 +79,8 @@ impl Span {
         self.blocks().next()?.find(id)
     }
 
-    /// A main block has at least two of these marks and a correction none, so one wrong bit turns
-    /// no correction into a main block.
+    /// Whether this is a correction block. A main block has at least two of the marks below and a
+    /// correction none, so one wrong bit turns no correction into a main block.
     pub fn is_correction(&self) -> bool {
         let of_main = [id::ENTROPY, id::PROFILE, id::SAMPLES, id::DSD];
         let marks = of_main.iter().filter(|&&id| self.find(id).is_some()).count();

@@ -30,7 +30,7 @@ impl<R> Stream<R> {
         &self.source
     }
 
-    /// For replacing it. What has been read from it is forgotten.
+    /// The source, for the caller to replace. The bytes that were read from it are forgotten.
     pub(super) fn source_afresh(&mut self) -> &mut R {
         self.window.clear();
         &mut self.source
@@ -80,7 +80,8 @@ impl<R: Read + Seek> Stream<R> {
         const APE_HAS_HEADER: u32 = 1 << 31;
         let end = self.extent.end;
         let mut tag = self.peek_back(end, ID3_BYTES)?;
-        // Samples spell these three letters too often, unless the tag's text is there as well.
+        // Samples spell `TAG` by chance too often, so the padding of an ID3v1 tag's fields must be
+        // there too.
         let has_id3 = tag.starts_with(b"TAG") && tag.iter().filter(|&&it| it <= b' ').count() > 32;
         let end = if has_id3 { end - ID3_BYTES } else { end };
         tag = self.peek_back(end, APE_FOOTER_BYTES)?;

@@ -43,7 +43,8 @@ pub fn blank_blocks(card: &Card, wanted: &FirstSectors, progress: &dyn Progress)
         }
         progress.report(block_size)?;
     }
-    // Until the rest is durable, each block keeps the mark that explains it.
+    // The first sectors change only after this flush, so that a power cut leaves no old chunks
+    // behind an erased header.
     disk.flush()?;
     for (block, sector) in differing {
         disk.write(geometry.start_of(block), sector)?;

@@ -21,6 +21,7 @@ use crate::error::{Error, Obstacle, Result};
 use crate::host::{Destination, IfExists};
 use crate::{Progress, Volume};
 
+/// Bytes in each read of a clone: a usual block.
 pub const STEP: usize = 4 << 20;
 
 /// How much of a card a clone holds.

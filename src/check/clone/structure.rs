@@ -99,7 +99,8 @@ fn copy_empty_pages(log: &Log, block: u16, image: &mut SparseImage) -> Result<()
     Ok(())
 }
 
-/// Nothing is copied, since a walk that has lost its way takes content for a bad tag.
+/// Encodes the chunk's tag and counts anew. Copying them could leak samples, since a walk that has
+/// lost its way takes content for a bad tag.
 fn bytes_of(chunk: &Chunk) -> Vec<u8> {
     let totals = chunk.totals.as_ref().map(|counts| {
         let mut totals = Totals::default();

@@ -100,11 +100,13 @@ impl Assessor<'_> {
     fn rough_joins(&mut self) {
         let Some(block) = doubts::first_block(self.object) else { return };
         self.report_doubt(Code::DoubtfulJoin, block);
-        // A block that lacks its footer speaks for a power cut, and writing one would hide that.
+        // A missing footer suggests a power cut at the join, and a repair that wrote one would hide
+        // that.
         self.may_change = self.plan.force || !self.tally.has(Code::WrongFooter);
     }
 
-    /// In a reading among several, the last block may be a deleted take's, and says nothing of this one.
+    /// Whether the chain's last block is surely this take's. If the take is ambiguous, it may be a
+    /// deleted take's, and then says nothing of how this one ended.
     fn has_its_own_end(&self) -> bool {
         let is_one_of_several = self.found.has(Code::Ambiguous) && self.chain.links.len() > 1;
         let is_undecided =
@@ -154,7 +156,7 @@ impl Assessor<'_> {
     }
 
     fn indexes(&mut self) {
-        // A footer's place follows from the block size.
+        // A footer's place follows from the block size, so none is written while that is a guess.
         let has_footers = self.chain.first().header.version == Version::Two;
         if has_footers && block_size_is_a_guess(&self.object.card) {
             self.may_change = false;

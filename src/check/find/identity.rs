@@ -18,7 +18,7 @@ const MAX_TWINS: usize = 4;
 /// The blocks under the chain's ID that are neither in it nor known to be another's.
 pub fn stale_blocks(card: &Card, chain: &Chain) -> Vec<u16> {
     if chain.is_unfilled() {
-        // The blocks beyond the gap are its own.
+        // The chain stops at a gap, and the blocks beyond it are the take's own.
         return Vec::new();
     }
     let ledger = card.ledger();
@@ -68,7 +68,8 @@ fn movable(card: &Card, first: &Link, twins: &[u16]) -> Option<Chain> {
     let others: Vec<Chain> = twins.iter().filter_map(|&twin| alone(card, twin, breadth)).collect();
     let blocks: HashSet<u16> = own.links.iter().map(|link| link.block).collect();
     let shares = others.iter().flat_map(|it| &it.links).any(|it| blocks.contains(&it.block));
-    // The catalog knows an object by its ID, and a longer object costs more to move.
+    // The twin that ranks lower gets the new ID. One in the catalog ranks highest, since its entry
+    // names the ID; then the longer, which costs more to move.
     let rank = |it: &Chain| {
         (is_described(card, it.first().block), it.links.len(), Reverse(it.first().block))
     };

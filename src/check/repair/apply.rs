@@ -83,12 +83,12 @@ fn make(card: &Card, fix: &Fix, plan: Plan) -> Result<()> {
             blocks.iter().try_for_each(|&block| card.patch(geometry.start_of(block), &placeless))
         }
         Fix::Erase(ranges) => ranges.iter().try_for_each(|range| disk.erase(range.clone())),
-        // It needs a table that shows all the other fixes.
+        // `apply` makes this fix last, once the table shows all the others.
         Fix::Catalog => Ok(()),
     }
 }
 
-/// The table takes the block of a damaged label for free.
+/// Keeps repairs from allocating block 0, which the table counts as free if its label is damaged.
 fn keep_label(card: &Card) {
     if label_sector(card).is_some() {
         card.ledger().table.pin(0);

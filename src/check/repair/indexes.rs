@@ -20,7 +20,8 @@ pub fn mend(card: &Card, chain: &Chain, link: usize) -> Result<()> {
     Ok(())
 }
 
-/// A recorder then sees free blocks, and salvage still knows their places.
+/// Changes the blocks' magic, so that a recorder sees them as free. Their IDs and indexes stay, for
+/// salvage.
 pub fn retire(card: &Card, blocks: &[u16]) -> Result<()> {
     for &block in blocks {
         let Some(header) = card.ledger().table.header(block) else { continue };

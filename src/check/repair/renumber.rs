@@ -11,6 +11,7 @@ use crate::engine::volume::card::Card;
 use crate::error::Result;
 use crate::layout::header::{CLEARED, Header, MAGIC_LEN};
 
+/// Bytes that are copied at a time.
 const STEP: u64 = 1 << 20;
 
 /// Does nothing unless there are enough empty blocks.

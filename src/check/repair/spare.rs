@@ -7,7 +7,7 @@ use crate::engine::blocks::table::Use;
 use crate::engine::volume::card::Card;
 use crate::layout::{SECTOR, is_erased};
 
-/// How many blocks that turn out to hold something are looked at.
+/// The most free blocks that are read and found not to be erased, before the search gives up.
 const MAX_MISSES: usize = 256;
 
 /// The free blocks that are no orphans.

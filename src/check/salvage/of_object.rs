@@ -28,7 +28,7 @@ impl Claims {
     }
 }
 
-/// An object that is removed meanwhile has none.
+/// Hands each piece of one object to `visit`. An object that is removed meanwhile has none.
 pub fn pieces(
     object: &Object,
     claims: &mut Claims,
@@ -41,7 +41,8 @@ pub fn pieces(
         claims.blocks.extend(card.ledger().table.under(id, 0).map(|(_, block)| block));
         return Ok(());
     }
-    // A listing can take a deleted take's blocks for the object's own, which would hide them here.
+    // Proves the chain first. A listing can take a deleted take's blocks for the object's own, and
+    // they would then not be salvaged.
     let proved = match object.state() {
         ObjectState::Complete => object.proved_to(0, u64::MAX, progress),
         _ => object.resolved_exactly(),
@@ -81,7 +82,7 @@ fn parts_in_doubt(object: &Object, chain: &Arc<Chain>) -> Vec<(PieceKind, Arc<Ch
         return Vec::new();
     }
     let all = readings(&object.card, chain.first().block).unwrap_or_default();
-    // Where only the sound is in doubt, reading the object gives its part, and the rest is stale.
+    // With only one reading, `get` gives all of it, and other blocks come out as stale pieces.
     if all.len() == 1 && !chain.doubts.is_empty() {
         return Vec::new();
     }

@@ -131,7 +131,7 @@ impl Piece {
             Whereabouts::Chain(disk, chain) => {
                 StreamSet { card, disk, chain, owner, pcm: self.pcm }.parts()
             }
-            // Nothing says where a frame starts.
+            // No format is applied, since nothing says where a frame starts.
             Whereabouts::Unplaced(disk, chain) => {
                 StreamSet { card, disk, chain, owner, pcm: None }.parts()
             }

@@ -1,4 +1,4 @@
-//! Every reading of an ambiguous object, by making the resolver take each turning at each fork.
+//! Every reading of an ambiguous object: the resolver is run once for each choice at each fork.
 
 use crate::engine::blocks::chain::{Chain, Link};
 use crate::engine::blocks::survey::Depth;

@@ -17,7 +17,7 @@ pub fn stray_bytes(card: &Card, last: &Link) -> Option<Range<u32>> {
     let survey = Survey::of(&mut window, geometry, last, Depth::Exact);
     let start = geometry.start_of(last.block);
     let limit = geometry.shape(last.header.version).limit;
-    // An erased tag can be half written.
+    // The tag at which the walk stopped may be half written, and is not counted as stray bytes.
     let behind_the_tag = survey.at + TAG_LEN;
     let mut at = behind_the_tag;
     let mut content = None;

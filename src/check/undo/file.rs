@@ -77,7 +77,7 @@ impl SavedWrite {
     pub fn read(source: &mut impl Read) -> Result<Option<Self>> {
         let head = up_to(source, RECORD_HEAD_LEN)?;
         let Some(fields) = checked(&head, RECORD_HEAD_LEN - CHECKSUM_LEN) else {
-            // A file system can make room for a record and lose its bytes.
+            // After a crash, a file can end in zeros where its last record was to go.
             let rest = up_to(source, 2 * MAX_RECORD_LEN)?;
             let is_last = rest.is_empty() || head.iter().chain(&rest).all(|&byte| byte == 0);
             return if is_last && rest.len() < 2 * MAX_RECORD_LEN {

@@ -55,7 +55,7 @@ pub fn copy(volume: &Volume, args: &Args, global: &Global) -> Outcome {
     tally.conclude(output, args, global)
 }
 
-/// `""` is the whole card.
+/// The folder that is to be copied whole, if that is what was asked for. `""` is the whole card.
 fn whole_folder<'a>(volume: &Volume, args: &'a Args) -> Option<&'a str> {
     match &args.objects[..] {
         _ if !args.tags.is_empty() => None,
@@ -79,7 +79,7 @@ struct Tally {
     files: usize,
     bytes: u64,
     doubtful: usize,
-    /// Those of them that lack only the end of a correction.
+    /// How many of the doubtful copies lack only the end of a WavPack correction.
     with_lossy_tails: usize,
     with_wrong_sizes: usize,
     failed: usize,

@@ -4,6 +4,7 @@ use std::sync::mpsc::sync_channel;
 use std::thread;
 
 const WORKERS: usize = 2;
+/// Items that a worker takes at a time. A list of no more than this starts no thread.
 const BATCH: usize = 512;
 
 /// Gives `take` what `make` makes of the items, in their order.

@@ -10,7 +10,8 @@ use signal_hook::{flag, low_level};
 
 static RECEIVED: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
 
-/// From here on a signal only asks. A second Ctrl-C still kills, which the card survives.
+/// From here on a signal only sets the request to stop. A second Ctrl-C still kills, which the card
+/// survives.
 pub fn watch() {
     static WATCHING: Once = Once::new();
     WATCHING.call_once(|| {

@@ -6,7 +6,8 @@ use std::io;
 use super::native::fast::fast_paths;
 use super::native::file::flush_file;
 
-/// So many files are flushed sooner one by one than with their whole file system.
+/// Up to this many files are flushed one by one. For more, one flush of their file system is
+/// sooner.
 const FEW: usize = 16;
 
 #[derive(Debug, Default)]

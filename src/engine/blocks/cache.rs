@@ -22,9 +22,9 @@ const LEAST_WEIGHT: u64 = 32 << 10;
 const NOT_WORTH_A_COMMAND: u64 = 16 << 10;
 /// From this many bytes on, a read gets memory that direct I/O can fill without a copy.
 pub const BULK: usize = 256 << 10;
-/// A memo takes about 1 KiB.
+/// A memo takes about 1 KiB, so this bounds them to about 8 MiB.
 const MOST_MEMOS: usize = 8192;
-/// Few takes are read at once.
+/// The first sectors of this many takes are kept. Few takes are read at once.
 const MOST_FIRST_SECTORS: usize = 64;
 
 /// Puts reads in order: of two, the one with the higher tick came later.

@@ -9,10 +9,12 @@ use crate::layout::geometry::{Geometry, Shape};
 use crate::layout::header::{HEADER_LEN, Header, Version};
 use crate::layout::totals::Totals;
 
+/// The most bytes of a block that are in memory at once: a usual block.
 pub const LARGEST_PIECE: u32 = 4 << 20;
-/// Lets a tag, a seek chunk or a footer run over the end of a piece.
+/// Spare bytes in the buffer, so that a tag, a seek chunk or a footer can run over a piece's end.
 const SLACK: u32 = 8 << 10;
-/// A first chunk on the catalog's stream is kept this short, so that no user's object looks like it.
+/// In bytes. A first chunk on the catalog's stream is kept this short, so that no user's object
+/// looks like a catalog.
 const SHORT_FIRST_CHUNK: u32 = 8;
 
 pub fn buffer_len(geometry: &Geometry) -> usize {

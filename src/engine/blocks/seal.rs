@@ -12,7 +12,7 @@ use crate::layout::geometry::{Geometry, MAX_BLOCKS};
 use crate::layout::header::{HEADER_LEN, Version};
 use crate::layout::totals::{STREAMS, Totals};
 
-/// That of a small file takes one allocation, since a catalog can have 65,000 of them in memory.
+/// A small file's seal takes one allocation, since a catalog can have 65,000 seals in memory.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Seal {
     pub id: u16,

@@ -8,7 +8,8 @@ use crate::engine::blocks::disk::Disk;
 use crate::error::{Error, Result};
 use crate::layout::header::{CLEARED, MAGIC_LEN};
 
-/// One pair of the last commit may still be in flight.
+/// Keeps the gap that a power cut can leave shorter than a reader looks past, even with one pair of
+/// the last commit still in flight.
 const PAIRS_BETWEEN_FLUSHES: u32 = LONGEST_GAP - 2;
 
 /// The copies that an [`Appender`] writes. Those of a paired log always go together.
@@ -16,7 +17,7 @@ const PAIRS_BETWEEN_FLUSHES: u32 = LONGEST_GAP - 2;
 pub enum Reach {
     /// The leading copy. The other follows after a flush, so that a cut can spoil only one.
     Lead,
-    /// The same, with pages whose copies can wait for the next commit.
+    /// The leading copy, in pages whose other copy can wait for the next commit.
     Afterword,
     /// Both at once, which only a new log can afford.
     Both,

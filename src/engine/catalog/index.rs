@@ -11,7 +11,7 @@ use super::record::{Frame, Record, TRAILER_LEN, Trailer, frame_len, weight};
 use crate::layout::geometry::Geometry;
 
 pub const MAX_ENTRIES: usize = 250_000;
-/// More than any card will see, and far from overflowing.
+/// The limit on an entry's serial: more than any card will see, and far from overflowing.
 const SERIALS: u64 = 1 << 61;
 /// What is held in memory of the entries' records. A log that has more is not trusted.
 const MAX_HELD_BYTES: u64 = 128 << 20;
@@ -25,7 +25,7 @@ pub struct Index {
     /// The key of each name, with the serial of each entry that has it.
     names: BTreeSet<(Arc<str>, u64)>,
     pub label: Vec<u8>,
-    /// That of the last commit.
+    /// The trailer of the last commit.
     pub trailer: Trailer,
     unknown: Vec<Record>,
     pub next_serial: u64,
@@ -139,7 +139,7 @@ impl Index {
         let key = names::key(folder);
         let (from, to) = match folder {
             "" => (Bound::Unbounded, Bound::Unbounded),
-            // The digit follows the slash in the order of strings.
+            // `0` is the character after `/`, so this range holds all names in the folder.
             _ => (
                 Bound::Included((format!("{key}/").into(), 0)),
                 Bound::Excluded((format!("{key}0").into(), 0)),
@@ -189,7 +189,8 @@ impl Index {
             Record::MoveFolder(from, to) => self.move_folder(&from, &to),
             Record::Trailer(trailer) => {
                 self.trailer = trailer;
-                // A serial that was used once must not pass for confirmed again.
+                // New serials start at the confirmed mark or above, or a new entry would pass for
+                // confirmed.
                 self.next_serial = self.next_serial.max(trailer.confirmed.min(SERIALS));
             }
             Record::Cursor(cursor) => {
@@ -235,7 +236,8 @@ impl Index {
             }
             Content::Folder => true,
         };
-        // Entries whose objects are gone are dropped only after the whole log is read.
+        // Twice the limit, since entries whose objects are gone are dropped only after the whole
+        // log is read.
         let is_too_much =
             self.len() >= 2 * MAX_ENTRIES || self.weight - self.packed > MAX_HELD_BYTES;
         self.too_new |= is_too_much;

@@ -9,6 +9,7 @@ use crate::engine::blocks::window::Window;
 use crate::error::{Error, Result};
 use crate::layout::catalog::page_len;
 
+/// In bytes. It bounds the memory that a copy takes.
 const LONGEST_WRITE: usize = 1 << 20;
 
 /// Copies what only the leading copy has, which must be flushed. The caller flushes again.
@@ -37,7 +38,7 @@ pub fn catch_up(disk: &Arc<Disk>, log: &mut Log) -> Result<()> {
 }
 
 /// Restores each bad page from its copy, one copy at a time. A pair that a power cut has torn
-/// becomes an empty one. A lost pair stays as it is, since it is the evidence.
+/// becomes an empty one. A lost pair stays as it is, so that a check still finds the loss.
 pub fn heal(disk: &Disk, log: &mut Log) -> Result<()> {
     for copy in 0..2 {
         for bad in log.bad_pages.iter().filter(|bad| bad.copies[copy] && !bad.is_lost) {

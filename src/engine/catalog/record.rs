@@ -48,7 +48,8 @@ pub enum Record {
 pub struct Trailer {
     /// The block at which allocation goes on.
     pub cursor: u16,
-    /// The object of each entry with a lower serial has existed. A later one may never have.
+    /// Every entry with a serial below this has had its object on the card. A later entry may be of
+    /// a `put` that never finished.
     pub confirmed: u64,
     /// Pages of this log or an earlier one are lost, and nobody has accepted that.
     pub has_loss: bool,

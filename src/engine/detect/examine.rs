@@ -30,7 +30,7 @@ pub struct Detected {
 
 pub fn detect(disk: &Arc<Disk>, hints: Hints) -> Result<Detected> {
     let detected = examine(disk, hints);
-    // What the probes made of a card that went away under them means nothing.
+    // If the card was pulled out meanwhile, what the probes found means nothing.
     disk.check_present()?;
     detected
 }
@@ -90,7 +90,8 @@ fn examine(disk: &Arc<Disk>, hints: Hints) -> Result<Detected> {
     let mut is_blank = stated.is_none() && !has_header;
     let mut foreign = foreign::beside_blocks(disk, &head, size.bytes);
     if let Some(archive) = archive {
-        // Blocks beside a compressed stream are a recorder's, which has left block 0 as it found it.
+        // Some archives hold an image's blocks as they are, so those prove no volume. Beside a
+        // compressed stream, blocks are a recorder's, which has left block 0 as it found it.
         is_blank |= archive.may_show_blocks && basis != Basis::Flags;
         if is_blank {
             foreign.insert(0, Signature { name: archive.name, at: 0, is_partition_table: false });
@@ -112,7 +113,7 @@ fn examine(disk: &Arc<Disk>, hints: Hints) -> Result<Detected> {
     Ok(Detected { geometry, basis, label, spare_label, foreign, scan })
 }
 
-/// Only a file can be one, so a card is spared the read.
+/// The archive whose mark is in the last sector. Only a file can be one, so a card is not read.
 fn archive_by_its_end(disk: &Disk) -> Option<Archive> {
     disk.path().filter(|path| path.is_file())?;
     let last_sector = disk.size().checked_sub(SECTOR as u64)?;

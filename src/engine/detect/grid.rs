@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::layout::geometry::{Geometry, divides_into_sub_blocks};
 use crate::layout::header::{Mark, Version};
 
-/// Once this much is walked in search of a seek chunk, only the fuller blocks are tried.
+/// Once this many bytes are walked in search of a seek chunk, only the fuller blocks are tried.
 const MAX_WALKED: u64 = 32 << 20;
 /// So many blocks are looked at before all are scanned.
 const FRONT_BLOCKS: u64 = 8;
@@ -46,7 +46,8 @@ impl SubBlockClues {
         }
     }
 
-    /// One version 2 block anywhere decides how all of them are read.
+    /// Whether the blocks seen so far settle the geometry. They must give the count of sub-blocks,
+    /// since one version 2 block anywhere decides how all are read.
     fn suffice(&self, hints: Hints) -> bool {
         let has_count = hints.sub_blocks.or(self.sub_blocks.proven).is_some();
         self.used > 0 && self.in_catalog.is_none() && has_count

@@ -8,10 +8,11 @@ use crate::engine::blocks::walker::Stop;
 use crate::layout::geometry::{MAX_BLOCK_SIZE, MIN_BLOCK_SIZE, covering_block_size};
 use crate::layout::is_erased;
 
-/// Chunks of one byte in the smallest sub-blocks still fill more of a block than one part in this.
+/// The most that a block's size can be, as a multiple of its payload. Even chunks of one byte in
+/// the smallest sub-blocks stay below it.
 const MAX_OVERHEAD: u64 = 8;
 
-/// Which blocks with a header have a say.
+/// Which of the blocks with a header count towards the block size.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Witnesses {
     /// Those that are not the payload of another.
@@ -78,7 +79,8 @@ fn agrees(found: &Findings, block: &Measured, size: u64) -> bool {
     }
 }
 
-/// As with the label itself, headers off the grid count only inside block 0.
+/// The block size in the catalog's copy of the label, if the blocks fit it. As with the label
+/// itself, headers off its grid count only inside block 0.
 fn size_in_catalog(found: &Findings) -> Option<u64> {
     witnesses(found, Witnesses::Sure).find_map(|catalog| {
         let size = u64::from(catalog.start.label_copy.as_ref()?.geometry.block_size);
@@ -107,7 +109,8 @@ fn size_by_places(found: &Findings) -> Option<Size> {
     if let Some(bytes) = removed.filter_map(|block| block.size).find(|&bytes| suits(bytes)) {
         return Some(size(bytes, Basis::Blocks));
     }
-    // Every object then lies within the block that its header marks as taken.
+    // The usual size is safe if it fits: every object then lies within a block that counts as
+    // taken.
     if suits(usual) {
         return Some(size(usual, Basis::Default));
     }
@@ -121,7 +124,8 @@ fn size_by_places(found: &Findings) -> Option<Size> {
     {
         return Some(size(only, Basis::Blocks));
     }
-    // An earlier block's payload is the best measure, and otherwise the widest spacing.
+    // The payload of a take's earlier blocks is the best measure of the size. Without one, the
+    // largest size that fits is taken.
     let is_usual = |size: &u64| probe::usual_sizes().any(|usual| usual == *size);
     let best = if blocks.clone().any(|block| block.start.mean_payload().is_some()) {
         sizes.iter().copied().filter(is_usual).min().or(sizes.iter().copied().min())
@@ -131,7 +135,7 @@ fn size_by_places(found: &Findings) -> Option<Size> {
     best.map(|bytes| Size { bytes, basis: Basis::Guess })
 }
 
-/// Whether a header is taken for payload on the word of a block that may be none.
+/// Whether a header was dismissed as the payload of something that may not be a block at all.
 fn hides_header(found: &Findings) -> bool {
     let mut doubtful = found.blocks.values().filter(|block| !block.is_certain());
     doubtful.any(|outer| {

@@ -37,7 +37,8 @@ pub fn block_size(disk: &Arc<Disk>, stated: Geometry, hints: Hints) -> Result<Si
         let findings = sweep::starting_at(disk, start.at, hints);
         return infer::block_size(&findings).map(overruled).ok_or(Error::UnknownGeometry);
     }
-    // A take that was removed from there has left its chunks. A recorder's delete leaves nothing.
+    // A take that afsctl removed from block 0 has left its chunks. A recorder's delete leaves
+    // nothing, so only a thorough search finds the smaller blocks then.
     if !starts.is_empty() || hints.thorough {
         let findings = sweep::starting_at(disk, starts.first().map_or(0, |start| start.at), hints);
         if let Some(found) = infer::block_size(&findings)
@@ -62,7 +63,8 @@ pub fn block_size(disk: &Arc<Disk>, stated: Geometry, hints: Hints) -> Result<Si
             continue;
         }
         let findings = sweep::starting_at(disk, block.start.at, hints);
-        // One spoiled number must not unseat the label.
+        // The blocks must prove the other size, so that one damaged length does not overrule the
+        // label.
         let is_borne_out = |found: &Size| found.basis == Basis::Blocks || block.firm > size;
         if let Some(found) = infer::block_size(&findings).filter(is_borne_out) {
             return Ok(overruled(found));
@@ -87,7 +89,7 @@ fn start_at(disk: &Disk, at: u64) -> Option<Start> {
     Start::read(disk, at)
 }
 
-/// Whether a block gives cause for a walk.
+/// Whether a block seems not to be of this size, and so is worth walking.
 fn looks_wrong(disk: &Disk, start: &Start, size: u64) -> bool {
     match start.mean_payload() {
         Some(payload) => payload >= size || payload <= size / 2,

@@ -15,11 +15,12 @@ use crate::layout::totals::{Digest, Totals};
 
 /// A writer leaves at most this many bytes unused before a boundary.
 const MAX_PADDING: u64 = 5;
-/// What follows a full block can pass for a chunk or two, so its true end is among the last few.
+/// How many candidate ends of a block are kept. What follows a full block can pass for a chunk or
+/// two, so its true end is among the last few.
 const EDGES: usize = 4;
 /// How many multiples of the sub-block size are tried for a footer.
 const SUB_BLOCK_PROBES: u64 = 1024;
-/// How far erased space is followed to a footer.
+/// How many bytes of erased space are followed in search of a footer.
 const FOOTER_SEARCH: u64 = 64 << 20;
 
 /// A block and what its chunks show. Lengths count from the block's start.
@@ -29,7 +30,7 @@ pub struct Measured {
     pub stop: Stop,
     /// Where the chunks end.
     pub reach: u64,
-    /// The part of `reach` that a spoiled length cannot have made.
+    /// How much of `reach` holds even if the last chunk's length is damaged.
     pub firm: u64,
     /// Where the first seek chunk lies.
     pub sub_block_size: Option<u64>,
@@ -156,7 +157,8 @@ impl Measured {
         let near = std::iter::once(least.next_multiple_of(SECTOR_LEN));
         let usual = probe::usual_sizes().filter(|&size| at.is_multiple_of(size));
         let mut sizes = near.chain(usual).chain(behind_erased.flatten()).chain(by_sub_blocks);
-        // A later block with the same totals has the same footer.
+        // The footer that was found may be a later block's with the same totals, so the smallest
+        // divisor that has it wins.
         let size = probe::divisors(sizes.find(has_footer)?).into_iter().find(has_footer)?;
         let is_version_2 = |other: Start| other.version() == Some(Version::Two);
         if size / 2 >= self.reach && Start::read(disk, at + size / 2).is_some_and(is_version_2) {
@@ -165,7 +167,8 @@ impl Measured {
         Some(size)
     }
 
-    /// Only erased bytes lie between the chunks and the next start, and no second block fits there.
+    /// The distance to the next block's start, if only erased bytes lie between the chunks and that
+    /// start, and no second block fits there.
     fn size_by_neighbour(&self, disk: &Disk) -> Option<u64> {
         let at = self.start.at;
         let end = self.end_of_sectors();

@@ -18,9 +18,11 @@ use crate::engine::catalog::replay::replay;
 use crate::layout::geometry::Geometry;
 use crate::layout::header::Header;
 
-/// How long a reader looks for a moment between another process's commits.
+/// How long a reader waits for a quiet moment between another process's commits.
 const PATIENCE: Duration = Duration::from_secs(2);
+/// On a volume of this many blocks or more, a second thread decodes the catalog.
 const BLOCKS_WORTH_A_THREAD: usize = 4096;
+/// Batches of records that the second thread may decode ahead, which bounds their memory.
 const BATCHES_AHEAD: usize = 4;
 
 pub fn load(disk: &Arc<Disk>, geometry: &Geometry, done: Option<Scan>) -> Ledger {

@@ -62,11 +62,13 @@ impl RawDisk {
 
     pub fn reread_partition_table(&self) {
         partitions::reread_table(&self.file);
-        // A device that is never scanned refuses that, and may still have had partitions added.
+        // A device without partition scanning refuses the reread, and may still have had partitions
+        // added.
         let _ = self.forget_partitions();
     }
 
-    /// Fails if a program has one open. A user who may not ask is not stopped.
+    /// Removes the disk's partitions from the kernel. Fails if a program has one open, but not for
+    /// lack of permission.
     pub fn forget_partitions(&self) -> Result<()> {
         for number in self.described.partitions().iter().filter_map(Described::partition_number) {
             let forget = || partitions::forget(&self.file, number);

@@ -143,7 +143,7 @@ impl Directory {
         File::options().write(true).custom_flags(FILE_FLAG_BACKUP_SEMANTICS).open(&self.0)
     }
 
-    /// Names from a card are made safe before they come here. This is the second fence.
+    /// Names from a card are made safe before they come here. This checks them a second time.
     fn path_of(&self, name: &OsStr) -> io::Result<PathBuf> {
         let leads_away = name.as_encoded_bytes().iter().any(|byte| b"\\/:\0".contains(byte));
         if leads_away || name.is_empty() || name == "." || name == ".." {

@@ -24,6 +24,7 @@ use crate::lock::lock;
 const FAR_BEYOND: u32 = 1 << 30;
 const SHARED: u32 = LOCKFILE_FAIL_IMMEDIATELY;
 const EXCLUSIVE: u32 = LOCKFILE_FAIL_IMMEDIATELY | LOCKFILE_EXCLUSIVE_LOCK;
+/// How often a lock is tried before a refusal counts.
 const ATTEMPTS: usize = 5;
 
 pub struct ByteLocks {

@@ -26,7 +26,8 @@ pub enum Method {
     Append,
     /// The same, for entries whose objects do not exist yet.
     Announce,
-    /// The same, for what any reader would conclude anyway, which needs no second copy at once.
+    /// The same, for records that any reader would conclude anyway. Their second copy can wait for
+    /// the next commit.
     Afterword,
     Rewrite,
 }
@@ -61,7 +62,7 @@ pub fn write(card: &Card, frames: Vec<Frame>, method: Method, spool: Spool) -> R
 
     let source = &mut |packed: &Packed| match (packed.home, &old) {
         (Home::Spool(at), _) => spool(at, packed.len as usize),
-        // A compaction erases the old log, which may yet give these bytes.
+        // The commit fails here, since a compaction would erase pages that may yet be read.
         (Home::Log(at), Some(old)) => old.read(&card.disk, at, packed.len as usize).map_err(|_| {
             Error::io("move a packed file", io::Error::other("its pages cannot be read"))
         }),
@@ -113,7 +114,7 @@ fn append(
     let mut log = old.clone();
     let fresh = grow(card, &mut log, extra)?;
     frames.push(vec![Record::Trailer(Trailer { cursor: card.ledger().table.cursor, ..trailer })]);
-    // A block of the second copy needs its first page in order to be found.
+    // If the log grew, the second copy cannot wait: its new block is found only by its first page.
     let can_wait = method == Method::Afterword && extra == 0 && log.lead() == 0;
     let reach = if can_wait { Reach::Afterword } else { Reach::Lead };
     let mut send = || {
@@ -123,7 +124,7 @@ fn append(
         frames.iter_mut().try_for_each(|frame| appender.add(frame, source))?;
         appender.finish()
     };
-    // From here on the card may be ahead of memory.
+    // After a failed write the card may hold more than memory knows, so nothing more is written.
     send().inspect_err(|_| card.disk.give_up())?;
     let second_copy = if can_wait { SecondCopy::Current } else { SecondCopy::Behind };
     Ok(Written { log, frames, renewed: None, second_copy, awaits_confirmation: false })

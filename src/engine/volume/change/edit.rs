@@ -84,7 +84,8 @@ impl Edit {
     }
 }
 
-/// An object's entry, and the start of a frame that ties it firmly if it was known only at a glance.
+/// An object's entry, and the first records of a frame that changes it. If the entry knew the
+/// object only by its first sector, those give it a full fingerprint.
 pub fn enter(transaction: &mut Transaction, object: &Object) -> Result<(Arc<Entry>, Frame)> {
     if transaction.entry_of(object)?.is_none() {
         transaction.append(transaction.list_the_unlisted())?;

@@ -14,7 +14,7 @@ use crate::engine::volume::ledger::Ledger;
 use crate::engine::volume::read::object::Object;
 use crate::error::{Error, Result};
 
-/// Keeps the frames that wait in memory few.
+/// Objects that are marked in one commit, which bounds the memory that its frames take.
 const DOOMED_AT_ONCE: usize = 8192;
 
 pub fn remove(
@@ -25,7 +25,8 @@ pub fn remove(
     let mut leaving = gather(transaction, objects, Wipe::Headers)?;
     announce(transaction, &mut leaving)?;
     free::free(card, &leaving, Wipe::Headers)?;
-    // A packed file has no header that could show it to be gone.
+    // An object's cleared header shows that it is gone. A packed file has none, so its removal is
+    // logged at once.
     let mut packed = Vec::new();
     for gone in leaving {
         if gone.blocks.is_empty() {
@@ -42,8 +43,8 @@ pub fn remove(
     card.disk.flush()
 }
 
-/// Dooms the sealed objects first. A cut while a header is cleared can spoil its whole page, which
-/// would otherwise pass for damage.
+/// Logs the sealed objects as about to be freed, before any header is cleared. A power cut in that
+/// write can spoil its whole page, which would otherwise pass for damage.
 fn announce(transaction: &mut Transaction, leaving: &mut [Leaving]) -> Result<()> {
     let is_sealed = |entry: &mut Arc<Entry>| matches!(entry.content, Content::Sealed(_));
     let doom = |serial: &u64| vec![Record::Naming(*serial, None, Standing::Doomed)];

@@ -13,11 +13,13 @@ use crate::device::Medium;
 use crate::error::{Error, Result};
 use crate::progress::Progress;
 
-/// Writing the run also pushes the marks out of any cache in the card.
+/// Bytes in the run of marks at the front. Writing it also pushes other marks out of any cache in
+/// the card.
 const RUN_LEN: u64 = 16 << 20;
 const TRANSFER_LEN: u64 = 1 << 20;
+/// Each round narrows the place where writes stop being kept by this factor.
 const MARKS_IN_A_ROUND: u64 = 64;
-/// On an image, which has no sectors.
+/// Bytes in a mark on an image, which has no sector size of its own.
 const MARK_LEN: usize = 512;
 
 /// Uses the device itself, since a failed write is an answer here, and no reason to stop writing.

@@ -1,4 +1,4 @@
-//! Ties the catalog's entries to the objects on the card. The blocks are the truth.
+//! Ties the catalog's entries to the objects on the card. Where they differ, the blocks win.
 
 use std::sync::Arc;
 
@@ -28,7 +28,7 @@ pub fn bind(disk: &Arc<Disk>, ledger: &mut Ledger) {
         if entry.standing == Standing::Doomed {
             ledger.doom(entry.serial);
         }
-        // A file that has lost its header must not take its predecessor with it.
+        // If a new file has lost its header, the file that it replaces is kept.
         let is_headless = entry.anchor().is_some_and(|(id, _)| ledger.lost_ids.contains(&id));
         match entry.replaces {
             Some(replaced) if replaced < entry.serial && !is_headless => ledger.doom(replaced),
@@ -52,7 +52,8 @@ fn tie(disk: &Arc<Disk>, ledger: &mut Ledger, entry: &Arc<Entry>) -> bool {
     let is_confirmed = entry.serial < ledger.index.trailer.confirmed;
     let is_unreadable = ledger.table.slot(block).is_some_and(|it| it.mark == Mark::Unreadable);
     match fate {
-        // A cut may have spoiled the block of a `put` that never finished.
+        // The entry is dropped: a power cut may have spoiled the block of a `put` that never
+        // finished.
         Fate::Headless if !is_confirmed && !is_unreadable => {}
         Fate::Stands | Fate::Headless => {
             ledger.by_block.insert(block, entry.serial);

@@ -1,5 +1,5 @@
-//! How much of a block still matches a seal. Takes open alike and are silent alike, so only sound
-//! past the first sector can show that two are the same.
+//! How much of a block still matches a seal. Different takes can start with the same header and
+//! hold the same silence, so only sound past the first sector shows that two are the same.
 
 use std::collections::HashSet;
 use std::ops::Range;
@@ -16,11 +16,13 @@ use crate::layout::header::HEADER_LEN;
 
 /// The first sector, less the header.
 pub const HEAD: Range<u32> = HEADER_LEN..SECTOR as u32;
-/// In more bytes than this, too many checksums lie one wrong byte apart, and only a bit counts.
+/// In up to this many bytes, one wrong byte counts as a slip. In more, only one wrong bit does,
+/// since too many checksums lie one byte apart.
 const SHORT: usize = 4096;
 
-/// Whether no sound of the first block matches the seal, and more than one slip lies between them.
-/// Where the block is all the same, and silent, the later blocks decide.
+/// Whether the first block holds another take: none of its sound matches the seal, and it differs
+/// by more than one slip (a wrong bit or byte). If it matches but is silent, the later blocks
+/// decide.
 pub fn nearly_everything_differs(
     disk: &Disk,
     geometry: &Geometry,
@@ -40,7 +42,7 @@ pub fn nearly_everything_differs(
     let mut slips = 0;
     for (number, &checksum) in first.checksums.iter().enumerate() {
         let slice = first.slice(geometry, number);
-        // What cannot be read does not differ.
+        // A slice that cannot be read may be the same, so the take is not called another.
         let Some(bytes) = read(first, slice.clone()) else { return false };
         let (inner, as_sealed) = between_the_ends(seal, &slice, &bytes);
         if as_sealed == checksum && is_telling(inner) {

@@ -26,6 +26,7 @@ use crate::layout::geometry::Geometry;
 use crate::layout::header::{HEADER_LEN, Header, Mark};
 use crate::layout::{SECTOR, is_erased};
 
+/// Two headers that differ in up to this many bits may be one header, damaged.
 const MOST_WRONG_BITS: u32 = 3;
 
 /// What has become of an entry's object.
@@ -174,7 +175,8 @@ impl Identifier<'_> {
         tag.and_then(|tag| tag.last().copied()).is_some_and(|kind| !is_erased(&[kind]))
     }
 
-    /// One run of damage that has erased the first sector ends somewhere, and a sample shows it.
+    /// Whether the whole first block is erased, as by a recorder's delete. Damage that erases the
+    /// first sector ends somewhere, so samples at doubling distances tell the two apart.
     fn is_wholly_erased(&self, seal: &Seal) -> bool {
         let first = seal.first();
         let size = self.geometry.block_size;
@@ -182,7 +184,7 @@ impl Identifier<'_> {
         let doubling =
             (sector.ilog2()..u32::BITS).map(|power| 1 << power).take_while(|&at| at < size);
         let mut samples = [0, size - sector].into_iter().chain(doubling).map(|at| at..at + sector);
-        // Silence at the end of the object's bytes says nothing about those before it.
+        // A tail that was silent looks erased anyway, so then all of the object's bytes are read.
         let ends_in_silence = [0x00, 0xff].iter().any(|&it| hash(&[it; SECTOR]) == seal.tail);
         let rest = if ends_in_silence { 0..first.used } else { first.tail() };
         self.is_erased(first.block, rest) && samples.all(|it| self.is_erased(first.block, it))

@@ -15,9 +15,11 @@ use crate::layout::chunk::TAG_LEN;
 use crate::layout::geometry::Geometry;
 use crate::layout::header::HEADER_LEN;
 
+/// The most bytes under one checksum of a fingerprint.
 const SPAN_LEN: u32 = 2048;
-/// A forced repair may give up bytes this close to the end of a full block.
+/// A forced repair may give up this many bytes at the end of a full block, so they are left out.
 const TRIMMABLE: u32 = 16;
+/// How many of the most varied spans are added where the usual ones are silent.
 const SPANS_AMID_SILENCE: usize = 3;
 
 impl Witness {
@@ -40,7 +42,7 @@ impl Witness {
             Some(bytes[..range.len()].to_vec())
         };
         let pieces = lasting_pieces(disk, geometry, chain);
-        // The very last piece can be a single byte.
+        // The last two pieces are both taken, since the very last can be a single byte.
         let count = pieces.len();
         let later = [count / 2, count.saturating_sub(2), count.saturating_sub(1)];
         let mut chosen = [&[0], &later[..]].concat();

@@ -64,7 +64,8 @@ impl Account<'_> {
     pub fn blocks_to_rescue(&self) -> BTreeSet<u16> {
         let Card { disk, geometry, .. } = self.0;
         let unexplained = self.unexplained();
-        // A take whose first block is among them looks deleted, and nothing says which it is.
+        // If an unexplained block is a take's first, the rest of that take looks deleted, and
+        // nothing says which deleted take it is.
         let may_go_on = |&(block, why): &(u16, Unexplained)| {
             let is_full = |version| Tail::read(disk, geometry, block, version) != Tail::MayEnd;
             !matches!(why, Unexplained::WrongHeader(..))

@@ -17,10 +17,10 @@ pub struct Evidence {
 
 pub type SharedEvidence = Arc<Mutex<Evidence>>;
 
-/// What evidence rests on. If any of it changes, the work starts again.
+/// What a cached chain rests on. If any of it changes, the chain is proved anew.
 #[derive(PartialEq, Eq)]
 pub struct Premises {
-    /// Of every block under the object's ID.
+    /// A hash of every block under the object's ID.
     pub fingerprint: u64,
     pub pcm: Vec<(u8, PcmFormat)>,
 }
@@ -44,7 +44,8 @@ impl EvidenceCache {
         lock(&self.0).remove(&first);
     }
 
-    /// For a card that others may have written to. A repair changes only what is open or faulty.
+    /// Forgets the chains that another writer may have changed. A repair changes only those that
+    /// are open or faulty.
     pub fn forget_the_unsettled(&self) {
         lock(&self.0).retain(|_, (_, evidence)| {
             let chain = &lock(evidence).chain;

@@ -95,7 +95,8 @@ fn lost_successor<'a>(
         .partition(|link| link.header.id == next.id || is_near(link.header, next));
     let is_odd = |link: &&Link| link.header.index > 1 || link.block == last.block + 1;
     let odd: Vec<&Link> = others.into_iter().filter(is_odd).collect();
-    // Odd blocks are common on a used card, so there the last sector decides whether to walk.
+    // Such candidates are common on a used card, so `last` is walked only if its last sector looks
+    // full.
     let looks_full = || Tail::read(disk, geometry, last.block, next.version) != Tail::MayEnd;
     if near.is_empty() && (odd.is_empty() || !looks_full()) {
         return None;
@@ -108,7 +109,8 @@ fn lost_successor<'a>(
     near.into_iter().chain(odd).find(|link| *link.before == after)
 }
 
-/// If the take has only its first block and the others agree among themselves, the first is wrong.
+/// Says which of the two headers is wrong. It is the first block's if the take has only that one,
+/// and the later blocks agree on another ID.
 fn mend(table: &Table, last: &Link, found: &Link, next: Header) -> Unexplained {
     let id = found.header.id;
     let is_outvoted = last.header.index == 0 && !table.has(id, 0) && table.has(id, 2);

@@ -12,8 +12,9 @@ use crate::layout::geometry::Shape;
 use crate::layout::header::Version;
 use crate::layout::{SECTOR, is_erased};
 
-/// Chance makes one or two tags that lead exactly to a block's end, and a few more that lead anywhere.
+/// Chunks in a row that must lead exactly to a block's end. Chance makes one or two.
 const FEWEST_CHUNKS_TO_AN_END: usize = 3;
+/// Chunks in a row that must lead to erased space, which chance does more easily.
 const FEWEST_CHUNKS_TO_ERASED_SPACE: usize = 8;
 /// The search gives up after this many steps over chunks.
 const MOST_STEPS: usize = 1 << 23;
@@ -86,7 +87,8 @@ impl<'a> Search<'a> {
         let mut extents = trail.extents;
         let first = *extents.first()?;
         let mut unplaced = damage_end..trail.from.max(damage_end);
-        // With one stream, what lies before the first tag is the end of a chunk, if it is no longer.
+        // With one stream, the bytes before the first tag are the end of a chunk, unless they are
+        // too many for one.
         let has_one_stream = extents.iter().all(|it| it.stream == first.stream);
         let len = unplaced.len() as u32;
         let region_end = self.card.geometry.shape(version).region_end(damage_end);

@@ -41,7 +41,7 @@ pub fn by_name(card: &Arc<Card>, name: &str) -> Result<Object> {
         if missed == Some(serial) {
             return Err(if card.disk.is_writable() { not_found() } else { Error::Removed });
         }
-        // It may have been replaced between the two looks.
+        // Another process may have replaced the file since its name was looked up, so try again.
         missed = Some(serial);
     }
 }

@@ -3,7 +3,9 @@
 use crate::engine::catalog::index::Index;
 use crate::engine::catalog::names;
 
+/// The most names that are suggested.
 const MOST: usize = 3;
+/// From 0 for nothing in common to 1 for the same name.
 const LEAST_LIKENESS: f64 = 0.6;
 /// Comparing costs the product of the lengths, and the end of a name tells most.
 const COMPARED_CHARACTERS: usize = 48;

@@ -27,7 +27,8 @@ pub struct Stamp {
 impl Stamp {
     pub fn still_holds(&self, card: &Card) -> bool {
         if card.disk.is_writable() {
-            // The one writer's table is ahead of the card.
+            // This process is the only writer, so its table shows every change before the card
+            // does.
             return card.ledger().table.epoch(self.block) == self.epoch;
         }
         let now = Slot::read(&card.disk, &card.geometry, self.block);
@@ -35,7 +36,7 @@ impl Stamp {
         unchanged || now.mark == Mark::Unreadable
     }
 
-    /// Whether it held after all that a window has shown was read from the card.
+    /// Whether the first block was still unchanged after the newest read that `window` has shown.
     fn held_for(&self, card: &Card, window: &Window) -> bool {
         let is_unchanged = |sector: [u8; SECTOR]| {
             Mark::decode(&sector) == self.mark && self.head.is_none_or(|it| it == head_of(&sector))

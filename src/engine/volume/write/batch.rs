@@ -33,7 +33,7 @@ pub struct Batch {
     card: Arc<Card>,
     members: Vec<Member>,
     spool: Spool,
-    /// Of the first objects, in their order.
+    /// The first sector of each object, in order, up to `MOST_KEPT_SECTORS`.
     first_sectors: Vec<Vec<u8>>,
 }
 
@@ -156,7 +156,8 @@ impl Batch {
             ledger.table.slot(seal.first().block).is_some_and(|it| it.mark == Mark::Unrecognised)
         };
         if self.seals().any(held_unknown_bytes) {
-            // If the entry landed before the blank magic did, it would stand for a lost object.
+            // A first block held unknown bytes. If the entry landed before they are overwritten, it
+            // would seem to be that of a damaged object.
             card.disk.flush()?;
         }
         let written = transaction.stage(frames, &mut |at, len| self.spool.read(at, len))?;
@@ -225,7 +226,7 @@ impl Batch {
             ledger.has_unlisted = true;
             self.seals().map(|seal| Key::Block(seal.first().block)).collect()
         };
-        // A reservation takes this lock as it ends.
+        // Dropping a reservation takes this lock, so it must be released first.
         drop(ledger);
         for reservation in self.members.drain(..).filter_map(|member| member.reservation) {
             reservation.fulfil();

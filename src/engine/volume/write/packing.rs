@@ -7,6 +7,7 @@ use tempfile::SpooledTempFile;
 use crate::engine::catalog::entry::{Home, MAX_PACKED_LEN, Packed};
 use crate::error::{Error, Result};
 
+/// Past this many bytes, a batch's packed files wait in a temporary file.
 const SPOOLED_IN_MEMORY: usize = 1 << 20;
 
 /// Whether small files share the catalog's blocks. A recorder cannot see those that do.

@@ -18,6 +18,7 @@ use crate::layout::header::{HEADER_LEN, Version};
 const ENTRY_MARGIN: u64 = 256;
 /// A seal's bytes for each block, beside its checksums.
 const SEALED_BLOCK_LEN: u64 = 24;
+/// The most bytes that a CRC-32 takes in the catalog, as a varint.
 const CHECKSUM_LEN: u64 = 5;
 
 /// The room that some files would take on a volume. [`Volume::estimate`](crate::Volume::estimate)

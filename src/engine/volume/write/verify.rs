@@ -17,6 +17,7 @@ use crate::layout::label::Label;
 use crate::lock::lock;
 use crate::progress::Progress;
 
+/// Bytes that are read back at a time.
 const READ_LEN: u64 = 256 << 10;
 
 pub fn forget_the_cache(card: &Card) -> Result<()> {
@@ -47,7 +48,8 @@ pub fn read_to_end(mut reader: Reader, progress: &dyn Progress) -> Result<()> {
 /// Fails unless the card still shows the label, the catalog and the objects that memory knows.
 pub fn check_structure(card: &Card) -> Result<()> {
     let Some(loss) = find_loss(card) else { return Ok(()) };
-    // Each further write could land on something else.
+    // The card is counterfeit or failing: a further write could land on another take, so none is
+    // made.
     card.disk.give_up();
     Err(Error::NotKept(loss.into()))
 }

@@ -13,8 +13,9 @@ use crate::error::{Error, Result};
 use crate::lock::lock;
 use crate::progress::Progress;
 
-/// 32 channels of 24 bits at 96 kHz fill this in 3.6 seconds.
+/// Bytes that may wait for the card. 32 channels of 24 bits at 96 kHz fill it in 3.6 seconds.
 const BUFFER_LEN: usize = 32 << 20;
+/// The buffer is made of pieces of this many bytes.
 const PIECE_LEN: usize = 1 << 20;
 /// A card that has fallen behind catches up with this many pieces for each flush.
 const MOST_PIECES: usize = 4;

@@ -17,7 +17,8 @@ use crate::engine::volume::write::description::Description;
 use crate::engine::volume::write::reservation::Reservation;
 use crate::error::{Error, Result};
 
-/// The entry is tied to the take's first bytes, and again once this much of it tells it from others.
+/// A take is fingerprinted at its first byte, and again at this many bytes, which tell it from
+/// other takes.
 const TELLING_BYTES: u64 = 8 << 10;
 
 /// A take that exists from its first byte, and that others can read as it grows.
@@ -135,7 +136,7 @@ impl Recorder {
         let serial = entry.serial;
         frames.push(vec![Record::Entry(Arc::new(entry))]);
         match transaction.append(frames) {
-            // No take is given up for want of a name.
+            // A full catalog must not stop the recording, which goes on without its entry.
             Err(Error::NoSpace { .. }) => return Ok(()),
             recorded => recorded?,
         }
