@@ -33,7 +33,7 @@ pub fn read(card: &Arc<SimulatedCard>, options: &Options) -> Option<Vec<Whole>> 
     }
     for quick in [true, false] {
         let checked = check::run(&volume, Plan { quick, ..Plan::default() }, &NoProgress);
-        checked.expect("no card keeps a check from running");
+        _ = checked.expect("no card keeps a check from running");
     }
     Overview::of(&volume);
     for number in 0..volume.geometry().blocks.min(BLOCKS as u32) {

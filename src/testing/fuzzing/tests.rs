@@ -1,7 +1,14 @@
-//! Replays the targets without a fuzzer.
+//! Replays the targets without a fuzzer, and builds each card on which a fuzzer once found a bug.
 
 use super::TARGETS;
+use super::cards::{BLOCK, CATALOGUED, RECORDED, options};
+use super::volume::read_repair_and_write;
+use crate::check::{self, Code, Plan};
+use crate::layout::SECTOR;
+use crate::testing::firmware::Card;
 use crate::testing::proof::rounds;
+use crate::testing::simulated::{Contents, SimulatedCard};
+use crate::{NoProgress, Volume};
 
 #[test]
 fn every_target_takes_its_seeds_and_mutations_of_them() {
@@ -21,31 +28,100 @@ fn every_target_takes_its_seeds_and_mutations_of_them() {
     }
 }
 
+fn start_of(block: u16) -> u64 {
+    u64::from(block) * BLOCK as u64
+}
+
+fn open(contents: &Contents) -> Volume {
+    Volume::open_device(SimulatedCard::new(contents.clone(), SECTOR), &options()).unwrap()
+}
+
+fn problems(contents: &Contents) -> Vec<Code> {
+    let report = check::run(&open(contents), Plan::default(), &NoProgress).unwrap();
+    report.problems.iter().map(|problem| problem.code).collect()
+}
+
+/// Runs every check of the `volume` target, and returns the card as the repair left it.
+fn repaired(contents: &Contents, plan: Plan) -> Contents {
+    let card = SimulatedCard::new(contents.clone(), SECTOR);
+    read_repair_and_write(&card, &options(), plan);
+    card.state().contents.clone()
+}
+
+/// The middle block of the take with checksums and three blocks.
+fn sealed_block(contents: &Contents) -> u16 {
+    open(contents).by_name("raw").unwrap().block_numbers()[1]
+}
+
+/// The first block of each copy of the catalog.
+fn catalog_blocks(contents: &Contents) -> [u16; 2] {
+    let log = open(contents).card.ledger().log.clone().unwrap();
+    [0, 1].map(|copy| log.blocks[copy].unwrap())
+}
+
+fn invert(contents: &mut Contents, at: u64) {
+    contents.store(at, &[!contents.load(at, 1)[0]]);
+}
+
+/// One wrong byte in a take, and one in the header of each copy of the catalog.
 #[test]
 fn a_restored_catalog_may_find_old_damage() {
-    super::volume::run(
-        b"\x73\xb4\x8e\x17\x0d\x40\x2a\x85\x23\xe2\xed\xfd\x97\x19\xf0\x00\x5d\xff\xff\
-          \xff\x00\x00\x00\x8b\x20\x8b\x1d\xf5\xa7\x41\x46\x53\x8a\xde\xad\x00\x00",
-    );
+    let mut card = CATALOGUED[1].clone();
+    let wrong_byte = start_of(sealed_block(&card)) + 99;
+    let headers = catalog_blocks(&card).map(start_of);
+    invert(&mut card, wrong_byte);
+    headers.into_iter().for_each(|at| invert(&mut card, at));
+    assert!(!problems(&card).contains(&Code::ChecksumMismatch), "{:?}", problems(&card));
+
+    let after = repaired(&card, Plan::default());
+    assert_eq!(problems(&after), [Code::ChecksumMismatch]);
+    assert_eq!(after.load(wrong_byte, 1), card.load(wrong_byte, 1));
 }
 
+/// A block of a take with checksums has a good copy in a lower block, which a recorder would read.
+/// The block itself has a wrong index and a wrong byte.
 #[test]
 fn a_repair_keeps_the_good_copy_of_a_sealed_block() {
-    let copy_7_to_2 = [4, 2, 7];
-    let spoil_the_catalog = [0, 11, 0, 0];
-    let spoil_7 = [[0, 7, 7, 2], [1, 7, 99, 0]].concat();
-    super::volume::run(&[&[3, 0, 0][..], &copy_7_to_2, &spoil_7, &spoil_the_catalog].concat());
+    let mut card = CATALOGUED[1].clone();
+    let (own, copy) = (start_of(sealed_block(&card)), start_of(3));
+    let good = card.load(own, BLOCK);
+    card.store(copy, &good);
+    invert(&mut card, own + 7);
+    invert(&mut card, own + 99);
+    assert!(problems(&card).contains(&Code::StaleBlock), "{:?}", problems(&card));
+
+    let after = repaired(&card, Plan::default());
+    assert!(after.load(copy, BLOCK) == good, "the copy was retired");
+    assert!(problems(&after).contains(&Code::ChecksumMismatch), "{:?}", problems(&after));
 }
 
+/// The first sub-block of take 3 is replaced by that of take 1, which gets another ID. The seek
+/// chunks behind it agree with each other, and not with the bytes that are now before them.
 #[test]
 fn seek_chunks_that_agree_against_the_walk_are_damage() {
-    super::volume::run(
-        b"\x12\xe3\xde\x2b\x0c\x02\xe6\x40\xd8\x8d\x88\x25\x27\x2a\x4d\x4d\x4d\x4d\x4d\x04\
-          \x00\x00\x00\x04\x04\x04",
-    );
+    let mut card = RECORDED[1].clone();
+    let [from, to] = [1, 3].map(|id| start_of(open(&card).by_id(id).unwrap().block_numbers()[0]));
+    card.store(to, &card.load(from, SECTOR));
+    card.store(from + 4, &[77]);
+    assert!(problems(&card).contains(&Code::WrongSeekChunk), "{:?}", problems(&card));
+
+    let after = repaired(&card, Plan { seal: true, ..Plan::default() });
+    let take = open(&after).by_id(1).unwrap();
+    assert!(!take.has_checksums(), "the damage was sealed");
+    assert!(std::io::copy(&mut take.reader(0).unwrap(), &mut std::io::sink()).is_err());
 }
 
+/// The image ends one sector before the end of the first block of the catalog's second copy.
 #[test]
 fn sealing_an_image_that_ends_within_its_catalog_loses_nothing() {
-    super::volume::run(b"\xb9\xa1\x87");
+    let mut card = CATALOGUED[0].clone();
+    card.size = start_of(catalog_blocks(&card)[1] + 1) - SECTOR as u64;
+    assert!(problems(&card).contains(&Code::ImageCutShort), "{:?}", problems(&card));
+    let takes = |card: &Contents| -> Vec<_> {
+        open(card).all_objects().map(|it| (it.id(), it.size(), it.state())).collect()
+    };
+
+    let after = repaired(&card, Plan { force: true, seal: true, quick: true, ..Plan::default() });
+    assert_eq!(takes(&after).len(), 6);
+    assert_eq!(takes(&after), takes(&card));
 }

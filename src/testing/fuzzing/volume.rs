@@ -1,5 +1,7 @@
 //! A sound card and a list of harms to do to it. Raw bytes would lose their grid at every insertion.
 
+use std::sync::Arc;
+
 use super::cards::{self, BLOCK, BLOCKS, CATALOGUED, RECORDED};
 use super::exercise;
 use super::input::Input;
@@ -7,6 +9,7 @@ use crate::check::Plan;
 use crate::layout::SECTOR;
 use crate::testing::firmware::Card;
 use crate::testing::simulated::{CardState, SimulatedCard};
+use crate::{Device, Options};
 
 pub fn run(bytes: &[u8]) {
     let mut input = Input(bytes);
@@ -23,10 +26,15 @@ pub fn run(bytes: &[u8]) {
         harm(&mut card.state(), &mut input);
     }
     let options = if detects { cards::detecting() } else { cards::options() };
-    let Some(before) = exercise::read(&card, &options) else { return };
-    let damaged = SimulatedCard::new(card.state().contents.clone(), sector);
-    exercise::repair(&card, &options, Plan { force, seal, quick, ..Plan::default() }, &before);
-    exercise::write(&damaged, &options);
+    read_repair_and_write(&card, &options, Plan { force, seal, quick, ..Plan::default() });
+}
+
+/// Leaves `card` repaired by `plan`. The writes go to a copy that is still damaged.
+pub fn read_repair_and_write(card: &Arc<SimulatedCard>, options: &Options, plan: Plan) {
+    let Some(before) = exercise::read(card, options) else { return };
+    let damaged = SimulatedCard::new(card.state().contents.clone(), card.sector_size());
+    exercise::repair(card, options, plan, &before);
+    exercise::write(&damaged, options);
 }
 
 fn harm(card: &mut CardState, input: &mut Input) {
