@@ -8,7 +8,8 @@ use super::problem::Problem;
 /// What a check has found and done.
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
-#[must_use = "it says whether the card is clean"]
+// The tests' helpers assert on a report, and return it for those that want more.
+#[cfg_attr(not(test), must_use = "it says whether the card is clean")]
 pub struct Report {
     /// What is wrong, or was until it was repaired.
     pub problems: Vec<Problem>,

@@ -5,13 +5,15 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::indexes::{mend, retire};
-use super::{catalog, close, renumber};
+use super::{close, renumber};
 use crate::Progress;
 use crate::check::label::label_sector;
 use crate::check::plan::Plan;
 use crate::engine::blocks::chain::Chain;
+use crate::engine::catalog::mirror;
 use crate::engine::volume::card::Card;
-use crate::engine::volume::change::transaction::reclaim;
+use crate::engine::volume::change::gc;
+use crate::engine::volume::change::transaction::{Transaction, reclaim};
 use crate::error::{Error, Result};
 use crate::layout::header::{Header, Version};
 
@@ -56,7 +58,7 @@ pub fn apply(card: &Arc<Card>, fixes: &[&Fix], plan: Plan, progress: &dyn Progre
     card.reload();
     if fixes.iter().any(|fix| matches!(fix, Fix::Catalog)) {
         keep_label(card);
-        catalog::heal(card)?;
+        heal_catalog(card)?;
         card.reload();
         keep_label(card);
         reclaim(card)?;
@@ -92,5 +94,29 @@ fn make(card: &Card, fix: &Fix, plan: Plan) -> Result<()> {
 fn keep_label(card: &Card) {
     if label_sector(card).is_some() {
         card.ledger().table.pin(0);
+    }
+}
+
+/// Restores bad pages of the catalog, or writes it anew. Where pages are lost, this accepts the loss.
+fn heal_catalog(card: &Arc<Card>) -> Result<()> {
+    let Some(mut log) = card.ledger().log.as_deref().cloned() else { return Ok(()) };
+    let has_loss = card.ledger().has_loss();
+    if !has_loss && !log.needs_rewriting() {
+        return mirror::heal(&card.disk, &mut log);
+    }
+    let mend = || {
+        let transaction = &mut Transaction::begin(card)?;
+        if has_loss {
+            transaction.accept_loss()?;
+        }
+        if card.ledger().log.as_ref().is_some_and(|log| log.needs_rewriting()) {
+            gc::compact(transaction)?;
+        }
+        Ok(())
+    };
+    match mend() {
+        // The catalog cannot be written anew. The check that follows reports the problem as left.
+        Err(Error::NoSpace { .. } | Error::UnknownGeometry) => Ok(()),
+        mended => mended,
     }
 }

@@ -1,10 +1,9 @@
 //! The repairs. A power cut at any write of one leaves the card no worse than it was.
 //!
 //! `apply` makes each `Fix`. It can `close` a take, `renumber` one, rewrite a block's `indexes` and
-//! header, and heal the `catalog`. `spare` finds free blocks for that, and `tag` changes a chunk's tag.
+//! header, and heal the catalog. `spare` finds free blocks for that, and `tag` changes a chunk's tag.
 
 mod apply;
-mod catalog;
 mod close;
 mod indexes;
 mod renumber;

@@ -144,7 +144,7 @@ fn old_card(block_size: usize, size: u64, erased: u8) -> Card {
 
 fn write_to(card: &Card, image: &Card) -> Card {
     let writer = CardWriter::open_device(&image.open(), card.device.clone(), Fidelity::default());
-    writer.unwrap().run(&NoProgress).unwrap();
+    _ = writer.unwrap().run(&NoProgress).unwrap();
     Card { device: card.device.clone(), firmware: image.firmware }
 }
 

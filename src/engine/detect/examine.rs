@@ -5,13 +5,13 @@ use std::sync::Arc;
 use super::basis::{Basis, Hints, Size};
 use super::findings::Findings;
 use super::grid::{self, Completed};
-use super::{foreign, infer, labelled, probe, spare, sweep};
+use super::{foreign, infer, labelled, probe, sweep};
 use crate::engine::blocks::disk::Disk;
 use crate::engine::blocks::scan::Scan;
 use crate::error::{Error, Result};
 use crate::layout::SECTOR;
 use crate::layout::archive::{self, Archive};
-use crate::layout::geometry::{Geometry, covering_block_size};
+use crate::layout::geometry::{Geometry, MAX_BLOCKS, covering_block_size};
 use crate::layout::label::Label;
 use crate::layout::signature::{self, SPAN, Signature};
 
@@ -64,7 +64,7 @@ fn examine(disk: &Arc<Disk>, hints: Hints) -> Result<Detected> {
     let mut spare_label = None;
     if label.is_none() && signature::find(&head).is_empty() {
         let is_known = matches!(size.basis, Basis::Flags | Basis::Blocks | Basis::Label);
-        spare_label = spare::label(disk, is_known.then_some(size.bytes));
+        spare_label = find_spare_label(disk, is_known.then_some(size.bytes));
         if !is_known && let Some(spare) = &spare_label {
             size = labelled::block_size(disk, spare.geometry, hints)?;
         }
@@ -122,4 +122,21 @@ fn archive_by_its_end(disk: &Disk) -> Option<Archive> {
 
 fn differs(stated: Option<Geometry>, found: Geometry) -> bool {
     stated.is_some_and(|stated| stated.sub_blocks != found.sub_blocks)
+}
+
+/// The label's spare copy, which keeps a card's name until it has a catalog. It opens the last block
+/// of a volume that fills the medium with blocks of `known_size`, or else of a usual size.
+fn find_spare_label(disk: &Disk, known_size: Option<u64>) -> Option<Label> {
+    let in_last_block = |size: u64| {
+        let last = (disk.size() / size).min(MAX_BLOCKS.into()).checked_sub(1)?;
+        let at = last * size;
+        if disk.next_data(at) > at {
+            return None;
+        }
+        Label::decode(&probe::sector(disk, at)?).filter(|label| label.spare_at() == at)
+    };
+    match known_size {
+        Some(size) => in_last_block(size),
+        None => probe::usual_sizes().flat_map(|usual| [usual, 3 * usual]).find_map(in_last_block),
+    }
 }

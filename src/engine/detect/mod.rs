@@ -3,9 +3,8 @@
 //! `partition` says where on the medium the volume lies, and `examine` what it is.
 //! With a label, `labelled` checks it against a few blocks. Without one, `sweep` says where to
 //! look, the `explorer` follows what `probe` and `measure` show there, and `infer` takes the block
-//! size from its `findings`. `grid` then adds the counts of blocks and sub-blocks, `spare`
-//! finds the label's copy, and `foreign` names other file systems. `outside` looks for
-//! blocks that the volume does not reach.
+//! size from its `findings`. `grid` then adds the counts of blocks and sub-blocks, and `foreign` names
+//! other file systems. `outside` looks for blocks that the volume does not reach.
 
 mod basis;
 mod examine;
@@ -19,7 +18,6 @@ mod measure;
 mod outside;
 mod partition;
 pub mod probe;
-mod spare;
 mod sweep;
 #[cfg(test)]
 pub(super) mod tests;
