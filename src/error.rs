@@ -72,7 +72,7 @@ pub enum Error {
     #[error("another process is writing to the volume")]
     Busy,
     /// The object was removed while it was being read.
-    #[error("the object was removed while it was being read")]
+    #[error("the take was removed while it was being read")]
     Removed,
     /// These bytes of the stream are lost, or cannot be trusted.
     #[error("bytes {}..{} of the stream are damaged", .0.start, .0.end)]

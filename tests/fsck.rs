@@ -33,7 +33,7 @@ fn an_interrupted_take_is_told_in_time_and_closed() {
     let (scratch, take) = interrupted();
     let (image, safe) = (scratch.read("card.img"), scratch.get("7"));
     let ran = scratch.run("fsck card.img --pcm u8:8000:1").exits(4).says("--repair");
-    assert!(ran.text().contains("object 7") && ran.text().contains("0:09.2 is safe"));
+    assert!(ran.text().contains("take 7") && ran.text().contains("0:09.2 is safe"));
     let problem = &scratch.run("fsck card.img --quick --json").exits(4).json()["problems"][0];
     assert!(problem["code"] == "interrupted" && problem["object"] == 7 && problem["block"] == 2);
     assert!(scratch.read("card.img") == image);

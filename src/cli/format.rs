@@ -23,7 +23,7 @@ const USUAL_BLOCK_SIZE: u32 = 4 << 20;
 
 /// Makes an empty volume on a card or in an image file
 ///
-/// The blocks are 4 MiB while 65,534 of those cover the medium. Over objects, another file system or
+/// The blocks are 4 MiB while 65,534 of those cover the medium. Over takes, another file system or
 /// any other data, format asks first, or needs --force in a script.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  \

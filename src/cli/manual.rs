@@ -11,10 +11,10 @@ use clap_mangen::roff::{Roff, bold, roman};
 use super::Cli;
 
 const STATUSES: &[(&str, &str)] = &[
-    ("0", "Done. Also get of an interrupted object, whose bytes are right as far as they go."),
+    ("0", "Done. Also get of an interrupted take, whose bytes are right as far as they go."),
     ("1", "Any other failure: I/O, a name that is taken, an output file that exists."),
     ("2", "Usage."),
-    ("3", "No such image, object, stream or position."),
+    ("3", "No such image, take, stream or position."),
     ("4", "No space."),
     ("5", "Not an AFS volume, or refused as unsafe."),
     ("6", "Damaged or ambiguous data. The best reading was still written."),

@@ -13,7 +13,7 @@ use super::output::text::quoted_path;
 
 /// Serves the volume as a folder, through FUSE, until it is unmounted
 ///
-/// Unnamed objects appear under their ID, and further streams beside the first. A change is
+/// Unnamed takes appear under their ID, and further streams beside the first. A change is
 /// committed when its file is closed. Tags are the extended attributes user.KEY, and
 /// DIR/.tags/KEY/VALUE finds files by tag. Ctrl-C unmounts.
 #[derive(clap::Args)]

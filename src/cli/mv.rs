@@ -11,7 +11,7 @@ use super::output::failure::{Outcome, status};
 use super::output::json;
 use super::put::Replacing;
 
-/// Names or renames an object or a folder, without touching its data
+/// Names or renames a take or a folder, without touching its data
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  \
     afsctl mv card.img 4660 day1/take3.wav\n  \
@@ -21,7 +21,7 @@ pub struct Args {
     image: PathBuf,
     /// An ID, a name or a folder
     object: String,
-    /// The new name; one that ends in a slash, or is a folder, takes the object in
+    /// The new name; one that ends in a slash, or is a folder, is moved into
     name: String,
     #[command(flatten)]
     replacing: Replacing,

@@ -12,7 +12,7 @@ use super::output::json;
 use super::output::listing::Row;
 use super::output::text::quoted_path;
 
-/// Brings an object back from the trash, or makes an older version current
+/// Brings a take back from the trash, or makes an older version current
 ///
 /// The file that has the name now is kept, as an older version.
 #[derive(clap::Args)]

@@ -13,7 +13,7 @@ use super::output::json;
 use super::output::terminal::confirm;
 use super::output::text::{count, quoted_path};
 
-/// Removes objects, and frees their blocks at once
+/// Removes takes, and frees their blocks at once
 ///
 /// Until the blocks are used again, `salvage` brings a take back. `--secure` and `gc` end that.
 #[derive(clap::Args)]
@@ -35,7 +35,7 @@ pub struct Args {
     /// Overwrite the blocks, and remove the name and tags from the card
     #[arg(long, conflicts_with = "trash")]
     secure: bool,
-    /// Only hide the object, until `restore` or `gc --empty-trash`
+    /// Only hide the take, until `restore` or `gc --empty-trash`
     #[arg(long)]
     trash: bool,
     /// Do not ask, and write even to a medium that carries something else
@@ -111,7 +111,7 @@ fn ask(args: &Args, volume: &Volume, targets: &[Target]) -> Result<()> {
     let mut what = format!("{} in {}", count(objects, "file"), folders.join(", "));
     if args.all {
         objects = volume.list(&Filter::new().scope(Scope::All)).len();
-        what = format!("all {}", count(objects, "object"));
+        what = format!("all {}", count(objects, "take"));
     }
     let question = format!("Remove {what} from {}?", args.image.display());
     if objects > 0 && confirm(&question) == Some(false) {
@@ -127,5 +127,5 @@ fn no_room_to_forget(args: &Args, needed: u64) -> Failure {
         count(needed, "free block")
     );
     Failure::new(status::NO_SPACE, message)
-        .advise("remove another object first, or leave out `--secure`")
+        .advise("remove another take first, or leave out `--secure`")
 }

@@ -13,7 +13,7 @@ use super::arguments::values::{parse_size, parse_stream};
 use super::output::failure::{Outcome, status};
 use super::output::{json, table};
 
-/// Says where a byte or a moment of an object lies on the card
+/// Says where a byte or a moment of a take lies on the card
 ///
 /// It searches the blocks' own index, and trusts it: the blocks before the place are not proved. In a
 /// version 1 take without checksums, on a card that a recorder has reused, the place can lie in a
@@ -124,7 +124,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
 
 impl Answer {
     fn print(&self) -> io::Result<()> {
-        let block = format!("{} (index {} of the object)", self.block, self.block_index);
+        let block = format!("{} (index {} of the take)", self.block, self.block_index);
         table::print_fields([
             ("Frame", self.frame.map(|frame| frame.to_string())),
             ("Stream", (self.stream > 0).then(|| self.stream.to_string())),

@@ -20,7 +20,7 @@ use super::output::{findings, json, signals};
 
 const SVG_COLUMNS: usize = 1000;
 
-/// Draws a recording, with its peak level, clipping and damaged ranges
+/// Draws a take, with its peak level, clipping and damaged ranges
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  \
     afsctl waveform card.img day1/take3.wav\n  \

@@ -102,6 +102,6 @@ pub fn track_suffix(channel: u16, track: Option<&str>) -> String {
 pub fn title(object: &Object) -> String {
     match object.name() {
         Some(name) => name.into(),
-        None => format!("object {}", object.id().unwrap_or_default()),
+        None => format!("take {}", object.id().unwrap_or_default()),
     }
 }

@@ -11,7 +11,7 @@ use crate::{
 pub fn check_extendable(old: &Object, progress: &dyn Progress) -> Result<Object> {
     let title = || match old.name() {
         Some(name) => name.into(),
-        None => format!("object {}", old.id().unwrap_or_default()),
+        None => format!("take {}", old.id().unwrap_or_default()),
     };
     if old.streams().any(|(stream, _)| stream > 0) {
         return Err(ImportError::SeveralStreams(title()));

@@ -217,7 +217,7 @@ impl Import {
         if streams.windows(2).any(|pair| pair[0] == pair[1]) {
             Some("one stream is given twice")
         } else if !streams.is_empty() && streams.len() < self.finder.found.len() {
-            Some("an object of several streams is stored alone")
+            Some("a take of several streams is stored alone")
         } else if self.files().filter(|path| is_standard_input(path)).count() > 1 {
             Some("standard input can be read only once")
         } else if is_one_stream_only && (self.has_streams() || self.is_encoding()) {

@@ -68,7 +68,7 @@ fn an_error_names_its_cell_and_nothing_is_changed() {
     let before = scratch.read("card.img");
     let long = format!("12,,{}", "x".repeat(1025));
     for (row, status, said) in [
-        ("99,,1", 3, "row 5, column A (id): there is no object 99"),
+        ("99,,1", 3, "row 5, column A (id): there is no take 99"),
         ("x,,1", 2, "row 5, column A (id)"),
         (",,1", 2, "row 5, column A (id)"),
         ("11,,2", 2, "row 3 is about the same take"),

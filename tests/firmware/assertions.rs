@@ -25,7 +25,7 @@ fn dump_and_info_take_an_object_or_the_catalog() {
 fn with_json_an_error_is_json_on_standard_error() {
     let scratch = Scratch::with_card("");
     for (line, status, words) in [
-        ("get card.img 7", 3, "no object 7"),
+        ("get card.img 7", 3, "no take 7"),
         ("fsck missing.img", 8, "missing.img"),
         ("ls card.img --no-such-flag", 2, "--no-such-flag"),
         ("fsck", 16, "IMAGE"),

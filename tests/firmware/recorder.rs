@@ -24,7 +24,7 @@ fn takes_come_back_and_a_delete_erases_only_the_first_block() {
     assert_eq!(scratch.get(short), scratch.read("short"));
 
     let before = scratch.read("card.img");
-    scratch.run(&format!("recorder delete card.img {long} 7")).exits(3).says("no object 7");
+    scratch.run(&format!("recorder delete card.img {long} 7")).exits(3).says("no take 7");
     assert!(scratch.read("card.img") == before);
     scratch.ok(&format!("recorder delete card.img {long}"));
     assert!(scratch.read("card.img") == [&[0xff; 16 << 10], &before[16 << 10..]].concat());

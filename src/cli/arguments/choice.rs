@@ -37,12 +37,12 @@ pub fn select(
     for pattern in patterns {
         let is_current = volume.find(pattern).is_ok_and(|it| it.standing() == Standing::Current);
         if !is_current && volume.list(&Filter::new().pattern(pattern)?).is_empty() {
-            return Err(nothing(&format!("no current object that matches {pattern}")).into());
+            return Err(nothing(&format!("no current take that matches {pattern}")).into());
         }
     }
     let objects = search(volume, Scope::Current, patterns, tags)?;
     if objects.is_empty() && !tags.is_empty() {
-        return Err(nothing("no such object with those tags").into());
+        return Err(nothing("no such take with those tags").into());
     }
     Ok(objects)
 }

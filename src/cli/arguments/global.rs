@@ -69,9 +69,7 @@ impl Global {
         volume.check_holds_afs()?;
         if let Some(foreign) = volume.foreign_file_system() {
             let image = image.display();
-            self.warn(&format!(
-                "{image} holds {foreign}: these objects may be left from before it"
-            ));
+            self.warn(&format!("{image} holds {foreign}: these takes may be left from before it"));
         }
         if let Some((map, unread @ 1..)) = check::rescue_map(&volume) {
             self.note(&format!(

@@ -25,9 +25,7 @@ fn is_id(typed: &str) -> bool {
 
 /// What an object is called in a message.
 pub fn title(object: &Object) -> String {
-    object
-        .name()
-        .map_or_else(|| format!("object {}", object.id().unwrap_or_default()), String::from)
+    object.name().map_or_else(|| format!("take {}", object.id().unwrap_or_default()), String::from)
 }
 
 /// What to type for an object in a suggested command.
@@ -95,6 +93,6 @@ fn not_found(volume: &Volume, image: &Path, typed: &str) -> Failure {
             ref near => format!("did you mean {}?", near.join(" or ")),
         }
     };
-    let what = if is_id(typed) { "object" } else { "object named" };
+    let what = if is_id(typed) { "take" } else { "take or file named" };
     Failure::new(status::NOT_FOUND, format!("{} has no {what} {typed}", image.display())).hint(hint)
 }

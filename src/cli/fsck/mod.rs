@@ -24,9 +24,9 @@ const LEFT: u8 = 4;
 
 /// Checks a volume, and repairs it when told to
 ///
-/// It reads every byte of every object, says what is wrong and how much is safe, and never prompts.
+/// It reads every byte of every take, says what is wrong and how much is safe, and never prompts.
 /// A repair closes interrupted recordings, rebuilds indexes and retires stale blocks. Without --force
-/// it gives up no byte of any object and acts on no guess. A clean card is not written to.
+/// it gives up no byte of any take and acts on no guess. A clean card is not written to.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  \
     afsctl fsck card.img --repair --undo-file card.undo\n  \
@@ -41,7 +41,7 @@ pub struct Args {
     /// Read only headers and tails, and verify no checksum
     #[arg(long, conflicts_with = "seal")]
     quick: bool,
-    /// Add checksums to sound objects that have none
+    /// Add checksums to sound takes that have none
     #[arg(long, group = "writing")]
     seal: bool,
     /// Also make repairs that rest on a guess or trim bytes, and write beside another file system

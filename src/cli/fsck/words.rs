@@ -24,7 +24,7 @@ pub fn print(report: &Report, image: &Path, plan: Plan, global: &Global) -> io::
     for note in &notes {
         say!("{}", line("note", note))?;
     }
-    let objects = count(report.objects, "object");
+    let objects = count(report.objects, "take");
     let sealed = if plan.seal { format!(", {} sealed", report.sealed) } else { String::new() };
     let result = match notes.iter().filter(|note| !note.code.is_note()).count() {
         0 => result(&problems, plan),

@@ -13,10 +13,10 @@ use crate::cli::arguments::values::{parse_size, parse_stream, parse_tag_pattern}
 
 const AUDIO_FLAGS: [&str; 7] = ["wav", "bwf", "pcm", "from", "to", "channels", "split"];
 
-/// Copies objects out: the stored bytes exactly, or a valid WAV
+/// Copies takes out: the stored bytes exactly, or a valid WAV
 ///
 /// Each of --bwf, --pcm, --from, --to, --channels and --split implies --wav, which also decodes WavPack.
-/// Of a damaged object, get writes all that it can, fills what is lost, names the ranges and exits with
+/// Of a damaged take, get writes all that it can, fills what is lost, names the ranges and exits with
 /// status 6. To back a card up, use `afsctl offload`.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  \
@@ -31,10 +31,10 @@ pub struct Args {
     /// IDs, names, folders or glob patterns
     #[arg(value_name = "OBJECT", required_unless_present_any = ["all", "tags"])]
     pub(super) objects: Vec<String>,
-    /// The file or folder to write; - is standard output [default: the object's name]
+    /// The file or folder to write; - is standard output [default: the take's name]
     #[arg(short, long, value_name = "PATH")]
     pub(super) output: Option<PathBuf>,
-    /// Every stream of every object, into the folder that -o names
+    /// Every stream of every take, into the folder that -o names
     #[arg(long, requires = "output", conflicts_with_all = ["objects", "stream", "offset", "length", "follow"])]
     pub(super) all: bool,
     /// Name the copies, without extension, as in day2/{scene}-{id}

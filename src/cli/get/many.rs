@@ -4,7 +4,7 @@ use std::path::Path;
 
 use afsctl::extract::{self, Copied, CopyError, TreeRequest};
 use afsctl::host::OutputFolder;
-use afsctl::{Filter, Listing, Object, Volume};
+use afsctl::{Filter, Finding, Listing, Object, Volume};
 use anyhow::Result;
 
 use super::args::Args;
@@ -19,7 +19,7 @@ use crate::cli::output::{json, signals};
 
 pub fn copy(volume: &Volume, args: &Args, global: &Global) -> Outcome {
     if args.stream.is_some() || args.offset.is_some() || args.length.is_some() || args.follow {
-        let message = "`--stream`, `--offset`, `--length` and `--follow` are for one object, not for a \
+        let message = "`--stream`, `--offset`, `--length` and `--follow` are for one take, not for a \
                        folder or several";
         return Err(Failure::usage(message).into());
     }
@@ -83,6 +83,8 @@ struct Tally {
     with_lossy_tails: usize,
     with_wrong_sizes: usize,
     failed: usize,
+    /// The first block of the last take that was said to be interrupted.
+    last_interrupted: Option<u16>,
 }
 
 impl Tally {
@@ -110,7 +112,9 @@ impl Tally {
 
     fn count(&mut self, object: &Object, copied: &Copied, global: &Global) {
         copied.files.iter().for_each(|file| findings::tell_new_name(global, file));
-        findings::warn(global, object, copied.stream, &copied.trust);
+        if !self.repeats_an_interruption(object, copied) {
+            findings::warn(global, object, copied.stream, &copied.trust);
+        }
         self.files += copied.files.len();
         self.bytes += copied.bytes;
         self.doubtful += usize::from(!copied.trust.is_right());
@@ -119,6 +123,18 @@ impl Tally {
         if global.json {
             self.rows.extend(CopiedFile::all_of(object, copied));
         }
+    }
+
+    /// Every stream of an interrupted take says that it is, and one warning is enough.
+    fn repeats_an_interruption(&mut self, object: &Object, copied: &Copied) -> bool {
+        let findings = copied.trust.findings();
+        if !findings.iter().any(|it| matches!(it, Finding::Interrupted(_))) {
+            return false;
+        }
+        let first_block = object.block_numbers().first().copied();
+        let is_repeated = self.last_interrupted == first_block;
+        self.last_interrupted = first_block;
+        is_repeated && findings.len() == 1
     }
 
     fn conclude(self, output: &Path, args: &Args, global: &Global) -> Outcome {

@@ -15,7 +15,7 @@ use super::arguments::lookup;
 use super::output::failure::{Outcome, status};
 use super::output::json;
 
-/// Shows geometry, space and a picture of the blocks; or one object in full
+/// Shows geometry, space and a picture of the blocks; or one take in full
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  \
     afsctl info card.img\n  \

@@ -23,7 +23,7 @@ struct Look {
 /// A cell that stands for several blocks shows the first of these that any of them is.
 const LOOKS: [Look; 8] = [
     Look { of: BlockUse::Unreadable, symbol: 'X', colour: 31, name: "unreadable" },
-    Look { of: BlockUse::Object, symbol: '█', colour: 32, name: "object" },
+    Look { of: BlockUse::Object, symbol: '█', colour: 32, name: "take" },
     Look { of: BlockUse::Catalog, symbol: 'C', colour: 36, name: "catalog" },
     Look { of: BlockUse::Label, symbol: 'L', colour: 36, name: "label" },
     Look { of: BlockUse::Stale, symbol: '▒', colour: 33, name: "stale" },

@@ -19,7 +19,7 @@ pub fn print(overview: &Overview) -> io::Result<()> {
     }
     fields.push(("Block", block(overview)));
     fields.push(("Format", versions(overview)));
-    fields.push(("Objects", overview.objects.to_string()));
+    fields.push(("Takes", overview.objects.to_string()));
     fields.push(("Free", space(overview.free_blocks.into()) + &remarks_on_free(overview)));
     let catalog = match &overview.catalog {
         Some(catalog) => {
@@ -50,7 +50,7 @@ pub fn print(overview: &Overview) -> io::Result<()> {
     }
     if overview.unreadable_blocks > 0 {
         let blocks = count(overview.unreadable_blocks, "block");
-        fields.push(("Unreadable", format!("{blocks}, which may hold more objects")));
+        fields.push(("Unreadable", format!("{blocks}, which may hold more takes")));
     }
     if !overview.also_holds.is_empty() {
         fields.push(("Also holds", overview.also_holds.join(", ")));
@@ -76,8 +76,8 @@ fn versions(overview: &Overview) -> String {
     match overview.object_versions[..] {
         [] => format!("AFS version {own}"),
         [only] if only == own => format!("AFS version {own}"),
-        [only] => format!("AFS version {only}; `put` adds objects in version {own}"),
-        _ => format!("AFS versions 1 and 2; `put` adds objects in version {own}"),
+        [only] => format!("AFS version {only}; `put` adds takes in version {own}"),
+        _ => format!("AFS versions 1 and 2; `put` adds takes in version {own}"),
     }
 }
 

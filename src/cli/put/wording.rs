@@ -102,7 +102,7 @@ impl Wording<'_> {
         let freed = match (discarded.len(), blocks) {
             (0, _) => {
                 return format!(
-                    "each object takes whole blocks: `afsctl rm {card} OBJECT` frees some, and \
+                    "each take uses whole blocks: `afsctl rm {card} OBJECT` frees some, and \
                      `--pack` lets small files share one"
                 );
             }
@@ -135,7 +135,7 @@ pub fn warn_of(notices: &[Notice], global: &Global) {
             }
             Notice::Changed(path) => format!("{} changed while it was read", path.display()),
             Notice::TooLargeForFirmware(id) => format!(
-                "object {id} has 4 GiB or more: a recorder seeks wrongly past that, and version 1 \
+                "take {id} has 4 GiB or more: a recorder seeks wrongly past that, and version 1 \
                  firmware gets its size wrong"
             ),
             Notice::ReplacedFileKept => {

@@ -132,7 +132,7 @@ fn delete(args: &DeleteArgs, firmware: FirmwareOptions, global: &Global) -> Outc
     let mut recorder = boot(&args.image, args.force, firmware, global)?;
     let listed = recorder.ids();
     if let Some(id) = args.ids.iter().find(|id| !listed.contains(id)) {
-        let message = format!("the recorder finds no object {id} on {}", args.image.display());
+        let message = format!("the recorder finds no take {id} on {}", args.image.display());
         let hint = format!("`afsctl recorder ls {}` lists what it finds", quoted_path(&args.image));
         return Err(Failure::new(status::NOT_FOUND, message).hint(hint).into());
     }

@@ -41,7 +41,7 @@ impl Tags {
         } else if self.has(key, Some(value)) {
             return Ok(());
         } else if self.0.len() + key.len() + value.len() + 2 > MAX_TOTAL_LEN {
-            format!("an object's tags have at most {MAX_TOTAL_LEN} bytes together")
+            format!("a take's tags have at most {MAX_TOTAL_LEN} bytes together")
         } else {
             self.0 = format!("{}{key}={value}\n", self.0).into();
             return Ok(());

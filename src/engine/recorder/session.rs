@@ -46,7 +46,7 @@ impl Session {
     }
 
     pub fn delete(&mut self, id: u16) -> Result<()> {
-        let first = self.table.delete(id).ok_or_else(|| Error::NotFound(format!("object {id}")))?;
+        let first = self.table.delete(id).ok_or_else(|| Error::NotFound(format!("take {id}")))?;
         self.erase_and_write(first, &[])?;
         self.disk.flush()
     }

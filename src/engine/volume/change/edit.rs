@@ -126,7 +126,7 @@ pub fn edit_many(transaction: &mut Transaction, edits: &[(Object, Edit)]) -> Res
     for (object, edit) in edits {
         let entry = transaction.entry_of(object)?;
         if !seen.insert(entry.as_ref().map(|it| it.serial).ok_or(object.id())) {
-            return Err(Error::Invalid("one object is given two edits".into()));
+            return Err(Error::Invalid("one take is given two edits".into()));
         }
         let old = entry.map(|entry| entry.notes.clone()).unwrap_or_default();
         let mut notes = old.clone();

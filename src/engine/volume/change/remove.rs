@@ -109,8 +109,8 @@ fn gather(
             let shares_blocks = chain.links.len() > 1 && free::has_twin(&ledger, chain);
             if wipe == Wipe::Everything && shares_blocks {
                 let why =
-                    "another object has its ID, and `afsctl fsck --repair` must part them first";
-                return Err(Error::io("overwrite the object", io::Error::other(why)));
+                    "another take has its ID, and `afsctl fsck --repair` must part them first";
+                return Err(Error::io("overwrite the take", io::Error::other(why)));
             }
             blocks = free::own_blocks(&ledger, chain, entry.as_deref(), wipe);
         }

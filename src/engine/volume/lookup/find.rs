@@ -27,11 +27,11 @@ pub struct Folder {
 pub fn by_id(card: &Arc<Card>, id: u16) -> Result<Object> {
     let key = card.ledger().key_of_id(id);
     let object = key.and_then(|key| Object::look_up(card, key));
-    object.ok_or_else(|| Error::NotFound(format!("object {id}")))
+    object.ok_or_else(|| Error::NotFound(format!("take {id}")))
 }
 
 pub fn by_name(card: &Arc<Card>, name: &str) -> Result<Object> {
-    let not_found = || Error::NotFound(format!("object named {name}"));
+    let not_found = || Error::NotFound(format!("take or file named {name}"));
     let mut missed = None;
     loop {
         let serial = card.ledger().index.current_file(name).ok_or_else(not_found)?.serial;

@@ -22,7 +22,7 @@ impl Reservation {
         card.check_allocatable()?;
         let ledger = &mut *card.ledger();
         let id = match wanted {
-            Some(0) => return Err(Error::Invalid("an object's ID runs from 1 to 65535".into())),
+            Some(0) => return Err(Error::Invalid("a take's ID runs from 1 to 65535".into())),
             Some(id) if ledger.table.is_id_taken(id) || ledger.lost_ids.contains(&id) => {
                 return Err(Error::id_taken(id));
             }
