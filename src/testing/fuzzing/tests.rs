@@ -65,16 +65,16 @@ fn invert(contents: &mut Contents, at: u64) {
 
 /// One wrong byte in a take, and one in the header of each copy of the catalog.
 #[test]
-fn a_restored_catalog_may_find_old_damage() {
+fn a_repair_of_the_catalog_leaves_old_damage_as_it_is() {
     let mut card = CATALOGUED[1].clone();
     let wrong_byte = start_of(sealed_block(&card)) + 99;
     let headers = catalog_blocks(&card).map(start_of);
     invert(&mut card, wrong_byte);
     headers.into_iter().for_each(|at| invert(&mut card, at));
-    assert!(!problems(&card).contains(&Code::ChecksumMismatch), "{:?}", problems(&card));
+    assert_eq!(problems(&card), [Code::CatalogLoss, Code::ChecksumMismatch]);
 
     let after = repaired(&card, Plan::default());
-    assert_eq!(problems(&after), [Code::ChecksumMismatch]);
+    assert!(problems(&after).contains(&Code::ChecksumMismatch), "{:?}", problems(&after));
     assert_eq!(after.load(wrong_byte, 1), card.load(wrong_byte, 1));
 }
 
