@@ -1,4 +1,4 @@
-//! Ties the targets in `src/fuzzing` to libFuzzer.
+//! Ties the targets in `src/testing/fuzzing` to libFuzzer.
 
 use std::fs;
 use std::path::Path;

@@ -1,29 +1,103 @@
 //! Reads and writes AFS, the write-once file system that audio recorders keep on SD cards.
 //!
+//! A [`Volume`] is an open card or image, and each [`Object`] on it is a take or another file.
+//!
+//! # Format a card, and import and export WAV
+//!
 //! ```
-//! use std::io::{Read, Seek, SeekFrom, Write};
+//! use afsctl::extract::{self, WavRequest};
+//! use afsctl::host::IfExists;
+//! use afsctl::import::{Import, ImportOptions};
+//! use afsctl::{NoProgress, Options, Volume};
+//!
+//! # fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! # let folder = tempfile::tempdir()?;
+//! # let [card, copy] = ["card.img", "copy.wav"].map(|name| folder.path().join(name));
+//! let mut options = Options::default();
+//! options.size = Some(1 << 30); // Makes an image. Leave it out for a real card.
+//! let volume = Volume::format(&card, &options)?;
+//!
+//! let mut import = Import::new(&volume, ImportOptions::default())?;
+//! import.add("testdata/takes/harbour-01.wav")?;
+//! import.store(&volume, &NoProgress)?;
+//!
+//! let take = volume.by_name("harbour-01.wav")?;
+//! let whole = WavRequest::default();
+//! let copied = extract::wav_file(&take, &whole, &copy, IfExists::Refuse, &NoProgress)?;
+//! assert!(copied.trust.is_right());
+//! # Ok(())
+//! # }
+//! ```
+//!
+//! [`Volume::format`] refuses to destroy what a card holds; a [`Formatter`] lets you ask first.
+//! A damaged take is exported too, and its [`Trust`] says what is wrong with the copy.
+//!
+//! # Check after power loss
+//!
+//! ```
+//! use afsctl::check::{self, Code, Plan};
+//! use afsctl::{NoProgress, Options, Volume};
+//! # use afsctl::recorder::{self, FirmwareOptions, SimulatedRecorder, TakeScript};
+//!
+//! # fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! # let folder = tempfile::tempdir()?;
+//! # let card = folder.path().join("card.img");
+//! # let (options, firmware) = (Options::default(), FirmwareOptions::default());
+//! # recorder::new_card(&card, 64 << 20, &options, firmware, &NoProgress)?;
+//! # let script = TakeScript::new().stream(0, &[0x55; 9000][..]).cut_after(4096);
+//! # SimulatedRecorder::boot(&card, &options, firmware)?.record(script, &NoProgress)?;
+//! let volume = Volume::open(&card, &Options::writable())?;
+//! let report = check::run(&volume, Plan::repairing(), &NoProgress)?;
+//! for problem in report.left() {
+//!     println!("{problem}: {}", problem.code.remedy());
+//! }
+//! assert!(report.repaired().any(|problem| problem.code == Code::Interrupted));
+//! # Ok(())
+//! # }
+//! ```
+//!
+//! [`Plan::default`](check::Plan) only looks. A repair gives up no byte unless it is forced.
+//!
+//! # Script in CI
+//!
+//! This builds a test image whose bytes are the same on every run, and reads a file back.
+//!
+//! ```
+//! use std::io::{Read, Write};
 //!
 //! use afsctl::{Options, Volume};
 //!
 //! # fn main() -> Result<(), Box<dyn std::error::Error>> {
 //! # let folder = tempfile::tempdir()?;
-//! # let path = folder.path().join("card.img");
+//! # let [first, second] = ["first.img", "second.img"].map(|name| folder.path().join(name));
 //! let mut options = Options::default();
-//! options.size = Some(1 << 30);
-//! let volume = Volume::format(&path, &options)?;
+//! options.size = Some(32 << 20);
+//! options.epoch = Some(1_700_000_000); // Fixes the dates and the IDs.
+//! for image in [&first, &second] {
+//!     let mut writer = Volume::format(image, &options)?.create(Some("notes.txt"))?;
+//!     writer.write_all(b"wind in take 3")?;
+//!     writer.commit()?;
+//! }
+//! assert!(std::fs::read(&first)? == std::fs::read(&second)?);
 //!
-//! let mut writer = volume.create(Some("day1/notes.txt"))?;
-//! writer.write_all(b"wind in take 3")?;
-//! writer.commit()?;
-//!
-//! let mut reader = volume.by_name("day1/notes.txt")?.reader(0)?;
-//! reader.seek(SeekFrom::Start(8))?;
+//! let volume = Volume::open(&first, &Options::default())?;
 //! let mut text = String::new();
-//! reader.read_to_string(&mut text)?;
-//! assert_eq!(text, "take 3");
+//! volume.by_name("notes.txt")?.reader(0)?.read_to_string(&mut text)?;
+//! assert_eq!(text, "wind in take 3");
 //! # Ok(())
 //! # }
 //! ```
+//!
+//! # Other jobs
+//!
+//! | To | See |
+//! |---|---|
+//! | Back a card up, and learn whether it is safe to wipe | [`offload`] |
+//! | Prove a folder of copies later | [`verify`] |
+//! | Cut, split or draw a take | [`Take`] |
+//! | Salvage deleted takes, or clone a failing card | [`check`] |
+//! | Write a sound report | [`report`] |
+//! | Make the cards that firmware would, power cuts included | [`recorder`] |
 
 // The engine has a few methods that only the mount calls.
 #![cfg_attr(not(all(feature = "mount", target_os = "linux")), allow(dead_code))]
@@ -45,6 +119,7 @@ mod progress;
 pub mod recorder;
 pub mod report;
 mod slate;
+#[doc(hidden)]
 pub mod system;
 mod take;
 #[cfg(any(test, fuzzing))]

@@ -49,6 +49,7 @@ pub(crate) fn may_be_samples(object: &Object) -> bool {
 }
 
 /// About what an object comes to if its take is exported, judged as cheaply as a listing.
+#[doc(hidden)]
 pub fn size_as_wav(object: &Object, pcm: Option<PcmFormat>) -> u64 {
     let Some(summary) = Summary::of(&object.quick(), pcm) else { return object.size() };
     let stored: u64 = summary.streams().map(|stream| object.stream_size(stream)).sum();
