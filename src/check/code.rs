@@ -101,6 +101,8 @@ codes! {
         "`afsctl salvage` copies them out; `afsctl gc` clears them"
     Note DroppedEntry "dropped-entry" "a file that the catalog knew is gone, and the next change drops its name"
         "none, if it was deleted on a recorder; else run `afsctl salvage` before anything is written"
+    Note CatalogCopy "catalog-copy" "a recorder has deleted one of the catalog's two copies, and nothing is lost"
+        "the next change, or `--repair`, writes it again"
     Note Recording "recording" "it is being recorded, and was not checked"
         "check again when it has ended"
     Note LeftOpen "left-open" "the recording filled the card, and there is no room to close it"

@@ -15,7 +15,7 @@ pub fn first_block(object: &Object) -> Option<u16> {
     object.doubts().find(|doubt| doubt.kind().is_ambiguity()).map(|doubt| doubt.block())
 }
 
-/// Such as `at 0:12.3 and 0:24.6, several blocks fit, and the sound clearly favours this reading`.
+/// Such as `at 0:12.3 and 0:24.6, several blocks fit, and the sound favours this reading`.
 pub fn in_words(object: &Object, plan: Plan) -> String {
     let mut take =
         Take::open(object, &TakeOptions { pcm: plan.pcm, ..TakeOptions::default() }).ok();

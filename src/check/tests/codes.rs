@@ -185,6 +185,35 @@ fn silence_before_a_damaged_header_is_not_taken_for_the_end() {
 }
 
 #[test]
+fn a_copy_of_the_catalog_that_a_recorder_deleted_is_a_note() {
+    for (copy, is_reused) in [(0, false), (1, false), (0, true)] {
+        let card = Card::formatted(Version::One, 16);
+        card.put("take", b"sound");
+        let anchor = card.open().card.ledger().log.as_ref().unwrap().identity.anchors[copy];
+        card.delete(anchor.id);
+        if is_reused {
+            card.record(Take::new(7, b"another take", 100).in_blocks([anchor.block]));
+        }
+        card.finds(&[]);
+        assert_eq!(notes(&card), [CatalogCopy]);
+        card.repairs(REPAIR);
+        assert_eq!(notes(&card), []);
+        assert!(card.open().by_name("take").is_ok());
+    }
+}
+
+#[test]
+fn a_commit_since_the_card_was_opened_is_no_damage_to_the_catalog() {
+    let card = Card::formatted(Version::One, 16);
+    card.put("first", b"sound");
+    let options = Options { writable: false, ..card.options() };
+    let reader = Volume::open_device(card.device.clone(), &options).unwrap();
+    card.put("second", b"more sound");
+    let report = run(&reader, CHECK, &NoProgress).unwrap();
+    assert!(report.problems.is_empty(), "{report:#?}");
+}
+
+#[test]
 fn the_catalog_and_the_label_are_restored() {
     type Spoil = fn(&Card, u16, usize);
     // The code on a volume too small for a second block, and on one that has it.

@@ -49,17 +49,34 @@ fn an_honest_jump_is_read_and_closed_and_only_force_seals_it() {
 fn a_reading_is_told_with_its_sureness_and_kept_only_by_force() {
     let tones = [wav(0.031, 20_000), wav(0.47, 20_000)];
     let hiss = [noise(1, 40_000), noise(2, 40_000)];
-    for ([old, new], sureness) in [(tones, "clearly favours"), (hiss, "is a guess")] {
+    // The tones lie where a deleted take would, so place and sound disagree.
+    for ([old, new], blocks, sureness) in
+        [(tones, [0, 1, 2], "the sound favours"), (hiss, [0, 6, 7], "is a guess")]
+    {
         let card = Card::new(Version::One, 16);
-        card.record(Take::new(7, &old, 1000).in_blocks([0, 8, 9]));
+        card.record(Take::new(7, &old, 1000).in_blocks([0, 4, 5]));
         card.delete(7);
-        card.record(Take::new(7, &new, 1000).in_blocks([0, 4, 5]));
+        card.record(Take::new(7, &new, 1000).in_blocks(blocks));
         let report = card.finds(&[Code::Ambiguous]);
         assert!(report.problems[0].message.contains(sureness), "{report:#?}");
         assert_eq!(card.run(Plan { seal: true, ..CHECK }).sealed, 0);
         card.leaves_alone();
         card.repairs(FORCE);
         assert!(card.read(7) == new);
+    }
+}
+
+#[test]
+fn a_take_that_place_and_sound_settle_is_right_and_repaired_without_force() {
+    for version in VERSIONS {
+        let card = Card::new(version, 16);
+        let new = wav(0.47, 20_000);
+        card.record(Take::new(7, &wav(0.031, 20_000), 1000));
+        card.delete(7);
+        card.record(Take::new(7, &new, 1000));
+        assert!(card.is_called_right(7) && card.read(7) == new);
+        card.finds(&[Code::StaleBlock]);
+        card.repairs_under_cuts(REPAIR, |card| assert!(card.read(7) == new));
     }
 }
 

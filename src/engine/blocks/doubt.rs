@@ -17,13 +17,15 @@ pub struct Doubt {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum DoubtKind {
-    /// Several blocks fit, and the sound clearly favours the one that is read.
+    /// Several blocks fit. The sound favours the one that is read, but not enough to settle it, or
+    /// against where the blocks lie.
     Favoured,
-    /// Several blocks fit, and nothing tells them apart. The lowest is read, as a recorder would.
+    /// Several blocks fit, and the content does not tell them apart. The one that is read is the
+    /// newest, to judge by where they lie.
     Guessed,
     /// The sound jumps, as at an edit, a clap, or the start of a deleted take's blocks. All is read.
     Rough,
-    /// A block fits on, but it continues another take's sound. The reading stops before it.
+    /// A block fits on, but by its sound or its place it is another take's. The reading stops there.
     Ended,
     /// Damage lies before the block, so nothing ties it to the object.
     Unlinked,
@@ -60,17 +62,16 @@ impl Doubt {
 impl fmt::Display for Doubt {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(match self.kind {
-            DoubtKind::Favoured => "several blocks fit, and the sound clearly favours this reading",
+            DoubtKind::Favoured => "several blocks fit, and the sound favours this reading",
             DoubtKind::Guessed => {
-                "several blocks fit and nothing tells them apart, so this reading is a guess, the \
-                 same as a recorder's"
+                "several blocks fit, and this reading is a guess from where they lie on the card"
             }
             DoubtKind::Rough => {
                 "the sound jumps between two blocks: it is an edit or a clap, or else power failed \
                  there and the rest is a deleted take's"
             }
             DoubtKind::Ended => {
-                "more blocks fit on, but they continue a deleted take's sound, so this reading stops"
+                "more blocks fit on, but they seem to continue a deleted take, so this reading stops"
             }
             DoubtKind::Unlinked => "damage broke the chain, so the rest may be a deleted take's",
         })

@@ -3,13 +3,12 @@
 use std::sync::Arc;
 
 use super::chain::{Flaw, Link};
-use super::chunker::LARGEST_PIECE;
 use super::disk::Disk;
 use super::walker::{Extent, Step, Stop, Walker};
 use super::window::Window;
 use crate::layout::chunk::{TAG_LEN, padding_after_end};
 use crate::layout::footer::{self, FOOTER_LEN};
-use crate::layout::geometry::{Geometry, Shape};
+use crate::layout::geometry::Geometry;
 use crate::layout::header::Version;
 use crate::layout::totals::Totals;
 use crate::layout::{SECTOR, is_erased};
@@ -39,8 +38,6 @@ pub struct Survey {
     /// The last chunk, if it holds data.
     pub last: Option<Extent>,
     pub data_chunks: u32,
-    /// How many of them end where a sector does.
-    aligned_chunks: u32,
     /// At most one for each sub-block.
     pub flaws: Vec<Flaw>,
     pub footer: Option<Totals>,
@@ -156,7 +153,6 @@ impl Survey {
             at: walker.at,
             last: None,
             data_chunks: 0,
-            aligned_chunks: 0,
             flaws: Vec::new(),
             footer: None,
             torn: 0,
@@ -192,7 +188,6 @@ impl Survey {
                     self.last = Some(extent);
                     self.data_chunks += 1;
                     self.note_checkpoint(walker);
-                    self.aligned_chunks += u32::from(walker.at.is_multiple_of(SECTOR as u32));
                 }
                 Step::Seek { at, right } => {
                     self.last = None;
@@ -231,23 +226,6 @@ impl Survey {
         } else if said != self.here && said.sum() == self.here.sum() {
             self.flaws.push(Flaw::Streams);
         }
-    }
-
-    /// Whether the block was filled with the largest chunks that fit, as afsctl fills it. Such a
-    /// writer tears no chunk and reuses no ID, so silence is data and no block under the ID is stale.
-    pub fn was_filled_at_once(&self, shape: Shape) -> bool {
-        self.data_chunks <= shape.limit.div_ceil(shape.region.min(LARGEST_PIECE))
-            && self.last.is_some_and(|chunk| chunk.at + chunk.len == shape.limit)
-    }
-
-    /// Whether its chunks end with their sectors, as those of afsctl's live recording do. Firmware's
-    /// end wherever the application's writes did.
-    fn was_recorded_live(&self) -> bool {
-        self.data_chunks > 8 && 2 * self.aligned_chunks > self.data_chunks
-    }
-
-    pub fn was_written_by_afsctl(&self, shape: Shape) -> bool {
-        self.was_filled_at_once(shape) || self.was_recorded_live()
     }
 
     pub fn loses_data(&self) -> bool {

@@ -3,6 +3,13 @@
 // Firmware computes in 32 bits and keeps the low 16, which depend only on the low 16 of these.
 const MULTIPLIER: u16 = 1_664_525_u32 as u16;
 const INCREMENT: u16 = 1_013_904_223_u32 as u16;
+/// Undoes a multiplication by `MULTIPLIER`.
+const INVERSE: u16 = 22_725;
+/// Two takes of one boot are at most this many steps apart, if few were deleted between them. Two
+/// unrelated IDs are as close once in 1,000 times.
+const LONGEST_GAP: u16 = 32;
+/// A boot is still known when this many of its first takes have been deleted.
+const MOST_DELETED_FIRST: usize = 256;
 
 /// The generator's next value. Firmware passes over it if it is 0 or a live object's ID.
 pub fn id_after(last: u16) -> u16 {
@@ -27,6 +34,37 @@ pub fn steps_between(from: u16, to: u16) -> u16 {
     steps
 }
 
+/// Sorts the IDs of a card's takes into boots, each in the order of recording. The boots themselves
+/// come in no order. `highest_index` is that of any block on the card.
+///
+/// Each boot starts from the XOR of the blocks' indexes, a small number. IDs that follow no such
+/// number, as afsctl's random ones, come back one by one.
+pub fn boots(ids: impl IntoIterator<Item = u16>, highest_index: u16) -> Vec<Vec<u16>> {
+    // Longer takes than the card has now may have been on it at the time.
+    let seeds = (u32::from(highest_index) + 1).next_power_of_two().max(16);
+    let mut ids: Vec<u16> = ids.into_iter().collect();
+    ids.sort_by_cached_key(|&id| steps_between(0, id));
+    let is_one_boot = |run: &[u16]| {
+        let span = usize::from(steps_between(run[0], run[run.len() - 1]));
+        let earlier = std::iter::successors(Some(run[0]), |&id| Some(id_before(id)));
+        span <= usize::from(LONGEST_GAP) + 4 * run.len()
+            && earlier.skip(1).take(MOST_DELETED_FIRST).any(|id| u32::from(id) < seeds)
+    };
+    let mut boots = Vec::new();
+    for run in ids.chunk_by(|&id, &next| steps_between(id, next) <= LONGEST_GAP) {
+        if run.len() > 1 && is_one_boot(run) {
+            boots.push(run.to_vec());
+        } else {
+            boots.extend(run.iter().map(|&id| vec![id]));
+        }
+    }
+    boots
+}
+
+fn id_before(id: u16) -> u16 {
+    id.wrapping_sub(INCREMENT).wrapping_mul(INVERSE)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -44,5 +82,17 @@ mod tests {
             id = id_after(id);
         }
         assert_eq!(id, 4660);
+    }
+
+    #[test]
+    fn ids_are_sorted_into_their_boots() {
+        let boot = |seed| std::iter::successors(Some(seed), |&id| Some(id_after(id))).skip(1);
+        let monday: Vec<u16> = boot(0).step_by(3).take(4).collect();
+        let tuesday: Vec<u16> = boot(5).skip(40).take(3).collect();
+        let mut ids = [&monday[..], &tuesday, &[4660, id_after(4660)]].concat();
+        ids.sort_unstable();
+        let found = boots(ids, 7);
+        assert!(found.contains(&monday) && found.contains(&tuesday), "{found:?}");
+        assert_eq!(found.len(), 4);
     }
 }

@@ -1,9 +1,10 @@
 //! What is known of a volume, in memory. Its lock is never held during I/O.
 
 use std::collections::{HashMap, HashSet};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::identity::fate::Fate;
+use super::joins::place::block_ages;
 use crate::engine::blocks::scan::{NOTHING, Slot};
 use crate::engine::blocks::table::Table;
 use crate::engine::catalog::entry::{Content, Entry, Standing};
@@ -12,6 +13,7 @@ use crate::engine::catalog::index::Index;
 use crate::engine::catalog::log::Log;
 use crate::engine::catalog::naming::{self, IfTaken};
 use crate::engine::catalog::record::{Record, Trailer};
+use crate::engine::recorder::ages::BlockAges;
 use crate::error::{Error, Result};
 use crate::layout::geometry::Geometry;
 
@@ -76,6 +78,7 @@ pub struct Ledger {
     /// How many readers each first block has.
     pub(super) readers: HashMap<u16, i32>,
     pub(super) dice: fastrand::Rng,
+    block_ages: OnceLock<BlockAges>,
 }
 
 impl Ledger {
@@ -96,7 +99,13 @@ impl Ledger {
             recording: HashSet::new(),
             readers: HashMap::new(),
             dice: fastrand::Rng::new(),
+            block_ages: OnceLock::new(),
         }
+    }
+
+    /// Worked out once, so that no take's reading changes while the volume is open.
+    pub fn block_ages(&self) -> BlockAges {
+        *self.block_ages.get_or_init(|| block_ages(&self.table))
     }
 
     /// The first blocks of the objects that have no entry.

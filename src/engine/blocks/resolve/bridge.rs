@@ -43,8 +43,7 @@ pub fn find(
         examiner.note_fault(last.block, Fault::Flaw(Flaw::Erased(survey.at)));
         return Some(bridge);
     }
-    let is_whole = survey.torn == 0 || examiner.was_filled_at_once(last);
-    let is_full = survey.stop == Stop::Full && is_whole;
+    let is_full = survey.stop == Stop::Full && survey.torn == 0;
     if survey.footer.is_none() && !is_full {
         return None;
     }
@@ -53,7 +52,7 @@ pub fn find(
     let mut has_met_another_take = false;
     for suspect in suspects.iter().take(MAX_SUSPECTS) {
         let mended = examiner.link(suspect, known.clone());
-        let join = judge.hear(path, &mended);
+        let join = judge.score(path, &mended);
         if join == Join::Refuted {
             has_met_another_take = true;
         } else if let Some(bridge) = through_offset_chunk(examiner, last, suspect, mended) {
@@ -136,9 +135,7 @@ fn through_offset_chunk(
         Some(said) if is_confirmed(said) => return None,
         Some(said) if has_content && differ_in_one_byte(said, &known) => {
             // A stale block can differ this little too.
-            if !examiner.was_filled_at_once(last) {
-                examiner.note_ambiguity();
-            }
+            examiner.note_ambiguity();
         }
         _ => return None,
     }

@@ -1,5 +1,10 @@
-//! Which of the blocks that fit comes next: the lowest, as for firmware, unless the content gives
-//! evidence for another, or against them all.
+//! Which of the blocks that fit comes next.
+//!
+//! A codec's checksum decides where there is one. Otherwise where the blocks lie picks one, and clearly
+//! better sound overrules it. When the two clearly agree the choice is settled, and leaves no doubt.
+//!
+//! Odds are natural logarithms, as in [`Join::odds`]. The rates below are from 4,000 true and false
+//! joins of espeak-ng speech at 22 kHz, with and without noise.
 
 use super::examiner::{Examiner, Exit};
 use super::graph::{Graph, Node};
@@ -8,15 +13,20 @@ use crate::engine::blocks::chain::{Link, Unproved};
 use crate::engine::blocks::doubt::{Doubt, DoubtKind};
 use crate::engine::blocks::survey::Depth;
 
-/// At one join, the lowest block is the right one about thirty times in thirty-one. So it takes
-/// longer odds than these to overrule it.
+/// Place picks the right block about thirty times in thirty-one, so it takes longer odds than these
+/// to overrule it.
 pub const ODDS_TO_OVERRULE: f64 = 3.5;
-/// About one pair of strangers in a hundred joins as well as this.
+/// A true join leads a false one by this much 65 to 90 times in 100, and trails it by this much at
+/// most 4 times in 1,000. Place must then be wrong too for a wrong reading to be settled.
+const ODDS_TO_SETTLE: f64 = 15.0;
+/// A join with odds below these settles nothing, however bad its rivals: it may be false as well.
+const LEAST_ODDS_TO_SETTLE: f64 = -1.0;
+/// About one false join in a hundred has odds as long as these.
 const ODDS_OF_ONE_TAKE: f64 = 5.0;
-/// Of more blocks than this that fit at one place, the rest are not heard.
-pub const MAX_HEARD: usize = 32;
+/// Of more blocks than this that fit at one place, the rest are not scored.
+pub const MAX_SCORED: usize = 32;
 
-/// Picks which of several blocks, in ascending order, follows a link.
+/// Picks which of several blocks, the likeliest by its place first, follows a link.
 pub type Chooser<'a> = &'a mut dyn FnMut(&Link, &[Link]) -> usize;
 
 pub enum Halt {
@@ -30,18 +40,21 @@ pub struct Path {
     pub links: Vec<Link>,
     pub doubts: Vec<Doubt>,
     pub unproved: Vec<Unproved>,
+    /// Whether the last choice among several blocks left no doubt.
+    is_settled: bool,
 }
 
-/// A block that fits, and how its content joins on.
+/// A block that fits, and how it joins on.
 #[derive(Clone, Copy)]
 struct Contender<'a> {
     node: &'a Node,
     join: Join,
+    parts_a_pair: bool,
 }
 
 impl Path {
     pub fn starting_at(first: Link) -> Self {
-        Self { links: vec![first], doubts: Vec::new(), unproved: Vec::new() }
+        Self { links: vec![first], doubts: Vec::new(), unproved: Vec::new(), is_settled: false }
     }
 
     pub fn last(&self) -> &Link {
@@ -54,6 +67,7 @@ impl Path {
 
     pub fn push_unlinked(&mut self, next: Link) {
         self.doubts.push(next.doubt(DoubtKind::Unlinked));
+        self.is_settled = false;
         self.links.push(next);
     }
 
@@ -69,11 +83,11 @@ impl Path {
         loop {
             let fitting = graph.successors(current);
             let link = self.links.len();
-            let is_left_to_a_reader = fitting.len() == 1 && !self.is_worth_hearing(examiner);
+            let is_left_to_a_reader = fitting.len() == 1 && !self.is_worth_scoring(examiner);
             let next = match fitting {
                 [] => return Halt::NothingFits,
                 [only] if is_left_to_a_reader => Some(only),
-                _ => self.choose(fitting, examiner, judge, chooser),
+                _ => self.choose(graph, current, examiner, judge, chooser),
             };
             let Some(next) = next else { return Halt::AnotherTake };
             if matches!(current.exit, Exit::Trusted(_)) {
@@ -87,9 +101,9 @@ impl Path {
         }
     }
 
-    /// A listing hears the joins at which a deleted take is likeliest to fit on: after a block that
+    /// A listing scores the joins at which a deleted take is likeliest to fit on: after a block that
     /// has a rival, and after the first, whose rival a delete has erased.
-    fn is_worth_hearing(&self, examiner: &Examiner) -> bool {
+    fn is_worth_scoring(&self, examiner: &Examiner) -> bool {
         let index = self.last().header.index;
         let is_likely = index == 0 || examiner.at_index(index.into()).len() > 1;
         is_likely || examiner.is_thorough() || examiner.depth() == Depth::Growing
@@ -97,44 +111,92 @@ impl Path {
 
     fn choose<'a>(
         &mut self,
-        fitting: &'a [Node],
+        graph: &'a Graph,
+        current: &Node,
         examiner: &mut Examiner,
         judge: &mut dyn Judge,
         chooser: &mut Option<Chooser>,
     ) -> Option<&'a Node> {
-        let mut heard = Vec::new();
-        for (number, node) in fitting.iter().enumerate() {
-            let join = if number < MAX_HEARD {
-                judge.hear(&self.links, &node.link)
-            } else {
-                Join::Unknown
-            };
-            heard.push(Contender { node, join });
-        }
-        let contenders = shortlist(heard);
+        let contenders = shortlist(self.contenders(graph, current, judge));
         let mut chosen = best(&contenders)?;
         if contenders.len() > 1 {
+            if self.settle(&contenders) {
+                return Some(contenders[0].node);
+            }
             if let Some(choose) = chooser {
                 let links: Vec<Link> = contenders.iter().map(|it| it.node.link.clone()).collect();
                 chosen = contenders[choose(self.last(), &links).min(links.len() - 1)];
             }
-            self.doubts.push(chosen.node.link.doubt(sureness(chosen, &contenders)));
+            let is_favoured = leads_by(ODDS_TO_OVERRULE, chosen, &contenders);
+            let kind = if is_favoured { DoubtKind::Favoured } else { DoubtKind::Guessed };
+            self.doubts.push(chosen.node.link.doubt(kind));
         }
         let next = &chosen.node.link;
-        if matches!(chosen.join, Join::Rough(_)) {
-            if chooser.is_none() && self.has_rival_for(next, examiner, judge) {
+        let is_rough = matches!(chosen.join, Join::Rough(_));
+        // Every block that fits lies behind another take's, so this take may have lost power here.
+        let lies_with_another_take = chosen.join != Join::Proved
+            && contenders.iter().all(|it| it.parts_a_pair);
+        if chooser.is_none() {
+            let ends = if lies_with_another_take {
+                chosen.join.odds() <= ODDS_OF_ONE_TAKE || self.has_rival_for(next, examiner, judge)
+            } else {
+                is_rough && self.has_rival_for(next, examiner, judge)
+            };
+            if ends {
                 self.doubts.push(next.doubt(DoubtKind::Ended));
                 return None;
             }
+        }
+        if is_rough {
             self.doubts.push(next.doubt(DoubtKind::Rough));
+        } else if lies_with_another_take && contenders.len() == 1 {
+            self.doubts.push(next.doubt(DoubtKind::Favoured));
         }
         Some(chosen.node)
+    }
+
+    /// The blocks that fit after `current`, the likeliest by its place first.
+    fn contenders<'a>(
+        &self,
+        graph: &'a Graph,
+        current: &Node,
+        judge: &mut dyn Judge,
+    ) -> Vec<Contender<'a>> {
+        let unscored = |node| {
+            Contender { node, join: Join::Unknown, parts_a_pair: graph.parts_a_pair(current, node) }
+        };
+        let mut contenders: Vec<Contender> =
+            graph.successors(current).iter().map(unscored).collect();
+        contenders.sort_by_key(|it| (it.parts_a_pair, it.node.ages));
+        for contender in contenders.iter_mut().take(MAX_SCORED) {
+            contender.join = judge.score(&self.links, &contender.node.link);
+        }
+        contenders
+    }
+
+    /// Whether the first of several contenders, which place picks, is beyond doubt.
+    ///
+    /// Speech pauses, so a long take cannot have clear sound at every join. Once the reading is
+    /// settled it stays so while place leaves one way on, and the sound does not clearly take another.
+    fn settle(&mut self, contenders: &[Contender]) -> bool {
+        let first = contenders[0];
+        let others = &contenders[1..];
+        let sound_agrees = !first.join.is_adverse()
+            && first.join.odds() > LEAST_ODDS_TO_SETTLE
+            && leads_by(ODDS_TO_SETTLE, first, contenders);
+        let sound_objects = others.iter().any(|it| {
+            it.join.odds() > ODDS_OF_ONE_TAKE && leads_by(ODDS_TO_SETTLE, *it, contenders)
+        });
+        let is_the_only_way = others.iter().all(|it| it.parts_a_pair);
+        let stays_settled = self.is_settled && is_the_only_way && !sound_objects;
+        self.is_settled = !first.parts_a_pair && (sound_agrees || stays_settled);
+        self.is_settled
     }
 
     /// Whether `next` plainly goes on from another block than this path's last.
     fn has_rival_for(&self, next: &Link, examiner: &mut Examiner, judge: &mut dyn Judge) -> bool {
         let own = self.last();
-        for candidate in examiner.at_index(own.header.index.into()).iter().take(MAX_HEARD) {
+        for candidate in examiner.at_index(own.header.index.into()).iter().take(MAX_SCORED) {
             let Some(before) = &candidate.before else { continue };
             let rival = examiner.link(candidate, before.clone());
             if rival.block == own.block
@@ -142,7 +204,7 @@ impl Path {
             {
                 continue;
             }
-            if matches!(judge.hear(&[rival], next), Join::Smooth(odds) if odds > ODDS_OF_ONE_TAKE) {
+            if matches!(judge.score(&[rival], next), Join::Smooth(odds) if odds > ODDS_OF_ONE_TAKE) {
                 return true;
             }
         }
@@ -152,14 +214,14 @@ impl Path {
 
 /// Those that a codec proves. Failing that, those with the best prospect, and if the sound jumps in
 /// all of these, any other in which it goes on.
-fn shortlist(mut heard: Vec<Contender>) -> Vec<Contender> {
-    heard.retain(|it| it.join != Join::Refuted);
-    if heard.iter().any(|it| it.join == Join::Proved) {
-        heard.retain(|it| it.join == Join::Proved);
+fn shortlist(mut contenders: Vec<Contender>) -> Vec<Contender> {
+    contenders.retain(|it| it.join != Join::Refuted);
+    if contenders.iter().any(|it| it.join == Join::Proved) {
+        contenders.retain(|it| it.join == Join::Proved);
     }
-    let prospect = heard.iter().map(|it| it.node.prospect).max();
+    let prospect = contenders.iter().map(|it| it.node.prospect).max();
     let (mut leading, others): (Vec<_>, Vec<_>) =
-        heard.into_iter().partition(|it| Some(it.node.prospect) == prospect);
+        contenders.into_iter().partition(|it| Some(it.node.prospect) == prospect);
     if leading.iter().all(|it| it.join.is_adverse()) {
         let to_beat = leading.iter().map(|it| it.join.odds()).fold(0.0, f64::max);
         leading.extend(others.into_iter().filter(|it| it.join.odds() > to_beat + ODDS_TO_OVERRULE));
@@ -167,22 +229,25 @@ fn shortlist(mut heard: Vec<Contender>) -> Vec<Contender> {
     leading
 }
 
+/// One join in some dozens of speech sounds false, so only a join that sounds true parts a pair.
 fn best<'a>(contenders: &[Contender<'a>]) -> Option<Contender<'a>> {
-    let joins: Vec<Join> = contenders.iter().map(|it| it.join).collect();
-    likeliest(&joins).map(|number| contenders[number])
+    let first = contenders.first()?;
+    let may_win = |it: &&Contender| {
+        first.parts_a_pair || !it.parts_a_pair || it.join.odds() > ODDS_OF_ONE_TAKE
+    };
+    let eligible: Vec<Contender> = contenders.iter().filter(may_win).copied().collect();
+    let joins: Vec<Join> = eligible.iter().map(|it| it.join).collect();
+    likeliest(&joins).map(|number| eligible[number])
 }
 
-/// The first that no other overrules, of joins in firmware's order.
+/// The first that no other overrules, of joins with the likeliest by its place first.
 pub fn likeliest(joins: &[Join]) -> Option<usize> {
     let longest = joins.iter().map(|join| join.odds()).reduce(f64::max)?;
     joins.iter().position(|join| join.odds() + ODDS_TO_OVERRULE >= longest)
 }
 
-fn sureness(chosen: Contender, contenders: &[Contender]) -> DoubtKind {
-    let mut others = contenders.iter().filter(|it| it.node.link.block != chosen.node.link.block);
-    if others.all(|it| chosen.join.odds() > it.join.odds() + ODDS_TO_OVERRULE) {
-        DoubtKind::Favoured
-    } else {
-        DoubtKind::Guessed
-    }
+/// Whether the odds of `leader` pass those of every other contender by `margin`.
+fn leads_by(margin: f64, leader: Contender, contenders: &[Contender]) -> bool {
+    let mut others = contenders.iter().filter(|it| it.node.link.block != leader.node.link.block);
+    others.all(|it| leader.join.odds() > it.join.odds() + margin)
 }

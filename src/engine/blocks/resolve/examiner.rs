@@ -201,11 +201,6 @@ impl<'a> Examiner<'a> {
         Survey::of(self.window, self.geometry, link, Depth::Exact)
     }
 
-    /// A quick survey has not counted all the chunks.
-    pub fn was_filled_at_once(&mut self, link: &Link) -> bool {
-        self.try_out(link).was_filled_at_once(self.shape())
-    }
-
     pub fn note_fault(&mut self, block: u16, fault: Fault) {
         self.faults.entry(block).or_default().push(fault);
     }

@@ -1,4 +1,4 @@
-//! What the resolver asks about content. It knows no codec itself.
+//! What the resolver asks about content and place. It knows no codec, and no recorder, itself.
 
 use crate::engine::blocks::chain::Link;
 
@@ -33,15 +33,22 @@ impl Join {
 }
 
 pub trait Judge {
-    /// `next` fits the last of `path` by its offset chunk.
-    fn hear(&mut self, path: &[Link], next: &Link) -> Join;
+    /// Scores the content across the join from the last of `path` to `next`, whose offset chunk fits.
+    fn score(&mut self, path: &[Link], next: &Link) -> Join;
+
+    /// Lower for a block that was probably written later.
+    fn age_of(&self, block: u16) -> u16;
 }
 
-/// Leaves everything to the offset chunks.
-pub struct Deaf;
+/// Leaves everything to the offset chunks, and of several blocks takes the lowest, as firmware does.
+pub struct NoScorer;
 
-impl Judge for Deaf {
-    fn hear(&mut self, _: &[Link], _: &Link) -> Join {
+impl Judge for NoScorer {
+    fn score(&mut self, _: &[Link], _: &Link) -> Join {
         Join::Unknown
+    }
+
+    fn age_of(&self, block: u16) -> u16 {
+        block
     }
 }

@@ -1,8 +1,8 @@
 //! The one chain resolver: which of the blocks under an ID are the object, and which are stale.
 //!
 //! The `examiner` says how each `candidate` ends. The `graph` holds every run of blocks whose offset
-//! chunks fit, and `choice` picks one, asking a `judge` about the content at each join. Where
-//! nothing fits, `bridge` looks for a way past the damage. By the same rule, `runs` links blocks
+//! chunks fit, and `choice` picks one, asking a `judge` about the place and content of each join.
+//! Where nothing fits, `bridge` looks for a way past the damage. By the same rule, `runs` links blocks
 //! that have lost their object, and an `open_end` says what a repair must not cut off.
 
 mod bridge;
@@ -16,7 +16,7 @@ mod runs;
 
 pub use self::candidate::Candidate;
 pub use self::choice::{Chooser, likeliest};
-pub use self::judge::{Deaf, Join, Judge};
+pub use self::judge::{Join, Judge, NoScorer};
 pub use self::open_end::OpenEnd;
 pub use self::runs::runs;
 
@@ -48,22 +48,21 @@ impl<'a> Resolver<'a> {
         depth: Depth,
     ) -> Self {
         let examiner = Examiner::new(window, geometry, header, candidates, depth);
-        Self { examiner, judge: Box::new(Deaf) }
+        Self { examiner, judge: Box::new(NoScorer) }
     }
 
     pub fn judged_by(self, judge: impl Judge + 'a) -> Self {
         Self { judge: Box::new(judge), ..self }
     }
 
-    /// Unless the judge or `chooser` says otherwise, the reading is firmware's own: the
-    /// lowest-numbered blocks that chain.
+    /// Without a judge or a `chooser`, the reading is the lowest-numbered blocks that chain.
     pub fn resolve(mut self, mut chooser: Option<Chooser>) -> Chain {
         let examiner = &mut self.examiner;
         let first = &examiner.candidates()[0];
         let before = first.before.clone().unwrap_or(NOTHING.clone());
         let mut path = Path::starting_at(examiner.link(first, before));
         loop {
-            let graph = Graph::from(path.last().clone(), examiner);
+            let graph = Graph::from(path.last().clone(), examiner, &*self.judge);
             let ending = path.follow(&graph, examiner, &mut *self.judge, &mut chooser);
             let survey = examiner.survey(path.last());
             let bridge = match ending {

@@ -59,8 +59,8 @@ impl OpenEnd {
         self.exit == Some(before.digest())
     }
 
-    /// Whether it could be the next, had the card lost this block's last sectors or a tag. One that
-    /// fits as it is has been heard, and turned down.
+    /// Whether it could be the next, had the card lost this block's last sectors or a tag. A block that
+    /// fits exactly is not: the resolver has already refused it for its content.
     pub fn leaves_room_for(&self, before: &Totals) -> bool {
         !self.fits(before)
             && before.follows(&self.totals)

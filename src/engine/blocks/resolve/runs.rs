@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use super::choice::{MAX_HEARD, ODDS_TO_OVERRULE};
+use super::choice::{MAX_SCORED, ODDS_TO_OVERRULE};
 use super::examiner::Examiner;
 use super::judge::{Join, Judge};
 use crate::engine::blocks::chain::{Chain, Link};
@@ -70,14 +70,14 @@ fn deal(
     let Junction { ending, starting } = junction;
     let contenders = ending.len().max(starting.len());
     let mut joins = Vec::new();
-    if contenders > MAX_HEARD {
+    if contenders > MAX_SCORED {
         joins.extend(
             ending.iter().zip(starting).map(|(&run, next)| (run, next.block, Join::Unknown)),
         );
     } else {
         for &run in ending {
             joins.extend(
-                starting.iter().map(|next| (run, next.block, judge.hear(&runs[run].links, next))),
+                starting.iter().map(|next| (run, next.block, judge.score(&runs[run].links, next))),
             );
         }
     }

@@ -9,6 +9,7 @@ use crate::engine::catalog::entry::{Content, Entry, Witness};
 use crate::engine::catalog::mirror;
 use crate::engine::catalog::record::{Frame, Record};
 use crate::engine::volume::card::Card;
+use crate::engine::volume::lookup::order::unlisted_in_order;
 use crate::engine::volume::read::object::Object;
 use crate::engine::volume::read::snapshot::Body;
 use crate::error::{Error, Result};
@@ -134,15 +135,16 @@ impl<'a> Transaction<'a> {
 
     /// Gives each object without an entry one, so that it keeps its place before what comes next.
     pub fn list_the_unlisted(&self) -> Vec<Frame> {
-        let ledger = &mut *self.card.ledger();
-        if !ledger.has_unlisted {
+        if !self.card.ledger().has_unlisted {
             return Vec::new();
         }
+        let unlisted = unlisted_in_order(self.card);
+        let ledger = &mut *self.card.ledger();
         let glance = |block| {
             let id = ledger.table.header(block)?.id;
             Some(Witness::at_a_glance(id, block, ledger.table.slot(block)?))
         };
-        let mut witnesses: Vec<Witness> = ledger.unlisted().filter_map(glance).collect();
+        let mut witnesses: Vec<Witness> = unlisted.iter().map(|take| take.first.block).filter_map(glance).collect();
         ledger.has_unlisted = !witnesses.is_empty();
         witnesses.retain(|witness| !ledger.recording.contains(&witness.id));
         let frame = |witness| {

@@ -121,10 +121,10 @@ impl Proof {
     }
 
     fn is_continuous(&self, chain: &Chain, link: usize) -> bool {
-        let Some(mut listener) = self.card.listener(chain.first().block, self.assumed) else {
+        let Some(mut scorer) = self.card.scorer(chain.first().block, self.assumed) else {
             return true;
         };
-        !listener.hear(&chain.links[..link], &chain.links[link]).is_adverse()
+        !scorer.score(&chain.links[..link], &chain.links[link]).is_adverse()
     }
 
     /// Another thread may have got further, or found another chain.

@@ -1,4 +1,4 @@
-//! Judges a join between two blocks by listening: to WavPack's checksums, or to the waveform.
+//! Scores a join between two blocks: by WavPack's checksums, or by the waveform.
 
 use std::io;
 use std::sync::Arc;
@@ -12,12 +12,15 @@ use crate::engine::blocks::resolve::{Join, Judge};
 use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::walker::Stop;
 use crate::engine::blocks::window::Window;
+use crate::engine::recorder::ages::BlockAges;
 use crate::layout::geometry::Geometry;
 use crate::layout::header::Version;
 
-/// Nine false joins in ten cost more than this, in speech, and one true join in some hundreds.
+/// In units of [`Continuity::cost`]. Of joins in espeak-ng speech, 55 to 94 in 100 false ones cost
+/// more than this, and 3 to 26 in 1,000 true ones.
 const ROUGH: f64 = 2.0;
-/// The same where the card speaks against an earlier take. A long take has hundreds of true joins.
+/// The limit where place speaks against a splice. Only speech with digital silence passes it at a
+/// true join, 5 times in 1,000.
 const BLATANT: f64 = 4.0;
 /// Samples can start this late in a WAV file.
 const LONGEST_WAV_HEADER: u64 = 1 << 20;
@@ -33,16 +36,16 @@ pub struct Clues {
     pub lead: Option<[u8; 4]>,
     /// The format of streams that have no header.
     pub pcm: Vec<(u8, PcmFormat)>,
-    /// Firmware reuses an orphan only on a card that is full. So on one that never was, an earlier
-    /// take with this ID would have left rivals, for every block but the first.
-    pub speaks_against_an_earlier_take: bool,
+    pub ages: BlockAges,
+    /// Whether two blocks under its ID have one index.
+    pub has_rivals: bool,
 }
 
-pub struct Listener {
+pub struct JoinScorer {
     disk: Arc<Disk>,
     geometry: Geometry,
     clues: Clues,
-    /// Found at the first hearing.
+    /// Found at the first join.
     sound: Option<Coding>,
     /// The latest block to be walked for its end, which each of its contenders needs.
     ends: Vec<End>,
@@ -69,32 +72,33 @@ enum Care {
     Walk,
 }
 
-impl Judge for Listener {
-    fn hear(&mut self, path: &[Link], next: &Link) -> Join {
+impl Judge for JoinScorer {
+    fn score(&mut self, path: &[Link], next: &Link) -> Join {
         let sound = self.sound.take().unwrap_or_else(|| self.find_sound(path, next));
         let path = &path[path.len().saturating_sub(MOST_BLOCKS_BACK)..];
         let is_long_walk =
             next.header.version == Version::One && self.geometry.block_size >= LARGE_BLOCK;
         let care = if is_long_walk { Care::Guess } else { Care::Walk };
-        let mut join = self.listen(&sound, path, next, care);
+        let mut join = self.compare(&sound, path, next, care);
         // A wrong guess cannot make strangers join well, but it can spoil a true join.
         if care == Care::Guess && join.is_adverse() {
-            join = self.listen(&sound, path, next, Care::Walk);
+            join = self.compare(&sound, path, next, Care::Walk);
         }
         self.sound = Some(sound);
-        match join {
-            Join::Rough(odds) if self.was_stored_by_afsctl(path) => Join::Smooth(odds),
-            join => join,
-        }
+        join
+    }
+
+    fn age_of(&self, block: u16) -> u16 {
+        self.clues.ages.age_of(block)
     }
 }
 
-impl Listener {
+impl JoinScorer {
     pub fn new(disk: &Arc<Disk>, geometry: Geometry, clues: Clues) -> Self {
         Self { disk: disk.clone(), geometry, clues, sound: None, ends: Vec::new() }
     }
 
-    fn listen(&mut self, sound: &Coding, path: &[Link], next: &Link, care: Care) -> Join {
+    fn compare(&mut self, sound: &Coding, path: &[Link], next: &Link, care: Care) -> Join {
         match *sound {
             Coding::Pcm { stream, format, start } => {
                 let before = self.before(path, next, stream, JOIN_BYTES, care);
@@ -102,9 +106,7 @@ impl Listener {
                 let position = next.before[stream].saturating_sub(start);
                 let continuity =
                     Continuity::of(&format, position, &before, without_torn_end(&after));
-                let is_unlikely =
-                    self.clues.speaks_against_an_earlier_take && next.header.index > 1;
-                let limit = if is_unlikely { BLATANT } else { ROUGH };
+                let limit = if self.could_be_a_splice(path, next) { ROUGH } else { BLATANT };
                 let odds = continuity.odds();
                 if continuity.jumps_by_more_than(limit) {
                     Join::Rough(odds)
@@ -120,6 +122,18 @@ impl Listener {
                 .unwrap_or(Join::Unknown),
             Coding::Unknown => Join::Unknown,
         }
+    }
+
+    /// Whether, by where the blocks lie, `next` could be a deleted take's block that fits on after a
+    /// power cut.
+    ///
+    /// Until a card has been full, a deleted take keeps every block but its first. Any later block of
+    /// it then has a rival before it, and does not lie right behind a block of the live take.
+    fn could_be_a_splice(&self, path: &[Link], next: &Link) -> bool {
+        let is_neighbour = path.last().is_some_and(|last| last.block.checked_add(1) == Some(next.block));
+        next.header.index == 1
+            || self.clues.ages.has_been_full()
+            || (self.clues.has_rivals && !is_neighbour)
     }
 
     fn check_wavpack(
@@ -229,14 +243,6 @@ impl Listener {
         excerpt::read(&self.disk, &self.geometry, std::slice::from_ref(next), stream, range)
     }
 
-    /// On a plain volume only the chunks show it.
-    fn was_stored_by_afsctl(&self, path: &[Link]) -> bool {
-        path.last().is_some_and(|link| {
-            let mut window = Window::new(self.disk.clone());
-            let survey = Survey::of(&mut window, &self.geometry, link, Depth::Exact);
-            survey.was_written_by_afsctl(self.geometry.shape(link.header.version))
-        })
-    }
 }
 
 /// After a power cut, a chunk can end in erased bytes that are not samples.

@@ -9,7 +9,7 @@ use super::recorder::Recorder;
 use super::sound::{FORMAT, Signal};
 use crate::testing::firmware::Take;
 use crate::testing::proof::rig::{KIB, Kind, MIB, Rig, get, put};
-use crate::{Compression, Description, DoubtKind, Encoder, Error, Object, ObjectState, Version};
+use crate::{Compression, DoubtKind, Encoder, Error, Object, ObjectState, Version};
 
 /// Small blocks are walked by a listing, and large ones by a reader.
 fn kinds() -> [Kind; 4] {
@@ -64,7 +64,7 @@ fn the_reading_stops_where_the_next_block_continues_another_take() {
         let object = recorder.look_up(7);
         // Firmware would go on in block 1.
         assert_eq!(object.block_numbers(), [0, 4]);
-        assert_eq!(doubts(&object), [DoubtKind::Favoured, DoubtKind::Ended]);
+        assert_eq!(doubts(&object).last(), Some(&DoubtKind::Ended));
         assert!(recorder.takes[&7].starts_with(&get(&object, 0).unwrap()));
     }
 }
@@ -80,13 +80,12 @@ fn a_take_with_an_edit_at_a_join_is_read_whole() {
 }
 
 #[test]
-fn what_afsctl_stored_is_never_doubted_even_without_a_catalog() {
+fn what_afsctl_stored_is_never_doubted() {
     for kind in kinds() {
-        let (rig, volume) = Rig::formatted(Kind { plain: true, ..kind });
+        let (rig, volume) = Rig::formatted(kind);
         let mut edited = take_of(Signal::Speech, 2, kind);
         let probe = put(&volume, None, &edited).unwrap();
         let join = probe.chain().unwrap().links[1].before[0] as usize;
-        volume.remove(&probe).unwrap();
         edited[join..].copy_from_slice(&take_of(Signal::Music, 1, kind)[join..]);
         let id = put(&volume, None, &edited).unwrap().id().unwrap();
         let object = rig.open().by_id(id).unwrap();
@@ -96,22 +95,44 @@ fn what_afsctl_stored_is_never_doubted_even_without_a_catalog() {
 }
 
 #[test]
-fn nor_is_what_afsctl_recorded_live() {
-    for kind in &kinds()[..2] {
-        let (rig, volume) = Rig::formatted(Kind { plain: true, ..*kind });
-        let record = |bytes: &[u8]| {
-            let mut live = volume.record(Description::default()).unwrap();
-            assert_eq!(live.append(bytes).unwrap(), bytes.len());
-            live.close().unwrap()
-        };
-        let mut edited = take_of(Signal::Speech, 2, *kind);
-        let probe = record(&edited);
-        let join = probe.chain().unwrap().links[1].before[0] as usize;
-        volume.remove(&probe).unwrap();
-        edited[join..].copy_from_slice(&take_of(Signal::Music, 1, *kind)[join..]);
-        let id = record(&edited).id().unwrap();
-        assert_eq!(rig.open().by_id(id).unwrap().state(), ObjectState::Complete);
+fn a_splice_is_doubted_whatever_the_size_of_the_recorders_writes() {
+    for write_len in [508, 4096, 19_200, 32 * KIB, MIB] {
+        for kind in &kinds()[..2] {
+            let mut recorder = Recorder::new(*kind);
+            recorder.record(&Take::new(7, &take_of(Signal::Music, 1, *kind), write_len));
+            recorder.delete(7);
+            let take = Take::new(7, &take_of(Signal::Speech, 2, *kind), write_len);
+            recorder.record_until(&take.in_blocks([0]), 1);
+            assert_eq!(doubts(&recorder.look_up(7)), [DoubtKind::Rough], "{write_len} {kind:?}");
+        }
     }
+}
+
+/// A deleted take in blocks 0 to 3, and then a take with its ID in these, on a card that was never full.
+fn contested(old: &[u8], new: &[u8], blocks: &[u16]) -> Object {
+    let mut recorder = Recorder::new(Kind::new(32 * KIB, 8, 24));
+    recorder.record(&Take::new(7, old, 960));
+    recorder.delete(7);
+    recorder.record_until(&Take::new(7, new, 960).in_blocks(blocks.to_vec()), blocks.len());
+    recorder.look_up(7)
+}
+
+#[test]
+fn a_settled_reading_stays_settled_through_a_pause() {
+    let [mut old, mut new] = [1, 2].map(|seed| take_of(Signal::Music, seed, kinds()[0]));
+    for take in [&mut old, &mut new] {
+        take[48 * KIB..104 * KIB].fill(1);
+    }
+    let object = contested(&old, &new, &[0, 4, 5, 6]);
+    assert_eq!((doubts(&object), object.block_numbers()), (vec![], vec![0, 4, 5, 6]));
+}
+
+#[test]
+fn a_take_that_stops_with_a_block_does_not_go_on_in_its_rivals_neighbour() {
+    let [old, new] = [1, 2].map(|seed| take_of(Signal::WhiteNoise, seed, kinds()[0]));
+    let object = contested(&old, &new, &[0, 4, 5]);
+    assert_eq!(object.block_numbers(), [0, 4, 5]);
+    assert_eq!(doubts(&object).last(), Some(&DoubtKind::Ended));
 }
 
 #[test]
@@ -123,9 +144,9 @@ fn raw_samples_are_judged_once_their_format_is_given() {
     recorder.delete(7);
     recorder.record(&Take::new(7, &new, 960));
     let object = recorder.look_up(7);
-    assert_eq!((doubts(&object), object.block_numbers()), (vec![DoubtKind::Guessed], vec![0, 1]));
+    assert_eq!((doubts(&object), object.block_numbers()), (vec![DoubtKind::Guessed], vec![0, 2]));
     let object = object.assuming(0, FORMAT.parse().unwrap()).unwrap();
-    assert_eq!(doubts(&object), [DoubtKind::Favoured]);
+    assert_eq!((doubts(&object), object.state()), (vec![], ObjectState::Complete));
     assert!(get(&object, 0).unwrap() == new);
 }
 

@@ -3,6 +3,7 @@
 
 mod joins;
 mod links;
+mod order;
 mod property;
 mod recorder;
 mod sound;

@@ -1,11 +1,15 @@
-//! Made-up takes of four kinds, as 16-bit mono at 48 kHz.
+//! Made-up takes of four kinds, as 16-bit mono at 48 kHz, and speech from espeak-ng.
 
 use std::f64::consts::TAU;
+use std::process::Command;
 
 use fastrand::Rng;
 
 const RATE: f64 = 48_000.0;
 pub const FORMAT: &str = "s16le:48000:1";
+/// With the sizes that a recorder leaves, which cannot go back to fill them in.
+pub const WAV_HEADER: &[u8; 44] = b"RIFF\xff\xff\xff\xffWAVEfmt \x10\0\0\0\x01\0\x01\0\x80\xbb\0\0\0\x77\x01\0\x02\0\x10\0data\xff\xff\xff\xff";
+const ROOM_DEVIATION: f64 = 32.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Signal {
@@ -26,11 +30,30 @@ impl Signal {
         values.into_iter().flat_map(|value| (value as i16).to_le_bytes()).collect()
     }
 
-    /// With the sizes that a recorder leaves, which cannot go back to fill them in.
     pub fn wav(self, dice: &mut Rng, frames: usize) -> Vec<u8> {
-        let header = b"RIFF\xff\xff\xff\xffWAVEfmt \x10\0\0\0\x01\0\x01\0\x80\xbb\0\0\0\x77\x01\0\x02\0\x10\0data\xff\xff\xff\xff";
-        [header.to_vec(), self.samples(dice, frames)].concat()
+        [WAV_HEADER.to_vec(), self.samples(dice, frames)].concat()
     }
+}
+
+/// Five minutes of one espeak-ng voice at its own 22 kHz, which has digital silence in its pauses,
+/// under room tone of about this deviation.
+pub fn spoken(noise: f64) -> Vec<u8> {
+    const WORDS: &str = "the harbour wind takes every sound across cold water while gulls and \
+        engines argue over fish a quiet voice asks who left this microphone running since breakfast";
+    let words: Vec<&str> = WORDS.split_whitespace().collect();
+    let mut dice = Rng::with_seed(1);
+    let mut text = String::new();
+    for _ in 0..800 {
+        text += words[dice.usize(..words.len())];
+        text += [". ", ", ", "? "].get(dice.usize(..24)).unwrap_or(&" ");
+    }
+    let said = Command::new("espeak-ng").args(["--stdout", &text]).output().expect("espeak-ng runs");
+    assert!(said.status.success());
+    let (samples, _) = said.stdout[WAV_HEADER.len()..].as_chunks();
+    let noisy = samples.iter().zip(room_tone(&mut dice, samples.len())).map(|(&sample, room)| {
+        f64::from(i16::from_le_bytes(sample)) + room * noise / ROOM_DEVIATION
+    });
+    noisy.flat_map(|value| (value as i16).to_le_bytes()).collect()
 }
 
 /// Close to normal, with a deviation of 1.
