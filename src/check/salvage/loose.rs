@@ -13,7 +13,7 @@ use crate::engine::blocks::window::Window;
 use crate::engine::catalog::discover::holds_pages;
 use crate::engine::volume::card::Card;
 use crate::engine::volume::integrity::account::BlockRole;
-use crate::engine::volume::joins::scorer::{Clues, Listener};
+use crate::engine::volume::joins::scorer::{Clues, JoinScorer};
 use crate::error::Result;
 use crate::layout::SECTOR;
 use crate::layout::chunk::Opening;
@@ -53,8 +53,8 @@ pub fn pieces(
     let mut runs = Vec::new();
     for of_take in links.chunk_by(|one, other| take_of(one) == take_of(other)) {
         progress.report(0)?;
-        let mut listener = Listener::new(&card.disk, card.geometry, clues.clone());
-        runs.extend(resolve::runs(&mut window, &card.geometry, of_take, &mut listener));
+        let mut scorer = JoinScorer::new(&card.disk, card.geometry, clues.clone());
+        runs.extend(resolve::runs(&mut window, &card.geometry, of_take, &mut scorer));
     }
     overwritten::pieces(card, &mut runs, &clues, visit)?;
     runs.into_iter().try_for_each(|run| visit(piece_of(card, run)))?;

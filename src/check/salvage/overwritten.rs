@@ -10,7 +10,7 @@ use crate::engine::blocks::survey::Depth;
 use crate::engine::blocks::table::Unexplained;
 use crate::engine::volume::card::Card;
 use crate::engine::volume::integrity::survivors::Survivors;
-use crate::engine::volume::joins::scorer::{Clues, Listener};
+use crate::engine::volume::joins::scorer::{Clues, JoinScorer};
 use crate::error::Result;
 use crate::layout::header::Header;
 use crate::layout::totals::Totals;
@@ -47,8 +47,8 @@ pub fn pieces(card: &Arc<Card>, runs: &mut Vec<Chain>, clues: &Clues, visit: Vis
         // The take's header is lost, so without a format only WavPack can be heard.
         let lead = if clues.pcm.is_empty() { Some(*b"wvpk") } else { None };
         for it in continuations.iter_mut().take(MAX_HEARD) {
-            let mut listener = Listener::new(&disk, card.geometry, Clues { lead, ..clues.clone() });
-            it.join = listener.hear(std::slice::from_ref(&it.link), all[it.run].first());
+            let mut scorer = JoinScorer::new(&disk, card.geometry, Clues { lead, ..clues.clone() });
+            it.join = scorer.score(std::slice::from_ref(&it.link), all[it.run].first());
         }
         continuations.retain(|it| it.join != Join::Refuted);
         let joins: Vec<Join> = continuations.iter().map(|it| it.join).collect();

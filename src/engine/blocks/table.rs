@@ -8,9 +8,6 @@ use super::scan::Slot;
 use crate::layout::header::{Header, Mark};
 use crate::layout::totals::Totals;
 
-/// Fewer erased blocks than this at a card's end could all be deleted takes of one block.
-const UNTOUCHED_BLOCKS: usize = 8;
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Use {
     /// It carries the ID of an object that exists.
@@ -117,12 +114,6 @@ impl Table {
     pub fn has_rivals_under(&self, id: u16) -> bool {
         let indexes = || self.under(id, 0).map(|(index, _)| index);
         indexes().zip(indexes().skip(1)).any(|(index, next)| index == next)
-    }
-
-    /// Firmware fills a card from the front, and a delete erases only first blocks. So untouched
-    /// blocks at the end suggest it, though a host's secure erase leaves the same.
-    pub fn was_never_full(&self) -> bool {
-        self.slots.iter().rev().take(UNTOUCHED_BLOCKS).all(Slot::is_erased)
     }
 
     pub fn first_blocks(&self) -> impl Iterator<Item = u16> + '_ {

@@ -3,9 +3,10 @@
 //!
 //! `ids` is its generator of object IDs. `lookup` is the table that it builds at boot, which decides
 //! the next ID, the next block and the blocks that it plays. `writer` lays an object out in blocks.
-//! Those do no I/O. A `session` is one boot on a disk, and `playback` reads an object as firmware does.
+//! `ages` reasons back from that table to which blocks are newest. Those do no I/O. A `session` is one
+//! boot on a disk, and `playback` reads an object as firmware does.
 
-#[allow(dead_code)]
+pub mod ages;
 pub mod ids;
 pub mod lookup;
 pub mod playback;

@@ -5,7 +5,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use super::integrity::chain_cache::EvidenceCache;
 use super::integrity::unexplained;
-use super::joins::scorer::{Clues, Listener};
+use super::joins::scorer::{Clues, JoinScorer};
 use super::ledger::Ledger;
 use super::load::load;
 use super::options::Options;
@@ -240,9 +240,9 @@ impl Card {
         let mut resolver = Resolver::new(&mut window, &self.geometry, header, &candidates, depth);
         if candidates.len() > 1
             && depth != Depth::Growing
-            && let Some(listener) = self.listener(first, assumed)
+            && let Some(scorer) = self.scorer(first, assumed)
         {
-            resolver = resolver.judged_by(listener);
+            resolver = resolver.judged_by(scorer);
         }
         Some(resolver.resolve(chooser))
     }
@@ -255,9 +255,9 @@ impl Card {
         chain
     }
 
-    /// The judge of the joins of the object that starts in a block. `None` if afsctl stored it: it
+    /// The scorer of the joins of the object that starts in a block. `None` if afsctl stored it: it
     /// gives out no ID that a block still carries.
-    pub fn listener(&self, first: u16, assumed: Option<(u8, PcmFormat)>) -> Option<Listener> {
+    pub fn scorer(&self, first: u16, assumed: Option<(u8, PcmFormat)>) -> Option<JoinScorer> {
         let pcm = self.pcm_formats(first, assumed);
         let ledger = self.ledger();
         let entry = ledger.by_block.get(&first).and_then(|serial| ledger.index.get(*serial));
@@ -266,13 +266,13 @@ impl Card {
         }
         let table = &ledger.table;
         let id = table.header(first)?.id;
-        let is_unlikely = table.was_never_full() && !table.has_rivals_under(id);
         let clues = Clues {
             lead: table.slot(first)?.lead,
             pcm,
-            speaks_against_an_earlier_take: is_unlikely,
+            ages: ledger.block_ages(),
+            has_rivals: table.has_rivals_under(id),
         };
-        Some(Listener::new(&self.disk, self.geometry, clues))
+        Some(JoinScorer::new(&self.disk, self.geometry, clues))
     }
 
     /// The formats of an object's streams that have no header: the assumed one, then those stored.

@@ -134,8 +134,8 @@ impl Path {
         let next = &chosen.node.link;
         let is_rough = matches!(chosen.join, Join::Rough(_));
         // Every block that fits lies behind another take's, so this take may have lost power here.
-        let lies_with_another_take = chosen.join != Join::Proved
-            && contenders.iter().all(|it| it.parts_a_pair);
+        let lies_with_another_take =
+            chosen.join != Join::Proved && contenders.iter().all(|it| it.parts_a_pair);
         if chooser.is_none() {
             let ends = if lies_with_another_take {
                 chosen.join.odds() <= ODDS_OF_ONE_TAKE || self.has_rival_for(next, examiner, judge)
@@ -162,8 +162,10 @@ impl Path {
         current: &Node,
         judge: &mut dyn Judge,
     ) -> Vec<Contender<'a>> {
-        let unscored = |node| {
-            Contender { node, join: Join::Unknown, parts_a_pair: graph.parts_a_pair(current, node) }
+        let unscored = |node| Contender {
+            node,
+            join: Join::Unknown,
+            parts_a_pair: graph.parts_a_pair(current, node),
         };
         let mut contenders: Vec<Contender> =
             graph.successors(current).iter().map(unscored).collect();
@@ -204,7 +206,8 @@ impl Path {
             {
                 continue;
             }
-            if matches!(judge.score(&[rival], next), Join::Smooth(odds) if odds > ODDS_OF_ONE_TAKE) {
+            if matches!(judge.score(&[rival], next), Join::Smooth(odds) if odds > ODDS_OF_ONE_TAKE)
+            {
                 return true;
             }
         }

@@ -155,6 +155,14 @@ impl Graph {
 
 impl Node {
     fn new(link: Link) -> Self {
-        Self { link, exit: Exit::Lost, prospect: Prospect::RunsOut(0), successors: None, neighbour: None, is_paired: false, ages: (0, 0) }
+        Self {
+            link,
+            exit: Exit::Lost,
+            prospect: Prospect::RunsOut(0),
+            successors: None,
+            neighbour: None,
+            is_paired: false,
+            ages: (0, 0),
+        }
     }
 }

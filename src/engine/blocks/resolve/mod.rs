@@ -86,7 +86,7 @@ impl<'a> Resolver<'a> {
         for (stream, end) in beyond_gap.streams() {
             totals[stream] = end.min(totals[stream] + block_size);
         }
-        let Path { links, doubts, unproved } = path;
+        let Path { links, doubts, unproved, .. } = path;
         let has_other_readings = doubts.iter().any(|doubt| doubt.kind().is_ambiguity());
         Chain {
             totals,

@@ -144,7 +144,8 @@ impl<'a> Transaction<'a> {
             let id = ledger.table.header(block)?.id;
             Some(Witness::at_a_glance(id, block, ledger.table.slot(block)?))
         };
-        let mut witnesses: Vec<Witness> = unlisted.iter().map(|take| take.first.block).filter_map(glance).collect();
+        let mut witnesses: Vec<Witness> =
+            unlisted.iter().map(|take| take.first.block).filter_map(glance).collect();
         ledger.has_unlisted = !witnesses.is_empty();
         witnesses.retain(|witness| !ledger.recording.contains(&witness.id));
         let frame = |witness| {

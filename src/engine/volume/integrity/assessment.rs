@@ -5,9 +5,9 @@ use std::collections::BTreeSet;
 use super::medium::{size_before_a_cut, unreadable_blocks};
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::resolve::OpenEnd;
-use crate::engine::blocks::table::Table;
 use crate::engine::blocks::window::Window;
 use crate::engine::volume::card::Card;
+use crate::engine::volume::ledger::Ledger;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum End {
@@ -89,8 +89,8 @@ fn may_continue(card: &Card, chain: &Chain, end: &OpenEnd) -> bool {
     if end.is_cut || (end.is_full && may_lack_the_next()) {
         return true;
     }
-    let table = &card.ledger().table;
-    table.at_index(end.next.id, end.next.index).any(|block| could_be_next(table, end, block))
+    let ledger = card.ledger();
+    ledger.table.at_index(end.next.id, end.next.index).any(|it| could_be_next(&ledger, end, it))
 }
 
 /// Whether a block with the next header could follow, had the card lost the end of the last one.
@@ -98,10 +98,14 @@ fn may_continue(card: &Card, chain: &Chain, end: &OpenEnd) -> bool {
 /// A deleted take's block looks the same after a power cut, so as a rule the stretch must be short.
 /// But a deleted take would have left a rival of the last block too, unless that is a first block or
 /// the card has been full.
-fn could_be_next(table: &Table, end: &OpenEnd, block: u16) -> bool {
+fn could_be_next(ledger: &Ledger, end: &OpenEnd, block: u16) -> bool {
+    let table = &ledger.table;
     let Some(before) = table.before(block) else { return end.is_full };
-    let is_alone =
-        || end.next.index > 1 && table.was_never_full() && !table.has_rivals_under(end.next.id);
+    let is_alone = || {
+        end.next.index > 1
+            && !ledger.block_ages().has_been_full()
+            && !table.has_rivals_under(end.next.id)
+    };
     table.header(block) == Some(end.next)
         && end.leaves_room_for(before)
         && (end.looks_lost || is_alone())

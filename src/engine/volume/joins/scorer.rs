@@ -130,7 +130,8 @@ impl JoinScorer {
     /// Until a card has been full, a deleted take keeps every block but its first. Any later block of
     /// it then has a rival before it, and does not lie right behind a block of the live take.
     fn could_be_a_splice(&self, path: &[Link], next: &Link) -> bool {
-        let is_neighbour = path.last().is_some_and(|last| last.block.checked_add(1) == Some(next.block));
+        let is_neighbour =
+            path.last().is_some_and(|last| last.block.checked_add(1) == Some(next.block));
         next.header.index == 1
             || self.clues.ages.has_been_full()
             || (self.clues.has_rivals && !is_neighbour)
@@ -242,7 +243,6 @@ impl JoinScorer {
         let range = start..start + reach as u64;
         excerpt::read(&self.disk, &self.geometry, std::slice::from_ref(next), stream, range)
     }
-
 }
 
 /// After a power cut, a chunk can end in erased bytes that are not samples.

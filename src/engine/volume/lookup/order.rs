@@ -34,7 +34,9 @@ impl Unlisted {
     /// Whether more than a guess says that it was recorded before `next`.
     pub fn surely_precedes(&self, next: &Self) -> bool {
         match (&self.date, &next.date) {
-            (Some(own), Some(next)) if !own.starts_with(next) && !next.starts_with(own) => own < next,
+            (Some(own), Some(next)) if !own.starts_with(next) && !next.starts_with(own) => {
+                own < next
+            }
             _ => self.boot.0 == next.boot.0 && self.boot.1 < next.boot.1,
         }
     }

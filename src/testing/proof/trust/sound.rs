@@ -47,7 +47,8 @@ pub fn spoken(noise: f64) -> Vec<u8> {
         text += words[dice.usize(..words.len())];
         text += [". ", ", ", "? "].get(dice.usize(..24)).unwrap_or(&" ");
     }
-    let said = Command::new("espeak-ng").args(["--stdout", &text]).output().expect("espeak-ng runs");
+    let said =
+        Command::new("espeak-ng").args(["--stdout", &text]).output().expect("espeak-ng runs");
     assert!(said.status.success());
     let (samples, _) = said.stdout[WAV_HEADER.len()..].as_chunks();
     let noisy = samples.iter().zip(room_tone(&mut dice, samples.len())).map(|(&sample, room)| {

@@ -139,9 +139,8 @@ impl<'a> UsedCard<'a> {
     }
 
     fn delete(&mut self, number: usize) {
-        for block in self.table.delete(self.takes.remove(number).id).unwrap() {
-            self.rig.kind.firmware().erase(&mut self.rig.card.state().contents, block);
-        }
+        let first = self.table.delete(self.takes.remove(number).id).unwrap();
+        self.rig.kind.firmware().erase(&mut self.rig.card.state().contents, first);
     }
 
     fn open(&self) -> Volume {
@@ -174,7 +173,8 @@ impl<'a> UsedCard<'a> {
         for take in self.takes.iter_mut().filter(|take| !take.is_scored) {
             take.is_scored = true;
             let object = volume.by_id(take.id).unwrap();
-            let is_doubted = !matches!(object.state(), ObjectState::Complete | ObjectState::Interrupted);
+            let is_doubted =
+                !matches!(object.state(), ObjectState::Complete | ObjectState::Interrupted);
             let is_wrong = object.block_numbers() != take.blocks;
             let indexes = 0..take.blocks.len() as u16;
             let table = &volume.card.ledger().table;
