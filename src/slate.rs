@@ -95,12 +95,11 @@ impl Slate {
                 sought.push(SoughtTag { key, value, glob: glob.map(|it| it.compile_matcher()) });
             }
         }
-        let listing = volume.list(&filter);
-        if sought.is_empty() {
-            return listing;
+        let mut listing = volume.list(&filter);
+        if !sought.is_empty() {
+            listing.retain(|object| has_all(object, &sought));
         }
-        let found = listing.iter().filter(|object| has_all(object, &sought));
-        Listing::new(&volume.card, found.map(|object| object.key()).collect())
+        listing
     }
 }
 

@@ -99,6 +99,11 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
         let such = if args.patterns.is_empty() && args.tags.is_empty() { "" } else { "such " };
         global.note(&format!("{} has no {such}takes", args.image.display()));
     }
+    if listing.is_order_a_guess() {
+        global.note(
+            "the order is a guess: no date, ID or catalog says which of some takes came first",
+        );
+    }
     let advice = format!("`afsctl fsck {}` says what happened", quoted_path(&args.image));
     let damaged = troubles.damaged.into_inner();
     let unsound = troubles.unsound.into_inner();

@@ -101,8 +101,8 @@ fn stale_blocks_are_retired_unless_they_fit() {
     for version in VERSIONS {
         for (write_len, code) in [(777, StaleBlock), (1000, Ambiguous)] {
             let (card, source) = recorded(version);
-            card.record(Take::new(7, &noise(2, 5 * BLOCK), write_len).in_blocks(8..14));
-            card.poke(8, 0, &[0; BLOCK]);
+            card.record(Take::new(7, &noise(2, 5 * BLOCK), write_len).in_blocks(10..16));
+            card.poke(10, 0, &[0; BLOCK]);
             card.finds(&[code]);
             if code == Ambiguous {
                 card.leaves_alone();

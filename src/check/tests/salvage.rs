@@ -65,7 +65,9 @@ fn few_readings_come_out_whole_and_many_as_pieces() {
             found.iter().filter(|it| matches!(it.0, PieceKind::Reading(_))).count(),
             readings
         );
-        assert!(found.iter().any(|(_, range, bytes)| *bytes == sources[1][range.start..]));
+        assert!(card.read(7) == sources[1]);
+        let is_the_deleted_take = |bytes: &[u8]| bytes.ends_with(&sources[0][BLOCK..]);
+        assert!(found.iter().any(|(_, _, bytes)| is_the_deleted_take(bytes)));
     }
 }
 

@@ -8,7 +8,7 @@ use super::walker::{Extent, Step, Stop, Walker};
 use super::window::Window;
 use crate::layout::chunk::{TAG_LEN, padding_after_end};
 use crate::layout::footer::{self, FOOTER_LEN};
-use crate::layout::geometry::Geometry;
+use crate::layout::geometry::{Geometry, Shape};
 use crate::layout::header::Version;
 use crate::layout::totals::Totals;
 use crate::layout::{SECTOR, is_erased};

@@ -170,9 +170,11 @@ impl Volume {
         self.list(&Filter::new().scope(Scope::All)).into_objects()
     }
 
-    /// What the filter lets through, oldest first where that is known.
+    /// What the filter lets through, oldest first. Takes that no catalog lists come last, by their
+    /// dates and IDs: see [`Listing::is_order_a_guess`].
     pub fn list(&self, filter: &Filter) -> Listing {
-        Listing::new(&self.card, filter.select(&self.card.ledger()))
+        let keys = filter.select(&self.card.ledger());
+        Listing::by_age(&self.card, keys)
     }
 
     /// The object with this ID.

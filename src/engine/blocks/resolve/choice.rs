@@ -13,9 +13,11 @@ use crate::engine::blocks::chain::{Link, Unproved};
 use crate::engine::blocks::doubt::{Doubt, DoubtKind};
 use crate::engine::blocks::survey::Depth;
 
-/// Place picks the right block about thirty times in thirty-one, so it takes longer odds than these
-/// to overrule it.
-pub const ODDS_TO_OVERRULE: f64 = 3.5;
+/// Odds of thirty to one: a lead of this much says something, and a smaller one nothing.
+pub const ODDS_TO_FAVOUR: f64 = 3.5;
+/// Place picks the right block about thirty times in thirty-one, and often among many. In the trial,
+/// half this lead made a fifth more wrong readings of speech.
+const ODDS_TO_OVERRULE: f64 = 7.0;
 /// A true join leads a false one by this much 65 to 90 times in 100, and trails it by this much at
 /// most 4 times in 1,000. Place must then be wrong too for a wrong reading to be settled.
 const ODDS_TO_SETTLE: f64 = 15.0;
@@ -119,15 +121,12 @@ impl Path {
     ) -> Option<&'a Node> {
         let contenders = shortlist(self.contenders(graph, current, judge));
         let mut chosen = best(&contenders)?;
-        if contenders.len() > 1 {
-            if self.settle(&contenders) {
-                return Some(contenders[0].node);
-            }
+        if contenders.len() > 1 && !self.settle(&contenders) {
             if let Some(choose) = chooser {
                 let links: Vec<Link> = contenders.iter().map(|it| it.node.link.clone()).collect();
                 chosen = contenders[choose(self.last(), &links).min(links.len() - 1)];
             }
-            let is_favoured = leads_by(ODDS_TO_OVERRULE, chosen, &contenders);
+            let is_favoured = leads_by(ODDS_TO_FAVOUR, chosen, &contenders);
             let kind = if is_favoured { DoubtKind::Favoured } else { DoubtKind::Guessed };
             self.doubts.push(chosen.node.link.doubt(kind));
         }
@@ -186,9 +185,7 @@ impl Path {
         let sound_agrees = !first.join.is_adverse()
             && first.join.odds() > LEAST_ODDS_TO_SETTLE
             && leads_by(ODDS_TO_SETTLE, first, contenders);
-        let sound_objects = others.iter().any(|it| {
-            it.join.odds() > ODDS_OF_ONE_TAKE && leads_by(ODDS_TO_SETTLE, *it, contenders)
-        });
+        let sound_objects = others.iter().any(|it| it.overrules(first));
         let is_the_only_way = others.iter().all(|it| it.parts_a_pair);
         let stays_settled = self.is_settled && is_the_only_way && !sound_objects;
         self.is_settled = !first.parts_a_pair && (sound_agrees || stays_settled);
@@ -215,38 +212,50 @@ impl Path {
     }
 }
 
-/// Those that a codec proves. Failing that, those with the best prospect, and if the sound jumps in
-/// all of these, any other in which it goes on.
+impl Contender<'_> {
+    /// Whether its sound outweighs the better place of `first`. One true join in some dozens of speech
+    /// sounds false, so a pair is parted only by a join that sounds true itself.
+    fn overrules(self, first: Self) -> bool {
+        let (odds, to_beat) = (self.join.odds(), first.join.odds());
+        if self.parts_a_pair && !first.parts_a_pair {
+            odds > ODDS_OF_ONE_TAKE && odds > to_beat + ODDS_TO_SETTLE
+        } else {
+            odds > to_beat + ODDS_TO_OVERRULE
+        }
+    }
+}
+
+/// Those that a codec proves. Failing that, those with the best prospect, the last block's neighbour,
+/// and if the sound jumps in all of these, any other in which it goes on.
 fn shortlist(mut contenders: Vec<Contender>) -> Vec<Contender> {
     contenders.retain(|it| it.join != Join::Refuted);
     if contenders.iter().any(|it| it.join == Join::Proved) {
         contenders.retain(|it| it.join == Join::Proved);
     }
     let prospect = contenders.iter().map(|it| it.node.prospect).max();
-    let (mut leading, others): (Vec<_>, Vec<_>) =
-        contenders.into_iter().partition(|it| Some(it.node.prospect) == prospect);
+    let is_leading = |it: &Contender| {
+        Some(it.node.prospect) == prospect || (it.node.is_paired && !it.parts_a_pair)
+    };
+    let (mut leading, others): (Vec<_>, Vec<_>) = contenders.into_iter().partition(is_leading);
     if leading.iter().all(|it| it.join.is_adverse()) {
         let to_beat = leading.iter().map(|it| it.join.odds()).fold(0.0, f64::max);
-        leading.extend(others.into_iter().filter(|it| it.join.odds() > to_beat + ODDS_TO_OVERRULE));
+        leading.extend(others.into_iter().filter(|it| it.join.odds() > to_beat + ODDS_TO_FAVOUR));
     }
     leading
 }
 
-/// One join in some dozens of speech sounds false, so only a join that sounds true parts a pair.
+/// The first, which place picks, or else the best sounding of those that overrule it.
 fn best<'a>(contenders: &[Contender<'a>]) -> Option<Contender<'a>> {
-    let first = contenders.first()?;
-    let may_win = |it: &&Contender| {
-        first.parts_a_pair || !it.parts_a_pair || it.join.odds() > ODDS_OF_ONE_TAKE
-    };
-    let eligible: Vec<Contender> = contenders.iter().filter(may_win).copied().collect();
-    let joins: Vec<Join> = eligible.iter().map(|it| it.join).collect();
-    likeliest(&joins).map(|number| eligible[number])
+    let (&first, others) = contenders.split_first()?;
+    let challengers = others.iter().copied().filter(|it| it.overrules(first));
+    let best = challengers.rev().max_by(|one, other| one.join.odds().total_cmp(&other.join.odds()));
+    best.or(Some(first))
 }
 
-/// The first that no other overrules, of joins with the likeliest by its place first.
+/// The first join that no other is favoured over.
 pub fn likeliest(joins: &[Join]) -> Option<usize> {
     let longest = joins.iter().map(|join| join.odds()).reduce(f64::max)?;
-    joins.iter().position(|join| join.odds() + ODDS_TO_OVERRULE >= longest)
+    joins.iter().position(|join| join.odds() + ODDS_TO_FAVOUR >= longest)
 }
 
 /// Whether the odds of `leader` pass those of every other contender by `margin`.

@@ -23,7 +23,7 @@ pub struct Node {
     /// The successor that lies right behind it, by its number in the graph.
     neighbour: Option<usize>,
     /// Whether it is the `neighbour` of some node.
-    is_paired: bool,
+    pub is_paired: bool,
     /// The age of the newest block that it leads to without parting a pair, and then its own. A new
     /// take may begin in erased blocks anywhere, so its later blocks tell more than its first ones.
     pub ages: (u16, u16),

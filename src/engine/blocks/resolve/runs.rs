@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use super::choice::{MAX_SCORED, ODDS_TO_OVERRULE};
+use super::choice::{MAX_SCORED, ODDS_TO_FAVOUR};
 use super::examiner::Examiner;
 use super::judge::{Join, Judge};
 use crate::engine::blocks::chain::{Chain, Link};
@@ -83,7 +83,7 @@ fn deal(
     }
     joins.retain(|(.., join)| *join != Join::Refuted);
     let weight = |join: Join| match join.odds() {
-        odds if odds.abs() > ODDS_TO_OVERRULE => odds,
+        odds if odds.abs() > ODDS_TO_FAVOUR => odds,
         _ => 0.0,
     };
     joins.sort_by(|one, other| weight(other.2).total_cmp(&weight(one.2)));
@@ -95,7 +95,7 @@ fn deal(
             Join::Proved => None,
             Join::Rough(_) => Some(DoubtKind::Rough),
             _ if contenders == 1 => None,
-            _ if join.odds() > ODDS_TO_OVERRULE => Some(DoubtKind::Favoured),
+            _ if join.odds() > ODDS_TO_FAVOUR => Some(DoubtKind::Favoured),
             _ => Some(DoubtKind::Guessed),
         };
         if !dealt.contains_key(&block) && served.insert(run) {

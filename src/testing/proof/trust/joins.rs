@@ -86,6 +86,7 @@ fn what_afsctl_stored_is_never_doubted() {
         let mut edited = take_of(Signal::Speech, 2, kind);
         let probe = put(&volume, None, &edited).unwrap();
         let join = probe.chain().unwrap().links[1].before[0] as usize;
+        volume.remove(&probe).unwrap();
         edited[join..].copy_from_slice(&take_of(Signal::Music, 1, kind)[join..]);
         let id = put(&volume, None, &edited).unwrap().id().unwrap();
         let object = rig.open().by_id(id).unwrap();

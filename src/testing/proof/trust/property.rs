@@ -164,7 +164,7 @@ fn bytes_that_are_returned_as_right_are_the_models() {
 fn the_same_cards_mislead_a_reader_that_trusts_the_index() {
     let quickly: Way = |object, position| read_at(&object.quick(), position, 3000).ok();
     let mut wrong = 0;
-    for_each_card(4, 320 * KIB, |recorder, dice, _| {
+    for_each_card(8, 320 * KIB, |recorder, dice, _| {
         wrong += (0..8).map(|_| read_every_take(recorder, quickly, dice).1).sum::<usize>();
     });
     assert!(wrong > 0);

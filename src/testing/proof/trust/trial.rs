@@ -231,7 +231,7 @@ fn made_up(signal: Signal) -> Vec<u8> {
 fn place_reads_most_takes_rightly_and_settles_none_without_the_sound() {
     let noise = made_up(Signal::WhiteNoise);
     for history in HISTORIES {
-        let score: Score = (0..2).map(|seed| life_of_a_card(history, 300, &noise, seed)).sum();
+        let score: Score = (0..3).map(|seed| life_of_a_card(history, 400, &noise, seed)).sum();
         assert!(score.contested > 10 && 4 * score.wrong < score.contested, "{history:?} {score:?}");
         assert_eq!((score.settled, score.alone_and_doubted), (0, 0), "{history:?}");
     }
