@@ -161,11 +161,13 @@ fn bytes_that_are_returned_as_right_are_the_models() {
 }
 
 #[test]
-fn the_same_cards_mislead_a_reader_that_trusts_the_index() {
+fn a_reader_that_trusts_the_index_is_caught() {
+    let mut dice = Rng::with_seed(1);
+    let mut recorder = Recorder::new(Kind::new(320 * KIB, 8, 10));
+    let [old, new] = [0, 1].map(|_| Take::new(1, &Signal::Music.wav(&mut dice, 700 * KIB), 960));
+    recorder.record(&old);
+    recorder.delete(1);
+    recorder.record_until(&new.in_blocks([0, 1]), 2);
     let quickly: Way = |object, position| read_at(&object.quick(), position, 3000).ok();
-    let mut wrong = 0;
-    for_each_card(8, 320 * KIB, |recorder, dice, _| {
-        wrong += (0..8).map(|_| read_every_take(recorder, quickly, dice).1).sum::<usize>();
-    });
-    assert!(wrong > 0);
+    assert!((0..16).any(|_| read_every_take(&recorder, quickly, &mut dice).1 > 0));
 }
