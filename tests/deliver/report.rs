@@ -58,15 +58,15 @@ fn a_take_that_was_copied_in_two_forms_has_one_line() {
 }
 
 #[test]
-fn a_folder_without_notes_is_reported_from_its_files() {
-    let scratch = card();
-    scratch.ok("mv card.img 12 ./12");
-    scratch.ok("offload card.img out");
-    scratch.shell("rm -r out/.afsctl").exits(0);
-    let lines = scratch.json("report out --pcm s16le:8000:1");
-    assert_eq!(column(&lines, "length"), json!(["0:00.6", "0:00.2", "0:01.0"]));
-    assert_eq!((&lines[0]["id"], &lines[1]["tags"]["scene"]), (&json!(12), &json!(["12A"])));
-    assert_eq!(lines[0]["copies"][1]["path"], "12.wvc");
+fn a_folder_of_the_first_release_is_reported_and_verified() {
+    let scratch = Scratch::new();
+    let folder = testdata("offload1").display().to_string();
+    let lines = scratch.json(&format!("report {folder}"));
+    assert_eq!(column(&lines, "id"), json!([900, 70, 900]));
+    assert_eq!(column(&lines, "length"), json!(["0:00.1", "0:00.2", "0:00.3"]));
+    assert_eq!(lines[2]["copies"][1]["path"], "900-f750c68d.wvc");
+    assert_eq!(lines[2]["levels"][0]["peak_dbfs"].as_f64().unwrap().round(), -18.0);
+    assert!(scratch.ok(&format!("verify {folder}")).ends_with("5 files good"));
 }
 
 #[test]

@@ -31,10 +31,7 @@ fn takes_appear_as_valid_wavs() {
     rig.sh("afsctl get card.img 1 --wav -o - | cmp - card/1.wav; cmp raw card/2");
     rig.finish();
     rig.mount(&["--pcm", "s16le:48000:2"]);
-    assert_eq!(
-        rig.sh("ls card; sox --i -s card/2.stream3.wav"),
-        "1.wav\n2.stream3.wav\n2.wav\n1000\n"
-    );
+    assert_eq!(rig.sh("ls card; cmp short card/2.stream3"), "1.wav\n2.stream3\n2.wav\n");
     rig.sh("sox card/2.wav -t raw - | cmp - raw; rm -f card/1.wav 2>&1 | grep Read-only");
     rig.finish();
 }
