@@ -50,7 +50,8 @@ fn line_of(object: &Object, options: &ReportOptions, progress: &dyn Progress) ->
         let summary = *take.summary();
         line.set_sound(summary.format, summary.frames, summary.codec);
         if !options.quick && Waveform::can_draw(&summary.format, summary.frames) {
-            progress.begin(&title(object), Some(summary.frames * summary.format.frame_bytes()));
+            let bytes = summary.frames.checked_mul(summary.format.frame_bytes());
+            progress.begin(&title(object), bytes);
             match take.waveform(&Selection::default(), WAVEFORM_COLUMNS, progress) {
                 Ok(waveform) => line.set_waveform(&waveform),
                 Err(error) => line.add_fault(format!("its sound was not read: {error}")),

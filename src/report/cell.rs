@@ -15,6 +15,11 @@ pub const VALUE_SEPARATOR: &str = "; ";
 /// A cell that begins with one of these is a formula to some spreadsheet, or is guarded already.
 const FORMULA_STARTS: [char; 9] = ['=', '+', '-', '@', '＝', '＋', '－', '＠', '\''];
 
+/// Whether a character could drive a terminal, or turn the direction of the text after it.
+pub fn is_steering(character: char) -> bool {
+    character.is_control() || matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
 /// On one line, as a tag must be, with plain spaces and none at its ends.
 pub fn tidied(text: &str) -> String {
     let is_break = |it: char| matches!(it, '\n' | '\r' | '\t' | '\u{b}');
@@ -30,7 +35,7 @@ pub fn guarded(text: &str) -> String {
         true => format!("'{part}"),
         false => part.into(),
     };
-    tidied(&text.replace(char::is_control, " ")).split(';').map(guard).collect::<Vec<_>>().join(";")
+    tidied(&text.replace(is_steering, " ")).split(';').map(guard).collect::<Vec<_>>().join(";")
 }
 
 pub fn unguarded(text: &str) -> String {

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::{Component, Path};
 
+use super::cell::is_steering;
 use super::line::{ReportLine, SoundReport};
 use crate::extract::naming::says_wav;
 use crate::host::names::{split_extension, split_folder};
@@ -143,12 +144,8 @@ fn tagged(opening: &str, text: &str) -> String {
     if text.is_empty() { String::new() } else { format!(" <{opening}>{}</{name}>", escaped(text)) }
 }
 
-/// Also without the marks that would turn the direction of the text after it.
 fn escaped(text: &str) -> String {
-    let steers = |it: char| {
-        it.is_control() || matches!(it, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
-    };
-    quick_xml::escape::escape(text.replace(steers, " ")).into_owned()
+    quick_xml::escape::escape(text.replace(is_steering, " ")).into_owned()
 }
 
 fn url_path(path: &str) -> String {

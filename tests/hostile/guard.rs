@@ -10,9 +10,12 @@ const MEMORY: u32 = 128 << 10;
 const LARGEST_FILE: u32 = 64 << 10;
 const PROCESSOR_SECONDS: u32 = 20;
 
-const READING: [&str; 17] = [
+const READING: [&str; 20] = [
     "ls card.img --all",
     "ls card.img --all --json",
+    "ls card.img --hash",
+    "ls card.img -l --show note,scene",
+    "report card.img --pcm u8:8000:1 -o report.html --force --json",
     "info card.img",
     "info card.img 1",
     "info card.img 1 --json",

@@ -82,8 +82,10 @@ pub fn print(header: Vec<Cell>, rows: impl IntoIterator<Item = Vec<Cell>>) -> io
             *widest -= 1;
         }
         for (column, width) in table.column_iter_mut().zip(&widths) {
-            let width = Width::Fixed(width.saturating_add(GAP));
-            column.set_padding((0, GAP)).set_constraint(ColumnConstraint::Absolute(width));
+            // Spaces in a coloured cell are not trimmed, so the last column must have none.
+            let gap = if column.index + 1 == widths.len() { 0 } else { GAP };
+            let width = Width::Fixed(width.saturating_add(gap).max(1));
+            column.set_padding((0, gap)).set_constraint(ColumnConstraint::Absolute(width));
         }
         say!("{}", table.trim_fmt())?;
     }
