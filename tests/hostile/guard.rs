@@ -66,7 +66,7 @@ pub fn read_and_repair(image: &[u8]) -> String {
     printed += &capped(&scratch, "fsck card.img --repair").text();
     assert_eq!(scratch.read("card.img").len(), image.len());
 
-    let outputs = ["all", "card.img", "out", "salvaged", "split", "wav"];
+    let outputs = ["all", "card.img", "out", "report.html", "salvaged", "split", "wav"];
     let folders = ["", "out"].into_iter().filter(|it| scratch.path(it).exists());
     let mut found = folders.flat_map(|folder| scratch.list(folder));
     assert_eq!(found.find(|name| !outputs.contains(&name.as_str())), None);

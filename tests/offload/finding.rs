@@ -88,7 +88,7 @@ fn a_long_listing_of_a_hybrid_take_fits_80_columns() {
     let scratch = Scratch::with_card("");
     scratch.write("take.wav", wav_of(&[], &[1; 9000]));
     scratch.ok("put card.img take.wav --encode hybrid --name day1/A101_T03_boom_mix.wav");
-    let listing = scratch.ok("ls -l card.img");
+    let listing = scratch.shell("COLUMNS=80 afsctl ls -l card.img").exits(0).text();
     assert!(listing.contains("wv+wvc"), "{listing}");
     assert!(listing.lines().all(|line| line.chars().count() <= 80), "{listing}");
 }
