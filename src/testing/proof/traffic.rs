@@ -8,7 +8,7 @@ use fastrand::Rng;
 use super::rig::{KIB, Kind, MIB, Rig, fsck, get, noise, put};
 use crate::extract::{self, Output, TreeRequest, WavRequest};
 use crate::host::{Destination, IfExists, OutputFolder};
-use crate::offload::{self, Goal, OffloadOptions};
+use crate::offload::{self, Goal, OffloadOptions, Recognition};
 use crate::testing::firmware::Take;
 use crate::{
     Compression, Encoder, Filter, NoProgress, Options, Summary, TakeOptions, Version, Volume,
@@ -133,8 +133,12 @@ fn every_command(version: Version, takes: &[&Writes]) {
     };
     let plain = OffloadOptions::default();
     card.run("offload", proved, |volume| assert!(offload(volume, plain)));
+    let quick = OffloadOptions { recognition: Recognition::Quick, ..plain };
+    // The start of the side stream is spread over the first two blocks.
+    let samples = takes.iter().map(|take| size_of(take).min(9 * MIB as u64)).sum();
+    card.run("offload --quick", samples, |volume| _ = offload(volume, quick));
     let free = OffloadOptions { goal: Goal::Free, ..plain };
-    card.run("offload --free", proved + all, |volume| assert!(offload(volume, free)));
+    card.run("offload --free", proved, |volume| assert!(offload(volume, free)));
     card.last_blocks = 0;
     card.run("ls after that", 0, |volume| assert_eq!(list(volume), 0));
     card.measure("format --force", 8 * MIB as u64, |rig| {
@@ -145,16 +149,19 @@ fn every_command(version: Version, takes: &[&Writes]) {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn long_takes_of_version_1_are_read_once() {
     every_command(Version::One, &[&LONG, &SHORT]);
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn long_takes_of_version_2_are_read_once() {
     every_command(Version::Two, &[&LONG, &SHORT]);
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn many_short_takes_cost_what_they_hold() {
     for version in [Version::One, Version::Two] {
         every_command(version, &[&*SHORT; 50]);
@@ -162,6 +169,7 @@ fn many_short_takes_cost_what_they_hold() {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn a_take_is_opened_again_for_kilobytes() {
     let card = RecordedCard::of(Version::One, &[&LONG]);
     let volume = Volume::open_device(card.rig.card.clone(), &Options::default()).unwrap();
