@@ -112,12 +112,15 @@ impl Window {
 
     /// Says where the data lies that is read next: that of one block, and then of those after it.
     pub fn expect(&mut self, extents: impl Iterator<Item = Range<u64>>) {
-        self.expected.clear();
-        if !self.disk.is_cached_by_the_system() {
-            let sector = self.disk.sector() as u64;
-            let whole =
-                |it: Range<u64>| it.start / sector * sector..it.end.next_multiple_of(sector);
-            self.expected.extend(extents.map(whole));
+        if self.disk.is_cached_by_the_system() {
+            return;
+        }
+        let sector = self.disk.sector() as u64;
+        let whole = |it: Range<u64>| it.start / sector * sector..it.end.next_multiple_of(sector);
+        let earlier = std::mem::replace(&mut self.expected, extents.map(whole).collect());
+        // A reader that goes back to a take's header after its end is no longer copying.
+        if self.expected.first().is_some_and(|first| !earlier.contains(first)) {
+            self.reached_limit = false;
         }
     }
 

@@ -1,6 +1,6 @@
 //! What each command reads from a recorder's card: one scan, and each byte that it needs once.
 
-use std::io::{self, Read};
+use std::io::{self, Read, Seek};
 use std::sync::LazyLock;
 
 use fastrand::Rng;
@@ -177,6 +177,18 @@ fn a_take_is_opened_again_for_kilobytes() {
     volume.card.disk.forget_cached();
     let counts = card.rig.count(|| crate::Take::open(&object, &TakeOptions::default()).unwrap());
     assert!(counts.bytes_read < MIB as u64, "{counts:?}");
+}
+
+#[test]
+fn a_look_at_the_start_after_a_copy_reads_nothing_ahead() {
+    let (rig, volume) = Rig::formatted(Kind::new(4 * MIB, 256, 8));
+    let object = put(&volume, Some("take"), &noise(&mut Rng::with_seed(1), 14 * MIB)).unwrap();
+    let mut reader = object.reader(0).unwrap();
+    io::copy(&mut reader, &mut io::sink()).unwrap();
+    volume.card.disk.forget_cached();
+    let counts =
+        rig.count(move || reader.rewind().and_then(|()| reader.read(&mut [0; 44])).unwrap());
+    assert!(counts.bytes_read <= 256 * KIB as u64, "{counts:?}");
 }
 
 fn spoil(rig: &Rig, at: u64) {
