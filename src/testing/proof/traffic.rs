@@ -133,10 +133,6 @@ fn every_command(version: Version, takes: &[&Writes]) {
     };
     let plain = OffloadOptions::default();
     card.run("offload", proved, |volume| assert!(offload(volume, plain)));
-    let quick = OffloadOptions { recognition: Recognition::Quick, ..plain };
-    // The start of the side stream is spread over the first two blocks.
-    let samples = takes.iter().map(|take| size_of(take).min(9 * MIB as u64)).sum();
-    card.run("offload --quick", samples, |volume| _ = offload(volume, quick));
     let free = OffloadOptions { goal: Goal::Free, ..plain };
     card.run("offload --free", proved, |volume| assert!(offload(volume, free)));
     card.last_blocks = 0;
@@ -165,6 +161,28 @@ fn long_takes_of_version_2_are_read_once() {
 fn many_short_takes_cost_what_they_hold() {
     for version in [Version::One, Version::Two] {
         every_command(version, &[&*SHORT; 50]);
+    }
+}
+
+/// Without the side stream, whose first and last kilobytes are spread over the whole take.
+#[test]
+#[ignore = "a long sweep"]
+fn a_quick_offload_reads_little() {
+    let pair: Writes = LONG.iter().filter(|(stream, _)| *stream < 2).cloned().collect();
+    for version in [Version::One, Version::Two] {
+        let mut card = RecordedCard::of(version, &[&pair]);
+        let folders = [tempfile::tempdir().unwrap()];
+        for (recognition, needed) in
+            [(Recognition::Full, size_of(&pair)), (Recognition::Quick, MIB as u64)]
+        {
+            card.run(&format!("offload, {recognition:?}"), needed, |volume| {
+                let options = OffloadOptions { recognition, ..OffloadOptions::default() };
+                let all = volume.list(&Filter::new());
+                let report = offload::run(volume, &all, &folders, &options, &NoProgress).unwrap();
+                assert_eq!(report.objects[0].files.len(), 2);
+            });
+        }
+        assert!(card.over.is_empty(), "{:?}", card.over);
     }
 }
 
