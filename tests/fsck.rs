@@ -122,7 +122,10 @@ fn a_repair_is_undone_on_its_own_card_only() {
 #[test]
 fn sealing_a_recorders_card_says_that_it_adds_an_object() {
     let (scratch, _) = interrupted();
-    scratch.patch("card.img", 0, &[0; 512]);
+    // A recorder's card has neither the label nor its spare.
+    [0, 63]
+        .into_iter()
+        .for_each(|block| scratch.patch("card.img", block * BLOCK as u64, &[0; 512]));
     scratch.run("fsck card.img -y --seal --block-size 64K").exits(1).says("one more object");
     scratch.patch("card.img", 2 * BLOCK as u64 + 1000, b"rot");
     assert!(scratch.run("fsck card.img").exits(4).text().contains("checksum-mismatch"));

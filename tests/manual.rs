@@ -53,6 +53,18 @@ fn the_recovery_recipe_recovers_an_interrupted_take() {
 }
 
 #[test]
+fn the_page_for_firmware_teams_builds_the_card_that_it_shows() {
+    let commands = blocks("docs/firmware.md", "sh");
+    checkout().shell(&commands).exits(0);
+
+    let scratch = checkout();
+    scratch.shell(&commands.lines().take(5).collect::<Vec<_>>().join("\n")).exits(0);
+    let session = blocks("docs/firmware.md", "console");
+    let (line, shown) = session.trim_start_matches("$ ").split_once('\n').unwrap();
+    assert_eq!(scratch.shell(line).exits(0).text(), shown.trim());
+}
+
+#[test]
 fn the_output_in_the_readme_is_real() {
     let scratch = checkout();
     let run = |line: &str| {

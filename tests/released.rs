@@ -20,6 +20,18 @@ fn label_1_and_catalog_2_open_and_take_changes() {
     assert_opens_and_takes_changes("label1-catalog2.img", 2);
 }
 
+#[test]
+fn catalog_3_opens_and_takes_changes() {
+    let scratch = Scratch::new();
+    scratch.write("card.img", std::fs::read(testdata("label1-catalog3.img")).unwrap());
+    for _before_and_after_compaction in 0..2 {
+        scratch.ok("fsck card.img");
+        assert_eq!(scratch.json("info card.img")["catalog"]["version"], 3);
+        assert!(scratch.get("long") == counting(20_000) && scratch.get("take") == b"hello");
+        scratch.ok("gc card.img");
+    }
+}
+
 fn assert_opens_and_takes_changes(image: &str, catalog_version: u16) {
     let scratch = Scratch::new();
     scratch.write("card.img", std::fs::read(testdata(image)).unwrap());
@@ -100,5 +112,19 @@ fn generate() {
         afsctl put card.img more --pack; afsctl rm card.img more"#;
     scratch.shell(script).exits(0);
     let mut image = std::fs::File::create_new(testdata("label1-catalog2.img")).unwrap();
+    std::io::Write::write_all(&mut image, &scratch.read("card.img")).unwrap();
+}
+
+#[test]
+#[ignore = "writes to testdata/"]
+fn generate_catalog_3() {
+    let scratch = Scratch::new();
+    scratch.write("long", counting(20_000));
+    let script = "export SOURCE_DATE_EPOCH=1797811200
+        afsctl format card.img --size 128K --block-size 16K
+        afsctl put card.img - --name long --pack < long
+        printf hello | afsctl put card.img - --name take";
+    scratch.shell(script).exits(0);
+    let mut image = std::fs::File::create_new(testdata("label1-catalog3.img")).unwrap();
     std::io::Write::write_all(&mut image, &scratch.read("card.img")).unwrap();
 }

@@ -24,7 +24,7 @@ def listing(folder: Path) -> list[dict[str, object]]:
 
 def takes_in(folder: Path) -> list[bytes]:
     files = (path for path in folder.rglob("*") if path.is_file())
-    return sorted(path.read_bytes() for path in files if "ascmhl" not in path.parts)
+    return sorted(path.read_bytes() for path in files if not {"ascmhl", ".afsctl"} & set(path.parts))
 
 
 def names_stay_in_their_folder(folder: Path) -> None:
@@ -46,6 +46,13 @@ def a_folder_is_stored_with_slashes(folder: Path) -> None:
     afsctl(folder, "put", "card.img", "-r", "day")
     assert [row["name"] for row in listing(folder)] == ["day/día 1/take"]
     assert afsctl(folder, "get", "card.img", "day/día 1/take", "-o", "-").stdout == b"a\r\nb\n\x1a"
+
+
+def wildcards_are_expanded(folder: Path) -> None:
+    for name in ("b.WAV", "a.wav", "notes.txt"):
+        (folder / name).write_bytes(name.encode())
+    afsctl(folder, "put", "card.img", "*.wav")
+    assert [row["name"] for row in listing(folder)] == ["a.wav", "b.WAV"]
 
 
 def a_recording_keeps_writers_out_and_lets_readers_in(folder: Path) -> None:
@@ -78,7 +85,7 @@ def nothing_is_overwritten_unasked(folder: Path) -> None:
 def a_card_is_never_written(folder: Path) -> None:
     """The refusal comes before the disk is opened, so there need be none."""
     card = "\\\\.\\PhysicalDrive63"
-    for words in (["format", card], ["put", card, "-"], ["rm", card, "1"], ["gc", card]):
+    for words in (["format", card], ["put", card, "-"], ["rm", card, "1"], ["gc", card], ["clone", "card.img", card]):
         assert b"does not write to cards" in afsctl(folder, *words, status=5).stderr
     afsctl(folder, "fsck", card, "--repair", status=8)
 
@@ -86,6 +93,7 @@ def a_card_is_never_written(folder: Path) -> None:
 CHECKS: list[Callable[[Path], None]] = [
     names_stay_in_their_folder,
     a_folder_is_stored_with_slashes,
+    wildcards_are_expanded,
     a_recording_keeps_writers_out_and_lets_readers_in,
     nothing_is_overwritten_unasked,
     a_card_is_never_written,

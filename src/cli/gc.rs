@@ -90,6 +90,8 @@ fn tell(args: &Args, report: &GcReport, volume: &Volume) -> Result<()> {
     }
     if report.compacted {
         say!("compacted the catalog")?;
+    } else if !volume.catalog_ids().is_empty() {
+        say!("left the catalog as it is, since there is no block to spare for a new one")?;
     }
     if args.erase {
         say!("erased {}", count(report.blocks_erased, "free block"))?;

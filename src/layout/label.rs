@@ -37,6 +37,12 @@ impl Label {
         bytes
     }
 
+    /// Whether it says anything that the blocks do not. On a card that erases to 0xff, block 0 is the
+    /// first that firmware takes.
+    pub fn needs_spare(&self) -> bool {
+        !self.name.is_empty() || self.plain || self.version != Version::default()
+    }
+
     /// Where `format` leaves a spare copy: in the last block, which firmware takes last of all.
     pub fn spare_at(&self) -> u64 {
         self.geometry.start_of(self.geometry.blocks.saturating_sub(1) as u16)

@@ -3,5 +3,6 @@
 mod assertions;
 #[path = "../common/mod.rs"]
 mod common;
+mod readable;
 mod recorder;
 mod systems;

@@ -8,6 +8,8 @@ use crate::common::{Scratch, noise};
 pub fn record(scratch: &Scratch, takes: &[(u16, &[u8])]) {
     let _ = fs::remove_file(scratch.path("card.img"));
     scratch.ok("format card.img --size 8M --block-size 64K --plain");
+    // Without its spare, clearing the label leaves a card like a recorder's.
+    scratch.patch("card.img", 127 << 16, &[0; 512]);
     for (id, bytes) in takes {
         scratch.feed(&format!("put card.img - --id {id}"), bytes).exits(0);
     }

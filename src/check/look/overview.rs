@@ -191,7 +191,7 @@ fn objects_of(log: &Log) -> Vec<CatalogObject> {
 
 fn protection(ledger: &Ledger) -> Protection {
     match &ledger.log {
-        Some(log) if log.format() == Format::Mirrored && !log.blocks.contains(&None) => {
+        Some(log) if log.format().is_mirrored() && !log.blocks.contains(&None) => {
             Protection::Mirrored
         }
         _ if ledger.best_format() == Format::Paired => Protection::VolumeTooSmall,

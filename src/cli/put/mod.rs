@@ -5,7 +5,7 @@ pub mod wording;
 use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 
-use afsctl::import::{Conversion, Ending, Import, ImportError, ImportOptions, Imported};
+use afsctl::import::{Conversion, Ending, Import, ImportError, ImportOptions, Imported, Notice};
 use afsctl::{Compression, Error, Holder, IfTaken, Object, Packing, PcmFormat, Volume};
 use anyhow::{Context, Result};
 use wording::{Wording, explain, title, warn_of};
@@ -17,7 +17,7 @@ use super::output::failure::{Failure, Outcome, status};
 use super::output::listing::Row;
 use super::output::progress::Meter;
 use super::output::terminal::say;
-use super::output::text::{count, harmless, size};
+use super::output::text::{count, harmless, quoted_path, size};
 use super::output::{json, signals};
 
 /// Stores files, byte for byte, and prints the ID of each
@@ -161,7 +161,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     signals::watch();
     let wording = Wording { volume: &volume, image: &args.image, what: title(&import) };
     let done = if args.live {
-        record(import, &Wording { what: "a recording".into(), ..wording }, global)
+        record(import, &Wording { what: "a recording".into(), ..wording }, args, global)
     } else {
         store(import, args, &wording, global)
     };
@@ -222,7 +222,8 @@ fn summary(imported: &Imported) -> String {
     }
 }
 
-fn record(import: Import, wording: &Wording, global: &Global) -> Result<()> {
+fn record(import: Import, wording: &Wording, args: &Args, global: &Global) -> Result<()> {
+    let is_described = args.name.is_some() || !args.tags.is_empty();
     let announce = |id| {
         if !global.json {
             // The ID comes first so that others can follow the take. Nobody need be listening.
@@ -232,6 +233,8 @@ fn record(import: Import, wording: &Wording, global: &Global) -> Result<()> {
     let recorded = import.record(wording.volume, announce, &Meter::new(global));
     let recorded = recorded.map_err(|error| wording.explain(error))?;
     warn_of(&recorded.notices, global);
+    let id = recorded.object.id().unwrap_or_default();
+    let is_nameless = is_described && recorded.notices.contains(&Notice::NotCatalogued);
     let closed = format!("so the take was closed after {}", size(recorded.object.size()));
     if global.json {
         print(std::iter::once(recorded.object), global)?;
@@ -241,6 +244,13 @@ fn record(import: Import, wording: &Wording, global: &Global) -> Result<()> {
         Ending::CardFull => {
             let message = format!("{} is full, {closed}", wording.image.display());
             Err(Failure::new(status::NO_SPACE, message).hint(wording.remedy()).into())
+        }
+        _ if is_nameless => {
+            let message =
+                format!("the take is whole, as {id}, but has neither its name nor its tags");
+            let card = quoted_path(wording.image);
+            let hint = format!("free a block, and then name it with `afsctl mv {card} {id} NAME`");
+            Err(Failure::new(status::NO_SPACE, message).hint(hint).into())
         }
         _ => Ok(()),
     }

@@ -221,10 +221,16 @@ impl Table {
         }
     }
 
-    /// Pins the next free block from the cursor on, passing over those to `avoid` if it can.
+    /// Pins the next free block, passing over those to `avoid` if it can.
+    ///
+    /// Version 2 firmware can misread an object past the first eighth of a card. So the cursor goes
+    /// round that eighth, and beyond it the lowest block is taken.
     pub fn allocate(&mut self, avoid: impl Fn(u16) -> bool) -> Option<u16> {
         let set = if self.empty.is_empty() { &self.orphans } else { &self.empty };
-        let onward = set.range(self.cursor..).chain(set.range(..self.cursor)).copied();
+        let eighth = self.blocks().end / 8;
+        let cursor = self.cursor.min(eighth);
+        let in_the_eighth = set.range(cursor..eighth).chain(set.range(..cursor));
+        let onward = in_the_eighth.chain(set.range(eighth..)).copied();
         let block = onward.clone().find(|&block| !avoid(block)).or(onward.clone().next())?;
         self.cursor = block + 1;
         self.pin(block);

@@ -81,7 +81,8 @@ fn examine(disk: &Disk, geometry: &Geometry, object: Anchor) -> Examined {
         let paired = Place { geometry, format: Format::Paired, pair: 0, copy: number };
         let mirrored = Place { geometry, format: Format::Mirrored, pair: number as u32, copy: 0 };
         let page = read_page(disk, paired, object.block);
-        let decoded = mirrored.decode(object, &page).or_else(|| paired.decode(object, &page));
+        let long = Place { format: Format::MirroredLong, ..mirrored };
+        let decoded = [mirrored, long, paired].iter().find_map(|place| place.decode(object, &page));
         match decoded {
             Some((identity, _)) if is_plausible(&identity, object) => {
                 return Examined::Log(identity);
@@ -131,7 +132,8 @@ fn log_behind(disk: &Disk, geometry: &Geometry, block: u16) -> Option<Identity> 
             return None;
         }
         let page = read_page(disk, mirrored, block);
-        [mirrored, paired].into_iter().find_map(|place| {
+        let long = Place { format: Format::MirroredLong, ..mirrored };
+        [mirrored, long, paired].into_iter().find_map(|place| {
             let object = Anchor { id: place.owner(&page)?, block };
             let (identity, _) = place.decode(object, &page)?;
             is_plausible(&identity, object).then_some(identity)
@@ -183,8 +185,8 @@ impl<'a> Extender<'a> {
         for copy in objects.clone() {
             let is_expected = match log.format() {
                 Format::Paired => is_full,
-                Format::Mirrored if log.can_grow(1 - copy) => blocks[1 - copy].is_some(),
-                Format::Mirrored => is_full,
+                _ if log.can_grow(1 - copy) => blocks[1 - copy].is_some(),
+                _ => is_full,
             };
             if blocks[copy].is_none() && is_expected && log.can_grow(copy) {
                 blocks[copy] = self.search(log, copy, &blocks);
@@ -231,7 +233,7 @@ impl<'a> Extender<'a> {
         let pair = log.room();
         let pages = match log.format() {
             Format::Paired => [(pair, 0), (pair, 1)],
-            Format::Mirrored => [(pair, copy), (pair + 1, copy)],
+            Format::Mirrored | Format::MirroredLong => [(pair, copy), (pair + 1, copy)],
         };
         pages.into_iter().any(|(pair, copy)| is_signed(self.disk, log, pair, copy, block))
     }
@@ -243,8 +245,9 @@ pub fn holds_pages(disk: &Disk, geometry: &Geometry, block: u16, header: Header)
         u32::from(header.index).saturating_mul(format.pairs_per_block(geometry)).min(u32::MAX - 1)
     };
     let paired = |copy| (Format::Paired, first_pair(Format::Paired), copy);
-    let mirrored = |later| (Format::Mirrored, first_pair(Format::Mirrored) + later, 0);
-    [mirrored(0), mirrored(1), paired(0), paired(1)].into_iter().any(|(format, pair, copy)| {
+    let mirrored = |format| [0, 1].map(|later| (format, first_pair(format) + later, 0));
+    let pages = [mirrored(Format::Mirrored), mirrored(Format::MirroredLong), [0, 1].map(paired)];
+    pages.into_iter().flatten().any(|(format, pair, copy)| {
         let place = Place { geometry, format, pair, copy };
         place.decode(Anchor { id: header.id, block }, &read_page(disk, place, block)).is_some()
     })

@@ -20,9 +20,8 @@ const PAIR_AT: usize = 22;
 const ANCHORS_AT: usize = 26;
 const FLAGS_AT: usize = 34;
 const AFTERWORD: u16 = 1;
-/// Version 1 firmware aborts when it seeks in a stream that a block's offset chunk lacks, and
-/// applications seek in stream 0. So the second page of a mirrored log opens with these bytes on it.
-const STREAM_0: &[u8] = b"afsctl";
+/// The second page of a log opens with these bytes on each of [`Format::seekable_streams`].
+const FILLER: &[u8] = b"afsctl";
 
 /// What tells one log from any other, and where each of its copies starts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -68,7 +67,7 @@ impl Place<'_> {
         let pair = (self.pair % self.format.pairs_per_block(self.geometry)) as usize;
         let page = match self.format {
             Format::Paired => 2 * pair + self.copy,
-            Format::Mirrored => pair,
+            Format::Mirrored | Format::MirroredLong => pair,
         };
         (page * page_len(self.geometry)) as u64
     }
@@ -81,7 +80,7 @@ impl Place<'_> {
     fn fields_len(self) -> usize {
         match self.format {
             Format::Paired => ANCHORS_AT,
-            Format::Mirrored => FLAGS_AT + 2,
+            Format::Mirrored | Format::MirroredLong => FLAGS_AT + 2,
         }
     }
 
@@ -95,9 +94,11 @@ impl Place<'_> {
         if self.offset_in_block() == 0 && index > 0 {
             bytes.extend(Counts::Offset.encode(&self.totals_before()));
         }
-        if self.format == Format::Mirrored && self.pair == 1 {
-            bytes.extend(Tag::data(0, STREAM_0.len() as u32).encode());
-            bytes.extend(STREAM_0);
+        if self.pair == 1 {
+            for stream in self.format.seekable_streams() {
+                bytes.extend(Tag::data(stream, FILLER.len() as u32).encode());
+                bytes.extend(FILLER);
+            }
         }
         let rest = (page_len(self.geometry) - bytes.len()) as u32 - TAG_LEN;
         bytes.extend(Tag::data(STREAM, rest).encode());
@@ -113,9 +114,9 @@ impl Place<'_> {
         let bodies = pages * (page_len(self.geometry) as u64 - tag) - u64::from(HEADER_LEN);
         let mut totals = Totals::default();
         totals[STREAM] = index * bodies;
-        if self.format == Format::Mirrored {
-            totals[0] = STREAM_0.len() as u64;
-            totals[STREAM] -= tag + totals[0];
+        for stream in self.format.seekable_streams() {
+            totals[stream] = FILLER.len() as u64;
+            totals[STREAM] -= tag + totals[stream];
         }
         totals[STREAM] -= (index - 1) * u64::from(Counts::Offset.encoded_len(&totals));
         totals
@@ -128,7 +129,7 @@ impl Place<'_> {
         let shorts = [self.format.version(), payload.continued, payload.bytes.len() as u16];
         page.extend(shorts.map(u16::to_le_bytes).as_flattened());
         page.extend(self.signature(identity));
-        if self.format == Format::Mirrored {
+        if self.format.is_mirrored() {
             let [first, second] = identity.anchors;
             let flags = if payload.is_afterword { AFTERWORD } else { 0 };
             let shorts = [first.id, first.block, second.id, second.block, flags];
@@ -161,7 +162,9 @@ impl Place<'_> {
         let anchor = |at| Some(Anchor { id: short(at)?, block: short(at + 2)? });
         let (anchors, flags) = match self.format {
             Format::Paired => ([object; 2], 0),
-            Format::Mirrored => ([anchor(ANCHORS_AT)?, anchor(ANCHORS_AT + 4)?], short(FLAGS_AT)?),
+            Format::Mirrored | Format::MirroredLong => {
+                ([anchor(ANCHORS_AT)?, anchor(ANCHORS_AT + 4)?], short(FLAGS_AT)?)
+            }
         };
         let identity = Identity {
             format: self.format,
@@ -206,7 +209,7 @@ impl Place<'_> {
     /// Whether the page has our magic and a version from a later release.
     pub fn is_newer(self, page: &[u8]) -> bool {
         let version = self.fields(page).and_then(|fields| array(fields, VERSION_AT));
-        version.is_some_and(|version| u16::from_le_bytes(version) > Format::Mirrored.version())
+        version.is_some_and(|version| u16::from_le_bytes(version) > Format::MirroredLong.version())
     }
 }
 

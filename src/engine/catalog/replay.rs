@@ -113,7 +113,7 @@ impl Suspect {
     fn was_written(&self, format: Format) -> bool {
         match format {
             Format::Paired => !self.is_untouched(),
-            Format::Mirrored => !self.found.contains(&Found::Erased),
+            Format::Mirrored | Format::MirroredLong => !self.found.contains(&Found::Erased),
         }
     }
 
@@ -121,7 +121,7 @@ impl Suspect {
     fn is_lost(&self, format: Format, commits: u64) -> bool {
         let is_beyond_a_cut = if self.found == [Found::NoBlock; 2] {
             true
-        } else if format == Format::Mirrored && !self.found.contains(&Found::NoBlock) {
+        } else if format.is_mirrored() && !self.found.contains(&Found::NoBlock) {
             !self.found.contains(&Found::Erased)
         } else {
             self.found.contains(&Found::SpoiledInFull)
@@ -155,7 +155,7 @@ fn judge(log: &mut Log, suspects: Vec<Suspect>, commits: u64) {
 }
 
 fn note_strays(log: &mut Log, table: &Table) {
-    if log.format() == Format::Mirrored {
+    if log.format().is_mirrored() {
         // A block that a cut left without a page would never get its header back.
         let length = log.place(log.end.saturating_sub(1), 0).index() + 1;
         log.blocks.truncate(2 * length);

@@ -76,7 +76,7 @@ impl Card {
             disk,
             geometry: found.geometry,
             basis: found.basis,
-            version: label.as_ref().map(|label| label.version).unwrap_or_default(),
+            version: version_to_write(label.as_ref(), &ledger),
             label,
             foreign: found.foreign,
             options: options.clone(),
@@ -301,4 +301,13 @@ impl Card {
             buffers.push(buffer);
         }
     }
+}
+
+/// Version 2 takes show version 2 firmware, which reads its own version most surely.
+fn version_to_write(label: Option<&Label>, ledger: &Ledger) -> Version {
+    let mut takes = ledger.table.first_blocks().filter_map(|block| ledger.table.header(block));
+    if takes.any(|header| header.version == Version::Two) {
+        return Version::Two;
+    }
+    label.map(|label| label.version).unwrap_or_default()
 }

@@ -258,7 +258,7 @@ impl Ledger {
         ids.find(|id| !self.lost_ids.contains(id)).ok_or(Error::NoSpace { needed: 1, free: 0 })
     }
 
-    /// With a catalog to remember the place, allocation moves on around the card.
+    /// With a catalog to remember the place, allocation moves on, which evens out wear.
     pub fn allocate(&mut self, avoid: impl Fn(u16) -> bool) -> Option<u16> {
         if !self.keeps_catalog {
             self.table.cursor = 0;
@@ -302,9 +302,9 @@ impl Ledger {
     /// that is whole needs none, since its copies can be replaced in turn.
     pub fn reserve_for(&self, bytes: u64, own: u32) -> u32 {
         let missing = self.log_blocks_for(bytes).saturating_sub(own);
-        let is_outdated = self.log.as_ref().is_some_and(|it| it.format() != self.best_format());
-        if is_outdated && self.best_format() == Format::Mirrored {
-            missing.max(Format::Mirrored.length_for(&self.geometry, bytes))
+        let is_paired = self.log.as_ref().is_some_and(|log| !log.format().is_mirrored());
+        if is_paired && self.best_format().is_mirrored() {
+            missing.max(self.log_blocks_for(bytes) / 2)
         } else {
             missing
         }

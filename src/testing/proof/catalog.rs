@@ -75,7 +75,7 @@ fn what_a_later_release_wrote_is_never_written_to() {
     let log = volume.card.ledger().log.clone().unwrap();
     for (pair, version_at) in [(0, 20), (1, 22)] {
         for at in [0, 1].map(|copy| log.offset(pair, copy).unwrap() + version_at) {
-            rig.card.state().contents.write(at, &[3]);
+            rig.card.state().contents.write(at, &[4]);
         }
     }
     assert_is_only_read(&rig);

@@ -51,7 +51,7 @@ fn each_operation_has_its_count_of_commands() {
         ("rename", [2, 2, 2, 1, 0]),
         ("rm", [17, 19, 4, 19, 0]),
         ("batch", [2, 203, 2, 203, 0]),
-        ("ls", [359, 0, 0, 0, 0]),
+        ("ls", [355, 0, 0, 0, 0]),
     ];
     println!("{} bytes written for {}", stored.bytes_written, bytes.len());
     assert_eq!(found.map(|(name, counts)| (name, row(counts))), pinned);

@@ -121,15 +121,15 @@ fn a_file_can_be_replaced_in_a_catalog_that_has_all_its_entries() {
 
 /// Version 1 firmware aborts on a seek in a stream that an offset chunk lacks.
 #[test]
-fn every_offset_chunk_of_a_catalog_counts_stream_0() {
+fn every_offset_chunk_of_a_catalog_counts_the_streams_0_and_1() {
     for block_size in [KIB, 16 * KIB] {
         let (rig, volume) = Rig::formatted(Kind::new(block_size, 4, 200));
         pack(&volume, "notes", &[7; 40 * KIB]).unwrap();
         let log = volume.card.ledger().log.clone().unwrap();
         assert!(log.length() > 2);
         for block in [0, 1].into_iter().flat_map(|copy| log.blocks_of(copy).skip(1)) {
-            let chunk = rig.contents().load(rig.kind.geometry.start_of(block) + 8, 12);
-            assert_eq!(chunk, [16, 0, 0, 0x3e, 6, 0, 0, 0, 0, 0, 0, 0]);
+            let chunk = rig.contents().load(rig.kind.geometry.start_of(block) + 8, 20);
+            assert_eq!(chunk, [24, 0, 0, 0x3e, 6, 0, 0, 0, 0, 0, 0, 0, 6, 0, 0, 0, 0, 0, 0, 0x10]);
         }
         View::of(&volume).assert_firmware_agrees(&rig, &volume);
     }

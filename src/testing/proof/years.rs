@@ -9,12 +9,12 @@ use crate::testing::simulated::Event;
 use crate::{Error, Removal, Target};
 
 #[test]
-fn wear_is_even() {
-    let (rig, mut volume) = Rig::formatted(Kind::new(64 * KIB, 16, 128));
+fn wear_is_even_within_the_first_eighth() {
+    let (rig, mut volume) = Rig::formatted(Kind::new(64 * KIB, 16, 1024));
     let dice = &mut Rng::with_seed(1);
     let bytes = noise(dice, 63 * 63 * KIB);
     let resident = put(&volume, Some("resident"), &bytes).unwrap();
-    let mut written = [0; 128];
+    let mut written = [0; 1024];
     for cycle in 0..10_000 {
         if cycle % 7 == 0 {
             volume = rig.open();
@@ -36,6 +36,17 @@ fn wear_is_even() {
     let ratio = (most * wear.len()) as f64 / total as f64;
     println!("the most worn of {} blocks has {ratio:.2} times the mean", wear.len());
     assert!(ratio <= 2.0 && total == written.iter().sum::<usize>());
+}
+
+/// Version 2 firmware can misread an object past the first eighth of a card.
+#[test]
+fn past_the_first_eighth_the_lowest_free_block_is_taken() {
+    let (_rig, volume) = Rig::formatted(Kind::new(16 * KIB, 4, 64));
+    let store = || put(&volume, None, b"take").unwrap();
+    let takes: Vec<_> = (0..20).map(|_| store()).collect();
+    let in_block = |block| takes.iter().find(|take| take.block_numbers() == [block]).unwrap();
+    [15, 5, 10].into_iter().for_each(|block| volume.remove(in_block(block)).unwrap());
+    assert_eq!([(); 4].map(|()| store().block_numbers()[0]), [5, 10, 15, 23]);
 }
 
 #[test]

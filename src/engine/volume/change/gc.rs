@@ -1,6 +1,6 @@
 //! Garbage collection: compacting the catalog, clearing orphans and erasing free blocks.
 
-use super::plan::renewal_takes_an_orphan;
+use super::plan::{renewal, renewal_takes_an_orphan};
 use super::remove::remove;
 use super::transaction::Transaction;
 use crate::engine::blocks::table::Use;
@@ -55,13 +55,20 @@ pub fn collect(
     if !options.keep_orphans {
         clear_freed(transaction)?;
     }
-    if !(options.keep_orphans && renewal_takes_an_orphan(&transaction.card.ledger())) {
+    if can_compact(transaction.card, options) {
         report.compacted = compact(transaction)?;
     }
     if options.erase {
         report.blocks_erased = erase_free(transaction, progress)?;
     }
     Ok(report)
+}
+
+/// A catalog without a second copy needs a free block for that, which a full card lacks.
+fn can_compact(card: &Card, options: &GcOptions) -> bool {
+    let ledger = card.ledger();
+    let has_room = renewal(&ledger, ledger.index.live_bytes(), 0).is_ok();
+    has_room && !(options.keep_orphans && renewal_takes_an_orphan(&ledger))
 }
 
 /// Moves what is live to a new log. Returns false if there is no catalog.

@@ -46,7 +46,11 @@ pub fn append(ledger: &Ledger, bytes: u64, growth: u64) -> Option<u32> {
     // On a nearly full card, dead records must not take the block that `rm` has just freed.
     let is_crowding =
         extra > 0 && own > ledger.log_blocks_for(live + growth) && ledger.available() <= own;
-    let is_outdated = log.format() == Format::Paired && ledger.best_format() == Format::Mirrored;
+    let is_outdated = match log.format() {
+        Format::Paired => ledger.best_format().is_mirrored(),
+        Format::Mirrored => length > 1,
+        Format::MirroredLong => false,
+    };
     let wants_renewal = is_worn
         || is_crowding
         || is_outdated
@@ -80,7 +84,7 @@ pub fn renewal(ledger: &Ledger, bytes: u64, freed: u32) -> Result<Renewal> {
 
 /// Also returns the free blocks that it takes. The old log's blocks are preferred to orphans.
 fn mirrored(ledger: &Ledger, bytes: u64, freed: u32) -> (Renewal, u32) {
-    let format = Format::Mirrored;
+    let format = Format::Mirrored.fitting(&ledger.geometry, bytes);
     let length = format.length_for(&ledger.geometry, bytes);
     let empty = ledger.empty_blocks() + freed;
     let (site, for_the_first) = match ledger.log.as_deref() {
@@ -101,7 +105,7 @@ fn mirrored(ledger: &Ledger, bytes: u64, freed: u32) -> (Renewal, u32) {
 fn spare_copy(log: &Log) -> Option<usize> {
     match log.format() {
         Format::Paired => None,
-        Format::Mirrored => [1, 0].into_iter().find(|&copy| log.is_whole(1 - copy)),
+        _ => [1, 0].into_iter().find(|&copy| log.is_whole(1 - copy)),
     }
 }
 
@@ -110,7 +114,7 @@ pub fn renewal_takes_an_orphan(ledger: &Ledger) -> bool {
     let bytes = ledger.index.live_bytes();
     let needed = match ledger.best_format() {
         Format::Paired => Format::Paired.length_for(&ledger.geometry, bytes),
-        Format::Mirrored => mirrored(ledger, bytes, 0).1,
+        _ => mirrored(ledger, bytes, 0).1,
     };
     ledger.empty_blocks() < needed.min(ledger.table.free())
 }

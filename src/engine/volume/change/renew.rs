@@ -9,7 +9,6 @@ use super::free;
 use super::plan::{self, Renewal, Site};
 use crate::engine::catalog::append::{Appender, Reach};
 use crate::engine::catalog::entry::Content;
-use crate::engine::catalog::format::Format;
 use crate::engine::catalog::index::Index;
 use crate::engine::catalog::log::Log;
 use crate::engine::catalog::mirror;
@@ -73,7 +72,7 @@ fn lay_out(card: &Card, Renewal { format, length, site }: Renewal) -> Result<Log
     for index in first.len()..length {
         first.extend(ledger.allocate_for_log(second.get(index).copied()));
     }
-    if format == Format::Mirrored {
+    if format.is_mirrored() {
         for &twin in &first[second.len()..] {
             second.extend(ledger.allocate_for_log(Some(twin)));
         }

@@ -202,7 +202,7 @@ pub fn write_label(disk: &Disk, label: &Label) -> Result<()> {
     // The rest of the sector would otherwise keep the 0xff of an erased card.
     let mut sector = label.encode();
     sector.resize(SECTOR_LEN as usize, 0);
-    if !label.name.is_empty() {
+    if label.needs_spare() {
         disk.write(label.spare_at(), &sector)?;
     }
     disk.write(0, &sector)?;
