@@ -199,6 +199,11 @@ fn a_pair_of_files_is_one_take_and_a_lossy_export_says_so() {
     assert_eq!(scratch.json("ls card.img x.wv")[0]["audio"]["lossless"], true);
     assert_eq!(scratch.json("get card.img x.wv --wav -o exact.wav")[0]["lossy"], false);
 
+    assert!(scratch.ok("ls card.img x.wv").contains("wv+wvc"));
+    scratch.run("get card.img x.wv -o half.wv").exits(0).says("only the lossy half");
+    let summary = scratch.ok("offload card.img copies --wav");
+    assert!(summary.contains("Not made into WAV") && !summary.contains("--pcm"), "{summary}");
+
     scratch.ok("mv card.img x.wvc y.wvc");
     scratch.run("get card.img x.wv --wav -o lossy.wav").exits(0).says("is lossy");
     assert!(samples_of(&scratch.read("lossy.wav")) != samples);

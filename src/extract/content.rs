@@ -9,7 +9,9 @@ use crate::host::names::{split_extension, split_folder};
 const HEAD_LEN: u64 = 512;
 
 /// Where a signature stands, what it is, and the extension that it earns.
-const SIGNATURES: [(usize, &[u8], &str); 15] = [
+const SIGNATURES: [(usize, &[u8], &str); 16] = [
+    // WavPack 3 follows the header of its WAV file.
+    (44, b"wvpk", "wv"),
     (8, b"WAVE", "wav"),
     (8, b"AIFF", "aiff"),
     (8, b"AIFC", "aifc"),

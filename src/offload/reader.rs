@@ -15,6 +15,7 @@ use super::task::{Step, Subject, Task};
 use super::tee::{Branch, Tee};
 use crate::engine::volume::card::Card;
 use crate::extract::CopyNames;
+use crate::extract::content::is_something_else;
 use crate::extract::naming::title;
 use crate::{Error, ObjectState, Progress, Result, Standing, Trust};
 
@@ -260,6 +261,8 @@ impl<'a> CardReader<'a> {
         }
         task.is_left_as_stored = self.settings.options.wav.is_some()
             && set.files.iter().all(|file| !matches!(file.source, FileSource::Wav(_)));
+        task.may_be_raw_samples =
+            task.is_left_as_stored && set.object.as_ref().is_some_and(|it| !is_something_else(it));
 
         let Some(proof) = &task.proof else { return };
         let is_current = |it: &&crate::Object| it.standing() == Standing::Current;

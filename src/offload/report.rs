@@ -98,6 +98,8 @@ pub struct ObjectReport {
     pub is_rescued: bool,
     /// Whether WAV files were asked for, and it was copied as it is stored.
     pub is_left_as_stored: bool,
+    /// Whether it was left so, and neither its name nor its first bytes say what it is.
+    pub may_be_raw_samples: bool,
     /// Whether it was removed from the card.
     pub is_freed: bool,
 }

@@ -33,6 +33,7 @@ pub struct Task {
     pub leaves_bytes_out: bool,
     /// Whether WAV files were asked for, and it gave none.
     pub is_left_as_stored: bool,
+    pub may_be_raw_samples: bool,
     pub has_unreadable_sectors: bool,
     /// Whether two reads of it have differed.
     pub was_unsteady: bool,
@@ -73,6 +74,7 @@ impl Task {
             audio: None,
             leaves_bytes_out: false,
             is_left_as_stored: false,
+            may_be_raw_samples: false,
             has_unreadable_sectors: false,
             was_unsteady: false,
             proof: None,

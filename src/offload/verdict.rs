@@ -103,6 +103,7 @@ pub fn report(
             hindrance,
             is_rescued,
             is_left_as_stored: task.is_left_as_stored,
+            may_be_raw_samples: task.may_be_raw_samples,
             is_freed: false,
         })
     };

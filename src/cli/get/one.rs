@@ -132,7 +132,12 @@ fn remark(object: &Object, copied: &Copied, args: &Args, global: &Global) {
              `{command}` mends them"
         ));
     } else if is_stored && copied.extension == Some("wv") && args.stream.is_none() {
-        if Summary::of(&object.quick(), None).is_some_and(|it| it.correction.is_some()) {
+        // A hybrid take that is lossless without a correction stream has a `.wvc` file.
+        let has_correction = |it: Summary| {
+            it.correction.is_some()
+                || (it.codec == afsctl::Codec::WavPackHybrid && it.is_lossless())
+        };
+        if Summary::of(&object.quick(), None).is_some_and(has_correction) {
             global.warn(&format!(
                 "this is only the lossy half of a hybrid WavPack take: `{command}` decodes both halves"
             ));

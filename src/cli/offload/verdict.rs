@@ -124,8 +124,10 @@ fn left_as_stored(report: &OffloadReport, args: &Args) -> Option<String> {
     }
     let more = if left().count() > names.len() { ", ..." } else { "" };
     let hint = match args.pcm {
-        None => " For raw samples, name their format, as in `--pcm s16le:48000:2`.",
-        Some(_) => "",
+        None if left().any(|it| it.may_be_raw_samples) => {
+            " For raw samples, name their format, as in `--pcm s16le:48000:2`."
+        }
+        _ => "",
     };
     let files = count(left().count(), "file");
     Some(format!("Not made into WAV: {files} ({}{more}).{hint}", names.join(", ")))

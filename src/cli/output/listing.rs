@@ -150,6 +150,7 @@ impl Row {
         match audio.codec {
             Codec::Wav | Codec::Pcm => "",
             _ if audio.correction.is_some() => " wv+wvc",
+            Codec::WavPackHybrid if audio.is_lossless() => " wv+wvc",
             _ => " wv",
         }
     }
