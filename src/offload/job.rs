@@ -52,7 +52,7 @@ pub fn run_named(
         return Err(Error::NotAfs(foreign.name.into()));
     }
     objects.get(0).map_or(Ok(()), |first| first.check_belongs_to(&volume.card))?;
-    let stamp = volume.card.disk.stamp();
+    let stamp = volume.card.known_stamp();
     let paths: Vec<&Path> = folders.iter().map(AsRef::as_ref).collect();
     let mut job = Job {
         volume,

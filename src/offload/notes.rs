@@ -90,8 +90,12 @@ impl SavedTake {
 
     /// Whether its copy alone tells all that a person gave it.
     fn needs_no_notes(&self) -> bool {
-        let is_named_so = |name: &String| self.files.iter().any(|file| file.path == *name);
-        self.tags.is_empty() && self.pcm.is_empty() && self.name.as_ref().is_none_or(is_named_so)
+        let is_named_so =
+            |name: &String| self.files.iter().any(|it| stem_of(&it.path) == stem_of(name));
+        // `put` works this one out from the name and the content.
+        self.tags.keys().all(|key| key == "mime")
+            && self.pcm.is_empty()
+            && self.name.as_ref().is_none_or(is_named_so)
     }
 }
 

@@ -5,6 +5,7 @@
 mod commands;
 #[path = "../common/mod.rs"]
 mod common;
+mod flaky;
 mod library;
 mod maps;
 #[cfg(feature = "mount")]

@@ -58,7 +58,7 @@ impl Filesystem for Reader {
         reply: ReplyData,
     ) {
         match self.0.read(offset, len as usize) {
-            Ok(bytes) => reply.data(bytes),
+            Ok(bytes) => reply.data(&bytes),
             Err(Answer::Short) => reply.data(&[]),
             Err(Answer::Error(code)) => reply.error(Errno::from_i32(code)),
         }

@@ -29,6 +29,8 @@ pub struct Trouble {
     pub bad: Range<u64>,
     /// The card is pulled once it has answered this many more reads.
     pub pulled: Option<(usize, Answer)>,
+    /// The byte at this offset is wrong in one read, after being right in this many.
+    pub wrong_once: Option<(u64, usize)>,
     pub reads: usize,
 }
 
@@ -69,7 +71,7 @@ impl Card {
         blocks.position(|block| block.starts_with(&header)).unwrap() as u64 * BLOCK
     }
 
-    pub fn read(&self, offset: u64, len: usize) -> Result<&[u8], Answer> {
+    pub fn read(&self, offset: u64, len: usize) -> Result<Vec<u8>, Answer> {
         let mut trouble = self.trouble.lock().unwrap();
         trouble.reads += 1;
         match trouble.pulled {
@@ -80,7 +82,16 @@ impl Card {
             _ => {}
         }
         let rest = self.bytes.get(offset as usize..).unwrap_or_default();
-        Ok(&rest[..len.min(rest.len())])
+        let mut bytes = rest[..len.min(rest.len())].to_vec();
+        if let Some((at, right)) = trouble.wrong_once
+            && (offset..offset + bytes.len() as u64).contains(&at)
+        {
+            trouble.wrong_once = right.checked_sub(1).map(|right| (at, right));
+            if right == 0 {
+                bytes[(at - offset) as usize] ^= 0x10;
+            }
+        }
+        Ok(bytes)
     }
 }
 
@@ -98,7 +109,7 @@ impl afsctl::Device for Card {
             Answer::Error(code) => io::Error::from_raw_os_error(code),
             Answer::Short => io::ErrorKind::UnexpectedEof.into(),
         })?;
-        buffer.copy_from_slice(bytes);
+        buffer.copy_from_slice(&bytes);
         Ok(())
     }
 

@@ -3,7 +3,7 @@
 use std::time::{Duration, UNIX_EPOCH};
 
 use crate::common::{Scratch, noise, wait_until};
-use crate::kit::{contents_of, sorted, takes_in, wav};
+use crate::kit::{contents_of, generations, record, sorted, takes_in, wav};
 use crate::reference::ASCMHL;
 
 /// Runs a script when it is dropped, also after a failure.
@@ -104,4 +104,83 @@ fn a_mount_of_the_card_holds_no_copy() {
         mount.wait().unwrap();
     }
     assert_eq!(scratch.names(""), ["take.wav"]);
+}
+
+#[test]
+#[ignore = "needs root and exfat-fuse"]
+fn on_exfat_fuse_a_copy_is_read_back_from_the_drive() {
+    let scratch = Scratch::new();
+    scratch.ok("format card.img --size 32M --block-size 1M");
+    scratch.put("take", &noise(1, 8 << 20), "");
+    let _drive = exfat(&scratch);
+    let sectors_read = || {
+        let script = "awk '{print $3}' /sys/block/$(basename $(findmnt -no SOURCE drive))/stat";
+        scratch.shell(script).exits(0).text().parse::<u64>().unwrap()
+    };
+    for flags in ["", "--check"] {
+        let before = sectors_read();
+        let ran = scratch.run(&format!("offload card.img drive/a b {flags}")).exits(0);
+        assert!(ran.text().contains("2 copies on 2 drives") && !ran.stderr.contains("cache"));
+        assert!(sectors_read() - before >= (8 << 20) / 512, "{flags}");
+    }
+}
+
+#[test]
+#[ignore = "needs root"]
+fn an_unplugged_drive_gets_no_folder_and_memory_is_no_drive() {
+    let scratch = Scratch::with_card("");
+    scratch.put("take.wav", &wav(1), "");
+    scratch.shell("mkdir -p mnt/backup memory").exits(0);
+    // The mounts are this one process's own.
+    let offload = |folders: &str| {
+        let mounts = "mount --bind mnt /mnt/backup; mount -t tmpfs none memory";
+        let script = format!("mount -t tmpfs none /mnt; mkdir /mnt/backup /mnt/empty; {mounts}");
+        scratch
+            .shell(&format!("unshare --mount sh -ec '{script}; afsctl offload card.img {folders}'"))
+    };
+    offload("a /mnt/gone/sound --free").exits(1).says("plugged in");
+    offload("a /mnt/empty/sound --free").exits(1).says("plugged in");
+    let ran = offload("memory/a --free").exits(5).says("is in memory");
+    assert!(ran.text().contains("NOT safe"));
+    assert_eq!(scratch.names(""), ["take.wav"]);
+    let ran = offload("/mnt/backup/sound memory/a --free").exits(0).says("made the folder /mnt/");
+    assert!(ran.text().contains("2 copies on 1 drive."));
+}
+
+#[test]
+#[ignore = "needs strace"]
+fn two_readers_take_turns_where_a_folder_cannot_be_locked() {
+    let scratch = Scratch::new();
+    for seed in 1..=3 {
+        record(&scratch, &[(7, &wav(seed))]);
+        std::fs::rename(scratch.path("card.img"), scratch.path(&format!("{seed}.img"))).unwrap();
+    }
+    scratch.write("a/.afsctl-offload/.afsctl-0.part", "of a run that may only be asleep");
+    let script = "for n in 1 2 3; do
+                    strace -f -o $n.calls -e flock -e inject=flock:error=EISDIR afsctl offload $n.img a --free & jobs+=($!)
+                  done
+                  for job in ${jobs[@]}; do wait $job; done; grep -q INJECTED 1.calls";
+    scratch.shell(script).exits(0);
+    assert!(contents_of(&scratch, "a") == sorted((1..=3).map(wav).collect()));
+    assert_eq!(scratch.list("a/.afsctl-offload"), [".afsctl-0.part"]);
+    assert_eq!(generations(&scratch, "a"), 3);
+}
+
+#[test]
+#[cfg(feature = "mount")]
+#[ignore = "needs root and FUSE"]
+fn a_card_that_is_mounted_for_writing_is_not_safe() {
+    let scratch = Scratch::with_card("");
+    scratch.put("take.wav", &wav(1), "");
+    std::fs::create_dir(scratch.path("card")).unwrap();
+    let mut mount = scratch.spawn("mount card.img card");
+    let unmount = Undo(&scratch, "umount card".into());
+    wait_until(|| scratch.path("card/take.wav").exists());
+    for flags in ["", "--check"] {
+        let ran = scratch.run(&format!("offload card.img a {flags}")).exits(7);
+        assert!(ran.text().contains("NOT safe to wipe: a mount"));
+    }
+    drop(unmount);
+    mount.wait().unwrap();
+    scratch.ok("offload card.img a --check");
 }

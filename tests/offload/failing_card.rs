@@ -162,3 +162,44 @@ fn a_cancelled_offload_leaves_no_half_file() {
     assert!(offload_to(&scratch, &volume, &["a"], &NoProgress).unwrap().is_safe_to_wipe());
     assert_eq!(takes_in(&scratch, "a"), ["7.wav", "8.wav"]);
 }
+
+#[test]
+fn a_sector_that_cannot_be_read_keeps_the_card_unsafe() {
+    let scratch = Scratch::new();
+    record(&scratch, &[(7, &wav(1))]);
+    let sector = place_of(&scratch, "7 100000") / 512 * 512;
+    let (volume, _) = insert(&scratch, sector..sector + 512);
+    let report = offload_to(&scratch, &volume, &["a"], &NoProgress).unwrap();
+    assert!(
+        report.risks().contains(&offload::Risk::UnreadableSectors) && !report.objects[0].is_rescued
+    );
+    assert_eq!(takes_in(&scratch, "a/rescue"), ["blocks.img"]);
+}
+
+/// Pulls the card when the second read begins.
+struct Puller(Arc<CardReader>);
+
+impl Progress for Puller {
+    fn begin(&self, step: &str, _: Option<u64>) {
+        if step == offload::SECOND_READ {
+            self.0.pulled_at.store(0, SeqCst);
+        }
+    }
+}
+
+#[test]
+fn a_copy_that_was_read_once_waits_unnamed_and_the_next_run_needs_one_more_read() {
+    let scratch = Scratch::new();
+    let take = noise(1, 3 << 20);
+    record(&scratch, &[(7, &take)]);
+    let (volume, reader) = insert(&scratch, 0..0);
+    assert!(matches!(offload_to(&scratch, &volume, &["a"], &Puller(reader)), Err(Error::Gone)));
+    assert_eq!(takes_in(&scratch, "a"), [offload::UNPROVED_FOLDER]);
+    assert!(contents_of(&scratch, "a/.afsctl-unproved") == [take.clone()]);
+    scratch.run("offload card.img a --check").exits(3);
+
+    let (volume, reader) = insert(&scratch, 0..0);
+    assert!(offload_to(&scratch, &volume, &["a"], &NoProgress).unwrap().is_safe_to_wipe());
+    assert!(reader.bytes_read.load(SeqCst) < 4 << 20);
+    assert!(takes_in(&scratch, "a") == ["7.bin"] && scratch.read("a/7.bin") == take);
+}

@@ -11,4 +11,7 @@ mod freeing;
 mod kit;
 mod losses;
 mod naming;
+mod notes;
+mod property;
 mod reference;
+mod verdict;

@@ -125,3 +125,46 @@ fn a_new_take_gets_its_side_stream_though_another_has_the_same() {
     let files = (1..=4).flat_map(|id| [format!("{id}.stream1.txt"), format!("{id}.wav")]);
     assert_eq!(takes_in(&scratch, "a"), files.collect::<Vec<_>>());
 }
+
+#[test]
+fn takes_never_share_a_stem_and_a_clash_is_one_line() {
+    let scratch = Scratch::new();
+    record(&scratch, &[(7, &wav(1)), (8, &wav(2))]);
+    scratch.ok("offload card.img a");
+    record(&scratch, &[(8, &wav(3))]);
+    scratch.feed("put card.img - --id 7 --encode hybrid", &wav_of(&[], &[1; 9000])).exits(0);
+    let ran = scratch.run("offload card.img a").exits(0).says("2 takes got a free name");
+    assert_eq!(ran.stderr.matches("free name").count(), 1);
+    let names = takes_in(&scratch, "a");
+    assert!(names[0].starts_with("7-") && format!("{}c", names[0]) == names[1], "{names:?}");
+
+    // A take's own WAV stands beside its stored bytes.
+    scratch.ok("offload card.img b");
+    scratch.ok("offload card.img b --wav");
+    assert_eq!(takes_in(&scratch, "b"), ["7.wav", "7.wv", "7.wvc", "8.wav"]);
+}
+
+#[test]
+fn files_that_share_a_stem_on_the_card_share_one_in_the_folder() {
+    let scratch = Scratch::with_card("");
+    scratch.write("a/x.wv", "another take's");
+    scratch.put("x.wv", b"lossy", "");
+    scratch.put("x.wvc", b"correction", "");
+    scratch.ok("offload card.img a");
+    let names = takes_in(&scratch, "a");
+    assert_eq!((format!("{}c", names[0]), &*names[2]), (names[1].clone(), "x.wv"));
+}
+
+#[test]
+fn a_pattern_names_the_copies_and_bwf_carries_the_tags() {
+    let scratch = Scratch::with_card("");
+    scratch.put("one.wav", &wav(1), "--id 7 --tag scene=../12A");
+    scratch.put("two.wav", &wav(2), "--id 8");
+    scratch.run("offload card.img a --name {sene}").exits(2);
+    scratch.ok("offload card.img a --bwf --name day2/{n}-{id}-{scene}");
+    assert_eq!(takes_in(&scratch, "a/day2"), ["001-7-_12A.wav", "002-8-no-scene.wav"]);
+    assert!(
+        String::from_utf8_lossy(&scratch.read("a/day2/001-7-_12A.wav")).contains("12A</SCENE>")
+    );
+    assert_eq!(statuses(&scratch, "a --bwf --check", 0), ["present"; 2]);
+}

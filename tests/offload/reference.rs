@@ -1,7 +1,7 @@
 //! The histories, judged by the reference implementation of ASC MHL.
 
 use crate::common::{Scratch, noise};
-use crate::kit::{flip, generations, record, wav};
+use crate::kit::{flip, generations, place_of, record, wav};
 
 /// Its commands look for updates when they start, so they run without a network.
 pub const ASCMHL: &str = "unshare --net ascmhl";
@@ -45,4 +45,32 @@ fn a_history_goes_back_and_forth_between_the_tools() {
         scratch.shell(&format!("{ASCMHL}-debug verify a")).exits(0);
         assert_eq!(generations(&scratch, "a"), 4);
     }
+}
+
+#[test]
+#[ignore = "needs root and the PyPI package ascmhl"]
+fn the_reference_tool_follows_every_move_through_nested_histories() {
+    let scratch = Scratch::with_card("");
+    scratch.put("take.wav", &wav(1), "");
+    scratch.put("inner/caf\u{e9}.wav", &wav(2), "");
+    scratch.put("bad.wav", &wav(3), "");
+    flip(&scratch, "card.img", place_of(&scratch, "bad.wav 100000"));
+    scratch.write("all/sound/inner/clip.mov", noise(1, 1000));
+    scratch.shell(&format!("{ASCMHL} create all/sound/inner; {ASCMHL} create all")).exits(0);
+    let moves = [
+        "true",
+        "mv take.wav one.wav",
+        "mv one.wav two.wav",
+        "mv two.wav take.wav",
+        "mv inner/caf\u{e9}.wav inner/cafe\u{301}.wav",
+        "mv take.wav inner/take.wav",
+        "mv inner/take.wav three.wav",
+    ];
+    for change in moves {
+        scratch.shell(&format!("cd all/sound; {change}")).exits(0);
+        scratch.run("offload card.img all/sound").exits(6);
+        let verify = format!("{ASCMHL}-debug verify");
+        scratch.shell(&format!("echo '{change}'; {verify} all")).exits(0);
+    }
+    assert_eq!(scratch.list("all/sound"), [".afsctl", "bad.wav", "inner", "rescue", "three.wav"]);
 }

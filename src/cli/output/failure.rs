@@ -325,6 +325,10 @@ fn judge_obstacle(obstacle: Obstacle, card: &str) -> (u8, String) {
         Obstacle::Folder | Obstacle::NotAFolder => {
             (status::FAILED, "move it away, or choose another output".into())
         }
+        Obstacle::NoDrive => (
+            status::REFUSED,
+            "plug it in and mount it; to use the system's own disk, make the folder first".into(),
+        ),
         Obstacle::OnTheCard => (status::REFUSED, "choose a folder on another drive".into()),
         _ => (status::REFUSED, "choose another output with `-o`".into()),
     }

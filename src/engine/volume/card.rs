@@ -44,6 +44,7 @@ pub struct Card {
     label_in_block_0: bool,
     outside: OnceLock<Option<u64>>,
     ledger: Mutex<Ledger>,
+    stamp_at_scan: Mutex<Option<u128>>,
     buffers: Mutex<Vec<AlignedBuffer>>,
 }
 
@@ -56,6 +57,7 @@ impl Card {
             Disk::read_only(medium, skip)
         };
         let hints = Hints { block_size, sub_blocks, blocks, force, ..Hints::default() };
+        let stamp_at_scan = Mutex::new(whole.stamp());
         let (disk, found) = find_volume(whole.watched_by(options.waits.clone()), hints)?;
         let ledger = load(&disk, &found.geometry, found.scan);
         disk.check_present()?;
@@ -85,6 +87,7 @@ impl Card {
             label_in_block_0,
             outside: OnceLock::new(),
             ledger: Mutex::new(ledger),
+            stamp_at_scan,
             buffers: Mutex::new(Vec::new()),
         };
         card.prepare(&mut card.ledger());
@@ -94,6 +97,7 @@ impl Card {
     /// Reads the table and the catalog again. No writer of this volume may be open.
     pub fn reload(&self) {
         let _alone = lock(&self.changing);
+        *lock(&self.stamp_at_scan) = self.disk.stamp();
         let mut fresh = load(&self.disk, &self.geometry, None);
         if self.disk.check_present().is_err() {
             // What a card that is gone seems to hold means nothing.
@@ -136,6 +140,11 @@ impl Card {
 
     pub fn ledger(&self) -> MutexGuard<'_, Ledger> {
         lock(&self.ledger)
+    }
+
+    /// What [`Disk::stamp`] gives for as long as the medium is as this volume knows it.
+    pub fn known_stamp(&self) -> Option<u128> {
+        if self.disk.is_writable() { self.disk.stamp() } else { *lock(&self.stamp_at_scan) }
     }
 
     pub fn has_label_in_block_0(&self) -> bool {
