@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 use std::path::Path;
-use std::time::{Duration, UNIX_EPOCH};
 
 use super::file_set::Form;
 use super::notes::{MOST_TAKES_IN_A_FILE, SavedTake};
@@ -63,9 +62,7 @@ pub fn run_named(
     let copied = job.copy_everything(objects);
     job.save_notes();
     let Job { folders, outcome, .. } = job;
-    let seconds = volume.card.now().0.clamp(0, 1 << 37).unsigned_abs();
-    let now = UNIX_EPOCH + Duration::from_secs(seconds);
-    let folders = folders.into_iter().map(|folder| folder.close(now, progress)).collect();
+    let folders = folders.into_iter().map(|folder| folder.close(progress)).collect();
     copied?;
     progress.report(0)?;
 

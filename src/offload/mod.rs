@@ -22,14 +22,15 @@
 // the `reader` plans a task's `file_set` (every file has a `source`, and one of the `endings`), writes
 // it through a `tee` to each `target` folder whose `index` shows no copy, and hands it on in a `batch`.
 // On a thread of its own, the folder's `verifier` has `search` find old copies, proves new ones by
-// their `digest` and the `codec_check`, gives them `names`, and records them in the `notes` and the
-// history (`mhl`). Last come the `verdict`, and `free`.
+// their `digest` and the `codec_check`, gives them `names`, and records them in the `notes` and, by
+// the `history_log`, in the history (`mhl`). Last come the `verdict`, and `free`.
 mod batch;
 mod codec_check;
 pub(crate) mod digest;
 mod endings;
 mod file_set;
 mod free;
+mod history_log;
 mod index;
 mod job;
 pub(crate) mod mhl;

@@ -55,6 +55,8 @@ impl TargetFolder {
         let closed = |path: &&Path| Self { report: FolderReport::new(path), open: None };
         let mut folders: Vec<_> = paths.iter().map(closed).collect();
         let card_names = Arc::new(CardNames::of(volume));
+        let seconds = volume.card.now().0.clamp(0, 1 << 37).unsigned_abs();
+        let now = SystemTime::UNIX_EPOCH + Duration::from_secs(seconds);
         let mut opened: Vec<&Path> = Vec::new();
         for place in locking_order(paths)? {
             let path = paths[place];
@@ -71,7 +73,7 @@ impl TargetFolder {
                 let (root, lock) = open_root(&mut folder.report, volume, options, progress)?;
                 let history = Arc::new(History::read(&root)?);
                 let search = CopySearch::new(&root, volume, &card_names, options.goal)?;
-                let verifier = Verifier::new(place, &root, &history, search, options.goal)?;
+                let verifier = Verifier::new(place, &root, &history, search, options.goal, now)?;
                 let index = CopyIndex::new(&root, &history, objects);
                 let batch = Batch::default();
                 Ok((verifier, FolderWriter { root, index, batch, work: None, lock }))
@@ -90,9 +92,9 @@ impl TargetFolder {
         if self.report.failures.is_empty() { CopyState::Missing } else { CopyState::Failed }
     }
 
-    pub fn close(mut self, now: SystemTime, progress: &dyn Progress) -> FolderReport {
+    pub fn close(mut self, progress: &dyn Progress) -> FolderReport {
         if let Some((verifier, _writer)) = self.open {
-            verifier.close(&mut self.report, now, progress);
+            verifier.close(&mut self.report, progress);
         }
         self.report
     }

@@ -81,7 +81,7 @@ pub fn report(
         risks.push(Risk::OnlyInMemory);
     }
 
-    let standings: Vec<_> =
+    let mut standings: Vec<_> =
         (0..outcome.takes).map(|it| standing_of(&outcome, it, are_blocks_rescued)).collect();
     let unsteady = outcome.tasks.iter().filter(|task| task.was_unsteady).count();
     let mut rescue = RescueReport {
@@ -108,7 +108,14 @@ pub fn report(
         })
     };
     let mut objects = Vec::with_capacity(outcome.takes);
-    objects.extend(outcome.tasks.into_iter().zip(standings).filter_map(object_report));
+    // From the end and a part at a time, so that tens of thousands are never in memory twice.
+    while !outcome.tasks.is_empty() {
+        let start = outcome.tasks.len().saturating_sub(4096);
+        let part = outcome.tasks.drain(start..).zip(standings.drain(start..));
+        objects.extend(part.rev().filter_map(object_report));
+        outcome.tasks.shrink_to_fit();
+    }
+    objects.reverse();
     OffloadReport {
         folders,
         objects,

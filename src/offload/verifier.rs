@@ -9,7 +9,8 @@ use std::time::SystemTime;
 use super::batch::{Batch, Delivery, Receipt};
 use super::codec_check::{self, CodecCheck, StoredPair};
 use super::digest::{Digester, FileDigest};
-use super::mhl::{Addition, History};
+use super::history_log::HistoryLog;
+use super::mhl::History;
 use super::names::{NameAllocator, NewFile, WantedName};
 use super::notes::{self, NotesIndex, SavedTake};
 use super::options::Goal;
@@ -35,8 +36,7 @@ pub struct Verifier {
     names: NameAllocator,
     /// By task, the new copies that only one read of the card speaks for.
     waiting: HashMap<usize, Unnamed>,
-    /// The proved files that the history may need to be told of.
-    additions: Vec<Addition>,
+    log: HistoryLog,
     failures: Vec<Error>,
 }
 
@@ -56,6 +56,7 @@ impl Verifier {
         history: &Arc<History>,
         search: CopySearch,
         goal: Goal,
+        now: SystemTime,
     ) -> Result<Self> {
         Ok(Self {
             place,
@@ -67,7 +68,7 @@ impl Verifier {
             search,
             names: NameAllocator::new(root, history),
             waiting: HashMap::new(),
-            additions: Vec::new(),
+            log: HistoryLog::new(root, history, now),
             failures: Vec::new(),
         })
     }
@@ -95,6 +96,7 @@ impl Verifier {
                 tell(Receipt { task, folder: self.place, copies, is_waiting: false, decoded });
             }
         }
+        self.failures.extend(self.log.record_if_many(&mut self.names, progress).err());
     }
 
     /// Saves one file of notes, proved like any copy.
@@ -112,27 +114,21 @@ impl Verifier {
             Ok((self.names.place_notes(&stem, &mut temporary)?, digest))
         };
         match save() {
-            Ok((path, digest)) => self.add_to_history(path.into(), digest, None),
+            Ok((path, digest)) => self.log.add(path.into(), digest, None),
             Err(error) => self.failures.push(error),
         }
     }
 
     /// Makes the names durable, and adds a generation to the history if there is anything to note.
-    pub fn close(mut self, report: &mut FolderReport, now: SystemTime, progress: &dyn Progress) {
+    pub fn close(mut self, report: &mut FolderReport, progress: &dyn Progress) {
         self.keep_the_waiting();
         report.warnings.extend(self.history.warnings.iter().chain(&self.notes.warnings).cloned());
         report.is_in_memory = self.drive.name().is_none();
         report.may_be_cached = !self.drive.is_reachable();
         if self.goal != Goal::Check {
-            let additions = self.with_moves();
-            let paths = additions.iter().map(|addition| &*addition.path);
-            report.warnings.extend(self.history.hidden_among(paths));
-            let flushed = self.names.flush();
-            match flushed.and_then(|()| self.history.extend(&self.root, &additions, now, progress))
-            {
-                Ok(manifest) => report.manifest = manifest,
-                Err(error) => self.failures.push(error),
-            }
+            self.failures.extend(self.log.finish(&mut self.names, progress).err());
+            report.manifest = self.log.manifest;
+            report.warnings.extend(self.log.warnings);
         }
         report.changed = self.search.changed;
         report.failures = self.failures;
@@ -238,7 +234,7 @@ impl Verifier {
                 for ((copy, path), file) in new.zip(paths).zip(files) {
                     *copy = CopyState::Copied(self.whole_path(&path));
                     self.search.note_owner(&delivery, &path);
-                    self.add_to_history(path.into(), file.digest, delivery.date);
+                    self.log.add(path.into(), file.digest, delivery.date);
                 }
             }
             Err(error) => self.failures.push(error),
@@ -273,43 +269,8 @@ impl Verifier {
         }
         // The drive may list a name with accents otherwise than the history has it.
         if self.goal != Goal::Check && (!self.history.lists(path) || !path.is_ascii()) {
-            self.add_to_history(path.clone(), delivery.files[number].digest, None);
+            self.log.add(path.clone(), delivery.files[number].digest, None);
         }
-    }
-
-    fn add_to_history(&mut self, path: Arc<str>, digest: FileDigest, modified: Option<SystemTime>) {
-        self.additions.push(Addition { path, digest, modified, previous: Vec::new() });
-    }
-
-    /// What the history lacks, each file under the name that the drive lists, and with the paths
-    /// that it was moved from.
-    fn with_moves(&mut self) -> Vec<Addition> {
-        let history = self.history.clone();
-        let mut additions = std::mem::take(&mut self.additions);
-        additions.sort_by(|one, other| one.path.cmp(&other.path));
-        additions.dedup_by(|one, other| one.path == other.path);
-        // By content, the recorded files that are gone and that no new path has taken over.
-        let mut gone: HashMap<FileDigest, Vec<_>> = HashMap::new();
-        additions.retain_mut(|addition| {
-            let listed = self.names.as_listed(&addition.path);
-            if history.lists(&listed) {
-                return false;
-            }
-            if *listed != *addition.path {
-                let asked = std::mem::replace(&mut addition.path, listed.into());
-                let record = history.record_of(&asked);
-                addition.previous = record.map_or(vec![asked], |it| history.paths_leading_to(it));
-            } else if history.records_with(addition.digest).next().is_some() {
-                let gone = gone.entry(addition.digest).or_insert_with(|| {
-                    let records = history.records_with(addition.digest).filter(|it| !it.is_moved());
-                    records.filter(|it| self.root.open_inside(&it.path).is_err()).collect()
-                });
-                addition.previous =
-                    gone.pop().map_or(Vec::new(), |it| history.paths_leading_to(it));
-            }
-            true
-        });
-        additions
     }
 
     /// A card that is gone may never be read again, so a copy that one read gave is worth keeping.

@@ -118,7 +118,10 @@ pub struct History {
     pub records: Vec<Record>,
     /// A sentence for each manifest that is missing, or is not as its chain says.
     pub warnings: Vec<String>,
+    /// The number of each path's record, only while the histories are read.
     by_path: HashMap<Arc<str>, u32>,
+    /// The numbers of the records in the order of their paths, which takes a tenth of the memory.
+    in_path_order: Vec<u32>,
     /// The numbers of the records that have an xxh128, in the order of it.
     by_hash: Vec<u32>,
     /// Each comes after those that lie around it.
@@ -152,6 +155,8 @@ impl History {
             }
         }
         let records = &history.records;
+        history.in_path_order = std::mem::take(&mut history.by_path).into_values().collect();
+        history.in_path_order.sort_unstable_by_key(|&number| &records[number as usize].path);
         let has_hash = |&number: &u32| records[number as usize].xxh128.is_some();
         history.by_hash = (0..records.len() as u32).filter(has_hash).collect();
         history.by_hash.sort_by_key(|&number| records[number as usize].xxh128);
@@ -170,7 +175,9 @@ impl History {
     }
 
     pub fn record_of(&self, path: &str) -> Option<&Record> {
-        Some(&self.records[*self.by_path.get(path)? as usize])
+        let record = |number: &u32| &self.records[*number as usize];
+        let place = self.in_path_order.binary_search_by_key(&path, |it| &record(it).path).ok()?;
+        Some(record(&self.in_path_order[place]))
     }
 
     /// The records with this content, oldest first.
