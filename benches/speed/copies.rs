@@ -57,6 +57,19 @@ pub fn offload(bench: &Bench) {
     let mib = kib.parse::<u32>().expect("a size").div_ceil(1024);
     bound("Peak memory, that `offload`", f64::from(mib), " MiB", 64.0);
     offload_again(bench);
+    offload_many(bench);
+}
+
+/// The repeat needs the most, since it also holds each folder's history.
+fn offload_many(bench: &Bench) {
+    let kib = bench.shell(
+        "rm -rf old new takes; mkdir takes; head -c 3000000 source | split -b 100 -a 4 - takes/
+         rm -f many; afsctl format many --size 1G >&2; afsctl put many -r takes --pack >&2
+         rm -f peak; for run in 1 2; do /usr/bin/time -ao peak -f %M afsctl offload many a b >&2; done
+         sort -n peak | tail -1; rm -rf a b many takes",
+    );
+    let mib = kib.parse::<u32>().expect("a size").div_ceil(1024);
+    bound("Peak memory, `offload` of 30,000 files to two folders", f64::from(mib), " MiB", 64.0);
 }
 
 /// The archive must cost next to nothing beside the card.

@@ -1,7 +1,7 @@
 //! Cards that held more than they list, and cards that hold something else as well.
 
 use crate::common::{Scratch, noise};
-use crate::kit::{ids, record, takes_in};
+use crate::kit::{contents_of, ids, record, takes_in};
 
 const BLOCK: usize = 64 << 10;
 
@@ -36,9 +36,10 @@ fn every_command_tells_of_a_take_behind_a_spoilt_first_sector() {
         assert!(ran.says("written over a take").text().ends_with("is safe to wipe."));
     }
     assert!(scratch.read("a/rescue/blocks.img")[BLOCK..] == card[3 * BLOCK..4 * BLOCK]);
-    assert_eq!(scratch.json("salvage a/rescue/blocks.img -o later")[0]["kind"], "overwritten");
     assert!(scratch.read("card.img") == card);
     assert_eq!(scratch.json("salvage card.img -o rescued")[1]["kind"], "overwritten");
+    scratch.ok("salvage a/rescue/blocks.img -o later");
+    assert!(contents_of(&scratch, "later") == contents_of(&scratch, "rescued"));
 }
 
 #[test]

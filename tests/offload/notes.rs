@@ -20,6 +20,7 @@ fn what_is_given_after_an_offload_reaches_the_folder_at_the_next() {
     scratch.ok("offload card.img a");
     scratch.ok("mv card.img 7 dawn");
     for (note, flags) in [("gulls", ""), ("wind", "--quick"), ("gulls", "")] {
+        scratch.run("tag card.img 7 --remove note");
         scratch.ok(&format!("tag card.img 7 note={note} --pcm s24le:44100:2"));
         let rows = scratch.run("offload card.img a --check --json").exits(3).json();
         assert_eq!(
