@@ -55,6 +55,8 @@ pub enum Finding {
     Damaged(Stretch),
     /// These bytes lie past a link that does not hold, so they may be another take's.
     Doubtful(Stretch),
+    /// These bytes are as they were recorded, but how many were lost before them is a guess.
+    Displaced(Stretch),
     /// These frames, of this format, could not be decoded exactly.
     Inexact(Damage, PcmFormat),
     /// The object stops at a gap that is too large to fill.
@@ -98,11 +100,14 @@ impl Trust {
         let inexact = take.damage().into_iter().filter(|damage| damage.loss != Loss::Doubtful);
         let mut findings: Vec<_> = inexact.map(|it| Finding::Inexact(it, summary.format)).collect();
         // The search for a part reads bytes outside it, and the codec's own checks cover the part.
-        let is_vouched_for = matches!(summary.codec, Codec::WavPack | Codec::WavPackHybrid)
-            && extent == Extent::Part
-            && findings.is_empty();
+        let is_wavpack = matches!(summary.codec, Codec::WavPack | Codec::WavPackHybrid);
+        let is_vouched_for = is_wavpack && extent == Extent::Part && findings.is_empty();
         for (stream, reader) in take.readers() {
             findings.extend(faults(stream, reader));
+        }
+        if is_wavpack {
+            // Its blocks say for themselves where they belong.
+            findings.retain(|finding| !matches!(finding, Finding::Displaced(_)));
         }
         if is_vouched_for {
             findings.retain(|finding| !matches!(finding, Finding::Damaged(_)));
@@ -167,7 +172,9 @@ impl Trust {
 
     /// For a copy that went on with another reader, when its object had grown.
     pub(crate) fn followed_by(mut self, later: Self) -> Self {
-        self.findings.retain(|it| matches!(it, Finding::Damaged(_) | Finding::Doubtful(_)));
+        self.findings.retain(|it| {
+            matches!(it, Finding::Damaged(_) | Finding::Displaced(_) | Finding::Doubtful(_))
+        });
         self.is_right = self.findings.is_empty() && later.is_right;
         self.findings.extend(later.findings);
         self
@@ -242,13 +249,20 @@ fn add_doubt(findings: &mut Vec<Finding>, stream: u8, bytes: Range<u64>) {
 
 fn faults(stream: u8, reader: &Reader) -> Vec<Finding> {
     let stretch = |bytes| Stretch { stream, bytes, time: None };
-    let damaged = reader.damage().iter().cloned().map(stretch).map(Finding::Damaged);
-    damaged.chain(reader.doubt().map(stretch).map(Finding::Doubtful)).collect()
+    let displaced = reader.displaced();
+    let damaged = reader.damage().iter().flat_map(|bytes| displaced.gaps(bytes));
+    let mut findings: Vec<Finding> = damaged.map(stretch).map(Finding::Damaged).collect();
+    findings.extend(displaced.into_iter().map(stretch).map(Finding::Displaced));
+    findings.extend(reader.doubt().map(stretch).map(Finding::Doubtful));
+    findings
 }
 
 fn add_times(findings: &mut [Finding], take: &mut Take) {
     for finding in findings.iter_mut().take(MOST_TIMES) {
-        if let Finding::Damaged(stretch) | Finding::Doubtful(stretch) = finding {
+        if let Finding::Damaged(stretch)
+        | Finding::Displaced(stretch)
+        | Finding::Doubtful(stretch) = finding
+        {
             stretch.time = take.time_of(stretch.stream, &stretch.bytes);
         }
     }

@@ -9,6 +9,10 @@ impl Finding {
     pub fn describe(&self, title: &str) -> String {
         match self {
             Self::Damaged(stretch) => format!("{title}: {}", bytes_are(stretch, "damaged")),
+            Self::Displaced(stretch) => {
+                let bytes = bytes_are(stretch, "whole");
+                format!("{title}: {bytes}, but the length of the loss before them is a guess")
+            }
             Self::Doubtful(stretch) => {
                 let bytes = bytes_are(stretch, "doubtful");
                 format!("{title}: {bytes}: they may be a deleted take's")

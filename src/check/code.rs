@@ -72,7 +72,7 @@ codes! {
     Problem BadAudio "bad-audio" "WavPack blocks are missing, or fail their own checksums"
         "restore it from a copy; `afsctl get --wav` gives the rest, and the best that it can for those moments"
     Problem ShortTake "short-take" "the WavPack blocks state a greater length than the take has"
-        "if it was repaired after a power cut, no more was recorded; else restore it from a copy, or try `afsctl salvage`"
+        "restore it from a copy, or try `afsctl salvage`"
     Problem LostObject "lost-object" "the first header is damaged, so a recorder does not see the object"
         "`--repair` rewrites the header, if the checksums agree; else `afsctl get` gives the rest, and `--repair --force` gives the object up"
     Problem DamagedHeader "damaged-header" "a block's header is damaged"

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::code::Code;
-use crate::engine::blocks::chain::{Chain, Flaw, Link};
+use crate::engine::blocks::chain::{Chain, Fault, Flaw, Link};
 use crate::engine::blocks::disk::Disk;
 use crate::engine::blocks::seal::{SealedBlock, slice_len};
 use crate::engine::blocks::survey::{Depth, Survey};
@@ -107,6 +107,10 @@ impl Proofreader<'_> {
         self.found.surprising =
             !adds_up || !survey.flaws.is_empty() || ends != (is_last && self.chain.closed);
 
+        // A block that is the take's only by its place is told of with the card, and never mended.
+        if self.chain.faults.contains(&(self.link.block, Fault::Header)) {
+            return;
+        }
         self.compare_opening();
         let wrong_seeks = survey.flaws.iter().filter(|it| matches!(it, Flaw::Seek(_))).count();
         if wrong_seeks > 0 {

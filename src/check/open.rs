@@ -4,9 +4,11 @@ use std::path::Path;
 
 use crate::device::{Access, Medium};
 use crate::engine::blocks::disk::Disk;
+use crate::engine::blocks::resolve::first_header;
+use crate::engine::volume::ledger::Key;
 use crate::error::{Error, Result};
 use crate::layout::{SECTOR, archive};
-use crate::{Options, Volume};
+use crate::{Object, Options, Volume};
 
 /// Opens a card for reading, as [`Volume::open`] does, and also one whose only take lies behind a
 /// partition table that has overwritten its header.
@@ -30,6 +32,24 @@ pub(super) fn open_on(medium: Medium, options: &Options) -> Result<Volume> {
             forced.ok().filter(is_under_a_table).ok_or(refusal)
         }
         opened => opened,
+    }
+}
+
+impl Volume {
+    /// The take with this ID whose first block has lost its header, and which is so in no listing.
+    /// It is damaged, and only for reading. Its ID is known by its second block, or by what is left
+    /// of the header.
+    pub fn headerless_take(&self, id: u16) -> Option<Object> {
+        let ledger = self.card.ledger();
+        let is_its_first =
+            |&block: &u16| first_header(&ledger.table, block).is_some_and(|it| it.id == id);
+        let block =
+            ledger.table.blocks().find(is_its_first).filter(|_| !ledger.table.has(id, 0))?;
+        let has_second = ledger.table.has(id, 1);
+        drop(ledger);
+        let take = Object::look_up(&self.card, Key::Block(block))?.resolved_exactly().ok()?;
+        // A block that its supposed second does not follow is some other take's.
+        Some(take).filter(|take| !has_second || take.blocks() > 1)
     }
 }
 

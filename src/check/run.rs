@@ -39,13 +39,6 @@ pub fn run(volume: &Volume, mut plan: Plan, progress: &dyn Progress) -> Result<R
         }
     }
 
-    // A take that this run has closed is known to be short because it was interrupted.
-    let interrupted = earlier.iter().filter(|it| it.code == Code::Interrupted);
-    let closed: HashSet<Subject> = interrupted.map(|it| it.subject).collect();
-    let is_news = |it: &Problem| it.code != Code::ShortTake || !closed.contains(&it.subject);
-    found.problems.retain(is_news);
-    earlier.retain(is_news);
-
     let mut sealed = 0;
     if plan.repair && plan.force && found.has(Code::DoubtfulJoin) {
         sealed += rounds.accept_doubtful_joins(&found)?;
@@ -107,7 +100,8 @@ impl Rounds<'_> {
         let (headers, others): (Vec<&Fix>, _) = fixes.partition(|it| matches!(it, Fix::Header(..)));
         let due = if headers.is_empty() { &others } else { &headers };
         repair::apply(&self.volume.card, due, self.plan, self.progress)?;
-        if !headers.is_empty() || found.has(Code::DamagedHeader) {
+        let gives_up = due.iter().any(|it| matches!(it, Fix::GiveUp(_)));
+        if !headers.is_empty() || gives_up || found.has(Code::DamagedHeader) {
             earlier.extend(found.problems);
             return self.check(None);
         }

@@ -22,6 +22,11 @@ impl Totals {
         self.0.iter().zip(earlier.0).all(|(&now, before)| now >= before)
     }
 
+    /// What each stream has more here than in `other`.
+    pub fn less(&self, other: &Self) -> Self {
+        Self(std::array::from_fn(|stream| self.0[stream].saturating_sub(other.0[stream])))
+    }
+
     pub fn digest(&self) -> Digest {
         let key = self
             .0

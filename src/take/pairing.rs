@@ -102,7 +102,7 @@ pub fn find_wavpack(
         WavPackTake::open(main, correction)?
     };
     take.pair.expect_start();
-    if object.chain().is_none_or(|chain| chain.closed) {
+    if take.pair.may_end_early() && object.was_finished() {
         take.pair.expect_end();
     }
     Ok(Some(take))

@@ -234,3 +234,23 @@ pub fn frames_of_spoilt_span<R: Read + Seek>(
     let stated = if header.frames <= MAX_FRAMES { header.frames } else { 0 };
     Ok(counts.find(crc_holds).unwrap_or(stated).into())
 }
+
+/// Whether the blocks in `tail` go on in `sequel`: the next header is where the last block ends,
+/// with the next frame, and both blocks are corrections or neither is.
+pub fn is_continued_by(tail: &[u8], sequel: &[u8]) -> bool {
+    let bytes = [tail, sequel].concat();
+    let block_at = |at: usize| {
+        let rest = bytes.get(at..).filter(|rest| rest.starts_with(MAGIC))?;
+        let header = Header::parse(rest)?;
+        Some(Block { header, bytes: &rest[..header.size.min(rest.len())] })
+    };
+    let starts = (0..tail.len().saturating_sub(HEADER_BYTES)).rev();
+    let Some((at, last)) = starts.filter_map(|at| Some((at, block_at(at)?))).next() else {
+        return false;
+    };
+    block_at(at + last.header.size).is_some_and(|next| {
+        let is_correction = |block: &Block| block.find(block::id::ENTROPY).is_none();
+        [last.header.first, last.header.end()].contains(&next.header.first)
+            && is_correction(&last) == is_correction(&next)
+    })
+}

@@ -29,7 +29,7 @@ pub use block::{HEADER_BYTES, Header as BlockHeader, MAGIC, may_start};
 pub use codec::assert_lanes_agree;
 pub use decoder::Decoder;
 pub use encoder::{Compression, Encoder, Packet};
-pub use ends::{Role, has_span_near_its_start, has_spoilt_start};
+pub use ends::{Role, has_span_near_its_start, has_spoilt_start, is_continued_by};
 pub use join::{JOIN_REACH, JoinProof, Sides, judge_join};
 pub use limits::check_limits;
 pub use pair::Pair;

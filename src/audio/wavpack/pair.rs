@@ -108,6 +108,14 @@ impl<R: Read + Seek> Pair<R> {
         }
     }
 
+    /// Whether [`Pair::expect_end`] could find anything amiss.
+    pub fn may_end_early(&self) -> bool {
+        match self.total {
+            Some(total) => self.frames.end < total || !self.is_lossless(),
+            None => self.correction_runs_on,
+        }
+    }
+
     /// For streams that were closed, and so should reach the length that they state. Where they
     /// state none, the correction tells it.
     pub fn expect_end(&mut self) {

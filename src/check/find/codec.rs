@@ -26,10 +26,11 @@ pub fn verify(
     let mut sentences = Vec::new();
     let mut ranges = Vec::new();
     let mut code = Code::ShortTake;
-    let is_closed = object.chain().is_none_or(|chain| chain.closed);
     for (stream, size, opened) in open_each_take(object) {
-        // In an interrupted take the power cut explains it.
-        if is_closed && let Some(fault) = fault_of_whole_stream(object, &opened) {
+        // Otherwise a power cut explains it.
+        if let Some(fault) = fault_of_whole_stream(object, &opened)
+            && object.was_finished()
+        {
             code = Code::BadAudio;
             sentences.push(format!("stream {stream} {fault}"));
             ranges.push(DamagedRange { stream, start: 0, end: size, time: None });

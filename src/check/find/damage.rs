@@ -48,7 +48,10 @@ impl Losses {
                         Fetched::Good(bytes) | Fetched::Suspect(bytes) => bytes.len(),
                         Fetched::Unreadable(len) => len,
                     };
-                    if !matches!(fetched, Fetched::Good(_)) {
+                    let is_lost = matches!(fetched, Fetched::Unreadable(_));
+                    let is_suspect = matches!(fetched, Fetched::Suspect(_));
+                    // Bytes that only follow a loss are no part of it.
+                    if is_lost || (is_suspect && !cursor.is_displaced()) {
                         losses.add(run.stream, start..start + len as u64);
                     }
                     done += len as u32;

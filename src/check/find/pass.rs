@@ -154,6 +154,7 @@ impl Tally {
                 let code = match fault {
                     Fault::Unfilled if chain.seal.is_some() => Code::ImageCutShort,
                     Fault::Hole(_) | Fault::Unfilled => Code::MissingBlock,
+                    Fault::Header if chain.seal.is_none() => continue,
                     Fault::Header if absent.contains(&link.block) => Code::MissingBlock,
                     Fault::Header => header_code(link),
                     Fault::Offset => Code::WrongOffsetChunk,

@@ -7,7 +7,7 @@ use super::piece::{Piece, PieceKind, Visit};
 use super::readings::readings;
 use super::stray::stray_bytes;
 use crate::check::find::pass::absent_blocks;
-use crate::engine::blocks::chain::{Chain, Link};
+use crate::engine::blocks::chain::{Chain, Fault, Link};
 use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::window::Window;
 use crate::engine::volume::card::Card;
@@ -24,7 +24,12 @@ pub struct Claims {
 
 impl Claims {
     fn add(&mut self, chain: &Chain) {
-        self.blocks.extend(chain.links.iter().map(|link| link.block));
+        // Only its place says that a block without a header is the take's, so it comes out by itself too.
+        let headerless =
+            chain.faults.iter().filter(|it| it.1 == Fault::Header && chain.seal.is_none());
+        let headerless: HashSet<u16> = headerless.map(|it| it.0).collect();
+        let blocks = chain.links.iter().map(|link| link.block);
+        self.blocks.extend(blocks.filter(|block| !headerless.contains(block)));
     }
 }
 

@@ -126,18 +126,18 @@ fn a_tag_that_cannot_be_shortened_safely_asks_for_force() {
 #[test]
 fn a_take_is_not_closed_at_a_stretch_that_the_card_has_lost() {
     let source = [noise(1, BLOCK + 4000), vec![0; BLOCK], noise(2, BLOCK)].concat();
-    // A block's last sectors; or a tag, with only silence near the block's end.
-    let cases = [
-        (Version::One, 0, BLOCK - 2048..BLOCK),
-        (Version::Two, 0, BLOCK - 1024..BLOCK),
-        (Version::One, 1, 0..0),
-    ];
-    for (version, block, lost) in cases {
+    // A tag, with only silence near the block's end.
+    let card = Card::new(Version::One, 8);
+    card.record(Take::new(7, &source, 9000));
+    card.poke(1, 20 + 4 + 2 * 9000 - (BLOCK - 16), &[0; 4]);
+    card.finds(&[Code::ErasedGap]);
+    card.leaves_alone();
+
+    // A first block's last sectors.
+    for (version, lost) in [(Version::One, 2048), (Version::Two, 1024)] {
         let card = Card::new(version, 8);
-        card.record(Take::new(7, &source, if lost.is_empty() { 9000 } else { 500 }));
-        let second_tag = 20 + 4 + 2 * 9000 - (BLOCK - 16);
-        let lost = if lost.is_empty() { second_tag..second_tag + 4 } else { lost };
-        card.poke(block, lost.start, &vec![0; lost.len()]);
+        card.record(Take::new(7, &source, 500));
+        card.poke(0, BLOCK - lost, &vec![0; lost]);
         let problems = card.run(CHECK).problems;
         assert!(
             problems.iter().any(|it| it.message.contains("the rest of this take")),

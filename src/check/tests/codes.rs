@@ -149,10 +149,10 @@ fn a_sealed_header_is_rewritten_only_if_the_checksums_agree() {
 
 #[test]
 fn a_header_without_checksums_needs_force() {
-    for (block, codes) in [(0, &[DamagedHeader][..]), (3, &[DamagedHeader, Interrupted])] {
+    for block in [0, 3] {
         let (card, source) = recorded(Version::Two);
         card.flip(block, 2, 0);
-        card.finds(codes);
+        card.finds(&[DamagedHeader]);
         card.leaves_alone();
         card.repairs(FORCE);
         assert!(card.read(7) == source);

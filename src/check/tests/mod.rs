@@ -8,6 +8,7 @@ mod doubts;
 mod flips;
 mod identity;
 mod overwritten;
+mod retrace;
 mod salvage;
 mod undo;
 mod wavpack;

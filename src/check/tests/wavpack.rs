@@ -53,6 +53,21 @@ fn a_take_that_lost_power_is_told_in_time_closed_and_sealed() {
 }
 
 #[test]
+fn a_repaired_power_cut_leaves_a_clean_card_wherever_it_fell() {
+    let take = hybrid().1;
+    for (version, sectors) in
+        VERSIONS.into_iter().flat_map(|it| (1..70).step_by(5).map(move |n| (it, n)))
+    {
+        let card = Card::new(version, 8);
+        card.poke(0, 0, &card.firmware.blocks_of(&take).concat()[..sectors * 512]);
+        card.repairs(REPAIR);
+        if let Ok(take) = crate::Take::open(&card.open().by_id(7).unwrap(), &Default::default()) {
+            assert_ne!(take.shortfall(), Some(crate::Loss::Missing), "{sectors} sectors");
+        }
+    }
+}
+
+#[test]
 fn a_deleted_take_is_salvaged_without_loss_and_placed_in_time() {
     for version in VERSIONS {
         let (samples, take) = hybrid();

@@ -6,6 +6,8 @@ mod one;
 mod rows;
 
 pub use self::args::Args;
+use afsctl::{Object, Reference, Volume};
+
 use super::arguments::global::Global;
 use super::arguments::lookup;
 use super::output::failure::{Failure, Outcome};
@@ -17,7 +19,15 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     }
     let volume = global.open(&args.image)?;
     match args.only_object(&volume) {
-        Some(typed) => one::copy(&lookup::find(&volume, &args.image, typed)?, args, global),
+        Some(typed) => one::copy(&find(&volume, args, typed)?, args, global),
         None => many::copy(&volume, args, global),
     }
+}
+
+/// A take that has lost its first header is in no listing, but can still be had by its ID.
+fn find(volume: &Volume, args: &Args, typed: &str) -> anyhow::Result<Object> {
+    lookup::find(volume, &args.image, typed).or_else(|error| match Reference::parse(typed) {
+        Reference::Id(id) => volume.headerless_take(id).ok_or(error),
+        _ => Err(error),
+    })
 }

@@ -35,7 +35,9 @@ impl CopiedFile {
         let mut inexact = Vec::new();
         for finding in copied.trust.findings() {
             match finding {
-                Finding::Damaged(it) | Finding::Doubtful(it) if it.stream == copied.stream => {
+                Finding::Damaged(it) | Finding::Displaced(it) | Finding::Doubtful(it)
+                    if it.stream == copied.stream =>
+                {
                     damaged.push([it.bytes.start, it.bytes.end]);
                 }
                 // What may follow the end is missing, which a range without bytes stands for.

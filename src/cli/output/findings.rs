@@ -39,11 +39,19 @@ pub fn warn(global: &Global, object: &Object, stream: u8, trust: &Trust) {
     let is_explained = |it: &&Finding| is_ambiguous && matches!(it, Finding::Doubtful(_));
     let (doubtful, findings): (Vec<_>, Vec<_>) = trust.findings().iter().partition(is_explained);
     let (ranges, others): (Vec<_>, Vec<_>) = findings.into_iter().partition(|finding| {
-        matches!(finding, Finding::Damaged(_) | Finding::Doubtful(_) | Finding::Inexact(..))
+        matches!(
+            finding,
+            Finding::Damaged(_)
+                | Finding::Displaced(_)
+                | Finding::Doubtful(_)
+                | Finding::Inexact(..)
+        )
     });
     for finding in ranges.iter().take(MOST_RANGES_TOLD) {
         let stream = match finding {
-            Finding::Damaged(stretch) | Finding::Doubtful(stretch) => stretch.stream,
+            Finding::Damaged(stretch)
+            | Finding::Displaced(stretch)
+            | Finding::Doubtful(stretch) => stretch.stream,
             _ => 0,
         };
         global.warn(&finding.describe(&title(stream)));

@@ -80,7 +80,7 @@ pub enum Fault {
     Offset,
     /// The next block disagrees with this one about what it holds.
     Disputed,
-    /// The catalog knows the block, but its header says otherwise.
+    /// The catalog or its neighbours show that the block is the take's, but its header does not.
     Header,
     /// The image ends before the block does.
     Cut,
@@ -234,6 +234,14 @@ impl Chain {
     /// Whether it stops at a gap that is too large to fill. Only salvage reaches what follows.
     pub fn is_unfilled(&self) -> bool {
         self.faults.iter().any(|(_, fault)| *fault == Fault::Unfilled)
+    }
+
+    /// The blocks whose walk meets damage.
+    pub fn flawed(&self) -> impl Iterator<Item = u16> + '_ {
+        let stops_a_walk = |fault: &Fault| {
+            matches!(fault, Fault::Flaw(Flaw::Bad(..) | Flaw::Unreadable(_) | Flaw::Erased(_)))
+        };
+        self.faults.iter().filter(move |(_, fault)| stops_a_walk(fault)).map(|(block, _)| *block)
     }
 
     /// The blocks in which no position can be trusted.

@@ -7,18 +7,13 @@ use std::sync::Arc;
 use super::chain::Chain;
 use super::disk::Disk;
 use super::extents::extents;
-use super::retrace::{Retraced, retrace};
+use super::retrace::{Held, Placed, Retraced, Worth, retrace};
 use super::seal::slice_len;
 use super::survey::{Depth, Survey};
 use super::walker::{Extent, Step, Stop, Walker};
 use super::window::Window;
-use crate::layout::chunk::TAG_LEN;
 use crate::layout::geometry::Geometry;
-use crate::layout::header::Version;
 use crate::layout::totals::Totals;
-
-/// Chance makes one or two tags that lead exactly to a block's end.
-const FEWEST_RETRACED: usize = 4;
 
 /// A data chunk's bytes, and their place in their stream.
 #[derive(Clone, Copy, Debug)]
@@ -80,8 +75,18 @@ pub struct Cursor {
     astray: bool,
     /// The last one in this block.
     wrong_seek: Option<Box<WrongSeek>>,
-    /// The runs that were found again past a lost tag, the next one last.
-    retraced: Vec<Run>,
+    /// The blocks whose walk is known to meet damage.
+    flawed: HashSet<u16>,
+    /// This block is one of them, and has not been searched yet.
+    must_retrace: bool,
+    /// The link that was last searched, and what was found.
+    retraced: Option<(usize, Option<Retraced>)>,
+    /// The number of the next of those runs, once they have taken the place of the walk.
+    next_retraced: Option<usize>,
+    /// That has happened since [`Cursor::take_retracted`] was last called.
+    has_left_the_walk: bool,
+    /// Of the last run.
+    worth: Worth,
 }
 
 impl Cursor {
@@ -93,11 +98,14 @@ impl Cursor {
     pub fn unverified(disk: &Arc<Disk>, geometry: Geometry, chain: Arc<Chain>) -> Self {
         let mut window = Window::new(disk.clone());
         window.expect(extents(disk, &geometry, &chain, 0..chain.links.len()));
+        let flawed: HashSet<u16> = chain.flawed().collect();
         Self {
             window,
             link: 0,
             verifying: false,
             disputed: chain.disputed().collect(),
+            must_retrace: flawed.contains(&chain.first().block),
+            flawed,
             overwritten: disk.overwritten(),
             walker: chain.first().walker(disk, &geometry),
             geometry,
@@ -107,7 +115,10 @@ impl Cursor {
             tags_add_up: None,
             astray: false,
             wrong_seek: None,
-            retraced: Vec::new(),
+            retraced: None,
+            next_retraced: None,
+            has_left_the_walk: false,
+            worth: Worth::Right,
         }
     }
 
@@ -120,7 +131,9 @@ impl Cursor {
         self.confirmed_at = 0;
         self.astray = false;
         self.wrong_seek = None;
-        self.retraced.clear();
+        self.must_retrace = self.flawed.contains(&self.chain.links[link].block);
+        self.next_retraced = None;
+        self.worth = Worth::Right;
         self.slice = None;
         self.tags_add_up = None;
     }
@@ -128,6 +141,8 @@ impl Cursor {
     /// Starts again in a better reading of the same object.
     pub fn switch_to(&mut self, chain: Arc<Chain>) {
         self.disputed = chain.disputed().collect();
+        self.flawed = chain.flawed().collect();
+        self.retraced = None;
         self.chain = chain;
         self.enter(0);
     }
@@ -144,6 +159,9 @@ impl Cursor {
     /// Moves to a chunk boundary at or before a position, by binary search.
     pub fn approach(&mut self, stream: u8, position: u64) {
         self.enter(self.chain.link_of(stream, position));
+        if self.must_retrace {
+            return;
+        }
         let within = position.saturating_sub(self.chain.links[self.link].before[stream]);
         let not_too_far = |counts: &Totals| counts[stream] <= within;
         if within > 0 && self.walker.jump(self.window.disk(), not_too_far) {
@@ -156,15 +174,22 @@ impl Cursor {
 
     /// Whether the walk through this block came to the totals that the next link starts from.
     pub fn arrived(&self) -> bool {
-        *self.chain.links[self.link].before + self.walker.here == *self.chain.after(self.link)
+        self.next_retraced.is_none() && self.walked() == *self.chain.after(self.link)
+    }
+
+    fn walked(&self) -> Totals {
+        *self.chain.links[self.link].before + self.walker.here
     }
 
     /// The next run in this block, going on past damage where the block allows it.
     #[inline]
     pub fn next_run(&mut self) -> Option<Run> {
+        if std::mem::take(&mut self.must_retrace) {
+            self.retrace();
+        }
         loop {
-            if let Some(run) = self.retraced.pop() {
-                return Some(run);
+            if let Some(from) = self.next_retraced {
+                return self.next_retraced_run(from);
             }
             let tag_at = self.walker.at;
             let tag_is_bad = self.verifying && (self.is_bad(tag_at) || self.is_bad(tag_at + 3));
@@ -190,12 +215,10 @@ impl Cursor {
                 Step::Seek { at, .. } if at == self.confirmed_at => self.enter(self.link),
                 Step::Seek { at, .. } => self.weigh_wrong_seek(at),
                 Step::Stop(Stop::End | Stop::Full | Stop::Cut) => return None,
-                Step::Stop(Stop::Unreadable) if self.verifying && self.retrace() => {}
-                Step::Stop(_) if self.retrace_unsealed() => {}
-                Step::Stop(_) if self.arrived() || !self.walker.resume(&mut self.window) => {
-                    return None;
-                }
-                Step::Stop(_) => {}
+                // A torn chunk takes the walk further than the chain goes.
+                Step::Stop(_) if self.walked().follows(self.chain.after(self.link)) => return None,
+                Step::Stop(_) if self.retrace() || self.walker.resume(&mut self.window) => {}
+                Step::Stop(_) => return None,
             }
         }
     }
@@ -211,98 +234,66 @@ impl Cursor {
         self.astray |= agree && stated != walked && self.chain.seal.is_none();
     }
 
-    /// If the next tag cannot be right, finds the rest of its sub-block from the end, and moves on
-    /// to there. Returns whether it did.
+    /// Goes on by a search of the whole block, behind what the walk has given. Returns whether it can.
     #[cold]
     fn retrace(&mut self) -> bool {
-        let before = *self.chain.links[self.link].before;
-        let mut trial = self.walker.clone();
-        let is_believable = match trial.step(&mut self.window) {
-            Step::Data(_) => self.chain.after(self.link).follows(&(before + trial.here)),
-            Step::Seek { .. } | Step::Stop(Stop::Full | Stop::Cut) => true,
-            Step::Stop(_) => self.arrived(),
-        };
-        if is_believable {
-            return false;
+        if self.retraced.as_ref().is_none_or(|(link, _)| *link != self.link) {
+            let held = Held::in_chain(&self.chain, self.link);
+            let link = &self.chain.links[self.link];
+            let reading = retrace(&mut self.window, &self.geometry, link, held);
+            self.retraced = Some((self.link, reading));
         }
-        let Some((end, onward)) = self.next_landmark() else { return false };
-        let Some(found) = self.retrace_to(end, &onward) else { return false };
-        self.go_on_with(found, onward);
+        let Some(reading) = self.reading() else { return false };
+        self.astray |= self.chain.seal.is_some() && !reading.adds_up;
+        self.next_retraced = Some(0);
+        self.has_left_the_walk = true;
         true
     }
 
-    /// The same in version 1 without checksums, where only the next block's offset chunk says what
-    /// this one held. Nothing vouches for the result.
+    fn reading(&self) -> Option<&Retraced> {
+        self.retraced.as_ref()?.1.as_ref()
+    }
+
     #[cold]
-    fn retrace_unsealed(&mut self) -> bool {
-        let header = self.chain.links[self.link].header;
-        let next = self.chain.links.get(self.link + 1);
-        let has_its_next = next.is_some_and(|it| it.header.index - 1 == header.index);
-        let is_unindexed = self.chain.seal.is_none() && header.version == Version::One;
-        if !is_unindexed || !has_its_next || self.arrived() {
-            return false;
-        }
-        let Some(onward) = self.walker_at_the_end() else { return false };
-        // A writer leaves the end unused if it has room for a tag and no more.
-        let ends = [onward.at, onward.at - TAG_LEN];
-        let readings = ends.into_iter().filter_map(|end| self.retrace_to(end, &onward));
-        let best = readings.max_by_key(|found| found.extents.len());
-        let Some(found) = best.filter(|found| found.extents.len() >= FEWEST_RETRACED) else {
-            return false;
+    fn next_retraced_run(&mut self, from: usize) -> Option<Run> {
+        let before = &self.chain.links[self.link].before;
+        let after = self.chain.after(self.link);
+        let granted = |(number, placed): (usize, &Placed)| {
+            let Extent { stream, at, len } = placed.extent;
+            let position = before[stream] + placed.position;
+            let end = after[stream].min(position + u64::from(len));
+            let is_new = end > position.max(before[stream] + self.walker.here[stream]);
+            let len = end.saturating_sub(position) as u32;
+            is_new.then_some((number, placed.worth, Run { stream, position, at, len }))
         };
-        self.go_on_with(Retraced { is_certain: false, ..found }, onward);
-        true
+        let mut runs = self.reading()?.runs.iter().enumerate().skip(from);
+        let (number, worth, run) = runs.find_map(granted)?;
+        self.next_retraced = Some(number + 1);
+        self.worth = worth;
+        Some(run)
     }
 
-    /// The chunks from here to `end`, if a walk through them would come to `onward`'s counts.
-    fn retrace_to(&self, end: u32, onward: &Walker) -> Option<Retraced> {
-        if !onward.here.follows(&self.walker.here) || end <= self.walker.at {
+    /// The bytes of a stream that the walk through this block gave as right, before it met damage
+    /// that reaches back into them.
+    pub fn take_retracted(&mut self, stream: u8) -> Option<Range<u64>> {
+        if !std::mem::take(&mut self.has_left_the_walk) {
             return None;
         }
-        let mut held = Totals::default();
-        for (stream, total) in onward.here.streams() {
-            held[stream] = total - self.walker.here[stream];
+        self.next_retraced?;
+        let mut right = 0;
+        for run in self.reading()?.runs.iter().filter(|run| run.extent.stream == stream) {
+            if run.position != right || run.worth != Worth::Right {
+                break;
+            }
+            right += u64::from(run.extent.len);
         }
-        retrace(self.window.disk(), self.walker.start, self.walker.at..end, held)
+        let before = self.chain.links[self.link].before[stream];
+        Some(before + right..before + self.walker.here[stream]).filter(|it| !it.is_empty())
     }
 
-    fn go_on_with(&mut self, found: Retraced, onward: Walker) {
-        let mut positions = *self.chain.links[self.link].before + onward.here;
-        for Extent { stream, at, len } in found.extents.into_iter().rev() {
-            positions[stream] -= u64::from(len);
-            self.retraced.push(Run { stream, position: positions[stream], at, len });
-        }
-        self.astray |= !found.is_certain;
-        self.walker = onward;
-    }
-
-    /// Where the chunks of this sub-block end, and a walker that stands after them with the right
-    /// counts: at the next seek chunk, or at the block's end.
-    fn next_landmark(&mut self) -> Option<(u32, Walker)> {
-        let seal = self.chain.seal.as_ref()?;
-        let is_last = self.link + 1 == seal.blocks.len();
-        let used = seal.blocks[self.link].used;
-        let region_end = self.walker.shape.region_end(self.walker.at);
-        if used > region_end {
-            let mut onward = self.walker.clone();
-            let resumes = onward.resume(&mut self.window) && onward.at == region_end;
-            let totals = *self.chain.links[self.link].before + onward.here;
-            let is_possible = resumes && self.chain.after(self.link).follows(&totals);
-            return is_possible.then_some((region_end, onward));
-        }
-        let end = if is_last { used.saturating_sub(TAG_LEN) } else { used };
-        Some((end, self.walker_at_the_end()?))
-    }
-
-    /// One that has passed all that the chain says this block holds.
-    fn walker_at_the_end(&self) -> Option<Walker> {
-        let mut walker = self.walker.clone();
-        let before = &self.chain.links[self.link].before;
-        for (stream, total) in self.chain.after(self.link).streams() {
-            walker.here[stream] = total.checked_sub(before[stream])?;
-        }
-        walker.at = walker.shape.limit;
-        Some(walker)
+    /// Whether all that is wrong with the last run is that its position is a guess.
+    pub fn is_displaced(&self) -> bool {
+        self.worth == Worth::Displaced && self.chain.seal.is_none()
     }
 
     /// The next run of a stream in this block that ends after `position`.
@@ -315,7 +306,7 @@ impl Cursor {
     /// Between one and `len` bytes from `at` of this block.
     #[inline]
     pub fn fetch(&mut self, at: u32, mut len: usize) -> Fetched<'_> {
-        let mut suspect = self.astray;
+        let mut suspect = self.astray || self.worth != Worth::Right;
         if self.verifying {
             suspect |= self.is_bad(at);
             len = self.slice.as_ref().map_or(len, |(slice, _)| len.min((slice.end - at) as usize));

@@ -4,14 +4,15 @@ use std::sync::Arc;
 
 use super::chain::{Flaw, Link};
 use super::disk::Disk;
+use super::erased::{end_of_content, ends_an_object, erased_suffix};
+use super::retrace::{Held, Retraced, Unsettled, retrace};
 use super::walker::{Extent, Step, Stop, Walker};
 use super::window::Window;
-use crate::layout::chunk::{TAG_LEN, padding_after_end};
-use crate::layout::footer::{self, FOOTER_LEN};
+use crate::layout::chunk::{TAG_LEN, Tag};
 use crate::layout::geometry::{Geometry, Shape};
 use crate::layout::header::Version;
+use crate::layout::is_erased;
 use crate::layout::totals::Totals;
-use crate::layout::{SECTOR, is_erased};
 
 /// A walk of up to this many bytes is one small read, and is not worth remembering.
 const SHORT_WALK: u32 = 4 << 10;
@@ -38,15 +39,19 @@ pub struct Survey {
     /// The last chunk, if it holds data.
     pub last: Option<Extent>,
     pub data_chunks: u32,
-    /// At most one for each sub-block.
     pub flaws: Vec<Flaw>,
     pub footer: Option<Totals>,
     /// How many bytes of the last chunk are whole erased sectors, in a block that was not finished.
     pub torn: u32,
     /// Where what follows the erased bytes ends, in a block that was not finished.
     pub stray_end: Option<u32>,
-    /// The walk lost its way and never found it again.
+    /// The chunks do not show how much the block holds: the walk lost its way for good, or found it
+    /// again behind a gap of unknown content.
     pub broken: bool,
+    /// What they do show of that.
+    pub unsettled: Option<Box<Unsettled>>,
+    /// The longest chunk before `last`, in bytes.
+    longest: u32,
     /// Tags from before any flaw, in order, each with the block's bytes before it. Version 1 has no
     /// index, so only these let a reader reach the end of a block without another walk.
     checkpoints: Vec<(u32, Totals)>,
@@ -136,17 +141,23 @@ impl Survey {
             let goes_on = disk.read_vec_cached(second, 4).is_ok_and(|tag| !is_erased(&tag));
             let mut near_the_end = walker.clone();
             if goes_on && near_the_end.jump(&disk, |_| true) {
-                let quick = Self::walk(window, near_the_end, depth);
+                let quick = Self::walk(window, geometry, link, near_the_end, depth);
                 // In an unfinished block the search can land on sectors that lie beyond a gap.
                 if quick.flaws.is_empty() && quick.footer == Some(quick.here) {
                     return quick;
                 }
             }
         }
-        Self::walk(window, walker, depth)
+        Self::walk(window, geometry, link, walker, depth)
     }
 
-    fn walk(window: &mut Window, mut walker: Walker, depth: Depth) -> Self {
+    fn walk(
+        window: &mut Window,
+        geometry: &Geometry,
+        link: &Link,
+        mut walker: Walker,
+        depth: Depth,
+    ) -> Self {
         let mut survey = Self {
             here: walker.here,
             stop: Stop::Full,
@@ -158,18 +169,25 @@ impl Survey {
             torn: 0,
             stray_end: None,
             broken: false,
+            unsettled: None,
+            longest: 0,
             checkpoints: Vec::new(),
         };
         survey.walk_to_a_stop(window, &mut walker);
-        survey.footer = read_footer(window, &walker);
-        while let Some(flaw) = survey.flaw_at_stop(window, &walker, depth) {
-            survey.flaws.push(flaw);
-            survey.last = None;
-            survey.broken = !walker.resume(window);
-            if survey.broken {
-                break;
+        survey.footer = walker.footer(window.disk());
+        let flaw = survey.flaw_at_stop(window, &walker, depth);
+        let may_go_on = flaw.is_some() || survey.stray_end.is_some() || survey.may_have_leapt();
+        let reading = if may_go_on && depth != Depth::Growing {
+            retrace(window, geometry, link, Held::Unknown)
+        } else {
+            None
+        };
+        survey.unsettled = reading.as_ref().and_then(|it| it.unsettled).map(Box::new);
+        match reading {
+            Some(reading) if flaw.is_some() || reading.goes_on_past_damage => {
+                survey.adopt(window, &mut walker, reading, flaw);
             }
-            survey.walk_to_a_stop(window, &mut walker);
+            _ => survey.go_on_by_seek_chunks(window, &mut walker, flaw, depth),
         }
         survey.compare_with_footer();
         let is_unfinished = matches!(survey.stop, Stop::Erased | Stop::Full)
@@ -181,10 +199,66 @@ impl Survey {
         survey
     }
 
+    /// Noise can make a tag that leaps past the end chunk into erased space, as if power had failed.
+    fn may_have_leapt(&self) -> bool {
+        let is_overlong = |last: Extent| self.longest > 0 && last.len > 2 * self.longest;
+        self.stop == Stop::Erased && self.last.is_some_and(is_overlong)
+    }
+
+    /// Takes what a search has found in place of the walk, which stopped at `flaw`.
+    fn adopt(
+        &mut self,
+        window: &mut Window,
+        walker: &mut Walker,
+        reading: Retraced,
+        flaw: Option<Flaw>,
+    ) {
+        walker.move_to(reading.end, reading.here);
+        self.stop = match walker.clone().step(window) {
+            Step::Stop(stop) => stop,
+            // The search has turned down the tag that lies here.
+            _ => Stop::Bad(Tag::data(0, 0)),
+        };
+        self.stray_end =
+            if self.stop == Stop::Erased { end_of_content(window, walker) } else { None };
+        let has_lost_its_end = reading.has_lost_its_end || reading.flaws.is_empty();
+        self.flaws.extend(if reading.flaws.is_empty() {
+            Vec::from_iter(flaw)
+        } else {
+            reading.flaws
+        });
+        self.broken = has_lost_its_end || reading.unsettled.is_some();
+        self.last = if has_lost_its_end { None } else { reading.last };
+        self.data_chunks = self.data_chunks.max(reading.runs.len() as u32);
+        self.here = walker.here;
+        self.at = walker.at;
+    }
+
+    /// For a block that cannot be searched: steps from `flaw` to the next sub-block, and on.
+    fn go_on_by_seek_chunks(
+        &mut self,
+        window: &mut Window,
+        walker: &mut Walker,
+        mut flaw: Option<Flaw>,
+        depth: Depth,
+    ) {
+        while let Some(met) = flaw {
+            self.flaws.push(met);
+            self.last = None;
+            self.broken = !walker.resume(window);
+            if self.broken {
+                return;
+            }
+            self.walk_to_a_stop(window, walker);
+            flaw = self.flaw_at_stop(window, walker, depth);
+        }
+    }
+
     fn walk_to_a_stop(&mut self, window: &mut Window, walker: &mut Walker) {
         self.stop = loop {
             match walker.step(window) {
                 Step::Data(extent) => {
+                    self.longest = self.longest.max(self.last.map_or(0, |it| it.len));
                     self.last = Some(extent);
                     self.data_chunks += 1;
                     self.note_checkpoint(walker);
@@ -228,6 +302,28 @@ impl Survey {
         }
     }
 
+    /// Whether it ends as after a power cut, whatever damage lies before that.
+    pub fn ends_in_erased_space(&self) -> bool {
+        self.stop == Stop::Erased && self.stray_end.is_none() && self.footer.is_none()
+    }
+
+    /// What the block surely holds.
+    pub fn least(&self) -> Totals {
+        self.unsettled.as_ref().map_or(self.here, |it| it.least)
+    }
+
+    /// What it would hold, had chunks like its others gone on to its end.
+    pub fn if_filled(&self, shape: Shape) -> Totals {
+        let unused = u64::from(shape.limit.saturating_sub(self.at));
+        let stride = u64::from(self.at / self.data_chunks.max(1)).max(1);
+        let more = unused.saturating_sub(unused.div_ceil(stride) * u64::from(TAG_LEN));
+        let mut filled = self.here;
+        for (stream, bytes) in self.here.streams() {
+            filled[stream] += more * bytes / self.here.sum();
+        }
+        filled
+    }
+
     pub fn loses_data(&self) -> bool {
         self.flaws.iter().any(|flaw| flaw.loses_data())
     }
@@ -240,76 +336,4 @@ impl Survey {
         }
         kept
     }
-}
-
-fn read_footer(window: &Window, walker: &Walker) -> Option<Totals> {
-    if walker.shape.version == Version::One {
-        return None;
-    }
-    let at = walker.start + u64::from(walker.shape.limit);
-    let bytes = window.disk().read_vec_cached(at, FOOTER_LEN as usize).ok()?;
-    footer::decode(&bytes).filter(|totals| totals.sum() < walker.shape.limit.into())
-}
-
-/// The end of the last sector after the walk's stop that is not erased.
-fn end_of_content(window: &mut Window, walker: &Walker) -> Option<u32> {
-    let limit = (walker.start + u64::from(walker.shape.limit)).min(window.disk().size());
-    // The tag itself may be half written.
-    let mut at = walker.start + u64::from(walker.at + TAG_LEN);
-    let mut end = None;
-    while at < limit {
-        let len = ((at + 1).next_multiple_of(SECTOR as u64).min(limit) - at) as usize;
-        let loads = window.loads();
-        let is_blank =
-            |bytes: &[u8]| is_erased(bytes) || bytes.iter().all(|it| matches!(it, 0x00 | 0xff));
-        let has_content = window.get(at, len, limit).is_some_and(|bytes| !is_blank(&bytes[..len]));
-        at += len as u64;
-        if has_content {
-            end = Some((at - walker.start) as u32);
-        } else if loads != window.loads() {
-            at = window.disk().next_data(at);
-        }
-    }
-    end
-}
-
-/// Whether the sector that ends at `end` looks like the last of a closed version 1 object.
-fn ends_an_object(window: &mut Window, walker: &Walker, end: u32) -> bool {
-    let start = walker.start + u64::from(end.saturating_sub(2 * SECTOR as u32));
-    let len = (walker.start + u64::from(end) - start) as usize;
-    let is_padded = |bytes: &[u8]| padding_after_end(&bytes[..len], 0xff).is_some();
-    walker.shape.version == Version::One && window.get(start, len, start).is_some_and(is_padded)
-}
-
-fn erased_suffix(window: &mut Window, walker: &Walker, last: Extent) -> u32 {
-    const STEP: u32 = 64 << 10;
-    let first = last.at.next_multiple_of(SECTOR as u32);
-    let end = last.at + last.len;
-    let mut kept = end.next_multiple_of(SECTOR as u32);
-    let mut step = SECTOR as u32;
-    // A chunk that a repair has shortened ends where the erased sectors begin. Their value is the
-    // card's, and what the repair kept must not be taken for more of them.
-    let after = walker.start + u64::from(end);
-    let has_sector_after = kept == end && end < walker.shape.limit && after < window.disk().size();
-    let mut value = None;
-    if has_sector_after
-        && let Some(sector) = window.get(after, SECTOR, after)
-        && is_erased(&sector[..SECTOR])
-    {
-        value = Some(sector[0]);
-    }
-    while kept > first {
-        let from = kept.saturating_sub(std::mem::replace(&mut step, STEP)).max(first);
-        let at = walker.start + u64::from(from);
-        let len = (kept - from) as usize;
-        let Some(bytes) = window.get(at, len, at) else { break };
-        // Audio that ends in 0xff on a card that erases to 0x00 is still audio.
-        let erased =
-            |sector: &&[u8]| is_erased(sector) && *value.get_or_insert(sector[0]) == sector[0];
-        kept -= (bytes[..len].rchunks(SECTOR).take_while(erased).count() * SECTOR) as u32;
-        if kept > from {
-            break;
-        }
-    }
-    end.saturating_sub(kept)
 }

@@ -3,6 +3,7 @@
 use super::disk::Disk;
 use super::window::Window;
 use crate::layout::chunk::{Counts, END_CHUNK, MAX_SEEK_LEN, SEEK, TAG_LEN, Tag};
+use crate::layout::footer::{self, FOOTER_LEN};
 use crate::layout::geometry::Shape;
 use crate::layout::header::Version;
 use crate::layout::totals::Totals;
@@ -189,6 +190,29 @@ impl Walker {
         let limit = self.start + u64::from(self.available);
         let bytes = window.get(self.start + u64::from(at), MAX_SEEK_LEN as usize, limit)?;
         self.counts(at / self.shape.region, bytes)
+    }
+
+    /// What the block's footer says that it holds, if it has a possible one.
+    pub fn footer(&self, disk: &Disk) -> Option<Totals> {
+        if self.shape.version == Version::One {
+            return None;
+        }
+        let at = self.start + u64::from(self.shape.limit);
+        let bytes = disk.read_vec_cached(at, FOOTER_LEN as usize).ok()?;
+        footer::decode(&bytes).filter(|totals| totals.sum() < self.shape.limit.into())
+    }
+
+    /// How much of the block the medium has.
+    pub fn available(&self) -> u32 {
+        self.available
+    }
+
+    /// Stands at the end of a chunk that was found some other way.
+    pub fn move_to(&mut self, at: u32, here: Totals) {
+        self.at = at;
+        self.here = here;
+        self.region_end = self.shape.region_end(at - 1);
+        self.at_region_start = false;
     }
 
     fn regions(&self) -> u32 {

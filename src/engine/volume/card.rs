@@ -15,7 +15,7 @@ use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::chunker::buffer_len;
 
 use crate::engine::blocks::disk::{Disk, out_of_memory};
-use crate::engine::blocks::resolve::{Candidate, Chooser, Resolver};
+use crate::engine::blocks::resolve::{Candidate, Chooser, Resolver, Surroundings, first_header};
 use crate::engine::blocks::survey::Depth;
 use crate::engine::blocks::window::Window;
 use crate::engine::blocks::write_behind::WriteBehind;
@@ -242,11 +242,14 @@ impl Card {
         chooser: Option<Chooser>,
     ) -> Option<Chain> {
         let ledger = self.ledger();
-        let header = ledger.table.header(first).filter(|header| header.index == 0)?;
+        let header = first_header(&ledger.table, first)?;
         let candidates = Candidate::gather(&ledger.table, first, header);
+        let has_been_full = ledger.block_ages().has_been_full();
+        let surroundings = Surroundings::of(&ledger.table, header.id, &candidates, has_been_full);
         drop(ledger);
         let mut window = Window::new(self.disk.clone());
-        let mut resolver = Resolver::new(&mut window, &self.geometry, header, &candidates, depth);
+        let mut resolver = Resolver::new(&mut window, &self.geometry, header, &candidates, depth)
+            .within(surroundings);
         if candidates.len() > 1
             && depth != Depth::Growing
             && let Some(scorer) = self.scorer(first, assumed)

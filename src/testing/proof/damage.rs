@@ -262,7 +262,7 @@ fn a_take_that_loses_the_end_of_a_block_is_not_called_right() {
 }
 
 #[test]
-fn a_lost_tag_without_checksums_leaves_the_rest_of_its_block_as_the_best_reading() {
+fn a_lost_tag_without_checksums_costs_only_the_chunks_around_it() {
     for write_len in 570..590 {
         let (rig, _) = Rig::formatted(Kind::new(BLOCK, 4, 14));
         let bytes = noise(&mut Rng::with_seed(1), 2 * BLOCK);
@@ -274,7 +274,7 @@ fn a_lost_tag_without_checksums_leaves_the_rest_of_its_block_as_the_best_reading
         let mut read = Vec::new();
         reader.read_to_end(&mut read).unwrap();
         assert!(read[6000..] == bytes[6000..], "in writes of {write_len}");
-        assert!(reader.damage().iter().any(|range| range.contains(&20_000)));
+        assert!(matches!(reader.damage(), [lost] if lost.start > 4000 && lost.end < 6000));
     }
 }
 

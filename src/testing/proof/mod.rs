@@ -15,6 +15,7 @@ mod pages;
 mod perform;
 mod promise;
 mod random;
+mod recovery_trial;
 mod reuse;
 mod rig;
 mod script;

@@ -5,8 +5,10 @@ use std::sync::Arc;
 
 use super::candidate::Candidate;
 use super::examiner::Examiner;
+use super::headerless::{Adopted, Surroundings};
 use super::judge::{Join, Judge};
 use crate::engine::blocks::chain::{Fault, Flaw, Link, MAX_GROWTH};
+use crate::engine::blocks::retrace::Unsettled;
 use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::walker::Stop;
 use crate::layout::chunk::Counts;
@@ -16,7 +18,7 @@ use crate::layout::totals::Totals;
 const MAX_SUSPECTS: usize = 4;
 
 pub enum Bridge {
-    /// This block is the next, and only its offset chunk was wrong.
+    /// This block is the next, though damage kept its offset chunk from fitting exactly.
     Mended(Link),
     /// This block could come next, but nothing ties it to the chain.
     Unproved(Link),
@@ -28,6 +30,7 @@ pub enum Bridge {
 pub fn find(
     examiner: &mut Examiner,
     judge: &mut dyn Judge,
+    surroundings: &Surroundings,
     path: &[Link],
     survey: &Survey,
 ) -> Option<Bridge> {
@@ -35,12 +38,63 @@ pub fn find(
     if matches!(survey.stop, Stop::End | Stop::Cut) || examiner.depth() == Depth::Growing {
         return None;
     }
-    if survey.broken {
-        return past_damage(examiner, last, survey);
+    let adopt = |examiner: &mut Examiner| {
+        let Adopted { link, is_sure } = surroundings.adopt(examiner, path, survey)?;
+        examiner.note_fault(link.block, Fault::Header);
+        note_erased_end(examiner, last, survey);
+        Some(if is_sure { Bridge::Mended(link) } else { Bridge::Unproved(link) })
+    };
+    if examiner.at_index(u32::from(last.header.index) + 1).is_empty() {
+        return adopt(examiner).or_else(|| by_headers(examiner, judge, path, survey));
+    }
+    by_headers(examiner, judge, path, survey)
+        .or_else(|| adopt(examiner))
+        .or_else(|| past_erased_end(examiner, surroundings, last, survey))
+}
+
+/// A power cut leaves the same, with a deleted take's blocks behind it. But that take would have left
+/// a rival of the last block too, unless that is a first block.
+fn past_erased_end(
+    examiner: &mut Examiner,
+    surroundings: &Surroundings,
+    last: &Link,
+    survey: &Survey,
+) -> Option<Bridge> {
+    let is_open = survey.footer.is_none() && (survey.stop == Stop::Erased || survey.torn > 0);
+    if !is_open || last.header.index == 0 || !surroundings.shows_no_deleted_take {
+        return None;
+    }
+    let known = *last.before + survey.least();
+    let bridge = leap(examiner, last, |examiner, before, distance| {
+        // One that fits as it is has been turned down for its content.
+        let goes_further = *before != known && before.follows(&known);
+        distance == 1 && goes_further && examiner.could_fill(&last.before, before, 1)
+    })?;
+    note_erased_end(examiner, last, survey);
+    Some(bridge)
+}
+
+/// Erased space in a block that another follows is damage.
+fn note_erased_end(examiner: &mut Examiner, last: &Link, survey: &Survey) {
+    if survey.stop == Stop::Erased && survey.footer.is_none() {
+        examiner.note_fault(last.block, Fault::Flaw(Flaw::Erased(survey.at)));
+    }
+}
+
+/// Among the blocks that carry the take's ID.
+fn by_headers(
+    examiner: &mut Examiner,
+    judge: &mut dyn Judge,
+    path: &[Link],
+    survey: &Survey,
+) -> Option<Bridge> {
+    let last = path.last()?;
+    if survey.broken && !survey.ends_in_erased_space() {
+        return past_damage(examiner, judge, path, survey);
     }
     if survey.stop == Stop::Erased && examiner.reaches_the_tail(survey) {
-        let bridge = past_damage(examiner, last, survey)?;
-        examiner.note_fault(last.block, Fault::Flaw(Flaw::Erased(survey.at)));
+        let bridge = past_damage(examiner, judge, path, survey)?;
+        note_erased_end(examiner, last, survey);
         return Some(bridge);
     }
     let is_full = survey.stop == Stop::Full && survey.torn == 0;
@@ -66,12 +120,46 @@ pub fn find(
     if has_met_another_take { None } else { past_hole(examiner, last, survey) }
 }
 
-/// Nobody knows how much the last block held.
-fn past_damage(examiner: &mut Examiner, last: &Link, survey: &Survey) -> Option<Bridge> {
-    let known = *last.before + survey.here;
+/// The chunks of the last block do not show how much it held.
+fn past_damage(
+    examiner: &mut Examiner,
+    judge: &mut dyn Judge,
+    path: &[Link],
+    survey: &Survey,
+) -> Option<Bridge> {
+    let last = path.last()?;
+    if let Some(unsettled) = &survey.unsettled
+        && let Some(next) = filling_the_gaps(examiner, judge, path, unsettled)
+    {
+        return Some(Bridge::Mended(next));
+    }
+    let known = *last.before + survey.least();
     leap(examiner, last, |examiner, before, distance| {
         before.follows(&known) && examiner.could_fill(&last.before, before, distance)
     })
+}
+
+/// The next block, if the last one is full and just one offset chunk accounts for its gaps. That,
+/// with the content across the join, is as much as ties any block to a chain.
+fn filling_the_gaps(
+    examiner: &mut Examiner,
+    judge: &mut dyn Judge,
+    path: &[Link],
+    unsettled: &Unsettled,
+) -> Option<Link> {
+    let last = path.last().filter(|_| unsettled.is_full)?;
+    let mut fitting = Vec::new();
+    for candidate in examiner.at_index(u32::from(last.header.index) + 1).iter().take(MAX_SUSPECTS) {
+        let Some(before) = candidate.before.clone() else { continue };
+        if before.follows(&last.before) && unsettled.is_filled_by(&before.less(&last.before)) {
+            let link = examiner.link(candidate, before);
+            fitting.push((judge.score(path, &link), link));
+        }
+    }
+    let is_any_proved = fitting.iter().any(|(join, _)| *join == Join::Proved);
+    fitting.retain(|(join, _)| *join == Join::Proved || !(is_any_proved || *join == Join::Refuted));
+    let (join, link) = fitting.pop()?;
+    (fitting.is_empty() && !join.is_adverse()).then_some(link)
 }
 
 fn past_hole(examiner: &mut Examiner, last: &Link, survey: &Survey) -> Option<Bridge> {

@@ -22,8 +22,11 @@ pub struct Candidate {
 impl Candidate {
     /// The first block and every block that could follow it, by index and then by number.
     pub fn gather(table: &Table, first: u16, header: Header) -> Vec<Self> {
-        let mut candidates = Vec::from_iter(Self::of(table, first));
-        if !table.at_index(header.id, 0).take(MAX_TWINS).any(|block| block == first) {
+        let headerless = Self { block: first, index: 0, before: None, tail: Tail::Unknown };
+        let has_header = table.header(first) == Some(header);
+        let mut candidates =
+            vec![Self::of(table, first).filter(|_| has_header).unwrap_or(headerless)];
+        if has_header && !table.at_index(header.id, 0).take(MAX_TWINS).any(|block| block == first) {
             return candidates;
         }
         for (_, block) in table.under(header.id, 1) {

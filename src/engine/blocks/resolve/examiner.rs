@@ -147,6 +147,9 @@ impl<'a> Examiner<'a> {
         }
         let index = u32::from(link.header.index);
         let [own] = self.at_index(index) else { return None };
+        if own.block != link.block {
+            return None;
+        }
         let [next] = self.at_index(index + 1) else { return None };
         let after = next.before.as_ref().filter(|after| self.could_fill(&link.before, after, 1))?;
         let after = after.digest();
@@ -189,7 +192,7 @@ impl<'a> Examiner<'a> {
         }
         if !faults.is_empty() {
             let known = self.faults.entry(link.block).or_default();
-            known.retain(|fault| *fault == Fault::Offset);
+            known.retain(|fault| matches!(fault, Fault::Offset | Fault::Header));
             known.extend(faults);
         }
         self.latest = Some((link.block, survey.clone()));

@@ -1,21 +1,24 @@
 //! The one chain resolver: which of the blocks under an ID are the object, and which are stale.
 //!
-//! The `examiner` says how each `candidate` ends. The `graph` holds every run of blocks whose offset
-//! chunks fit, and `choice` picks one, asking a `judge` about the place and content of each join.
-//! Where nothing fits, `bridge` looks for a way past the damage. By the same rule, `runs` links blocks
-//! that have lost their object, and an `open_end` says what a repair must not cut off.
+//! The `examiner` says how each `candidate` ends. The `graph` holds every run of blocks whose
+//! offset chunks fit, and `choice` picks one, asking a `judge` about the place and content of each
+//! join. Where nothing fits, `bridge` looks for a way past the damage, also through a `headerless`
+//! block. By the same rule, `runs` links blocks that have lost their object, and an `open_end` says
+//! what a repair must not cut off.
 
 mod bridge;
 mod candidate;
 mod choice;
 mod examiner;
 mod graph;
+mod headerless;
 mod judge;
 mod open_end;
 mod runs;
 
 pub use self::candidate::Candidate;
 pub use self::choice::{Chooser, likeliest};
+pub use self::headerless::{Surroundings, first_header};
 pub use self::judge::{Join, Judge, NoScorer};
 pub use self::open_end::OpenEnd;
 pub use self::runs::runs;
@@ -24,7 +27,7 @@ use self::bridge::Bridge;
 use self::choice::{Halt, Path};
 use self::examiner::Examiner;
 use self::graph::Graph;
-use super::chain::Chain;
+use super::chain::{Chain, Fault};
 use super::scan::NOTHING;
 use super::survey::{Depth, Survey};
 use super::walker::Stop;
@@ -36,6 +39,7 @@ use crate::layout::totals::Totals;
 pub struct Resolver<'a> {
     examiner: Examiner<'a>,
     judge: Box<dyn Judge + 'a>,
+    surroundings: Surroundings,
 }
 
 impl<'a> Resolver<'a> {
@@ -48,7 +52,12 @@ impl<'a> Resolver<'a> {
         depth: Depth,
     ) -> Self {
         let examiner = Examiner::new(window, geometry, header, candidates, depth);
-        Self { examiner, judge: Box::new(NoScorer) }
+        Self { examiner, judge: Box::new(NoScorer), surroundings: Surroundings::default() }
+    }
+
+    /// Lets the chain go on in blocks that lost their header, and past an erased end of a block.
+    pub fn within(self, surroundings: Surroundings) -> Self {
+        Self { surroundings, ..self }
     }
 
     pub fn judged_by(self, judge: impl Judge + 'a) -> Self {
@@ -60,13 +69,22 @@ impl<'a> Resolver<'a> {
         let examiner = &mut self.examiner;
         let first = &examiner.candidates()[0];
         let before = first.before.clone().unwrap_or(NOTHING.clone());
+        if self.surroundings.lacks_first_header {
+            examiner.note_fault(first.block, Fault::Header);
+        }
         let mut path = Path::starting_at(examiner.link(first, before));
         loop {
             let graph = Graph::from(path.last().clone(), examiner, &*self.judge);
             let ending = path.follow(&graph, examiner, &mut *self.judge, &mut chooser);
             let survey = examiner.survey(path.last());
             let bridge = match ending {
-                Halt::NothingFits => bridge::find(examiner, &mut *self.judge, &path.links, &survey),
+                Halt::NothingFits => bridge::find(
+                    examiner,
+                    &mut *self.judge,
+                    &self.surroundings,
+                    &path.links,
+                    &survey,
+                ),
                 Halt::AnotherTake => None,
             };
             match bridge {

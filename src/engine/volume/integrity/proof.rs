@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use crate::audio::PcmFormat;
 use crate::engine::blocks::chain::{Chain, Link, Unproved};
 use crate::engine::blocks::extents::extents;
-use crate::engine::blocks::resolve::Judge;
+use crate::engine::blocks::resolve::{Judge, first_header};
 use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::walker::Stop;
 use crate::engine::blocks::window::Window;
@@ -28,7 +28,7 @@ impl Proof {
     /// `None` if the block starts no object. `assumed` is the caller's word for a stream's format.
     pub fn of(card: &Arc<Card>, first: u16, assumed: Option<(u8, PcmFormat)>) -> Option<Self> {
         let ledger = card.ledger();
-        let id = ledger.table.header(first)?.id;
+        let id = first_header(&ledger.table, first)?.id;
         let fingerprint = ledger.table.fingerprint(id);
         drop(ledger);
         let premises = Premises { fingerprint, pcm: card.pcm_formats(first, assumed) };

@@ -7,8 +7,10 @@ impl Object {
     /// The object as reading has shown it, if that is another chain than it was listed with.
     pub(crate) fn as_it_turned_out(&self) -> Option<Self> {
         let latest = self.latest();
-        let is_the_same =
-            latest.streams().eq(self.streams()) && latest.block_numbers() == self.block_numbers();
+        let flawed = |object: &Self| object.chain().map(|chain| chain.flawed().count());
+        let is_the_same = latest.streams().eq(self.streams())
+            && latest.block_numbers() == self.block_numbers()
+            && flawed(&latest) == flawed(self);
         if is_the_same { None } else { Some(latest) }
     }
 

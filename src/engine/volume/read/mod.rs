@@ -5,6 +5,7 @@
 //! The `guard` notices when the object is removed under them, and `again` is for a second read.
 
 mod again;
+mod closing;
 pub mod guard;
 pub mod interleaved;
 pub mod location;

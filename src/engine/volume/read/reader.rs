@@ -87,6 +87,15 @@ impl Reader {
         self.damage.listed.get_or_init(|| self.damage.merged.iter().cloned().collect())
     }
 
+    /// Those of the damaged bytes that are as they were recorded, but lie behind a loss whose length
+    /// is a guess.
+    pub(crate) fn displaced(&self) -> rangemap::RangeSet<u64> {
+        match &self.source {
+            Source::Blocks(stream) => stream.displaced().clone(),
+            Source::Packed(_) => rangemap::RangeSet::new(),
+        }
+    }
+
     /// The bytes read so far that may be a deleted take's: those past damage that broke the chain
     /// of blocks, or past a join that came into doubt while reading.
     pub fn doubt(&self) -> Option<Range<u64>> {

@@ -3,6 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use rangemap::RangeSet;
+
 use super::guard::Guard;
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::cursor::{Cursor, Fetched, Run};
@@ -42,8 +44,9 @@ pub struct Stream {
     doubtful_from: u64,
     /// The furthest that bytes have been handed out.
     served_to: u64,
-    /// Bytes that were handed out before the next block showed them to be wrong.
+    /// Bytes that were handed out before later ones showed them to be wrong.
     disproved: Option<Range<u64>>,
+    displaced: RangeSet<u64>,
 }
 
 impl Stream {
@@ -60,6 +63,7 @@ impl Stream {
             passed: None,
             served_to: 0,
             disproved: None,
+            displaced: RangeSet::new(),
         }
     }
 
@@ -73,6 +77,10 @@ impl Stream {
 
     pub fn doubt(&self) -> Option<Range<u64>> {
         Some(self.doubtful_from..self.served_to).filter(|range| !range.is_empty())
+    }
+
+    pub fn displaced(&self) -> &RangeSet<u64> {
+        &self.displaced
     }
 
     pub fn take_disproved(&mut self) -> Option<Range<u64>> {
@@ -105,7 +113,12 @@ impl Stream {
                         });
                     }
                     Fetched::Suspect(bytes) => {
-                        return Ok(Served::Damaged(copy_into(buffer, bytes)));
+                        let len = copy_into(buffer, bytes);
+                        self.served_to = self.served_to.max(position + len as u64);
+                        if self.cursor.is_displaced() && len > 0 {
+                            self.displaced.insert(position..position + len as u64);
+                        }
+                        return Ok(Served::Damaged(len));
                     }
                     Fetched::Unreadable(len) => len,
                 }
@@ -139,6 +152,11 @@ impl Stream {
                 None => {}
             }
             self.run = self.cursor.next_run_reaching(stream, 0);
+            if let Some(retracted) = self.cursor.take_retracted(stream)
+                && retracted.start < self.served_to
+            {
+                self.disproved = Some(retracted.start..retracted.end.min(self.served_to));
+            }
             if self.run.is_none()
                 && let Some(found) = self.leave_block(position)?
             {
