@@ -7,10 +7,10 @@
 use super::vector::{Register, Vector};
 
 /// Gives 256 × 2^(i / 256), rounded.
-const POWERS: [f32; 4] = [1.212_470e-6, 8.712_241e-4, 6.974_674e-1, 2.564_267e2];
+const POWERS: [f32; 4] = [1.212_47e-6, 8.712_241e-4, 6.974_674e-1, 2.564_267e2];
 /// Gives 256 × log2(1 + i / 256), rounded.
 const FRACTIONS: [f32; 6] =
-    [1.489_085e-11, -1.364_177e-8, 6.617_620e-6, -2.768_999e-3, 1.440_222, 5.539_226e-1];
+    [1.489_085e-11, -1.364_177e-8, 6.617_62e-6, -2.768_999e-3, 1.440_222, 5.539_226e-1];
 
 /// Of a `value` that is not negative.
 #[inline(always)]
