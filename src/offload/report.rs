@@ -156,8 +156,8 @@ pub enum Hindrance {
     /// See [`Recognition::Quick`](super::Recognition::Quick).
     #[error("its copies were only sampled, not compared in full")]
     OnlySampled,
-    /// It has no end, and bytes that may be its own lie beyond where it stops.
-    #[error("it was interrupted, and salvage finds more on the card that may belong to it")]
+    /// Bytes that may be its own lie beyond where it stops, or in blocks that it was not read from.
+    #[error("salvage finds more on the card that may belong to it")]
     MayHaveMore,
     /// Some of its stored bytes are neither in the WAV file nor in `rescue/`.
     #[error("its WAV file does not hold all that is stored")]
@@ -215,7 +215,7 @@ impl fmt::Display for Risk {
                     Hindrance::Doubtful => "damaged or doubtful, and not rescued",
                     Hindrance::NotCopied => "without a good copy in every folder",
                     Hindrance::OnlySampled => "not compared in full, for `--quick`",
-                    Hindrance::MayHaveMore => "interrupted, with more to salvage",
+                    Hindrance::MayHaveMore => "with more to salvage",
                     Hindrance::WavLacksBytes => "with stored bytes that the WAV leaves out",
                     Hindrance::NotesNotSaved => "with a name or tags that are not saved",
                 },
