@@ -57,7 +57,8 @@ pub fn rows(bench: &Bench) {
     let clear = "rm -rf a b";
     // Formatting the image itself spares the benchmark a scan of the slow card.
     let format = "afsctl format blank --force";
-    let dd = format!("dd bs=4M count={bytes} iflag=count_bytes");
+    // Direct I/O moves whole sectors.
+    let dd = format!("dd bs=4M count={} iflag=count_bytes", bytes / 512 * 512);
     let [scan, read, offload, get, fsck, unproved, write, put] = bench.race_for(
         setting("AFS_SLOW_ROUNDS", 1) as usize,
         [
