@@ -4,6 +4,7 @@ use fastrand::Rng;
 
 use super::rig::{KIB, Kind, Rig, fsck, get, noise, pack, put};
 use super::view::View;
+use crate::check::{BlockUse, block_map};
 use crate::testing::firmware::Take;
 use crate::testing::simulated::Event;
 use crate::{Error, Removal, Target};
@@ -44,9 +45,13 @@ fn past_the_first_eighth_the_lowest_free_block_is_taken() {
     let (_rig, volume) = Rig::formatted(Kind::new(16 * KIB, 4, 64));
     let store = || put(&volume, None, b"take").unwrap();
     let takes: Vec<_> = (0..20).map(|_| store()).collect();
-    let in_block = |block| takes.iter().find(|take| take.block_numbers() == [block]).unwrap();
-    [15, 5, 10].into_iter().for_each(|block| volume.remove(in_block(block)).unwrap());
-    assert_eq!([(); 4].map(|()| store().block_numbers()[0]), [5, 10, 15, 23]);
+    takes.iter().step_by(3).for_each(|take| volume.remove(take).unwrap());
+    // The catalog moves meanwhile, so each turn looks up which blocks are free.
+    for _ in 0..12 {
+        let lowest = block_map(&volume).iter().position(|it| *it == BlockUse::Free).unwrap();
+        let taken = usize::from(store().block_numbers()[0]);
+        assert!(taken == lowest || taken < 64 / 8, "{taken}, with {lowest} free");
+    }
 }
 
 #[test]
