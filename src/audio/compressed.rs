@@ -15,7 +15,8 @@ pub fn recognise_head(head: &[u8], follows_a_tag: bool) -> Option<AudioError> {
         () if has(0, b"OggS\0") && has(29, b"vorbis") => ("Ogg Vorbis", FFMPEG),
         () if has(0, b"OggS\0") && has(29, b"FLAC") => ("Ogg FLAC", FFMPEG),
         () if has(0, b"OggS\0") => ("Ogg", FFMPEG),
-        // The zeros that its size starts with may have passed for the padding of a tag.
+        // `ftyp` follows a size of four bytes, whose leading zeros may have been skipped as a tag's
+        // padding.
         () if (1..=4).any(|at| has(at, b"ftyp")) => ("AAC or another codec in MP4", FFMPEG),
         () if has(0, b"ADIF") || is_framed(head, adts_frame_bytes) => ("AAC", FFMPEG),
         () if is_framed(head, mpeg_frame_bytes) && head[1] & 6 == 2 => ("MP3", FFMPEG),
@@ -35,14 +36,15 @@ pub fn recognise_head(head: &[u8], follows_a_tag: bool) -> Option<AudioError> {
         () if has(0, b"\x30\x26\xb2\x75\x8e\x66\xcf\x11") => ("WMA", FFMPEG),
         () if has(0, b"DSD \x1c\0\0\0") || (has(0, b"FRM8") && has(12, b"DSD ")) => ("DSD", FFMPEG),
         () if has(0, b"#!AMR") => ("AMR", FFMPEG),
-        // Whatever follows a tag is no raw take, and is nearly always this.
+        // What follows an ID3 tag is not raw samples, and is nearly always MP3.
         () if follows_a_tag => ("MP3", FFMPEG),
         () => return None,
     };
     Some(AudioError::Compressed { codec: codec.into(), command })
 }
 
-/// Its samples may be plain, so it is not called compressed.
+/// The refusal for a container that we do not read. Its samples may be plain, so it is not called
+/// compressed.
 fn other_container(name: &str) -> AudioError {
     AudioError::Unsupported(format!(
         "the audio is in {name} file, not a WAV: `{FFMPEG}` decodes it"
@@ -93,7 +95,7 @@ fn latm_frame_bytes(frame: &[u8]) -> Option<usize> {
     (len > 7).then_some(len)
 }
 
-/// Of AC-3, or of its enhanced form, which has a version above 10.
+/// The length of a frame of AC-3, or of its enhanced form, which has a version above 10.
 fn ac3_frame_bytes(frame: &[u8]) -> Option<usize> {
     const KILOBITS: [usize; 19] =
         [32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384, 448, 512, 576, 640];
@@ -114,7 +116,8 @@ fn ac3_frame_bytes(frame: &[u8]) -> Option<usize> {
     (words > 3).then_some(2 * words)
 }
 
-/// Of layer II or III. Layer I is long out of use, and its header is that of a sample of -1.
+/// The length of an MPEG frame of layer II or III. Layer I is long out of use, and its header is
+/// that of a sample of -1.
 fn mpeg_frame_bytes(frame: &[u8]) -> Option<usize> {
     const LAYER_2: [usize; 14] = [32, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384];
     const LAYER_3: [usize; 14] = [32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320];

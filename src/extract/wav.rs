@@ -45,7 +45,7 @@ pub fn wav(
 ) -> Result<Copied, CopyError> {
     let mut take = Take::open(object, &request.take)?;
     let span = take.frames_of(&request.selection)?;
-    // What a writer was given cannot be taken back, so there the proof goes to the last frame.
+    // Bytes that went to a pipe cannot be taken back, so there the proof goes to the last frame.
     let frame = if output.is_writer() { span.end } else { span.start };
     if frame > 0 && !object.has_checksums() {
         take = Take::open(&proved_to(&take, frame, progress)?, &request.take)?;
@@ -54,7 +54,8 @@ pub fn wav(
     export(take, request, &mut output, &Placing::default(), &announce, progress)
 }
 
-/// Reading proves exactly what it needs. This does about as much beforehand, and shows progress.
+/// Proves the blocks up to about `frame` beforehand, with progress. Reading would prove them
+/// anyway, but without showing any.
 fn proved_to(take: &Take, frame: u64, progress: &dyn Progress) -> crate::Result<Object> {
     let Summary { stream, frames, .. } = *take.summary();
     let size = take.object().stream_size(stream);
@@ -220,7 +221,8 @@ impl Writing<'_, '_> {
     }
 }
 
-/// Which streams a recorder gives its WavPack is of no interest, unless the user named one.
+/// The stream number for a file's name. Which streams hold WavPack is of no interest, unless the
+/// user named one.
 pub(super) fn stream_in_name(take: &Take, request: &WavRequest) -> u8 {
     let summary = take.summary();
     let is_wavpack = matches!(summary.codec, Codec::WavPack | Codec::WavPackHybrid);

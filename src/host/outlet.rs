@@ -11,7 +11,7 @@ use crate::error::Error;
 
 const SMALL_BUFFER: usize = 128 << 10;
 const BULK_BUFFER: usize = 4 << 20;
-/// From this size on, a file is worth the thread.
+/// From this many bytes on, a file is worth a second thread.
 const BULK_FILE: u64 = 16 << 20;
 
 pub struct Outlet {

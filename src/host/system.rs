@@ -22,7 +22,8 @@ pub fn expect_bulk(file: &File, size: u64) {
     fast_paths().start_direct(file);
 }
 
-/// Leaves direct I/O for a ragged piece, and where the file system turns out to refuse it.
+/// Falls back to the page cache for a piece that is not aligned, and where the file system refuses
+/// direct I/O.
 pub fn write_at(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
     let whole = bytes.len() - bytes.len() % DIRECT_ALIGNMENT;
     let done = match os::write_all_at(file, offset, &bytes[..whole]) {

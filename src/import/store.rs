@@ -12,7 +12,7 @@ use super::{append, encode, update};
 use crate::{AudioError, Batch, Compression, Description, Packing, Progress, Staged, Volume};
 
 const COPY_LEN: usize = 256 << 10;
-/// So little of each stream comes first that all 16 fit the smallest block.
+/// Bytes of each stream that are written first: so few that all 16 streams fit the smallest block.
 const OPENING_LEN: usize = 32;
 
 pub struct Store<'a> {

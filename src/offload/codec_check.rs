@@ -9,7 +9,8 @@ use super::digest::hash_of_ranges;
 use crate::audio::wavpack::{BlockHeader, Decoder, HEADER_BYTES, Pair, Stream};
 use crate::{AudioError, Damage, Error, PcmFormat, Progress};
 
-/// An encoder leaves two or three. With more, reading all of the file again is simpler.
+/// The most ranges of a file that may lie outside WavPack's checksums. An encoder leaves two or
+/// three. With more, reading all of the file again is simpler.
 const MOST_RANGES: usize = 64;
 
 /// The files of a task that hold one WavPack take, by their numbers.

@@ -9,14 +9,15 @@ use super::paths::{UNPROVED_FOLDER, is_a_bin, joined, lies_in_a_bin};
 use crate::host::OutputFolder;
 use crate::host::system::Found;
 
-/// Thousands of files can be equal, so one that is in its place looks at only so many of the others.
+/// Thousands of files can be equal. If a copy is at its own path, only this many of the others are
+/// tried.
 const MOST_SPARES: usize = 16;
 
 /// A file that may have the content that is sought.
 #[derive(Clone, Debug)]
 pub struct Candidate {
     pub path: Arc<str>,
-    /// The history says that it has, so it is a fault if it has not.
+    /// The history records this content for it, so it is a fault if the file differs.
     pub is_recorded: bool,
 }
 

@@ -42,7 +42,7 @@ pub struct WantedName<'a> {
 
 pub struct NameAllocator {
     root: OutputFolder,
-    /// It goes on saying what a path holds when the file is gone.
+    /// The folder's history, which still claims a path after its file is gone.
     history: Arc<History>,
     /// Hashes of the history's paths, folded. It is filled when first needed, as is `stems`.
     folded: Option<HashSet<u64>>,

@@ -11,7 +11,8 @@ use super::target::TargetFolder;
 use super::task::{Step, Subject, Task};
 use crate::{Error, Result};
 
-/// After the first pass. A wrong read costs two, and a wrong guess of what a folder has costs one.
+/// The most passes after the first. A wrong read costs two, and a wrong guess of what a folder has
+/// costs one.
 const MOST_FURTHER_PASSES: usize = 5;
 /// How many batches a verifier may lag behind the card. Each holds up to 16 files open.
 const BATCHES_AHEAD: usize = 2;

@@ -8,8 +8,10 @@ use crate::{Error, Object, Trust};
 
 /// The step that [`Progress::begin`](crate::Progress::begin) is given once the copies are complete,
 /// with the bytes that no checksum covers and that are now read a second time.
+#[doc(hidden)]
 pub const SECOND_READ: &str = "second read";
 /// The step that it is given while another offload has one of the folders.
+#[doc(hidden)]
 pub const WAITING_FOR_A_FOLDER: &str = "waiting for its folder";
 
 /// What an offload did.

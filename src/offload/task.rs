@@ -13,7 +13,8 @@ use super::report::{CopyState, FileReport};
 use super::source::{FileSource, LeftOut, SecondRead};
 use crate::{Error, Finding, Object, ObjectState, Standing, Summary, Trust};
 
-/// A badly damaged take has thousands. The card's image in `rescue/` can tell the rest.
+/// The most findings in a take's notes. A badly damaged take has thousands, and the image in
+/// `rescue/` can tell the rest.
 const MOST_DOUBTS_SAVED: usize = 20;
 
 #[derive(Clone)]

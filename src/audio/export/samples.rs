@@ -1,5 +1,5 @@
-//! Which bytes of a source frame make up a frame of the export. Only Cool Edit's floats
-//! are computed with.
+//! Which bytes of a source frame make up a frame of the export. Samples are only moved, but for
+//! Cool Edit's floats, which are scaled.
 
 use crate::audio::excerpt::Excerpt;
 use crate::audio::{AudioError, Encoding, PcmFormat, Recording};

@@ -158,7 +158,8 @@ pub fn build(format: &PcmFormat) -> Vec<u8> {
     let order = ByteOrder::Little;
     let tag = tag_of(encoding);
     let bits = encoding.bytes() as u16 * 8;
-    // Beyond this hound assigns speakers, which raw channels do not have, or overflows.
+    // With more bits or channels, the `hound` crate assigns speakers, which raw channels do not
+    // have. With a higher rate it overflows.
     if tag == PCM && bits <= 16 && channels <= 2 && (1..1 << 30).contains(&sample_rate) {
         let sample_format = hound::SampleFormat::Int;
         let spec = hound::WavSpec { channels, sample_rate, bits_per_sample: bits, sample_format };

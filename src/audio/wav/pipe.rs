@@ -189,7 +189,8 @@ impl Read for Samples<'_> {
         if self.left() == 0 && !self.ended {
             self.ended = self.ends_here()?;
             if !self.ended {
-                // The size may have wrapped, so the question comes up again.
+                // Samples go on past the claimed size, which may have wrapped at 4 GiB. The same is
+                // asked again there.
                 self.size = self.size.saturating_add(WRAP);
                 self.last.clear();
             }

@@ -13,9 +13,9 @@ use crate::audio::recording::{BATCH_BYTES, Recording, position_after};
 
 /// Enough to keep two cores busy while the caller writes.
 const MAX_BATCHES: usize = 4;
-/// No batch is begun while those under way need this much memory.
+/// No batch is begun while those under way need this many bytes of memory.
 const MAX_WEIGHT: u64 = 8 << 20;
-/// A lighter batch is decoded sooner than a thread is started.
+/// A batch that needs fewer bytes than this is decoded sooner than a thread is started.
 const THREAD_WEIGHT: u64 = 64 << 10;
 
 enum Job {

@@ -37,7 +37,8 @@ impl Feed {
             waiting: None,
             corrections: Corrections::default(),
             frame,
-            // Before a fragment's first span there is always a broken one, which is no news.
+            // A stream whose beginning is lost always opens with a broken span, which is not
+            // reported as damage.
             dealt: (is_start && pair.main.start() == 0).then_some((0, frame)),
         };
         feed.advance(pair)?;

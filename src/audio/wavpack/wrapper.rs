@@ -10,7 +10,8 @@ use crate::audio::tags::bext;
 use crate::audio::wav::{self, format_chunk};
 use crate::audio::{Encoding, PcmFormat, Recording};
 
-/// The most that is kept of either. The reference decoder has the same limit.
+/// The most bytes that are kept of a header, or of a trailer. The reference decoder has the same
+/// limit.
 pub const MAX_BYTES: usize = 16 << 20;
 
 pub struct Wrapper {

@@ -29,7 +29,7 @@ pub fn inspect(object: &Object, plan: Plan, odometer: &Odometer) -> Result<Diagn
         Err(Error::Removed) => return Ok(Diagnosis::default()),
         outcome => outcome?,
     }
-    // No repair rests on a glance.
+    // A quick check reads too little to repair by, so the object is read again in full.
     if plan.quick && plan.repair && !inspector.found.problems.is_empty() {
         return inspect(object, Plan { quick: false, ..plan }, odometer);
     }
@@ -81,7 +81,7 @@ impl Inspector<'_> {
         let absent = absent_blocks(&self.object, &*self.chain()?);
         let (mut tally, bad_audio) =
             if plan.quick { Default::default() } else { self.read(&absent)? };
-        // A look at its format must not set off another walk of its blocks.
+        // Reading its format below must not set off another walk of its blocks.
         self.object = self.object.quick();
         let chain = self.chain()?;
         tally.add_faults(&self.object.card, &chain, &absent);

@@ -18,7 +18,8 @@ use crate::engine::volume::integrity::survivors::Survivors;
 use crate::layout::header::Header;
 use crate::layout::label::Label;
 
-/// Each is searched for what is left in it, which reads all of it. The rest are only counted.
+/// How many unexplained blocks are searched for what is left in them, which reads all of each. The
+/// rest are only counted.
 const MOST_NAMED: usize = 16;
 
 pub fn inspect(card: &Card, plan: Plan, found: &mut Diagnosis) {
@@ -128,7 +129,7 @@ fn free_blocks(card: &Card, found: &mut Diagnosis) {
     let has_id_zero = |&block: &u16| card.ledger().table.header(block).is_some_and(|it| it.id == 0);
     let (with_id_zero, mut orphans): (Vec<u16>, Vec<u16>) =
         card.account().blocks_of(BlockRole::Deleted).into_iter().partition(has_id_zero);
-    // They may be the rest of a lost take, which nobody should be advised to clear.
+    // Orphans may be the rest of a lost take, so clearing them is not advised then.
     if found.has(Code::OverwrittenTake) || found.has(Code::DamagedHeader) {
         orphans.clear();
     }

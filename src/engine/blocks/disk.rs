@@ -15,7 +15,7 @@ use crate::layout::{SECTOR, is_erased};
 use crate::lock::lock;
 use crate::progress::{SharedProgress, WaitStep};
 
-/// Erasing reads and writes this much at a time.
+/// Erasing reads and writes this many bytes at a time.
 const ERASE_STEP: u64 = 1 << 20;
 
 pub struct Disk {

@@ -14,7 +14,7 @@ use crate::layout::totals::{Digest, Totals};
 use crate::layout::{SECTOR, is_erased};
 use crate::progress::Progress;
 
-/// A cold device answers several readers sooner than one.
+/// Threads for a scan. A cold device answers several readers sooner than one.
 const READERS: u32 = 4;
 const BLOCKS_WORTH_A_THREAD: u32 = 1024;
 const LEAD_LEN: usize = 4;
@@ -69,7 +69,7 @@ impl Slot {
         Self { mark, head: self.head, before, ..Self::default() }
     }
 
-    /// Whether the whole first sector is.
+    /// Whether the whole first sector is erased.
     pub fn is_erased(&self) -> bool {
         self.mark == Mark::Blank
             && [0x00, 0xff].iter().any(|&it| head_of(&[it; SECTOR]) == self.head)
@@ -155,7 +155,7 @@ impl Scan {
         Self { stamp, was_busy, slots: scan(disk, geometry) }
     }
 
-    /// `None` if it has fewer.
+    /// The scan of only the first `blocks` blocks. `None` if it has fewer.
     pub fn cut_to(mut self, blocks: u32) -> Option<Self> {
         self.slots.truncate(blocks as usize);
         (self.slots.len() == blocks as usize).then_some(self)

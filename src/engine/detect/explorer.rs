@@ -22,7 +22,7 @@ const MAX_BLANKED_WALKS: usize = 8;
 const MAX_SHORT_WALKS: usize = 3;
 /// How many blocks on either side are tried for the successor of a full block.
 const SUCCESSOR_PROBES: u64 = 64;
-/// How far erased space is followed to the next block.
+/// How many bytes of erased space are followed in search of the next block.
 const NEIGHBOUR_SEARCH: u64 = 1 << 20;
 
 pub struct Explorer {

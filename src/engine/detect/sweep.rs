@@ -14,7 +14,7 @@ use crate::layout::header::Mark;
 use crate::layout::{SECTOR, is_erased};
 use crate::progress::Progress;
 
-/// Every sector of this much of the medium is looked at, which finds small blocks of any size.
+/// Every sector in this many bytes at the front is looked at, which finds small blocks of any size.
 const DENSE: usize = 256 << 10;
 /// Firmware fills a card from the front, so this many blocks of each usual size are tried.
 const FRONT_BLOCKS: u64 = 32;
@@ -126,8 +126,8 @@ fn sweep_finer_grids(explorer: &mut Explorer, hints: Hints) {
     }
 }
 
-/// What a short object left of an older one's payload is enclosed by nothing. Only a larger
-/// block that proves its size shows it up.
+/// Looks for larger blocks. The size may have been proved by a stored image, in old payload that a
+/// shorter object did not overwrite. Only a larger block that proves its own size reveals that.
 fn seek_rivals(explorer: &mut Explorer) {
     let Some((at, proven)) =
         infer::proof(&explorer.found, Witnesses::Sure).filter(|&(at, _)| at > 0)

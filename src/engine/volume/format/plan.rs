@@ -68,7 +68,7 @@ impl FormatPlan {
                 })
             }
             Err(error) => {
-                // A small file is more likely the wrong file than a small card.
+                // A file that is too small is more likely the wrong file than a small card.
                 let is_only_too_small = label_for(u64::MAX / 2, options).is_ok();
                 if is_only_too_small {
                     check_expendable(&medium, options)?;

@@ -121,7 +121,8 @@ impl Search<'_> {
                 queue.push_front(block + 1);
             }
         }
-        // A few large chunks pass for foreign data. A take that lacks a block just there tells.
+        // A block of a few large chunks passes for foreign data. It is a take's after all if a take
+        // lacks a block just there.
         for &block in &self.foreign_blocks {
             let is_blank = self.ledger.table.slot(block).is_some_and(Slot::is_erased);
             let is_unexpected = is_blank || self.foreign_blocks.len() == 1;

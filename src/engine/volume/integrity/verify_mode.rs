@@ -9,8 +9,8 @@ use crate::error::Result;
 
 #[derive(Clone)]
 pub enum VerifyMode {
-    /// The chain needs no proof: checksums vouch for it, or afsctl is recording it, or it is no
-    /// object's.
+    /// The chain needs no proof: checksums vouch for it, afsctl is recording it, or it belongs to
+    /// no object.
     Needless,
     /// Each link is proved before a byte past it is served.
     Proving(Proof),

@@ -7,8 +7,8 @@
 //! hide behind the erased type of their first tag, the gate, whose sector is written last.
 
 use std::sync::Arc;
+use std::thread::{self, JoinHandle};
 
-use super::eraser::Eraser;
 use crate::engine::blocks::chunker::Chunker;
 use crate::engine::blocks::scan::{NOTHING, Slot, head_of};
 use crate::engine::blocks::seal::{Seal, Sealer};
@@ -20,10 +20,10 @@ use crate::layout::SECTOR;
 use crate::layout::chunk::TAG_LEN;
 use crate::layout::header::{Header, Version};
 
-/// The most that a card spoils when power fails during a write.
+/// In bytes: a flash page, the most that a card spoils when power fails during a write.
 const PAGE: u32 = 16 << 10;
 const SECTOR_LEN: u32 = SECTOR as u32;
-/// Holds padding, a seek chunk and the end chunk, however they fall.
+/// Bytes that hold padding, a seek chunk and the end chunk, however they fall.
 const AMPLE_ROOM: u32 = 48;
 
 /// When bytes are written.
@@ -51,7 +51,7 @@ struct Border {
 }
 
 pub struct AppendingWriter {
-    /// Of the reservation's last block. `None` while the card is full.
+    /// Erases the reservation's last block. `None` while the card is full.
     eraser: Option<Eraser>,
     reservation: Reservation,
     chunker: Chunker,
@@ -316,4 +316,25 @@ fn room_to_close(card: &Card) -> u32 {
 fn write_unit(card: &Card) -> usize {
     let sector = card.disk.sector();
     if card.geometry.block_size.is_multiple_of(sector as u32) { sector } else { SECTOR }
+}
+
+/// Erases a take's next block on a second thread, so that the take never waits for it.
+struct Eraser {
+    block: u16,
+    thread: JoinHandle<Result<()>>,
+}
+
+impl Eraser {
+    fn start(card: &Card, block: u16) -> Result<Self> {
+        let disk = card.disk.clone();
+        let range = card.geometry.range_of(block);
+        let thread = thread::Builder::new().spawn(move || erase_block(&disk, range));
+        Ok(Self { block, thread: thread.map_err(|error| Error::io("start a thread", error))? })
+    }
+
+    fn wait(self, card: &Card) -> Result<()> {
+        let erased = self.thread.join().unwrap_or(Err(Error::Cancelled));
+        card.ledger().table.set(self.block, Slot::default());
+        erased
+    }
 }

@@ -1,10 +1,9 @@
 //! Recording straight to the card, durable as it arrives.
 //!
-//! The `appending` writer grows an object into blocks that the `eraser` has cleared. The `recorder`
+//! The `appending` writer grows an object into blocks that it has erased ahead. The `recorder`
 //! keeps the catalog in step with it, and the `pump` feeds a recorder from a source that cannot wait.
 
 mod appending;
-mod eraser;
 mod pump;
 mod recorder;
 
