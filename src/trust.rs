@@ -10,6 +10,7 @@ const MOST_TIMES: usize = 100;
 
 /// What reading showed about the bytes or samples that it gave.
 #[derive(Clone, Debug)]
+#[must_use = "it says whether what was read is right"]
 pub struct Trust {
     findings: Vec<Finding>,
     is_right: bool,

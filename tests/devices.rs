@@ -241,7 +241,7 @@ fn an_image_is_written_to_a_used_card_and_leaves_no_old_take() {
         );
         card.shell(&script).exits(0);
         let before = scratch.read("disk");
-        card.shell("afsctl clone card.img $card").exits(5).says("15 objects");
+        card.shell("afsctl clone card.img $card").exits(5).says("15 takes");
         card.shell("afsctl clone disk $card --force").exits(5).says("the image itself");
         card.shell("afsctl clone card.img $card --force --no-content").exits(2);
         card.shell("afsctl recorder record $card take").exits(5).says("only images");

@@ -56,7 +56,7 @@ fn what_is_there_is_destroyed_only_by_force() {
     scratch.write("thesis.txt", noise(1, 9 << 20));
     scratch.write("small.txt", "short");
     for (file, what) in
-        [("card.img", "1 object"), ("thesis.txt", "unknown"), ("small.txt", "unknown")]
+        [("card.img", "1 take"), ("thesis.txt", "unknown"), ("small.txt", "unknown")]
     {
         let before = scratch.read(file);
         scratch.run(&format!("format {file} --size 16M")).exits(5).says(what).says("--force");

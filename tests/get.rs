@@ -214,3 +214,23 @@ fn an_output_that_is_named_as_another_format_brings_a_warning() {
         assert_eq!(scratch.run(&format!("get card.img {line}")).exits(0).stderr, "");
     }
 }
+
+#[test]
+fn a_flat_battery_is_one_warning() {
+    let scratch = Scratch::with_card("");
+    let wav = fs::read(common::testdata("takes/harbour-01.wav")).unwrap();
+    scratch.put("take", &wav, "--encode hybrid");
+    // The correction lags behind, so that the take has a lossy tail as well as a broken last block.
+    scratch.write("lossy", scratch.get("take --stream 0"));
+    scratch.write("correction", scratch.get("take --stream 1"));
+    scratch.ok("recorder new cut.img --size 64M");
+    let streams = "--stream 0=lossy --stream 1=correction --write-size 4K";
+    let id = scratch.run(&format!("recorder record cut.img {streams} --cut-after 70K")).text();
+
+    let warnings = |ran: &Ran| ran.stderr.matches("warning:").count();
+    let ran = scratch.run(&format!("get cut.img {id} --wav -o cut.wav")).exits(6);
+    assert_eq!(warnings(&ran), 1, "{}", ran.stderr);
+    ran.says(&format!("take {id} was interrupted")).says("is lossy").says("leaves out");
+    let ran = scratch.run("get cut.img --all -o streams").exits(0).says("was interrupted");
+    assert_eq!(warnings(&ran), 1, "{}", ran.stderr);
+}

@@ -55,6 +55,7 @@ impl Volume {
 
 /// If the file is compressed, an archive, or a virtual or forensic disk image: the shell command that
 /// gets the card's image out of it. The word `FILE` stands for its path.
+#[doc(hidden)]
 pub fn how_to_unpack(file: impl AsRef<Path>) -> Option<&'static str> {
     let disk = Disk::read_only(Medium::open(file.as_ref(), Access::Read).ok()?, 0);
     let last_sector = disk.read_vec(disk.size().saturating_sub(SECTOR as u64), SECTOR).ok()?;

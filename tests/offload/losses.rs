@@ -189,7 +189,7 @@ fn takes_between_the_blocks_of_a_label_are_found_or_told() {
     scratch.patch("card.img", 4 * BLOCK as u64, &takes);
     scratch.run("offload card.img a").exits(6).says("--block-size 65536");
     assert!(scratch.run("fsck card.img").exits(4).text().contains("blocks-passed-over"));
-    scratch.run("format card.img").exits(5).says("3 objects");
+    scratch.run("format card.img").exits(5).says("3 takes");
 
     // A take that afsctl has removed leaves its chunks there.
     scratch.patch("card.img", BLOCK as u64 + 8, &takes[8..BLOCK]);
@@ -204,7 +204,7 @@ fn a_deleted_take_on_another_grid_hides_no_object_of_the_labels() {
     scratch.ok("format card.img --force --plain --block-size 96K");
     scratch.feed("put card.img - --id 9", b"the only copy").exits(0);
     scratch.patch("card.img", 4 * BLOCK as u64, &later_blocks);
-    scratch.run("format card.img").exits(5).says("1 object");
+    scratch.run("format card.img").exits(5).says("1 take");
     // Chunks lie in blocks that have no header, and nothing says that their take was deleted.
     scratch.run("get card.img --all -o got").exits(6);
     assert_eq!(scratch.list("got").len(), 1);

@@ -5,10 +5,10 @@ use std::path::Path;
 use afsctl::check::Code;
 use afsctl::extract::{CopyError, Omission};
 use afsctl::host::Kept;
-use afsctl::{Finding, Object, Trust, Volume};
+use afsctl::{Finding, Loss, Object, Trust, Volume};
 
 use super::failure::status;
-use super::text::quoted_path;
+use super::text::{count, quoted_path};
 use crate::cli::arguments::global::Global;
 use crate::cli::arguments::lookup;
 
@@ -29,7 +29,29 @@ pub fn conclude(global: &Global, image: &Path, object: &Object, stream: u8, trus
     status::DAMAGED
 }
 
+/// One sentence, if a power cut explains every finding: to a user, a flat battery is one event.
+fn as_one_power_cut(title: &str, findings: &[Finding]) -> Option<String> {
+    let mut interruption = None;
+    let mut effects = String::new();
+    for finding in findings {
+        match finding {
+            Finding::Interrupted(_) => interruption = Some(finding.describe(title)),
+            Finding::Inexact(damage, _) if damage.loss == Loss::LossyTail => {
+                effects += &format!("; {finding}");
+            }
+            Finding::LeftOut(bytes) => {
+                effects += &format!("; the WAV leaves out {}", count(*bytes, "stored byte"));
+            }
+            _ => return None,
+        }
+    }
+    Some(interruption? + &effects)
+}
+
 pub fn warn(global: &Global, object: &Object, stream: u8, trust: &Trust) {
+    if let Some(text) = as_one_power_cut(&lookup::title(object), trust.findings()) {
+        return global.warn(&text);
+    }
     let title = |stream: u8| match stream {
         0 => lookup::title(object),
         _ => format!("{}, stream {stream}", lookup::title(object)),

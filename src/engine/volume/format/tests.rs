@@ -51,7 +51,7 @@ fn contents_names_what_would_be_lost() {
     rig.write_label(64 * KIB, 16, 16);
     rig.record(catalog(&label(64 * KIB, 16, 16)));
     rig.record(take(7, 100 * KIB));
-    assert_eq!(described(&rig.card).unwrap(), "1 object");
+    assert_eq!(described(&rig.card).unwrap(), "1 take");
     rig.firmware.delete(&mut rig.card, 7);
     assert_eq!(described(&rig.card), None);
     (1..=2).for_each(|id| drop(rig.record(take(id, 10))));

@@ -49,8 +49,8 @@ pub fn contents(disk: &Arc<Disk>) -> Result<Option<String>> {
     }
     let objects = match ids.len() {
         0 => unreadable.then(|| "blocks that cannot be read".into()),
-        1 => Some("1 object".into()),
-        count => Some(format!("{count} objects")),
+        1 => Some("1 take".into()),
+        count => Some(format!("{count} takes")),
     };
     let other = found.foreign.first().map(|signature| signature.name.into());
     Ok(objects.into_iter().chain(other).reduce(|first, second| format!("{first} and {second}")))

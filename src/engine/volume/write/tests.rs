@@ -73,7 +73,7 @@ fn a_formatter_changes_nothing_until_it_runs() {
     let writes = card.state().counts.writes;
 
     let formatter = Formatter::open_device(card.clone(), &options).unwrap();
-    assert_eq!(formatter.would_destroy().unwrap().as_deref(), Some("1 object"));
+    assert_eq!(formatter.would_destroy().unwrap().as_deref(), Some("1 take"));
     let preview = formatter.preview().unwrap();
     assert!(preview.create(None).unwrap().commit().is_err());
     assert_eq!(card.state().counts.writes, writes);
