@@ -31,12 +31,6 @@ pub struct Assessment {
     pub possible_blocks: BTreeSet<u16>,
 }
 
-impl Assessment {
-    /// Whether nothing speaks against reading being the whole take.
-    pub fn is_sound(&self) -> bool {
-        !self.is_in_doubt && matches!(self.end, End::Closed | End::PowerCut)
-    }
-}
 
 /// It reads nothing if the chain is closed, and else its last block.
 pub fn assess(card: &Card, chain: &Chain) -> Assessment {
