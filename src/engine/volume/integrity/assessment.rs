@@ -31,7 +31,6 @@ pub struct Assessment {
     pub possible_blocks: BTreeSet<u16>,
 }
 
-
 /// It reads nothing if the chain is closed, and else its last block.
 pub fn assess(card: &Card, chain: &Chain) -> Assessment {
     let last = chain.last();

@@ -1,0 +1,5 @@
+//! `fsck` and `salvage`, also on hostile cards.
+
+mod fsck;
+mod hostile;
+mod salvage;

@@ -1,0 +1,4 @@
+//! `get`.
+
+mod get;
+mod wav;

@@ -1,0 +1,4 @@
+//! `put`.
+
+mod live;
+mod put;

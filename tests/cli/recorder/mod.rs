@@ -1,0 +1,6 @@
+//! What a firmware team does: builds cards with the simulated recorder, and asserts on them.
+
+mod assertions;
+mod readable;
+mod recorder;
+mod systems;

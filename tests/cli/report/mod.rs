@@ -1,0 +1,9 @@
+//! From the card to the editor: names for copies, Broadcast Wave, logs, reports and `verify`.
+
+mod bwf;
+mod kit;
+mod listing;
+mod log;
+mod names;
+mod report;
+mod verify;
