@@ -43,7 +43,7 @@ impl dyn Progress + '_ {
 pub struct SharedProgress(Arc<dyn Progress + Send + RefUnwindSafe>);
 
 impl SharedProgress {
-    /// Every step that it hears of has a size, and is advanced by all of that, however it ends.
+    /// Every step that it is told of has a size, and is advanced by all of that, however it ends.
     /// Steps on several threads can overlap. It cannot cancel them.
     pub fn new(progress: impl Progress + Send + RefUnwindSafe + 'static) -> Self {
         Self(Arc::new(progress))

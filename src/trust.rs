@@ -48,7 +48,7 @@ pub struct Reach {
     pub time: Option<String>,
 }
 
-/// One thing that a user should hear about a copy.
+/// One thing that a user should be told about a copy.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Finding {

@@ -7,10 +7,10 @@ use super::error::AudioError;
 
 /// Channels in the order wanted, by number from 1, by range or by track name: `1,3-5,Boom`.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Channels(Vec<Item>);
+pub struct Channels(Vec<ChannelItem>);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-enum Item {
+enum ChannelItem {
     Numbers(RangeInclusive<u16>),
     Name(String),
 }
@@ -24,7 +24,7 @@ impl Channels {
     }
 
     pub(super) fn has_names(&self) -> bool {
-        self.0.iter().any(|item| matches!(item, Item::Name(_)))
+        self.0.iter().any(|item| matches!(item, ChannelItem::Name(_)))
     }
 
     /// Their numbers in a recording of `count` channels, whose `tracks` are named by channel.
@@ -36,8 +36,8 @@ impl Channels {
         let mut numbers = Vec::new();
         for item in &self.0 {
             match item {
-                Item::Name(name) => numbers.push(number_of(name, tracks)?),
-                Item::Numbers(range) => {
+                ChannelItem::Name(name) => numbers.push(number_of(name, tracks)?),
+                ChannelItem::Numbers(range) => {
                     check(*range.start(), count)?;
                     check(*range.end(), count)?;
                     numbers.extend(range.clone());
@@ -86,7 +86,7 @@ fn number_of(name: &str, tracks: &[Option<String>]) -> Result<u16, AudioError> {
 
 impl FromIterator<u16> for Channels {
     fn from_iter<I: IntoIterator<Item = u16>>(numbers: I) -> Self {
-        Self(numbers.into_iter().map(|number| Item::Numbers(number..=number)).collect())
+        Self(numbers.into_iter().map(|number| ChannelItem::Numbers(number..=number)).collect())
     }
 }
 
@@ -98,13 +98,13 @@ impl FromStr for Channels {
     }
 }
 
-fn parse_item(text: &str) -> Result<Item, String> {
+fn parse_item(text: &str) -> Result<ChannelItem, String> {
     if text.bytes().any(|byte| !byte.is_ascii_digit() && byte != b'-') {
-        return Ok(Item::Name(text.into()));
+        return Ok(ChannelItem::Name(text.into()));
     }
     let (first, last) = text.split_once('-').unwrap_or((text, text));
     match (first.parse(), last.parse()) {
-        (Ok(first @ 1..), Ok(last)) if first <= last => Ok(Item::Numbers(first..=last)),
+        (Ok(first @ 1..), Ok(last)) if first <= last => Ok(ChannelItem::Numbers(first..=last)),
         _ => Err(format!("{text:?} is no channel: count from 1, as in 1,3-5, or name a track")),
     }
 }

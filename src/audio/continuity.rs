@@ -89,7 +89,7 @@ fn surprise(samples: &[f64], join: usize, floor: f64) -> Option<f64> {
     }
     let samples = centred(samples, &samples[..join])?;
     let order = (join / 6).clamp(1, MAX_ORDER);
-    let predictor = Predictor::fit(&samples[..join], order).pop()?;
+    let predictor = BurgPredictor::fit(&samples[..join], order).pop()?;
     let power = |start: usize, count: usize| {
         let span = start..(start + count).min(samples.len());
         let squares = span.clone().map(|at| predictor.error(&samples, at).powi(2));
@@ -108,7 +108,7 @@ fn gain(samples: &[f64], join: usize, floor: f64) -> Option<f64> {
     let own = join..samples.len().min(join + FITTED_SAMPLES);
     let samples = centred(samples, &samples[own.clone()])?;
     let predictors =
-        Predictor::fit(&samples[own.clone()], (own.len() / 6).min(join).min(MAX_ORDER));
+        BurgPredictor::fit(&samples[own.clone()], (own.len() / 6).min(join).min(MAX_ORDER));
     // Schwarz's criterion keeps only the taps that earn their place: none, in white noise.
     let count = own.len() as f64;
     let length =
@@ -131,14 +131,14 @@ fn centred(samples: &[f64], part: &[f64]) -> Option<Vec<f64>> {
     Some(samples.iter().map(|sample| sample - mean).collect())
 }
 
-struct Predictor {
+struct BurgPredictor {
     /// Gives the error of a prediction. The first tap is 1.
     filter: Vec<f64>,
     /// The mean square of its errors in what it was fitted to.
     power: f64,
 }
 
-impl Predictor {
+impl BurgPredictor {
     /// One of each order from 0 up, by Burg's method, which stays stable on short runs and pure tones.
     fn fit(samples: &[f64], highest_order: usize) -> Vec<Self> {
         let mut forward = samples.to_vec();

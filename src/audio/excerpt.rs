@@ -12,11 +12,11 @@ pub struct Excerpt {
     /// Counted from 0.
     pub channels: Vec<usize>,
     /// Its place among the files of a split.
-    pub member: Option<Member>,
+    pub member: Option<SplitMember>,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Member {
+pub struct SplitMember {
     /// Counted from 1.
     pub number: usize,
     pub count: usize,
@@ -55,7 +55,7 @@ impl Excerpt {
         (1..).zip(&self.channels).map(move |(number, &channel)| Self {
             channels: vec![channel],
             frames: self.frames.clone(),
-            member: Some(Member { number, count }),
+            member: Some(SplitMember { number, count }),
             ..*self
         })
     }

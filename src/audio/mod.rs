@@ -31,7 +31,7 @@ pub use self::{
     damage::{Damage, DamageLog, Loss},
     encoding::Encoding,
     error::AudioError,
-    export::{Export, MAX_SPLIT_FILES, write_split},
+    export::{ExportPlan, MAX_SPLIT_FILES, write_split},
     format::PcmFormat,
     recording::{Recording, position_after},
     selection::Selection,

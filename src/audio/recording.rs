@@ -3,7 +3,7 @@
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 
-use super::wav::{self, Chunk, Container, format_chunk};
+use super::wav::{self, Container, RiffChunk, format_chunk};
 use super::{AudioError, BwfTags, Metadata, PcmFormat};
 
 /// How much is read at a time in a pass over the samples.
@@ -95,7 +95,7 @@ impl Recording {
         let part_frame = data.map_or(0, |data| data.end() - samples_end);
         let last = chunks.iter().rfind(|chunk| container.is_whole(chunk));
         let chunks_end = last.map_or(samples_end, |chunk| chunk.end() + chunk.padding());
-        let is_further_data = |it: &&Chunk| {
+        let is_further_data = |it: &&RiffChunk| {
             &it.id == b"data" && it.start != self.data_start && container.is_whole(it)
         };
         let further_data: u64 = chunks.iter().filter(is_further_data).map(|it| it.size).sum();

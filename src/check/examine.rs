@@ -10,7 +10,7 @@ use crate::engine::blocks::seal::{SealedBlock, slice_len};
 use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::walker::{Step, Stop};
 use crate::engine::blocks::window::Window;
-use crate::layout::chunk::{Counts, SEEK, TAG_LEN};
+use crate::layout::chunk::{CountChunk, SEEK, TAG_LEN};
 use crate::layout::footer;
 use crate::layout::geometry::Geometry;
 use crate::layout::header::{HEADER_LEN, Version};
@@ -169,7 +169,7 @@ impl Proofreader<'_> {
         loop {
             match walker.step(self.window) {
                 Step::Seek { at, right: false } => {
-                    self.compare(Code::WrongSeekChunk, at, &Counts::Seek.encode(&walker.here));
+                    self.compare(Code::WrongSeekChunk, at, &CountChunk::Seek.encode(&walker.here));
                 }
                 Step::Stop(_) => return,
                 _ => {}

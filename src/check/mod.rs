@@ -35,7 +35,7 @@ mod find;
 mod label;
 mod lenient;
 mod look;
-mod odometer;
+mod object_progress;
 mod open;
 mod plan;
 mod problem;

@@ -5,7 +5,7 @@ use std::path::Path;
 use crate::device::{Access, Medium};
 use crate::engine::blocks::disk::Disk;
 use crate::engine::blocks::resolve::first_header;
-use crate::engine::volume::ledger::Key;
+use crate::engine::volume::state::Key;
 use crate::error::{Error, Result};
 use crate::layout::{SECTOR, archive};
 use crate::{Object, Options, Volume};
@@ -40,13 +40,12 @@ impl Volume {
     /// It is damaged, and only for reading. Its ID is known by its second block, or by what is left
     /// of the header.
     pub fn headerless_take(&self, id: u16) -> Option<Object> {
-        let ledger = self.card.ledger();
+        let state = self.card.state();
         let is_its_first =
-            |&block: &u16| first_header(&ledger.table, block).is_some_and(|it| it.id == id);
-        let block =
-            ledger.table.blocks().find(is_its_first).filter(|_| !ledger.table.has(id, 0))?;
-        let has_second = ledger.table.has(id, 1);
-        drop(ledger);
+            |&block: &u16| first_header(&state.table, block).is_some_and(|it| it.id == id);
+        let block = state.table.blocks().find(is_its_first).filter(|_| !state.table.has(id, 0))?;
+        let has_second = state.table.has(id, 1);
+        drop(state);
         let take = Object::look_up(&self.card, Key::Block(block))?.resolved_exactly().ok()?;
         // A block that its supposed second does not follow is some other take's.
         Some(take).filter(|take| !has_second || take.blocks() > 1)

@@ -32,7 +32,7 @@ pub struct Problem {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub misleads_recorder: Option<bool>,
     #[serde(skip)]
-    pub(super) subject: Subject,
+    pub(super) subject: ProblemSubject,
 }
 
 /// A range of a stream that is lost or in doubt.
@@ -51,13 +51,13 @@ pub struct DamagedRange {
 
 /// What a problem is about, in terms that a repair does not change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Subject {
+pub(super) enum ProblemSubject {
     Volume,
     FirstBlock(u16),
     Packed(u64),
 }
 
-impl Subject {
+impl ProblemSubject {
     pub fn of(object: &Object) -> Self {
         match object.chain() {
             Some(chain) => Self::FirstBlock(chain.first().block),
@@ -79,7 +79,7 @@ impl Problem {
             damage: Vec::new(),
             part_of: None,
             misleads_recorder: None,
-            subject: Subject::Volume,
+            subject: ProblemSubject::Volume,
         }
     }
 
@@ -87,7 +87,7 @@ impl Problem {
         Self {
             object: object.id(),
             name: object.name().map(Arc::from),
-            subject: Subject::of(object),
+            subject: ProblemSubject::of(object),
             ..Self::of_volume(code, block, detail)
         }
     }

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::code::Code;
 use super::find::{self, Diagnosis};
 use super::plan::Plan;
-use super::problem::{Problem, Subject};
+use super::problem::{Problem, ProblemSubject};
 use super::repair::{self, Fix};
 use super::report::Report;
 use super::seal::seal;
@@ -89,7 +89,7 @@ impl Rounds<'_> {
         Ok(Diagnosis { objects: found.objects, ..self.check(Some(&doubted))? })
     }
 
-    fn check(&self, only: Option<&HashSet<Subject>>) -> Result<Diagnosis> {
+    fn check(&self, only: Option<&HashSet<ProblemSubject>>) -> Result<Diagnosis> {
         find::problems(&self.volume.card, self.plan, only, self.progress)
     }
 
@@ -106,7 +106,7 @@ impl Rounds<'_> {
             return self.check(None);
         }
 
-        let mut touched: HashSet<Subject> =
+        let mut touched: HashSet<ProblemSubject> =
             found.fixes.iter().map(|(subject, _)| *subject).collect();
         let waiting = found.problems.iter().filter(|problem| depends_on_others(problem.code));
         touched.extend(waiting.map(|problem| problem.subject));
@@ -117,10 +117,10 @@ impl Rounds<'_> {
     fn check_again(
         &self,
         found: Diagnosis,
-        mut touched: HashSet<Subject>,
+        mut touched: HashSet<ProblemSubject>,
         earlier: &mut Vec<Problem>,
     ) -> Result<Diagnosis> {
-        touched.insert(Subject::Volume);
+        touched.insert(ProblemSubject::Volume);
         let mut now = self.check(Some(&touched))?;
         for problem in found.problems {
             if touched.contains(&problem.subject) {
@@ -137,10 +137,14 @@ impl Rounds<'_> {
         repair::check_permitted(&self.volume.card, self.plan)?;
         let subjects = |problems: Vec<&Problem>| problems.iter().map(|it| it.subject).collect();
         let (doubts, others) = found.problems.iter().partition(|it| it.code == Code::DoubtfulJoin);
-        let doubted: HashSet<Subject> = subjects(doubts);
-        let unsound: HashSet<Subject> = subjects(others);
+        let doubted: HashSet<ProblemSubject> = subjects(doubts);
+        let unsound: HashSet<ProblemSubject> = subjects(others);
         let accepted = &doubted - &unsound;
-        match seal(self.volume, |object| accepted.contains(&Subject::of(object)), self.progress) {
+        match seal(
+            self.volume,
+            |object| accepted.contains(&ProblemSubject::of(object)),
+            self.progress,
+        ) {
             // The check that follows reports them as left.
             Err(Error::Plain | Error::NoSpace { .. } | Error::UnknownGeometry) => Ok(0),
             sealed => sealed,
@@ -149,9 +153,10 @@ impl Rounds<'_> {
 
     fn seal_the_sound(&self, found: &Diagnosis) -> Result<usize> {
         repair::check_permitted(&self.volume.card, self.plan)?;
-        let unsound: HashSet<Subject> = found.problems.iter().map(|it| it.subject).collect();
+        let unsound: HashSet<ProblemSubject> = found.problems.iter().map(|it| it.subject).collect();
         let is_sound = |object: &Object| {
-            object.state() == ObjectState::Complete && !unsound.contains(&Subject::of(object))
+            object.state() == ObjectState::Complete
+                && !unsound.contains(&ProblemSubject::of(object))
         };
         seal(self.volume, is_sound, self.progress)
     }

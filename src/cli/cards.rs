@@ -19,14 +19,14 @@ use super::output::text::{count, size};
 /// administrator's prompt on Windows. On Linux, images on loop devices are listed too.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  sudo afsctl cards")]
-pub struct Args {
+pub struct CardsArgs {
     /// Look only at these disks, removable or not
     #[arg(value_name = "DEVICE")]
     devices: Vec<PathBuf>,
 }
 
 #[derive(Serialize)]
-struct Row {
+struct CardRow {
     device: String,
     bytes: u64,
     model: Option<String>,
@@ -40,17 +40,17 @@ struct Row {
     needs_rights: bool,
 }
 
-pub fn run(args: &Args, global: &Global) -> Outcome {
+pub fn run(args: &CardsArgs, global: &Global) -> Outcome {
     let drives = choose(args)?;
-    let read_all = || drives.iter().map(Row::read).collect();
-    let rows: Vec<Row> = global.while_waiting("reading the disks", read_all);
+    let read_all = || drives.iter().map(CardRow::read).collect();
+    let rows: Vec<CardRow> = global.while_waiting("reading the disks", read_all);
     if global.json {
         json::print_array(&rows)?;
     } else if rows.is_empty() {
         global.note("no removable disks: is the card in its reader?");
     } else {
         let header = ["DEVICE", "SIZE", "MODEL", "HOLDS", "MOUNTED"];
-        table::print(header.map(cell).into(), rows.iter().map(Row::cells))?;
+        table::print(header.map(cell).into(), rows.iter().map(CardRow::cells))?;
     }
     if rows.iter().any(|row| row.needs_rights) {
         global.hint("run this with sudo, or as an administrator, to see what each disk holds");
@@ -58,7 +58,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     Ok(status::DONE)
 }
 
-fn choose(args: &Args) -> Result<Vec<Drive>, Failure> {
+fn choose(args: &CardsArgs) -> Result<Vec<Drive>, Failure> {
     if args.devices.is_empty() {
         return Ok(Drive::removable());
     }
@@ -69,7 +69,7 @@ fn choose(args: &Args) -> Result<Vec<Drive>, Failure> {
     args.devices.iter().map(|device| Drive::at(device).map_err(refuse)).collect()
 }
 
-impl Row {
+impl CardRow {
     fn read(drive: &Drive) -> Self {
         let contents = drive.contents();
         let mut row = Self {

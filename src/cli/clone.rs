@@ -29,7 +29,7 @@ const RANGES_IN_A_WARNING: usize = 8;
     sudo afsctl clone /dev/mmcblk0 card.img\n  \
     sudo afsctl clone fixture.img /dev/mmcblk0\n  \
     afsctl clone card.img report.img --no-content")]
-pub struct Args {
+pub struct CloneArgs {
     /// An image file or a block device
     image: PathBuf,
     /// The new image, or the card to write to
@@ -46,7 +46,7 @@ pub struct Args {
     force: bool,
 }
 
-pub fn run(args: &Args, global: &Global) -> Outcome {
+pub fn run(args: &CloneArgs, global: &Global) -> Outcome {
     let is_to_a_card = system::is_disk(&args.output);
     check_output(args, is_to_a_card)?;
     let options = global.options()?;
@@ -89,7 +89,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     Ok(status::DAMAGED)
 }
 
-fn check_output(args: &Args, is_to_a_card: bool) -> Result<(), Failure> {
+fn check_output(args: &CloneArgs, is_to_a_card: bool) -> Result<(), Failure> {
     let output = &args.output;
     if output.as_os_str() == "-" {
         let refusal =
@@ -110,7 +110,7 @@ fn check_output(args: &Args, is_to_a_card: bool) -> Result<(), Failure> {
 fn write_to_card(
     volume: &Volume,
     fidelity: Fidelity,
-    args: &Args,
+    args: &CloneArgs,
     global: &Global,
 ) -> Result<Cloned> {
     let card = &args.output;

@@ -76,7 +76,7 @@ complete -c afsctl -f -n '__fish_afsctl_objects >/dev/null' -a '(__fish_afsctl_o
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  \
     afsctl completions bash > ~/.local/share/bash-completion/completions/afsctl")]
-pub struct Args {
+pub struct CompletionsArgs {
     /// The shell to complete for
     shell: Shell,
     /// For bash's script: the end of the last word, which bash replaces with an answer as it stands
@@ -87,7 +87,7 @@ pub struct Args {
     words: Vec<OsString>,
 }
 
-pub fn run(args: &Args, mut command: clap::Command) -> Outcome {
+pub fn run(args: &CompletionsArgs, mut command: clap::Command) -> Outcome {
     if let Some((word, before)) = args.words.split_last() {
         return offer_objects(command, args, before, &word.to_string_lossy());
     }
@@ -107,7 +107,12 @@ pub fn run(args: &Args, mut command: clap::Command) -> Outcome {
 }
 
 /// Fails if the word does not name an object.
-fn offer_objects(command: clap::Command, args: &Args, before: &[OsString], word: &str) -> Outcome {
+fn offer_objects(
+    command: clap::Command,
+    args: &CompletionsArgs,
+    before: &[OsString],
+    word: &str,
+) -> Outcome {
     // fish takes the quotes off these itself.
     let meant = |word: &OsString| match word.to_str() {
         Some(typed) if args.shell != Shell::Fish => unquoted(typed).0.into(),

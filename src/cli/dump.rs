@@ -19,7 +19,7 @@ use super::output::text::{count, quoted_path};
 #[command(after_help = "Examples:\n  \
     afsctl dump card.img --block 7\n  \
     afsctl dump card.img 4660")]
-pub struct Args {
+pub struct DumpArgs {
     /// An image file or a block device
     image: PathBuf,
     /// An ID or a name, or the ID of the catalog
@@ -30,7 +30,7 @@ pub struct Args {
     block: Option<u32>,
 }
 
-pub fn run(args: &Args, global: &Global) -> Outcome {
+pub fn run(args: &DumpArgs, global: &Global) -> Outcome {
     let volume = global.open(&args.image)?;
     let numbers = match &args.object {
         Some(typed) => blocks_of(&volume, &args.image, typed)?.into_iter().map(u32::from).collect(),

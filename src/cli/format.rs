@@ -29,7 +29,7 @@ const USUAL_BLOCK_SIZE: u32 = 4 << 20;
 #[command(after_help = "Examples:\n  \
     afsctl format card.img --size 1G --from takes\n  \
     sudo afsctl format /dev/mmcblk0 --test --label 'Harbour, day 1'")]
-pub struct Args {
+pub struct FormatArgs {
     /// An image file or a block device
     image: PathBuf,
     /// Make a sparse image of this size
@@ -61,7 +61,7 @@ pub struct Args {
     force: bool,
 }
 
-pub fn run(args: &Args, global: &Global) -> Outcome {
+pub fn run(args: &FormatArgs, global: &Global) -> Outcome {
     let mut options = global.options()?;
     args.apply_to(&mut options);
     let formatter =
@@ -85,7 +85,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
         Some(import) => {
             global.note(&summary);
             store(import, &volume, args, global)?;
-            ls::list(&volume, &ls::Args::default(), global)?;
+            ls::list(&volume, &ls::LsArgs::default(), global)?;
         }
         None if global.json => json::print(&Overview::of(&volume))?,
         None if global.quiet => {}
@@ -94,7 +94,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     Ok(status::DONE)
 }
 
-impl Args {
+impl FormatArgs {
     fn apply_to(&self, options: &mut Options) {
         options.size = self.size;
         options.label = self.label.clone().unwrap_or_default();
@@ -106,7 +106,7 @@ impl Args {
     }
 }
 
-fn gather(folder: &Path, args: &Args, preview: &Volume, global: &Global) -> Result<Import> {
+fn gather(folder: &Path, args: &FormatArgs, preview: &Volume, global: &Global) -> Result<Import> {
     if folder.is_file() {
         let mistake = format!("`--from` takes a folder, and {} is a file", folder.display());
         return Err(Failure::usage(mistake).into());
@@ -128,7 +128,7 @@ fn gather(folder: &Path, args: &Args, preview: &Volume, global: &Global) -> Resu
     }
 }
 
-fn store(import: Import, volume: &Volume, args: &Args, global: &Global) -> Result<()> {
+fn store(import: Import, volume: &Volume, args: &FormatArgs, global: &Global) -> Result<()> {
     signals::watch();
     let wording = Wording { volume, image: &args.image, what: title(&import) };
     let meter = Meter::of_job(global, &wording.what, import.size());
@@ -137,7 +137,7 @@ fn store(import: Import, volume: &Volume, args: &Args, global: &Global) -> Resul
     Ok(())
 }
 
-fn summary(args: &Args, geometry: Geometry) -> String {
+fn summary(args: &FormatArgs, geometry: Geometry) -> String {
     let block_size = u64::from(geometry.block_size);
     format!(
         "formatted {}: {}, {} of {}, AFS version {}",
@@ -150,7 +150,7 @@ fn summary(args: &Args, geometry: Geometry) -> String {
 }
 
 /// A missing device is a mistyped one, but a missing image may be one to make.
-fn explain_missing(error: Error, args: &Args) -> anyhow::Error {
+fn explain_missing(error: Error, args: &FormatArgs) -> anyhow::Error {
     let is_missing = matches!(error, Error::NotFound(_));
     if !is_missing || args.image.starts_with("/dev") {
         return error.into();
@@ -160,7 +160,7 @@ fn explain_missing(error: Error, args: &Args) -> anyhow::Error {
         .into()
 }
 
-fn explain_test(error: Error, args: &Args) -> anyhow::Error {
+fn explain_test(error: Error, args: &FormatArgs) -> anyhow::Error {
     let Error::Counterfeit { claimed, real } = error else { return error.into() };
     let message = format!(
         "{} claims {} and holds only {} ({real} bytes), so it was not formatted",

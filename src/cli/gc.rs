@@ -21,7 +21,7 @@ use super::output::{json, signals};
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  \
     afsctl gc card.img --empty-trash --erase")]
-pub struct Args {
+pub struct GcArgs {
     /// An image file or a block device
     image: PathBuf,
     /// Also free the trash and the older versions, for good
@@ -38,7 +38,7 @@ pub struct Args {
     force: bool,
 }
 
-pub fn run(args: &Args, global: &Global) -> Outcome {
+pub fn run(args: &GcArgs, global: &Global) -> Outcome {
     let volume = global.open_writable(&args.image, args.force)?;
     let orphans = volume.orphaned_blocks();
     if orphans > 0 && !args.keep_orphans {
@@ -68,7 +68,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     Ok(status::DONE)
 }
 
-fn agree(args: &Args, global: &Global, orphans: &str) -> Result<()> {
+fn agree(args: &GcArgs, global: &Global, orphans: &str) -> Result<()> {
     global.warn(&format!("clearing {orphans} ends the salvage of the deleted takes in them"));
     if args.force || confirm("Clear them?") == Some(true) {
         return Ok(());
@@ -81,7 +81,7 @@ fn agree(args: &Args, global: &Global, orphans: &str) -> Result<()> {
     Err(Failure::new(status::REFUSED, "nothing was changed").hint(hint).into())
 }
 
-fn tell(args: &Args, report: &GcReport, volume: &Volume) -> Result<()> {
+fn tell(args: &GcArgs, report: &GcReport, volume: &Volume) -> Result<()> {
     if report.emptied > 0 {
         say!("removed {} from the trash and the older versions", count(report.emptied, "file"))?;
     }

@@ -12,7 +12,7 @@ use super::arguments::global::Global;
 use super::arguments::values::parse_tag_pattern;
 use super::arguments::{choice, lookup};
 use super::output::failure::{Outcome, status};
-use super::output::listing::{Columns, Row, print_table};
+use super::output::listing::{Columns, ListingRow, print_table};
 use super::output::progress::Meter;
 use super::output::terminal::say;
 use super::output::text::{count, harmless, quoted_path};
@@ -27,7 +27,7 @@ const SLATE_COLUMNS: [&str; 5] = ["date", "timecode", "project", "scene", "take"
     afsctl ls card.img 'day1/*.wav' --tag scene=12 --sort duration\n  \
     afsctl ls card.img --tag 'scene=12*' --show scene,take,note\n  \
     afsctl ls card.img --tag scene=12A -0 | xargs -0 afsctl get card.img -o 12A/")]
-pub struct Args {
+pub struct LsArgs {
     /// An image file or a block device
     image: PathBuf,
     /// List only these IDs, names, folders or glob patterns
@@ -80,7 +80,7 @@ enum Order {
     Duration,
 }
 
-impl Args {
+impl LsArgs {
     fn columns(&self) -> Columns {
         let slate = if self.slate { &SLATE_COLUMNS[..] } else { &[] };
         let tags = slate.iter().map(ToString::to_string).chain(self.show.clone()).collect();
@@ -88,7 +88,7 @@ impl Args {
     }
 }
 
-pub fn run(args: &Args, global: &Global) -> Outcome {
+pub fn run(args: &LsArgs, global: &Global) -> Outcome {
     let volume = global.open(&args.image)?;
     let listing = choose(&volume, args)?;
     if args.hash {
@@ -125,7 +125,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     Ok(status::DONE)
 }
 
-pub fn list(volume: &Volume, args: &Args, global: &Global) -> Result<()> {
+pub fn list(volume: &Volume, args: &LsArgs, global: &Global) -> Result<()> {
     print(&choose(volume, args)?, args, global).map(drop)
 }
 
@@ -148,13 +148,13 @@ impl Troubles {
     }
 }
 
-fn print(listing: &Listing, args: &Args, global: &Global) -> Result<Troubles> {
+fn print(listing: &Listing, args: &LsArgs, global: &Global) -> Result<Troubles> {
     let troubles = Troubles::default();
     let places: Vec<u32> = (0..listing.len() as u32).collect();
     let object = |place: u32| listing.get(place as usize).inspect(|object| troubles.count(object));
     // Rows are made as they are printed: holding them all would cost too much memory.
     let row = |place: u32| {
-        let row = Row::new(object(place)?, args.pcm);
+        let row = ListingRow::new(object(place)?, args.pcm);
         troubles.raw.fetch_add(row.may_be_raw().into(), Ordering::Relaxed);
         Some(row)
     };
@@ -173,7 +173,7 @@ fn print(listing: &Listing, args: &Args, global: &Global) -> Result<Troubles> {
 }
 
 /// A line for each stream. Its columns have fixed widths, so that one take's change shifts no other.
-fn print_hashes(listing: &Listing, args: &Args, global: &Global) -> Outcome {
+fn print_hashes(listing: &Listing, args: &LsArgs, global: &Global) -> Outcome {
     let meter = Meter::of_job(global, "reading", Some(listing.iter().map(|it| it.size()).sum()));
     let all: afsctl::Result<Vec<StreamHashes>> =
         listing.iter().map(|object| extract::hashes(&object, &meter)).collect();
@@ -198,7 +198,7 @@ fn print_hashes(listing: &Listing, args: &Args, global: &Global) -> Outcome {
 }
 
 fn json_with_hashes(hashes: &StreamHashes, pcm: Option<PcmFormat>) -> serde_json::Value {
-    let mut row = serde_json::json!(Row::new(hashes.object.clone(), pcm));
+    let mut row = serde_json::json!(ListingRow::new(hashes.object.clone(), pcm));
     row["block_numbers"] = hashes.object.block_numbers().into();
     let streams = row["streams"].as_array_mut().into_iter().flatten();
     for (stream, hash) in streams.zip(hashes.xxh128.values()) {
@@ -208,7 +208,7 @@ fn json_with_hashes(hashes: &StreamHashes, pcm: Option<PcmFormat>) -> serde_json
 }
 
 fn print_streams(StreamHashes { object, xxh128, .. }: &StreamHashes) -> io::Result<()> {
-    let row = Row { object: object.clone(), audio: None, version: object.version() };
+    let row = ListingRow { object: object.clone(), audio: None, version: object.version() };
     let id = object.id().map_or("-".into(), |id| id.to_string());
     let blocks = runs_of(&object.block_numbers());
     let print = |stream: u8, hash: &str| {
@@ -255,15 +255,16 @@ fn print_handles(objects: impl Iterator<Item = Object>, end: char) -> io::Result
     out.flush()
 }
 
-fn choose(volume: &Volume, args: &Args) -> Result<Listing> {
+fn choose(volume: &Volume, args: &LsArgs) -> Result<Listing> {
     let scope = if args.all { Scope::All } else { Scope::Current };
     let mut listing = choice::search(volume, scope, &args.patterns, &args.tags)?;
     match args.sort {
         Order::Age => {}
         Order::Name => listing.sort_by_name(),
         Order::Size => listing.sort_by_key(Object::size),
-        Order::Duration => listing
-            .sort_by_key(|object| Row::new(object.clone(), args.pcm).seconds().map(f64::to_bits)),
+        Order::Duration => listing.sort_by_key(|object| {
+            ListingRow::new(object.clone(), args.pcm).seconds().map(f64::to_bits)
+        }),
     }
     if args.reverse {
         listing.reverse();

@@ -21,7 +21,7 @@ use super::output::text::quoted_path;
     afsctl mount card.img card\n  \
     afsctl mount card.img card --pcm s24le:48000:2\n  \
     sudo afsctl mount /dev/mmcblk0 card --wav --allow-other")]
-pub struct Args {
+pub struct MountArgs {
     /// An image file or a block device
     image: PathBuf,
     /// The folder to mount on
@@ -46,7 +46,7 @@ pub struct Args {
     force: bool,
 }
 
-pub fn run(args: &Args, global: &Global) -> Outcome {
+pub fn run(args: &MountArgs, global: &Global) -> Outcome {
     let mut options = MountOptions::default();
     options.wav = args.wav || args.pcm.is_some();
     options.pcm = args.pcm;

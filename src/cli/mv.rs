@@ -16,7 +16,7 @@ use super::put::Replacing;
 #[command(after_help = "Examples:\n  \
     afsctl mv card.img 4660 day1/take3.wav\n  \
     afsctl mv card.img day1 harbour/day1")]
-pub struct Args {
+pub struct MvArgs {
     /// An image file or a block device
     image: PathBuf,
     /// An ID, a name or a folder
@@ -30,7 +30,7 @@ pub struct Args {
     force: bool,
 }
 
-pub fn run(args: &Args, global: &Global) -> Outcome {
+pub fn run(args: &MvArgs, global: &Global) -> Outcome {
     let volume = global.open_writable(&args.image, args.force)?;
     let before = CatalogBefore::of(&volume);
     let (id, name) = if lookup::is_folder(&volume, &args.object) {

@@ -23,7 +23,7 @@ use super::output::{json, signals};
 #[command(after_help = "Examples:\n  \
     afsctl report card.img --quick -o log.csv\n  \
     afsctl report work/sound -o work/sound/report.html")]
-pub struct Args {
+pub struct ReportArgs {
     /// An image file, a block device, or a folder that `offload` wrote to
     #[arg(value_name = "IMAGE|DIR")]
     image: PathBuf,
@@ -41,27 +41,27 @@ pub struct Args {
     force: bool,
 }
 
-enum Target<'a> {
+enum ReportTarget<'a> {
     Html(&'a Path),
     Csv(&'a Path),
     StandardOutput,
     Nowhere,
 }
 
-pub fn run(args: &Args, global: &Global) -> Outcome {
+pub fn run(args: &ReportArgs, global: &Global) -> Outcome {
     let target = target(args, global)?;
     let place = args.output.as_deref().and_then(Path::parent).unwrap_or(Path::new(""));
     let report = read(args, place, global)?;
     match target {
-        Target::Html(path) => save(report.html(place).as_bytes(), path, args)?,
-        Target::Csv(path) => save(&report.csv(), path, args)?,
-        Target::StandardOutput => io::stdout().write_all(&report.csv())?,
-        Target::Nowhere => {}
+        ReportTarget::Html(path) => save(report.html(place).as_bytes(), path, args)?,
+        ReportTarget::Csv(path) => save(&report.csv(), path, args)?,
+        ReportTarget::StandardOutput => io::stdout().write_all(&report.csv())?,
+        ReportTarget::Nowhere => {}
     }
-    if global.json && !matches!(target, Target::StandardOutput) {
+    if global.json && !matches!(target, ReportTarget::StandardOutput) {
         json::print_array(&report.lines)?;
     }
-    if let Target::Html(path) | Target::Csv(path) = target {
+    if let ReportTarget::Html(path) | ReportTarget::Csv(path) = target {
         global.note(&format!("wrote {}, of {}", path.display(), count(report.lines.len(), "take")));
     }
     let unknown = report.lines.iter().filter(|it| it.format.is_none() && it.name.is_none()).count();
@@ -81,16 +81,16 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
 }
 
 /// Refuses now what would fail after minutes of reading.
-fn target<'a>(args: &'a Args, global: &Global) -> Result<Target<'a>, Failure> {
+fn target<'a>(args: &'a ReportArgs, global: &Global) -> Result<ReportTarget<'a>, Failure> {
     let unknown = || Failure::usage("name the report with `-o FILE.html` or `-o FILE.csv`");
     let path = match args.output.as_deref() {
-        None => return if global.json { Ok(Target::Nowhere) } else { Err(unknown()) },
-        Some(path) if path == Path::new("-") => return Ok(Target::StandardOutput),
+        None => return if global.json { Ok(ReportTarget::Nowhere) } else { Err(unknown()) },
+        Some(path) if path == Path::new("-") => return Ok(ReportTarget::StandardOutput),
         Some(path) => path,
     };
     let target = match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
-        Some("html" | "htm") => Target::Html(path),
-        Some("csv") => Target::Csv(path),
+        Some("html" | "htm") => ReportTarget::Html(path),
+        Some("csv") => ReportTarget::Csv(path),
         Some("pdf") => return Err(unknown().advise("a browser prints the HTML as a PDF")),
         _ => return Err(unknown()),
     };
@@ -107,7 +107,7 @@ fn target<'a>(args: &'a Args, global: &Global) -> Result<Target<'a>, Failure> {
     Ok(target)
 }
 
-fn read(args: &Args, place: &Path, global: &Global) -> Result<SoundReport> {
+fn read(args: &ReportArgs, place: &Path, global: &Global) -> Result<SoundReport> {
     let mut options = ReportOptions::default();
     options.pcm = args.pcm;
     options.quick = args.quick;
@@ -130,7 +130,7 @@ fn read(args: &Args, place: &Path, global: &Global) -> Result<SoundReport> {
     Ok(report)
 }
 
-fn save(bytes: &[u8], path: &Path, args: &Args) -> Result<()> {
+fn save(bytes: &[u8], path: &Path, args: &ReportArgs) -> Result<()> {
     let if_exists = if args.force { IfExists::Replace } else { IfExists::Refuse };
     let mut destination = Destination::new(if_exists).sparing(&args.image);
     signals::watch();

@@ -9,7 +9,7 @@ use super::arguments::global::Global;
 use super::arguments::lookup;
 use super::output::failure::{Failure, Outcome, status};
 use super::output::json;
-use super::output::listing::Row;
+use super::output::listing::ListingRow;
 use super::output::text::quoted_path;
 
 /// Brings a take back from the trash, or makes an older version current
@@ -19,7 +19,7 @@ use super::output::text::quoted_path;
 #[command(after_help = "Examples:\n  \
     afsctl restore card.img day1/take3.wav\n  \
     afsctl restore card.img notes.txt@1")]
-pub struct Args {
+pub struct RestoreArgs {
     /// An image file or a block device
     image: PathBuf,
     /// An ID, a name, NAME@N for a version, or a folder for the trash in it
@@ -29,7 +29,7 @@ pub struct Args {
     force: bool,
 }
 
-pub fn run(args: &Args, global: &Global) -> Outcome {
+pub fn run(args: &RestoreArgs, global: &Global) -> Outcome {
     let volume = global.open_writable(&args.image, args.force)?;
     let mut restored = Vec::new();
     for object in choose(args, &volume)? {
@@ -37,12 +37,12 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     }
     if global.json {
         let objects = restored.iter().filter_map(|object| object.refreshed().ok());
-        json::print_array(objects.map(|object| Row::new(object, None)))?;
+        json::print_array(objects.map(|object| ListingRow::new(object, None)))?;
     }
     Ok(status::DONE)
 }
 
-fn choose(args: &Args, volume: &Volume) -> Result<Vec<Object>> {
+fn choose(args: &RestoreArgs, volume: &Volume) -> Result<Vec<Object>> {
     if let Reference::Name(name) = Reference::parse(&args.object) {
         let discarded = volume.restorable(name);
         if !discarded.is_empty() {

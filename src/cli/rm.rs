@@ -20,7 +20,7 @@ use super::output::text::{count, quoted_path};
 #[command(after_help = "Examples:\n  \
     afsctl rm card.img 4660 day1/take3.wav\n  \
     afsctl rm card.img -r day1 --trash")]
-pub struct Args {
+pub struct RmArgs {
     /// An image file or a block device
     image: PathBuf,
     /// IDs or names
@@ -43,7 +43,7 @@ pub struct Args {
     force: bool,
 }
 
-pub fn run(args: &Args, global: &Global) -> Outcome {
+pub fn run(args: &RmArgs, global: &Global) -> Outcome {
     let volume = global.open_writable(&args.image, args.force)?;
     let before = CatalogBefore::of(&volume);
     let targets = choose(args, &volume)?;
@@ -80,7 +80,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
 }
 
 /// Everything is looked up before anything is removed.
-fn choose(args: &Args, volume: &Volume) -> Result<Vec<Target>> {
+fn choose(args: &RmArgs, volume: &Volume) -> Result<Vec<Target>> {
     if args.all {
         return Ok(vec![Target::Everything]);
     }
@@ -99,7 +99,7 @@ fn choose(args: &Args, volume: &Volume) -> Result<Vec<Target>> {
 }
 
 /// Asks for confirmation, if there is a terminal to ask on.
-fn ask(args: &Args, volume: &Volume, targets: &[Target]) -> Result<()> {
+fn ask(args: &RmArgs, volume: &Volume, targets: &[Target]) -> Result<()> {
     let mut objects = 0;
     let mut folders: Vec<&str> = Vec::new();
     for target in targets {
@@ -120,7 +120,7 @@ fn ask(args: &Args, volume: &Volume, targets: &[Target]) -> Result<()> {
     Ok(())
 }
 
-fn no_room_to_forget(args: &Args, needed: u64) -> Failure {
+fn no_room_to_forget(args: &RmArgs, needed: u64) -> Failure {
     let message = format!(
         "nothing was removed: `--secure` writes the catalog anew, and {} lacks {} for that",
         args.image.display(),

@@ -26,7 +26,7 @@ use super::output::{findings, json, signals};
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  \
     afsctl salvage card.img -o rescued --pcm s24le:48000:2")]
-pub struct Args {
+pub struct SalvageArgs {
     /// An image file or a block device
     image: PathBuf,
     /// The folder for the pieces, made if it is not there
@@ -77,7 +77,7 @@ impl Saved {
     }
 }
 
-pub fn run(args: &Args, global: &Global) -> Outcome {
+pub fn run(args: &SalvageArgs, global: &Global) -> Outcome {
     // Deleted takes are worth looking for under another file system, too.
     let options = global.options()?;
     let volume = check::open_to_rescue(&args.image, &options)?;
@@ -123,7 +123,7 @@ fn tell_omissions(volume: &Volume, global: &Global) -> u8 {
     outcome
 }
 
-fn save_all(volume: &Volume, args: &Args, global: &Global) -> Result<Vec<Saved>> {
+fn save_all(volume: &Volume, args: &SalvageArgs, global: &Global) -> Result<Vec<Saved>> {
     signals::watch();
     let folder = OutputFolder::create(&args.output)?;
     let if_exists = if args.force { IfExists::Replace } else { IfExists::Refuse };

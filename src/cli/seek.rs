@@ -23,7 +23,7 @@ use super::output::{json, table};
 #[command(after_help = "Examples:\n  \
     afsctl seek card.img 4660 5G\n  \
     afsctl seek card.img day1/take3.wav 1:23.5 --json")]
-pub struct Args {
+pub struct SeekArgs {
     /// An image file or a block device
     image: PathBuf,
     /// An ID or a name
@@ -67,7 +67,7 @@ fn parse_position(text: &str) -> Result<Position, String> {
     })
 }
 
-pub fn run(args: &Args, global: &Global) -> Outcome {
+pub fn run(args: &SeekArgs, global: &Global) -> Outcome {
     let volume = global.open(&args.image)?;
     let mut object = lookup::find(&volume, &args.image, &args.object)?.quick();
     let title = lookup::title(&object);

@@ -28,7 +28,7 @@ use super::output::text::{count, harmless, quoted, quoted_path};
     afsctl tag card.img '*' project=Harbour --pcm s24le:48000:2\n  \
     afsctl tag card.img --tag 'scene=12*' --remove mic=lav\n  \
     afsctl tag card.img --from log.csv")]
-pub struct Args {
+pub struct TagArgs {
     /// An image file or a block device
     image: PathBuf,
     /// IDs, names, folders or glob patterns, and then the tags to add
@@ -67,7 +67,7 @@ struct Chosen {
     is_single: bool,
 }
 
-pub fn run(args: &Args, global: &Global) -> Outcome {
+pub fn run(args: &TagArgs, global: &Global) -> Outcome {
     if let Some(path) = &args.from {
         return log_from(path, args, global);
     }
@@ -90,7 +90,7 @@ fn no_tag(word: &str) -> Failure {
         .advise("the takes come before the tags, and a value with spaces needs quotes")
 }
 
-fn choose(volume: &Volume, patterns: &[String], args: &Args) -> Result<Chosen> {
+fn choose(volume: &Volume, patterns: &[String], args: &TagArgs) -> Result<Chosen> {
     if let [typed] = patterns
         && args.having.is_empty()
     {
@@ -144,7 +144,7 @@ fn show(chosen: &Chosen, global: &Global) -> io::Result<()> {
 fn change(
     patterns: &[String],
     tags: &[(String, String)],
-    args: &Args,
+    args: &TagArgs,
     global: &Global,
 ) -> Result<()> {
     let volume = global.open_writable(&args.image, args.force)?;
@@ -190,7 +190,7 @@ fn commit(volume: &Volume, edits: &[(Object, Edit)], global: &Global) -> Result<
     Ok(edited)
 }
 
-fn log_from(path: &Path, args: &Args, global: &Global) -> Outcome {
+fn log_from(path: &Path, args: &TagArgs, global: &Global) -> Outcome {
     let in_the_table = |error: afsctl::report::SheetError| {
         let status = match error.cause {
             Error::NotFound(_) => status::NOT_FOUND,
@@ -231,7 +231,7 @@ fn noted_by_the_recorder(object: &Object) -> Vec<(&'static str, String)> {
     untagged.map(|(key, value)| (key, value.into())).collect()
 }
 
-fn tell_of_the_recorders_notes(before: &Object, after: &Object, args: &Args, global: &Global) {
+fn tell_of_the_recorders_notes(before: &Object, after: &Object, args: &TagArgs, global: &Global) {
     for (key, value) in noted_by_the_recorder(before) {
         if after.has_tag(key, None) && !after.has_tag(key, Some(&value)) {
             global.note(&format!("the new {key} now holds over the recorder's, which is {value}"));
@@ -246,7 +246,7 @@ fn tell_of_further_values(
     before: &[Object],
     patterns: &[String],
     tags: &[(String, String)],
-    args: &Args,
+    args: &TagArgs,
     global: &Global,
 ) {
     for (key, value) in tags {

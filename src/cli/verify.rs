@@ -23,7 +23,7 @@ use super::output::{json, signals};
 #[command(after_help = "Examples:\n  \
     afsctl verify work/sound\n  \
     afsctl verify work/sound backup/sound --repair")]
-pub struct Args {
+pub struct VerifyArgs {
     /// Folders that have a history, or hold folders that have
     #[arg(value_name = "DIR", required = true)]
     folders: Vec<PathBuf>,
@@ -32,7 +32,7 @@ pub struct Args {
     repair: bool,
 }
 
-pub fn run(args: &Args, global: &Global) -> Outcome {
+pub fn run(args: &VerifyArgs, global: &Global) -> Outcome {
     signals::watch();
     let meter = Meter::new(global);
     let mut verification =
@@ -68,7 +68,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     Ok(status::DAMAGED)
 }
 
-fn print(verification: &Verification, args: &Args, global: &Global) -> io::Result<()> {
+fn print(verification: &Verification, args: &VerifyArgs, global: &Global) -> io::Result<()> {
     if global.json {
         return json::print_array(verification.files.iter().map(|file| {
             let VerifiedFile { folder, path, status, remark, .. } = file;

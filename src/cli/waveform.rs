@@ -25,7 +25,7 @@ const SVG_COLUMNS: usize = 1000;
 #[command(after_help = "Examples:\n  \
     afsctl waveform card.img day1/take3.wav\n  \
     afsctl waveform card.img 4660 --pcm s16le:48000:2 --from 1:00 -o take.svg")]
-pub struct Args {
+pub struct WaveformArgs {
     /// An image file or a block device
     image: PathBuf,
     /// An ID or a name
@@ -43,7 +43,7 @@ pub struct Args {
     force: bool,
 }
 
-pub fn run(args: &Args, global: &Global) -> Outcome {
+pub fn run(args: &WaveformArgs, global: &Global) -> Outcome {
     args.output.as_deref().map_or(Ok(()), check_extension)?;
     let volume = global.open(&args.image)?;
     let object = lookup::find(&volume, &args.image, &args.object)?;
@@ -86,7 +86,7 @@ fn check_extension(path: &Path) -> Result<()> {
     Ok(())
 }
 
-fn measure(take: &mut Take, title: &str, args: &Args, global: &Global) -> Result<Waveform> {
+fn measure(take: &mut Take, title: &str, args: &WaveformArgs, global: &Global) -> Result<Waveform> {
     let width = match args.output {
         Some(_) => SVG_COLUMNS,
         None => columns().saturating_sub(Waveform::TEXT_MARGIN),
@@ -98,7 +98,7 @@ fn measure(take: &mut Take, title: &str, args: &Args, global: &Global) -> Result
     Ok(take.waveform(&selection, width, &meter)?)
 }
 
-fn save(svg: &str, path: &Path, args: &Args) -> Result<()> {
+fn save(svg: &str, path: &Path, args: &WaveformArgs) -> Result<()> {
     let if_exists = if args.force { IfExists::Replace } else { IfExists::Refuse };
     let mut destination = Destination::new(if_exists).sparing(&args.image);
     signals::watch();

@@ -9,7 +9,7 @@ use super::block::BlockDevice;
 use super::host::Host;
 use super::image::Image;
 use super::locks::Locks;
-use super::os::{self, Mode, Node};
+use super::os::{self, Mode, NodeKind};
 use super::rescue_map::{RescueMap, find_map};
 use super::rescued::RescuedImage;
 use super::storage::Device;
@@ -65,19 +65,19 @@ impl Medium {
         let has_no_blocks = |what| Err(Error::NotAfs(format!("no blocks, being {what}")));
         // Looking first keeps a FIFO from blocking the open.
         match os::node_at(path).map_err(open_error)? {
-            Node::File => {
+            NodeKind::File => {
                 let image = Image::open(path, lock(path, access)?, mode)?;
                 Self::with_map(image, map.or(find_map(path).as_deref()))
             }
-            Node::Disk => {
+            NodeKind::Disk => {
                 let raw = os::raw_path(path);
                 if mode == Mode::Write {
                     os::check_disk_may_be_written(&raw)?;
                 }
                 Self::with_map(BlockDevice::open(&raw, lock(&raw, access)?, mode)?, map)
             }
-            Node::Folder => has_no_blocks("a folder"),
-            Node::Other => has_no_blocks("a pipe, socket or character device"),
+            NodeKind::Folder => has_no_blocks("a folder"),
+            NodeKind::Other => has_no_blocks("a pipe, socket or character device"),
         }
     }
 

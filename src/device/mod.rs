@@ -2,7 +2,7 @@
 //!
 //! `storage` has the [`Device`] trait, which is all that the engine needs, and `host` the extras
 //! that a real medium offers. `image` and `block` implement both, and `medium` opens whichever a
-//! path names. `locks` is how processes see each other, and `pulse` notices a card that is gone.
+//! path names. `locks` is how processes see each other, and `presence` notices a card that is gone.
 //! A `rescued` image fails to read where its `rescue_map`, a `mapfile`, says that the card did.
 //! All of that is the same on every system: what differs lies in `os`.
 
@@ -14,7 +14,7 @@ mod locks;
 mod mapfile;
 mod medium;
 pub(crate) mod os;
-mod pulse;
+mod presence;
 mod rescue_map;
 mod rescued;
 mod storage;
@@ -25,6 +25,6 @@ pub(crate) use locks::Flag;
 pub(crate) use mapfile::Mapfile;
 pub(crate) use medium::{Access, Medium};
 pub(crate) use os::Mapped;
-pub(crate) use pulse::Pulse;
+pub(crate) use presence::PresenceCheck;
 pub(crate) use rescue_map::map_path_of;
 pub use storage::Device;

@@ -5,10 +5,10 @@ use std::thread::sleep;
 use std::time::Duration;
 
 use super::content::extension_of;
-use super::naming::{FileName, Form, Placing, title};
+use super::naming::{FileName, OutputForm, Placing, title};
 use super::outcome::{Copied, failed};
 use super::output::{Output, Passage, Share};
-use super::stored::{Sink, Stored, drain};
+use super::stored::{Sink, StoredStream, drain};
 use crate::host::Kept;
 use crate::{Codec, Error, Extent, Object, ObjectState, Progress, Reader, Result, Trust};
 
@@ -53,7 +53,7 @@ pub fn bytes(
     if request.offset > 0 {
         object = object.proved_to(request.stream, request.offset, progress)?;
     }
-    let stored = Stored::open(&object, request.stream);
+    let stored = StoredStream::open(&object, request.stream);
     let size = stored.size();
     let total = match request.if_growing {
         IfGrowing::Follow => None,
@@ -84,7 +84,7 @@ impl ByteRequest {
 }
 
 pub(super) fn copy(
-    mut stored: Stored,
+    mut stored: StoredStream,
     request: &ByteRequest,
     output: &mut Output<'_>,
     placing: &Placing,
@@ -113,16 +113,16 @@ pub(super) fn copy(
     Ok(describe(&stored, request, Some(kept), trust))
 }
 
-pub(super) fn form_of(stored: &Stored) -> Form {
-    if stored.codec() == Some(Codec::Wav) { Form::StoredWav } else { Form::Stored }
+pub(super) fn form_of(stored: &StoredStream) -> OutputForm {
+    if stored.codec() == Some(Codec::Wav) { OutputForm::StoredWav } else { OutputForm::Stored }
 }
 
-pub(super) fn name_of(stored: &Stored, placing: &Placing) -> FileName {
+pub(super) fn name_of(stored: &StoredStream, placing: &Placing) -> FileName {
     FileName::of(&stored.object, stored.stream, form_of(stored), placing)
 }
 
 pub(super) fn describe(
-    stored: &Stored,
+    stored: &StoredStream,
     request: &ByteRequest,
     kept: Option<Kept>,
     trust: Trust,
@@ -141,14 +141,14 @@ pub(super) fn describe(
 }
 
 fn send(
-    stored: &mut Stored,
+    stored: &mut StoredStream,
     request: &ByteRequest,
     sink: &mut dyn Sink,
     progress: &dyn Progress,
 ) -> Result<Trust> {
     let mut reader = stored.reader(request.offset)?.take(request.length.unwrap_or(u64::MAX));
     drain(&mut reader, sink, progress)?;
-    let judge = |stored: &mut Stored, reader: &Reader| {
+    let judge = |stored: &mut StoredStream, reader: &Reader| {
         let extent = request.extent(stored.size());
         stored.trust(reader, extent)
     };

@@ -8,7 +8,7 @@ const WAV_EXTENSIONS: [&str; 4] = [".wav", ".bwf", ".rf64", ".wave"];
 
 /// What is written to a file.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Form {
+pub enum OutputForm {
     Stored,
     StoredWav,
     Exported,
@@ -35,8 +35,8 @@ pub struct FileName {
 
 impl FileName {
     /// The last part of the object's name, or its ID.
-    pub fn of(object: &Object, stream: u8, form: Form, placing: &Placing) -> Self {
-        let kind = if form == Form::Stored { ".bin" } else { ".wav" };
+    pub fn of(object: &Object, stream: u8, form: OutputForm, placing: &Placing) -> Self {
+        let kind = if form == OutputForm::Stored { ".bin" } else { ".wav" };
         let (stem, ending) = match object.name().map(|name| split_folder(name).1) {
             own if let Some(stem) = &placing.stem => {
                 (stem.clone(), true_ending(object, own.unwrap_or_default(), stream, form))
@@ -46,7 +46,7 @@ impl FileName {
             Some(own) if stream > 0 => (own.into(), format!(".stream{stream}{kind}")),
             Some(own) => {
                 let (stem, extension) = split_extension(own);
-                let is_untrue = form == Form::Exported && !says_wav(extension);
+                let is_untrue = form == OutputForm::Exported && !says_wav(extension);
                 (stem.into(), if is_untrue { kind } else { extension }.into())
             }
         };
@@ -60,9 +60,9 @@ impl FileName {
 }
 
 /// The ending of a file that a pattern names. `own` is the last part of the object's name.
-fn true_ending(object: &Object, own: &str, stream: u8, form: Form) -> String {
+fn true_ending(object: &Object, own: &str, stream: u8, form: OutputForm) -> String {
     let number = if stream == 0 { String::new() } else { format!(".stream{stream}") };
-    if form != Form::Stored {
+    if form != OutputForm::Stored {
         return format!("{number}.wav");
     }
     match (extension_of(object, stream), split_known_extension(own).1) {

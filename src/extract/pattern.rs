@@ -8,7 +8,7 @@ use jiff::tz::TimeZone;
 
 use super::naming::split_known_extension;
 use crate::engine::catalog::names::{check, key};
-use crate::engine::volume::ledger::Key;
+use crate::engine::volume::state::Key;
 use crate::host::names::{folded, portable};
 use crate::slate::{SLATE_KEYS, notes_in};
 use crate::{Error, Filter, Object, Result, Slate, Volume};

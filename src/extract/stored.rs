@@ -18,16 +18,16 @@ pub trait Sink {
 }
 
 /// One stream of an object.
-pub struct Stored {
+pub struct StoredStream {
     pub object: Object,
     pub stream: u8,
     /// The recording in it, which gives the times of damage and the byte for silence.
     pub take: Option<Take>,
 }
 
-impl Stored {
+impl StoredStream {
     pub fn open(object: &Object, stream: u8) -> Self {
-        Self { object: object.clone(), stream, take: Take::at_a_glance(object, stream) }
+        Self { object: object.clone(), stream, take: Take::of_first_sector(object, stream) }
     }
 
     pub fn size(&self) -> u64 {

@@ -5,11 +5,11 @@
 use std::io::Read;
 
 use super::bytes::{self, ByteRequest};
-use super::naming::{FileName, Form, Placing};
+use super::naming::{FileName, OutputForm, Placing};
 use super::outcome::{Copied, CopyError};
 use super::output::{Output, Share};
-use super::stored::{Stored, drain};
-use super::wav::{self, WavFiles, WavRequest, Written};
+use super::stored::{StoredStream, drain};
+use super::wav::{self, WavFiles, WavRequest, WrittenWav};
 use crate::engine::blocks::chain::Link;
 use crate::host::Draft;
 use crate::{Export, Extent, Object, Progress, Reader, Take};
@@ -47,7 +47,7 @@ impl Together {
     pub fn write(
         object: &Object,
         jobs: &[WavJob],
-        streams: &[(Stored, Placing)],
+        streams: &[(StoredStream, Placing)],
         output: &mut Output<'_>,
         progress: &dyn Progress,
     ) -> Result<Self, CopyError> {
@@ -55,8 +55,12 @@ impl Together {
         let mut all = Self { wavs: Vec::new(), streams: Vec::new() };
         for WavJob { request, placing } in jobs {
             let take = Take::open(object, &request.take)?;
-            let name =
-                FileName::of(object, wav::stream_in_name(&take, request), Form::Exported, placing);
+            let name = FileName::of(
+                object,
+                wav::stream_in_name(&take, request),
+                OutputForm::Exported,
+                placing,
+            );
             let export = take.export(&request.selection)?;
             let draft = output.draft(&name, None, export.size(), files)?;
             all.wavs.push(WavCopy { export, draft, written: 0 });
@@ -84,12 +88,12 @@ impl Together {
         self,
         object: &Object,
         jobs: &[WavJob],
-        streams: &mut [(Stored, Placing)],
+        streams: &mut [(StoredStream, Placing)],
         output: &mut Output<'_>,
     ) -> Vec<Result<Copied, CopyError>> {
         let mut copied = Vec::new();
         for (WavCopy { export, draft, .. }, job) in self.wavs.into_iter().zip(jobs) {
-            copied.push(Written::of(export, draft).keep(object, &job.request, output));
+            copied.push(WrittenWav::of(export, draft).keep(object, &job.request, output));
         }
         for ((reader, draft), (stored, _)) in self.streams.into_iter().zip(streams) {
             let trust = stored.trust(&reader, Extent::ToTheEnd);

@@ -5,14 +5,14 @@ use std::io::Write;
 
 use super::bytes::{self, ByteRequest};
 use super::division::Division;
-use super::naming::{FileName, Form, Placing, title};
+use super::naming::{FileName, OutputForm, Placing, title};
 use super::outcome::{Copied, CopyError};
 use super::output::{Output, Share};
 use super::pattern::CopyNames;
-use super::stored::{Stored, can_pour, pour};
+use super::stored::{StoredStream, can_pour, pour};
 use super::together::{Together, WavJob};
 use super::wav::{self, WavRequest};
-use crate::engine::volume::ledger::Key;
+use crate::engine::volume::state::Key;
 use crate::host::names::split_folder;
 use crate::host::{Destination, OutputFolder};
 use crate::{Error, Listing, Object, Progress, Result, Volume};
@@ -31,7 +31,7 @@ pub struct TreeRequest {
     pub names: Option<CopyNames>,
 }
 
-/// Hears of each copy and each failure, with its object where there is one.
+/// Is told of each copy and each failure, with its object where there is one.
 pub type Reporter<'a> = dyn FnMut(Option<&Object>, std::result::Result<Copied, CopyError>) + 'a;
 
 /// Copies the objects of a listing into `root`, and finishes `destination`.
@@ -104,13 +104,14 @@ impl Copier<'_, '_> {
         for (take, options) in division.takes {
             let request =
                 WavRequest { take: options, ..self.request.wav.clone().unwrap_or_default() };
-            let placing = self.place(object, wav::stream_in_name(&take, &request), Form::Exported);
+            let placing =
+                self.place(object, wav::stream_in_name(&take, &request), OutputForm::Exported);
             takes.push(take);
             jobs.push(WavJob { request, placing });
         }
         let mut streams = Vec::new();
         for stream in division.stored {
-            let stored = Stored::open(object, stream);
+            let stored = StoredStream::open(object, stream);
             let placing = self.place(object, stream, bytes::form_of(&stored));
             streams.push((stored, placing));
         }
@@ -138,7 +139,7 @@ impl Copier<'_, '_> {
         &mut self,
         object: &Object,
         jobs: &[WavJob],
-        streams: &mut [(Stored, Placing)],
+        streams: &mut [(StoredStream, Placing)],
     ) -> Result<bool> {
         if !jobs.iter().all(WavJob::can_keep_step) {
             return Ok(false);
@@ -159,9 +160,9 @@ impl Copier<'_, '_> {
     fn copy_together(
         &mut self,
         object: &Object,
-        streams: &mut [(Stored, Placing)],
+        streams: &mut [(StoredStream, Placing)],
     ) -> Result<bool> {
-        let draft = |(stored, placing): &(Stored, Placing)| {
+        let draft = |(stored, placing): &(StoredStream, Placing)| {
             self.output.draft(&bytes::name_of(stored, placing), None, stored.size(), streams.len())
         };
         let Ok(mut drafts) = streams.iter().map(draft).collect::<Result<Vec<_>>>() else {
@@ -198,7 +199,7 @@ impl Copier<'_, '_> {
     }
 
     /// A name that is made up gets a mark if it is another file's, on the card or so far.
-    fn place(&mut self, object: &Object, stream: u8, form: Form) -> Placing {
+    fn place(&mut self, object: &Object, stream: u8, form: OutputForm) -> Placing {
         let own = object.name().unwrap_or_default();
         let folders_of = |name: &str| name[..name.rfind('/').map_or(0, |at| at + 1)].to_owned();
         if let Some(name) = self.request.names.as_ref().and_then(|names| names.of(object)) {
@@ -208,7 +209,7 @@ impl Copier<'_, '_> {
         let on_the_card = Placing { folders: folders_of(own), ..Placing::default() };
         let name = FileName::of(object, stream, form, &on_the_card).with("");
         let is_taken = name != own && {
-            let index = &object.card.ledger().index;
+            let index = &object.card.state().index;
             index.current(&name).is_some() || index.is_folder(&name) || !self.made_up.insert(name)
         };
         let mark = match object.key() {

@@ -2,7 +2,7 @@
 
 use std::io::{BufWriter, Write};
 
-use super::naming::{FileName, Form, Placing, title, track_suffix};
+use super::naming::{FileName, OutputForm, Placing, title, track_suffix};
 use super::outcome::{Copied, CopyError, failed};
 use super::output::{Output, Passage, Share};
 use crate::host::Draft;
@@ -91,7 +91,7 @@ pub(super) fn export(
     written?.keep(&listed, request, output)
 }
 
-impl Written {
+impl WrittenWav {
     pub fn of(export: Export, draft: Draft) -> Self {
         let dropped = export.dropped_chunks().to_vec();
         Self { take: export.into_take(), drafts: vec![draft], bytes: 0, dropped }
@@ -145,7 +145,7 @@ struct Writing<'a, 'output> {
     progress: &'a dyn Progress,
 }
 
-pub(super) struct Written {
+pub(super) struct WrittenWav {
     take: Take,
     drafts: Vec<Draft>,
     /// What went to a writer.
@@ -155,14 +155,14 @@ pub(super) struct Written {
 }
 
 impl Writing<'_, '_> {
-    fn write(&mut self, take: Take) -> Result<Written, CopyError> {
+    fn write(&mut self, take: Take) -> Result<WrittenWav, CopyError> {
         match self.request.files {
             WavFiles::One => self.write_one(take),
             WavFiles::PerChannel => self.write_per_channel(take),
         }
     }
 
-    fn write_one(&mut self, take: Take) -> Result<Written, CopyError> {
+    fn write_one(&mut self, take: Take) -> Result<WrittenWav, CopyError> {
         let name = self.name(&take);
         let mut export = take.export(&self.request.selection)?;
         let size = export.size();
@@ -172,7 +172,7 @@ impl Writing<'_, '_> {
             let mut out = BufWriter::with_capacity(64 << 10, Passage::to(*out));
             export.write_to(&mut out, self.progress)?;
             out.flush().map_err(failed)?;
-            return Ok(Written {
+            return Ok(WrittenWav {
                 take: export.into_take(),
                 drafts: Vec::new(),
                 bytes: size,
@@ -181,10 +181,10 @@ impl Writing<'_, '_> {
         }
         let mut draft = self.output.draft(&name, None, size, 1)?;
         export.write_to(&mut draft, self.progress)?;
-        Ok(Written::of(export, draft))
+        Ok(WrittenWav::of(export, draft))
     }
 
-    fn write_per_channel(&mut self, mut take: Take) -> Result<Written, CopyError> {
+    fn write_per_channel(&mut self, mut take: Take) -> Result<WrittenWav, CopyError> {
         let selection = &self.request.selection;
         let format = take.summary().format;
         let channels = take.channels_of(selection)?;
@@ -208,14 +208,14 @@ impl Writing<'_, '_> {
         }
         let mut outs: Vec<_> = drafts.iter_mut().map(|draft| draft as &mut dyn Write).collect();
         let dropped = take.split(selection, &mut outs, self.progress)?;
-        Ok(Written { take, drafts, bytes: 0, dropped })
+        Ok(WrittenWav { take, drafts, bytes: 0, dropped })
     }
 
     fn name(&self, take: &Take) -> FileName {
         FileName::of(
             take.object(),
             stream_in_name(take, self.request),
-            Form::Exported,
+            OutputForm::Exported,
             self.placing,
         )
     }

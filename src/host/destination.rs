@@ -8,10 +8,10 @@ use std::path::{Path, PathBuf};
 
 use twox_hash::XxHash3_128;
 
-use super::draft::{Draft, Whole};
+use super::draft::{Draft, FinishedDraft};
 use super::folder::OutputFolder;
 use super::names::{fitted, folded, split_extension, split_folder};
-use super::system::{self, FileId, Flusher, Found, Node};
+use super::system::{self, DirectoryEntry, FileId, Flusher, NodeKind};
 use crate::engine::catalog::names::check;
 use crate::error::{Error, Obstacle, Result};
 
@@ -52,7 +52,7 @@ pub struct Destination {
     written: HashSet<u128>,
     /// The folder last written to, with the root and the name that led to it.
     latest: Option<(OutputFolder, String, OutputFolder)>,
-    waiting: Vec<Whole>,
+    waiting: Vec<FinishedDraft>,
     waiting_folders: Vec<OutputFolder>,
     flusher: Flusher,
     failures: Vec<Error>,
@@ -99,7 +99,7 @@ impl Destination {
     pub fn open_in_place(&self, path: impl AsRef<Path>) -> Result<Option<File>> {
         let path = path.as_ref();
         match system::node_at(path) {
-            Ok(Node::Disk | Node::Other) => self.check_spared(path)?,
+            Ok(NodeKind::Disk | NodeKind::Other) => self.check_spared(path)?,
             _ => return Ok(None),
         }
         let file = File::options().write(true).open(path);
@@ -207,7 +207,9 @@ impl Destination {
             self.check_spared(&path)?;
         }
         match (found, self.if_exists) {
-            (Found::Folder, _) => Err(Error::InTheWay { path, obstacle: Obstacle::Folder }),
+            (DirectoryEntry::Folder, _) => {
+                Err(Error::InTheWay { path, obstacle: Obstacle::Folder })
+            }
             (_, IfExists::Refuse) => Draft::compared_with(folder, name),
             (_, IfExists::Replace) => Draft::new(folder, name, size, files),
         }
@@ -215,14 +217,19 @@ impl Destination {
 
     fn check_spared(&self, path: &Path) -> Result<()> {
         self.check_not_the_image(path, FileId::at(path).ok())?;
-        if matches!(system::node_at(path), Ok(Node::Disk)) {
+        if matches!(system::node_at(path), Ok(NodeKind::Disk)) {
             return Err(Error::InTheWay { path: path.into(), obstacle: Obstacle::BlockDevice });
         }
         Ok(())
     }
 
     fn check_not_the_image(&self, path: &Path, found: Option<FileId>) -> Result<()> {
-        if self.image.as_ref().zip(found).is_some_and(|(image, it)| system::is_face_of(image, it)) {
+        if self
+            .image
+            .as_ref()
+            .zip(found)
+            .is_some_and(|(image, it)| system::is_same_medium(image, it))
+        {
             return Err(Error::InTheWay { path: path.into(), obstacle: Obstacle::TheImage });
         }
         Ok(())
@@ -230,7 +237,7 @@ impl Destination {
 
     fn name_the_waiting(&mut self) {
         let flushed = std::mem::take(&mut self.flusher).flush();
-        for Whole { mut temporary, name, .. } in self.waiting.drain(..) {
+        for FinishedDraft { mut temporary, name, .. } in self.waiting.drain(..) {
             let folder = temporary.folder().clone();
             let named = match (&flushed, self.if_exists) {
                 (Err(error), _) => Err(io::Error::new(error.kind(), error.to_string())),

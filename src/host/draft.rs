@@ -19,7 +19,7 @@ const COMPARED_AT_ONCE: usize = 128 << 10;
 /// Where a file exists that may not be replaced, writing only compares, so that the error can say
 /// whether the two differ.
 pub struct Draft {
-    body: Body,
+    body: DraftBody,
     name: OsString,
     path: PathBuf,
     pub(super) renamed_from: Option<String>,
@@ -27,14 +27,14 @@ pub struct Draft {
     pub(crate) mode: Option<u16>,
 }
 
-enum Body {
+enum DraftBody {
     New(Outlet, Temporary),
     Existing(BufReader<File>),
 }
 
 /// A draft that is written to its end, and waits to be flushed and named.
 #[derive(Debug)]
-pub(super) struct Whole {
+pub(super) struct FinishedDraft {
     pub temporary: Temporary,
     pub name: OsString,
     pub size: u64,
@@ -52,7 +52,7 @@ impl Draft {
         let cannot = |error| Error::host("write", &path, error);
         let (temporary, file) = Temporary::create(folder).map_err(cannot)?;
         let outlet = Outlet::new(file, size, files).map_err(cannot)?;
-        Ok(Self::of(Body::New(outlet, temporary), name, path))
+        Ok(Self::of(DraftBody::New(outlet, temporary), name, path))
     }
 
     pub(super) fn compared_with(folder: &OutputFolder, name: OsString) -> Result<Self> {
@@ -60,10 +60,14 @@ impl Draft {
         let Ok(file) = folder.directory().open_file(&name) else {
             return Err(Error::InTheWay { path, obstacle: Obstacle::File });
         };
-        Ok(Self::of(Body::Existing(BufReader::with_capacity(COMPARED_AT_ONCE, file)), name, path))
+        Ok(Self::of(
+            DraftBody::Existing(BufReader::with_capacity(COMPARED_AT_ONCE, file)),
+            name,
+            path,
+        ))
     }
 
-    fn of(body: Body, name: OsString, path: PathBuf) -> Self {
+    fn of(body: DraftBody, name: OsString, path: PathBuf) -> Self {
         Self { body, name, path, renamed_from: None, modified: None, mode: None }
     }
 
@@ -75,14 +79,16 @@ impl Draft {
     /// Goes on `len` bytes later. Those between read as zeros, and take no room on most drives.
     pub fn skip(&mut self, len: u64) -> Result<()> {
         match &mut self.body {
-            Body::New(outlet, _) => outlet.skip(len).map_err(|it| cannot_write(&self.path, it)),
-            Body::Existing(_) => Err(in_the_way(&self.path, Obstacle::File)),
+            DraftBody::New(outlet, _) => {
+                outlet.skip(len).map_err(|it| cannot_write(&self.path, it))
+            }
+            DraftBody::Existing(_) => Err(in_the_way(&self.path, Obstacle::File)),
         }
     }
 
     /// Takes one read of `source`, straight into the buffer. Returns 0 at its end.
     pub(crate) fn fill_from(&mut self, source: &mut dyn Read) -> io::Result<usize> {
-        let Body::New(outlet, _) = &mut self.body else {
+        let DraftBody::New(outlet, _) = &mut self.body else {
             let mut bytes = vec![0; COMPARED_AT_ONCE];
             let len = source.read(&mut bytes)?;
             return self.write_all(&bytes[..len]).map(|()| len);
@@ -92,14 +98,14 @@ impl Draft {
         Ok(len)
     }
 
-    pub(super) fn finish(self) -> Result<(Whole, File)> {
+    pub(super) fn finish(self) -> Result<(FinishedDraft, File)> {
         match self.body {
-            Body::New(outlet, temporary) => {
+            DraftBody::New(outlet, temporary) => {
                 let (file, size) = outlet.finish().map_err(|it| cannot_write(&self.path, it))?;
                 restore(&file, self.modified, self.mode);
-                Ok((Whole { temporary, name: self.name, size }, file))
+                Ok((FinishedDraft { temporary, name: self.name, size }, file))
             }
-            Body::Existing(mut rest) => {
+            DraftBody::Existing(mut rest) => {
                 let obstacle = match rest.fill_buf() {
                     Ok([]) => Obstacle::SameFile,
                     Ok(_) => Obstacle::OtherFile,
@@ -122,10 +128,10 @@ fn in_the_way(path: &Path, obstacle: Obstacle) -> Error {
 impl Write for Draft {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let existing = match &mut self.body {
-            Body::New(outlet, _) => {
+            DraftBody::New(outlet, _) => {
                 return outlet.write(bytes).map_err(|it| cannot_write(&self.path, it).into());
             }
-            Body::Existing(existing) => existing,
+            DraftBody::Existing(existing) => existing,
         };
         let there = existing.fill_buf().map_err(|_| in_the_way(&self.path, Obstacle::File))?;
         let len = there.len().min(bytes.len());
@@ -138,10 +144,10 @@ impl Write for Draft {
 
     fn flush(&mut self) -> io::Result<()> {
         match &mut self.body {
-            Body::New(outlet, _) => {
+            DraftBody::New(outlet, _) => {
                 Ok(outlet.flush().map_err(|it| cannot_write(&self.path, it))?)
             }
-            Body::Existing(_) => Ok(()),
+            DraftBody::Existing(_) => Ok(()),
         }
     }
 }

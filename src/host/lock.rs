@@ -34,7 +34,7 @@ pub struct LockFile {
 }
 
 /// What another's lock file held when it last changed.
-struct Sighting {
+struct LockFileState {
     text: Vec<u8>,
     since: Instant,
 }
@@ -72,7 +72,7 @@ impl FolderLock {
 impl LockFile {
     fn try_take(
         folder: &OutputFolder,
-        sighting: &mut Option<Sighting>,
+        sighting: &mut Option<LockFileState>,
         abandoned_after: Duration,
     ) -> io::Result<Option<Self>> {
         match folder.directory().create_file(LOCK_FILE.as_ref()) {
@@ -90,7 +90,7 @@ impl LockFile {
                     _ => {}
                 }
             }
-            _ => *sighting = Some(Sighting { text, since: Instant::now() }),
+            _ => *sighting = Some(LockFileState { text, since: Instant::now() }),
         }
         Ok(None)
     }

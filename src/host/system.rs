@@ -7,8 +7,8 @@ use std::time::SystemTime;
 
 use crate::device::os::{self, DIRECT_ALIGNMENT, fast_paths};
 pub use crate::device::os::{
-    Directory, FileId, Flusher, Found, NAMES_ARE_STRICT, Node, allow_holes, bypass_cache,
-    host_name, lies_on, node_at, read_at, set_mode,
+    Directory, DirectoryEntry, FileId, Flusher, NAMES_ARE_STRICT, NodeKind, allow_holes,
+    bypass_cache, host_name, lies_on, node_at, read_at, set_mode,
 };
 
 /// Sets the time of access too, since exfat-fuse ignores a call that sets only one.
@@ -38,9 +38,9 @@ pub fn write_at(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
 
 /// Whether writing to `file` would change `image`: it is the image under any of its names, or is
 /// joined to it by a loop device.
-pub fn is_face_of(image: &Path, file: FileId) -> bool {
+pub fn is_same_medium(image: &Path, file: FileId) -> bool {
     let is_the_file = |face: &Path| FileId::at(face).is_ok_and(|it| it == file);
-    is_the_file(image) || os::other_faces(image).iter().any(|face| is_the_file(face))
+    is_the_file(image) || os::other_paths(image).iter().any(|face| is_the_file(face))
 }
 
 /// Flushes a file that another program wrote, where a file that is open for reading can be.

@@ -1,6 +1,6 @@
 //! When a new version may be built on what is stored.
 
-use super::outcome::{ImportError, Result};
+use super::outcome::{ImportError, ImportResult};
 use crate::engine::volume::integrity::assessment::{Assessment, End, assess};
 use crate::{
     AudioError, Codec, Description, Object, PcmFormat, Progress, Reader, Take, TakeOptions,
@@ -8,7 +8,7 @@ use crate::{
 
 /// The object, proved to its end. Fails if it is in doubt, since the new version gets checksums,
 /// which would vouch for a guess.
-pub fn check_extendable(old: &Object, progress: &dyn Progress) -> Result<Object> {
+pub fn check_extendable(old: &Object, progress: &dyn Progress) -> ImportResult<Object> {
     let title = || match old.name() {
         Some(name) => name.into(),
         None => format!("take {}", old.id().unwrap_or_default()),
@@ -31,7 +31,7 @@ pub(super) fn start_from(
     format: Option<PcmFormat>,
     description: &mut Description,
     progress: &dyn Progress,
-) -> Result<Reader> {
+) -> ImportResult<Reader> {
     let old = check_extendable(old, progress)?;
     if let Some(new) = format {
         check_takes_samples(&old, new)?;
@@ -47,7 +47,7 @@ pub(super) fn start_from(
 }
 
 /// The new format is noted for the whole stream, so it must be true of the old bytes too.
-fn check_takes_samples(old: &Object, new: PcmFormat) -> Result<()> {
+fn check_takes_samples(old: &Object, new: PcmFormat) -> ImportResult<()> {
     let summary = match Take::open(old, &TakeOptions::default()) {
         Ok(take) => *take.summary(),
         Err(AudioError::NotWav | AudioError::Malformed(_)) => return Ok(()),

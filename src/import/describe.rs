@@ -37,13 +37,13 @@ fn mime_by_extension(name: &str) -> Option<&'static str> {
 }
 
 /// What a file's bytes and name say of it.
-pub struct Contents {
+pub struct FileContents {
     sound: Sound,
     /// The MIME type and, from BWF and iXML, project, scene and take.
     tags: Vec<(&'static str, String)>,
 }
 
-impl Contents {
+impl FileContents {
     /// Of a file with these `notes`, whose stream 0 is the `len` bytes of `source`.
     pub fn of(
         notes: &Notes,

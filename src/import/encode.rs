@@ -4,11 +4,11 @@ use std::fs::File;
 use std::io::{self, Seek};
 
 use super::input::Input;
-use super::outcome::{ImportError, Result};
+use super::outcome::{ImportError, ImportResult};
 use crate::{Compression, Encoder, Error, PcmFormat, Progress, Writer};
 
 /// The input as a file that starts at its first byte, since the encoder looks at both of its ends.
-pub fn seekable(input: &mut Input) -> Result<File> {
+pub fn seekable(input: &mut Input) -> ImportResult<File> {
     let unusable = |error| Error::io("keep the input in a temporary file", error);
     if input.metadata.is_some() && input.file.stream_position().is_ok_and(|at| at == 0) {
         return input.file.try_clone().map_err(ImportError::of_reading);
@@ -26,7 +26,7 @@ pub fn write(
     compression: Compression,
     writer: &mut Writer,
     progress: &dyn Progress,
-) -> Result<()> {
+) -> ImportResult<()> {
     let mut encoder = match pcm {
         Some(format) => Encoder::of_pcm(file, format, compression)?,
         None => Encoder::new(file, compression)?,

@@ -8,9 +8,9 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
 use super::options::{Conversion, ImportOptions};
-use super::outcome::{ImportError, Result};
+use super::outcome::{ImportError, ImportResult};
 use crate::audio::strip_header;
-use crate::device::os::{self, Node};
+use crate::device::os::{self, NodeKind};
 use crate::{Error, PcmFormat, Progress};
 
 /// How long a recording goes on reading after Ctrl-C. The program that feeds it gets the signal
@@ -40,11 +40,11 @@ fn open(path: &Path) -> io::Result<File> {
 }
 
 impl<'a> Input<'a> {
-    pub fn open(path: &Path, progress: &'a dyn Progress) -> Result<Self> {
+    pub fn open(path: &Path, progress: &'a dyn Progress) -> ImportResult<Self> {
         let unreadable = |error| ImportError::Unreadable(path.into(), error);
         let file = open(path).map_err(unreadable)?;
         let mut metadata = None;
-        if matches!(os::node_of(&file), Ok(Node::File)) {
+        if matches!(os::node_of(&file), Ok(NodeKind::File)) {
             metadata = Some(file.metadata().map_err(unreadable)?);
         } else {
             os::fast_paths().widen_pipe(&file);
@@ -57,7 +57,10 @@ impl<'a> Input<'a> {
     }
 
     /// The bytes to store of a recording, and their format if they are raw samples.
-    pub fn samples(&mut self, options: &ImportOptions) -> Result<(Option<PcmFormat>, Bytes<'_>)> {
+    pub fn samples(
+        &mut self,
+        options: &ImportOptions,
+    ) -> ImportResult<(Option<PcmFormat>, Bytes<'_>)> {
         if options.conversion != Conversion::StripHeader {
             return Ok((options.pcm, Box::new(self)));
         }

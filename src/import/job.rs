@@ -6,8 +6,8 @@ use super::exclude::is_mac_metadata;
 use super::input::is_standard_input;
 use super::live;
 use super::options::{Conversion, ImportOptions};
-use super::outcome::{ImportError, Imported, Notice, Recorded, Result};
-use super::sources::{Cataloguing, Finder, Kind, Source};
+use super::outcome::{ImportError, ImportResult, Imported, Notice, Recorded};
+use super::sources::{Cataloguing, Finder, ImportSource, SourceKind};
 use super::store::Store;
 use super::update;
 use crate::engine::catalog::names;
@@ -28,7 +28,7 @@ pub struct Import {
 impl Import {
     /// Starts an import for `volume`, or for the one that it is the
     /// [preview](crate::Formatter::preview) of.
-    pub fn new(volume: &Volume, mut options: ImportOptions) -> Result<Self> {
+    pub fn new(volume: &Volume, mut options: ImportOptions) -> ImportResult<Self> {
         if options.update && options.if_taken == IfTaken::Refuse {
             options.if_taken = IfTaken::Replace;
         }
@@ -45,24 +45,24 @@ impl Import {
     }
 
     /// Adds a file or a pipe, and refuses a folder.
-    pub fn add(&mut self, path: impl AsRef<Path>) -> Result<()> {
+    pub fn add(&mut self, path: impl AsRef<Path>) -> ImportResult<()> {
         let kind = self.kind_of_file(path.as_ref())?;
         self.add_as(path.as_ref(), kind)
     }
 
     /// Adds a file, or a folder with all that it holds. `dir/.` adds only what `dir` holds.
-    pub fn add_recursively(&mut self, path: impl AsRef<Path>) -> Result<()> {
+    pub fn add_recursively(&mut self, path: impl AsRef<Path>) -> ImportResult<()> {
         let kind = self.finder.kind_of(path.as_ref())?;
         self.add_as(path.as_ref(), kind)
     }
 
     /// Adds one stream of an object of several, which is then all that is stored. The lowest stream
     /// is the one that a format or a conversion applies to.
-    pub fn add_stream(&mut self, stream: u8, path: impl AsRef<Path>) -> Result<()> {
+    pub fn add_stream(&mut self, stream: u8, path: impl AsRef<Path>) -> ImportResult<()> {
         let path = path.as_ref();
         let kind = self.kind_of_file(path)?;
         let name = self.options.name.as_deref().map(Into::into);
-        self.finder.found.push(Source {
+        self.finder.found.push(ImportSource {
             path: path.into(),
             name,
             kind,
@@ -79,7 +79,7 @@ impl Import {
 
     /// The bytes of the files, unless there is a pipe among them.
     pub fn size(&self) -> Option<u64> {
-        self.finder.found.iter().map(Source::size).sum()
+        self.finder.found.iter().map(ImportSource::size).sum()
     }
 
     /// Whether names, dates and formats will be kept. A card without a catalog is given one only for
@@ -91,7 +91,7 @@ impl Import {
     /// What was noticed while files were added.
     pub fn notices(&self) -> Vec<Notice> {
         let takes_blocks =
-            |source: &&Source| !self.options.packing.takes(source.size().unwrap_or(0));
+            |source: &&ImportSource| !self.options.packing.takes(source.size().unwrap_or(0));
         let with_blocks = self.file_sources().filter(takes_blocks);
         let mut notices = self.finder.notices.clone();
         if let count @ 1.. = with_blocks.filter(|source| is_mac_metadata(&source.path)).count() {
@@ -102,9 +102,9 @@ impl Import {
 
     /// Fails unless the files can be read, can have their names, and fit with a margin. This is for
     /// asking before a format, after which a refusal would come too late.
-    pub fn check(&self, volume: &Volume) -> Result<()> {
+    pub fn check(&self, volume: &Volume) -> ImportResult<()> {
         self.check_request(volume)?;
-        for source in self.file_sources().filter(|source| source.kind != Kind::Pipe) {
+        for source in self.file_sources().filter(|source| source.kind != SourceKind::Pipe) {
             let opened = std::fs::File::open(&source.path);
             opened.map_err(|error| ImportError::Unreadable(source.path.to_path_buf(), error))?;
         }
@@ -113,7 +113,7 @@ impl Import {
     }
 
     /// Stores everything, and commits it. `progress` counts the bytes read, and then those verified.
-    pub fn store(mut self, volume: &Volume, progress: &dyn Progress) -> Result<Imported> {
+    pub fn store(mut self, volume: &Volume, progress: &dyn Progress) -> ImportResult<Imported> {
         self.check_request(volume)?;
         let files = self.files().count();
         if self.options.update && !self.has_streams() {
@@ -142,9 +142,12 @@ impl Import {
         volume: &Volume,
         on_start: impl FnOnce(u16),
         progress: &dyn Progress,
-    ) -> Result<Recorded> {
-        let [source @ Source { stream: None, kind: Kind::File(_) | Kind::Pipe, .. }] =
-            &self.finder.found[..]
+    ) -> ImportResult<Recorded> {
+        let [
+            source @ ImportSource {
+                stream: None, kind: SourceKind::File(_) | SourceKind::Pipe, ..
+            },
+        ] = &self.finder.found[..]
         else {
             return Err(ImportError::NotOneFile);
         };
@@ -156,24 +159,24 @@ impl Import {
         live::record(volume, source, &self.options, on_start, progress)
     }
 
-    fn kind_of_file(&self, path: &Path) -> Result<Kind> {
+    fn kind_of_file(&self, path: &Path) -> ImportResult<SourceKind> {
         match self.finder.kind_of(path)? {
-            Kind::Folder => Err(ImportError::IsAFolder(path.into())),
+            SourceKind::Folder => Err(ImportError::IsAFolder(path.into())),
             kind => Ok(kind),
         }
     }
 
-    fn add_as(&mut self, path: &Path, kind: Kind) -> Result<()> {
+    fn add_as(&mut self, path: &Path, kind: SourceKind) -> ImportResult<()> {
         let into = self.options.folder.as_deref().unwrap_or_default();
         self.finder.add(path, kind, into, self.options.name.as_deref())
     }
 
-    fn file_sources(&self) -> impl Iterator<Item = &Source> + Clone {
-        self.finder.found.iter().filter(|source| source.kind != Kind::Folder)
+    fn file_sources(&self) -> impl Iterator<Item = &ImportSource> + Clone {
+        self.finder.found.iter().filter(|source| source.kind != SourceKind::Folder)
     }
 
     /// One source for each file that there will be. The streams of an object count once.
-    fn new_files(&self) -> impl Iterator<Item = &Source> + Clone {
+    fn new_files(&self) -> impl Iterator<Item = &ImportSource> + Clone {
         self.file_sources().take(if self.has_streams() { 1 } else { usize::MAX })
     }
 
@@ -185,7 +188,7 @@ impl Import {
         matches!(self.options.conversion, Conversion::Encode(_))
     }
 
-    fn check_request(&self, volume: &Volume) -> Result<()> {
+    fn check_request(&self, volume: &Volume) -> ImportResult<()> {
         if let Some(flaw) = self.contradiction() {
             return Err(Error::Invalid(flaw.into()).into());
         }
@@ -198,7 +201,7 @@ impl Import {
         if needs_names && self.new_files().any(|source| source.name.is_none()) {
             return Err(ImportError::NeedsName);
         }
-        let folders = self.finder.found.iter().filter(|source| source.kind == Kind::Folder);
+        let folders = self.finder.found.iter().filter(|source| source.kind == SourceKind::Folder);
         check_distinct(
             self.new_files().filter_map(|source| source.name.as_deref()),
             folders.filter_map(|source| source.name.as_deref()),
@@ -231,9 +234,9 @@ impl Import {
         }
     }
 
-    fn estimate(&self, volume: &Volume) -> Result<Estimate> {
+    fn estimate(&self, volume: &Volume) -> ImportResult<Estimate> {
         // A pipe may be empty, and so may what a conversion makes of a file.
-        let least_size = |source: &Source| match self.options.conversion {
+        let least_size = |source: &ImportSource| match self.options.conversion {
             Conversion::None => source.size().unwrap_or(0),
             _ => 0,
         };
@@ -248,8 +251,9 @@ impl Import {
         for source in &self.finder.found {
             let description = source.description(&self.options)?;
             match source.kind {
-                Kind::Folder if source.name.as_ref().is_some_and(|it| volume.is_folder(it)) => {}
-                Kind::Folder => estimate.add_folder(&description),
+                SourceKind::Folder
+                    if source.name.as_ref().is_some_and(|it| volume.is_folder(it)) => {}
+                SourceKind::Folder => estimate.add_folder(&description),
                 _ => estimate.add(&description, least_size(source), self.options.packing),
             }
         }

@@ -3,11 +3,11 @@
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::SeqCst;
 
-use super::describe::Contents;
+use super::describe::FileContents;
 use super::input::Input;
 use super::options::ImportOptions;
-use super::outcome::{ImportError, Notice, Recorded, Result};
-use super::sources::Source;
+use super::outcome::{ImportError, ImportResult, Notice, Recorded};
+use super::sources::ImportSource;
 use crate::engine::volume::change::edit;
 use crate::engine::volume::change::transaction::Transaction;
 use crate::engine::volume::write::live::{self, Ending};
@@ -15,11 +15,11 @@ use crate::{Error, Object, Progress, Volume};
 
 pub fn record(
     volume: &Volume,
-    source: &Source,
+    source: &ImportSource,
     options: &ImportOptions,
     on_start: impl FnOnce(u16),
     progress: &dyn Progress,
-) -> Result<Recorded> {
+) -> ImportResult<Recorded> {
     let stop = AtomicBool::new(false);
     let mut input = Input::open(&source.path, progress)?.recorded_until(&stop);
     let (format, mut bytes) =
@@ -58,7 +58,7 @@ fn describe(volume: &Volume, object: Object) -> crate::Result<Object> {
     let mut reader = object.reader(0)?;
     let described = edit::change_notes(&mut Transaction::begin(&volume.card)?, &object, |notes| {
         notes.modified = Some(volume.card.now());
-        Contents::of(notes, object.name(), &mut reader, object.stream_size(0)).add_to(notes);
+        FileContents::of(notes, object.name(), &mut reader, object.stream_size(0)).add_to(notes);
         Ok(())
     });
     match described {

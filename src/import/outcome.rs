@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use crate::engine::volume::write::live::Ending;
 use crate::{AudioError, Error, Listing, Object, PcmFormat};
 
-pub type Result<T> = std::result::Result<T, ImportError>;
+pub type ImportResult<T> = std::result::Result<T, ImportError>;
 
 /// What was stored.
 #[derive(Debug)]
@@ -32,7 +32,7 @@ pub struct Recorded {
     pub notices: Vec<Notice>,
 }
 
-/// Something that stops no import, and that its user should hear of.
+/// Something that stops no import, and that its user should be told of.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Notice {

@@ -8,17 +8,17 @@ use std::sync::Arc;
 use super::exclude::{Exclusions, is_folder_icon};
 use super::input::is_standard_input;
 use super::options::ImportOptions;
-use super::outcome::{ImportError, Notice, Result};
-use crate::device::os::{self, FileId, Node};
+use super::outcome::{ImportError, ImportResult, Notice};
+use crate::device::os::{self, FileId, NodeKind};
 use crate::engine::catalog::index::MAX_ENTRIES;
 use crate::engine::catalog::names;
 use crate::{Description, IfTaken};
 
 #[derive(Debug)]
-pub struct Source {
+pub struct ImportSource {
     pub path: Box<Path>,
     pub name: Option<Arc<str>>,
-    pub kind: Kind,
+    pub kind: SourceKind,
     /// The stream that it becomes, if all the sources make one object.
     pub stream: Option<u8>,
     /// The caller named a folder that holds it, and not the file itself.
@@ -26,7 +26,7 @@ pub struct Source {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Kind {
+pub enum SourceKind {
     File(u64),
     Folder,
     /// Standard input, a pipe or a device, whose size is not known.
@@ -42,26 +42,26 @@ pub enum Cataloguing {
 
 #[derive(Debug)]
 pub struct Finder {
-    pub found: Vec<Source>,
+    pub found: Vec<ImportSource>,
     pub notices: Vec<Notice>,
     image: Option<FileId>,
     exclusions: Exclusions,
     cataloguing: Cataloguing,
 }
 
-impl Source {
+impl ImportSource {
     pub fn size(&self) -> Option<u64> {
         match self.kind {
-            Kind::File(len) => Some(len),
-            Kind::Folder => Some(0),
-            Kind::Pipe => None,
+            SourceKind::File(len) => Some(len),
+            SourceKind::Folder => Some(0),
+            SourceKind::Pipe => None,
         }
     }
 
     /// What is known of it before it is read.
-    pub fn description(&self, options: &ImportOptions) -> Result<Description> {
+    pub fn description(&self, options: &ImportOptions) -> ImportResult<Description> {
         let named = Description { name: self.name.clone(), ..Description::default() };
-        if self.kind == Kind::Folder {
+        if self.kind == SourceKind::Folder {
             return Ok(named);
         }
         let if_taken = if options.append { IfTaken::Keep } else { options.if_taken };
@@ -74,7 +74,7 @@ impl Source {
 }
 
 impl Finder {
-    pub fn new(options: &ImportOptions, cataloguing: Cataloguing) -> Result<Self> {
+    pub fn new(options: &ImportOptions, cataloguing: Cataloguing) -> ImportResult<Self> {
         Ok(Self {
             found: Vec::new(),
             notices: Vec::new(),
@@ -85,10 +85,10 @@ impl Finder {
     }
 
     /// What the caller has named. Symlinks are followed here, and only here.
-    pub fn kind_of(&self, path: &Path) -> Result<Kind> {
+    pub fn kind_of(&self, path: &Path) -> ImportResult<SourceKind> {
         if is_standard_input(path) {
             let input = os::standard_input().and_then(|input| FileId::of(&input));
-            return self.refuse_the_image(path, input).map(|()| Kind::Pipe);
+            return self.refuse_the_image(path, input).map(|()| SourceKind::Pipe);
         }
         // Windows does not resolve a final `.` in every form of path.
         let trimmed = path.components().as_path();
@@ -98,18 +98,24 @@ impl Finder {
             path
         };
         let node = os::node_at(path).map_err(|error| unreadable(path, error))?;
-        if !matches!(node, Node::Other) {
+        if !matches!(node, NodeKind::Other) {
             self.refuse_the_image(path, FileId::at(path))?;
         }
-        if !matches!(node, Node::File | Node::Folder) {
-            return Ok(Kind::Pipe);
+        if !matches!(node, NodeKind::File | NodeKind::Folder) {
+            return Ok(SourceKind::Pipe);
         }
         Ok(kind_of(&fs::metadata(path).map_err(|error| unreadable(path, error))?))
     }
 
     /// Adds what the caller has named. Without a `name` it keeps its own, inside the folder `into`.
-    pub fn add(&mut self, path: &Path, kind: Kind, into: &str, name: Option<&str>) -> Result<()> {
-        if matches!(kind, Kind::File(_)) && self.leaves_out(path) {
+    pub fn add(
+        &mut self,
+        path: &Path,
+        kind: SourceKind,
+        into: &str,
+        name: Option<&str>,
+    ) -> ImportResult<()> {
+        if matches!(kind, SourceKind::File(_)) && self.leaves_out(path) {
             return Ok(());
         }
         // `.` and `dir/.` mean what the folder holds.
@@ -119,14 +125,20 @@ impl Finder {
         let means_contents = ends_in_a_dot || path.file_name().is_none();
         let name = match name {
             Some(name) => name.into(),
-            None if kind == Kind::Pipe => String::new(),
+            None if kind == SourceKind::Pipe => String::new(),
             None if means_contents => into.into(),
             None => self.name_in(into, path)?,
         };
-        self.push(if kind == Kind::Folder { trimmed } else { path }, &name, kind, false)
+        self.push(if kind == SourceKind::Folder { trimmed } else { path }, &name, kind, false)
     }
 
-    fn push(&mut self, path: &Path, name: &str, kind: Kind, is_in_folder: bool) -> Result<()> {
+    fn push(
+        &mut self,
+        path: &Path,
+        name: &str,
+        kind: SourceKind,
+        is_in_folder: bool,
+    ) -> ImportResult<()> {
         if self.found.len() >= MAX_ENTRIES {
             return Err(ImportError::TooManyFiles(MAX_ENTRIES));
         }
@@ -134,15 +146,21 @@ impl Finder {
         if has_name {
             names::check(name).map_err(|error| ImportError::from(error).in_file(path))?;
         }
-        if kind != Kind::Folder || has_name {
+        if kind != SourceKind::Folder || has_name {
             let name = has_name.then(|| Arc::from(name));
-            self.found.push(Source { path: path.into(), name, kind, stream: None, is_in_folder });
+            self.found.push(ImportSource {
+                path: path.into(),
+                name,
+                kind,
+                stream: None,
+                is_in_folder,
+            });
         }
-        if kind == Kind::Folder { self.add_contents(path, name) } else { Ok(()) }
+        if kind == SourceKind::Folder { self.add_contents(path, name) } else { Ok(()) }
     }
 
     /// In the order of their names, so that the image does not depend on the file system's order.
-    fn add_contents(&mut self, folder: &Path, name: &str) -> Result<()> {
+    fn add_contents(&mut self, folder: &Path, name: &str) -> ImportResult<()> {
         let mut entries = Vec::new();
         for entry in fs::read_dir(folder).map_err(|error| unreadable(folder, error))? {
             entries.push(entry.map_err(|error| unreadable(folder, error))?.file_name());
@@ -154,7 +172,7 @@ impl Finder {
             }
             let metadata = fs::symlink_metadata(&path).map_err(|error| unreadable(&path, error))?;
             match kind_of(&metadata) {
-                Kind::Pipe => self.notices.push(Notice::SpecialFileLeftOut(path)),
+                SourceKind::Pipe => self.notices.push(Notice::SpecialFileLeftOut(path)),
                 _ if self.is_the_image(FileId::at(&path)) => {
                     self.notices.push(Notice::ImageLeftOut(path));
                 }
@@ -175,7 +193,7 @@ impl Finder {
         false
     }
 
-    fn name_in(&self, folder: &str, path: &Path) -> Result<String> {
+    fn name_in(&self, folder: &str, path: &Path) -> ImportResult<String> {
         match path.file_name().and_then(|name| name.to_str()) {
             _ if self.cataloguing == Cataloguing::Bare => Ok(String::new()),
             Some(name) if folder.is_empty() => Ok(name.into()),
@@ -184,7 +202,7 @@ impl Finder {
         }
     }
 
-    fn refuse_the_image(&self, path: &Path, file: io::Result<FileId>) -> Result<()> {
+    fn refuse_the_image(&self, path: &Path, file: io::Result<FileId>) -> ImportResult<()> {
         if self.is_the_image(file) { Err(ImportError::IsTheImage(path.into())) } else { Ok(()) }
     }
 
@@ -193,13 +211,13 @@ impl Finder {
     }
 }
 
-fn kind_of(metadata: &Metadata) -> Kind {
+fn kind_of(metadata: &Metadata) -> SourceKind {
     if metadata.is_file() {
-        Kind::File(metadata.len())
+        SourceKind::File(metadata.len())
     } else if metadata.is_dir() {
-        Kind::Folder
+        SourceKind::Folder
     } else {
-        Kind::Pipe
+        SourceKind::Pipe
     }
 }
 

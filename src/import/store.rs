@@ -3,11 +3,11 @@
 use std::fs;
 use std::io::{Cursor, Read, Seek};
 
-use super::describe::{Contents, note_file};
+use super::describe::{FileContents, note_file};
 use super::input::{Bytes, Input};
 use super::options::{Conversion, ImportOptions};
-use super::outcome::{ImportError, Imported, Notice, Result};
-use super::sources::{Cataloguing, Kind, Source};
+use super::outcome::{ImportError, ImportResult, Imported, Notice};
+use super::sources::{Cataloguing, ImportSource, SourceKind};
 use super::{append, encode, update};
 use crate::{AudioError, Batch, Compression, Description, Packing, Progress, Staged, Volume};
 
@@ -37,7 +37,7 @@ impl<'a> Store<'a> {
         Self { volume, options, cataloguing, progress, batch, spare, notices: Vec::new() }
     }
 
-    pub fn run(mut self, sources: Vec<Source>) -> Result<Imported> {
+    pub fn run(mut self, sources: Vec<ImportSource>) -> ImportResult<Imported> {
         if sources.first().is_some_and(|source| source.stream.is_some()) {
             self.add_streams(&sources)?;
         } else {
@@ -55,9 +55,9 @@ impl<'a> Store<'a> {
         Ok(Imported { files, unchanged: 0, notices: self.notices })
     }
 
-    fn add(&mut self, source: &Source) -> Result<()> {
+    fn add(&mut self, source: &ImportSource) -> ImportResult<()> {
         let mut description = source.description(self.options)?;
-        if source.kind == Kind::Folder {
+        if source.kind == SourceKind::Folder {
             let metadata = fs::metadata(&source.path).map_err(ImportError::of_reading)?;
             note_file(&mut description.notes, Some(&metadata), self.volume);
             return Ok(self.batch.add_folder(description)?);
@@ -94,13 +94,13 @@ impl<'a> Store<'a> {
 
     fn add_file(
         &mut self,
-        source: &Source,
+        source: &ImportSource,
         input: &mut Input,
         mut description: Description,
-    ) -> Result<()> {
+    ) -> ImportResult<()> {
         let (format, mut bytes) = input.samples(self.options)?;
         let mut is_the_file =
-            source.kind != Kind::Pipe && self.options.conversion == Conversion::None;
+            source.kind != SourceKind::Pipe && self.options.conversion == Conversion::None;
         if self.options.append
             && let Some(name) = &source.name
             && let Ok(old) = self.volume.by_name(name)
@@ -127,7 +127,7 @@ impl<'a> Store<'a> {
         &mut self,
         mut bytes: Bytes,
         mut description: Description,
-    ) -> Result<Option<Staged>> {
+    ) -> ImportResult<Option<Staged>> {
         let mut start = Vec::new();
         if self.options.packing != Packing::Never {
             let mut enough_to_tell = bytes.by_ref().take(Packing::MAX_LEN + 1);
@@ -153,7 +153,7 @@ impl<'a> Store<'a> {
         input: &mut Input,
         mut description: Description,
         compression: Compression,
-    ) -> Result<()> {
+    ) -> ImportResult<()> {
         let mut file = encode::seekable(input)?;
         if self.cataloguing == Cataloguing::Described {
             let len = file.metadata().map_err(ImportError::of_reading)?.len();
@@ -166,16 +166,16 @@ impl<'a> Store<'a> {
     }
 
     /// Takes a little of each stream in turn, so that all of them are in the first block.
-    fn add_streams(&mut self, sources: &[Source]) -> Result<()> {
+    fn add_streams(&mut self, sources: &[ImportSource]) -> ImportResult<()> {
         let mut description = sources[0].description(self.options)?;
         description.notes.modified = Some(self.volume.card.now());
-        self.progress.begin("the streams", sources.iter().map(Source::size).sum());
+        self.progress.begin("the streams", sources.iter().map(ImportSource::size).sum());
         let mut inputs = Vec::new();
         for source in sources {
             inputs.push(Input::open(&source.path, self.progress)?);
         }
         let audio = sources.iter().filter_map(|source| source.stream).min();
-        let mut open: Vec<(&Source, Bytes)> = Vec::new();
+        let mut open: Vec<(&ImportSource, Bytes)> = Vec::new();
         for (source, input) in sources.iter().zip(&mut inputs) {
             if source.stream != audio {
                 open.push((source, Box::new(input)));
@@ -205,7 +205,7 @@ impl<'a> Store<'a> {
         self.stage_as_stored(writer.finish()?)
     }
 
-    fn stage_as_stored(&mut self, staged: Staged) -> Result<()> {
+    fn stage_as_stored(&mut self, staged: Staged) -> ImportResult<()> {
         let mut stored = staged.reader(0)?;
         let len = stored.size();
         self.stage(staged, &mut stored, len)
@@ -217,7 +217,7 @@ impl<'a> Store<'a> {
         mut staged: Staged,
         content: &mut (impl Read + Seek),
         len: u64,
-    ) -> Result<()> {
+    ) -> ImportResult<()> {
         if self.cataloguing == Cataloguing::Described {
             let description = staged.description_mut();
             contents_of(description, content, len).add_to(&mut description.notes);
@@ -225,12 +225,16 @@ impl<'a> Store<'a> {
         self.add_object(staged)
     }
 
-    fn add_object(&mut self, staged: Staged) -> Result<()> {
+    fn add_object(&mut self, staged: Staged) -> ImportResult<()> {
         self.notices.extend(Notice::of_size(staged.id(), staged.size()));
         Ok(self.batch.add(staged)?)
     }
 }
 
-fn contents_of(description: &Description, content: &mut (impl Read + Seek), len: u64) -> Contents {
-    Contents::of(&description.notes, description.name.as_deref(), content, len)
+fn contents_of(
+    description: &Description,
+    content: &mut (impl Read + Seek),
+    len: u64,
+) -> FileContents {
+    FileContents::of(&description.notes, description.name.as_deref(), content, len)
 }

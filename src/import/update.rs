@@ -3,9 +3,9 @@
 use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader, Read};
 
-use super::describe::Contents;
+use super::describe::FileContents;
 use super::options::{Conversion, ImportOptions};
-use super::sources::{Kind, Source};
+use super::sources::{ImportSource, SourceKind};
 use crate::{Description, Object, ObjectState, Progress, Result, Volume};
 
 /// Bytes of a file and of its stored copy that are compared at a time.
@@ -14,14 +14,14 @@ const COMPARED_AT_ONCE: usize = 1 << 20;
 /// Whether the card has the source as it would be stored now. Equal sizes and dates are believed,
 /// unless the import verifies; where only the date differs, the bytes decide.
 pub fn is_up_to_date(
-    source: &Source,
+    source: &ImportSource,
     volume: &Volume,
     options: &ImportOptions,
     progress: &dyn Progress,
 ) -> bool {
     let Some(name) = &source.name else { return false };
-    let Kind::File(size) = source.kind else {
-        return source.kind == Kind::Folder && volume.is_folder(name);
+    let SourceKind::File(size) = source.kind else {
+        return source.kind == SourceKind::Folder && volume.is_folder(name);
     };
     let Ok(old) = volume.by_name(name) else { return false };
     let has_the_notes = options.tags.iter().all(|(key, value)| old.has_tag(key, Some(value)))
@@ -41,7 +41,11 @@ pub fn is_up_to_date(
     (has_the_date && !options.verify) || has_same_bytes(source, &old, progress).unwrap_or(false)
 }
 
-fn has_same_bytes(source: &Source, old: &Object, progress: &dyn Progress) -> io::Result<bool> {
+fn has_same_bytes(
+    source: &ImportSource,
+    old: &Object,
+    progress: &dyn Progress,
+) -> io::Result<bool> {
     progress.begin(old.name().unwrap_or_default(), Some(old.size()));
     let mut file = BufReader::with_capacity(COMPARED_AT_ONCE, File::open(&source.path)?);
     let mut reader = old.reader(0)?;
@@ -66,7 +70,7 @@ fn has_same_bytes(source: &Source, old: &Object, progress: &dyn Progress) -> io:
 pub fn inherit_tags(old: &Object, description: &mut Description) -> Result<()> {
     let Some(mut notes) = old.notes().cloned() else { return Ok(()) };
     let mut reader = old.quick().reader(0)?;
-    Contents::of(&notes, old.name(), &mut reader, old.stream_size(0)).remove_from(&mut notes);
+    FileContents::of(&notes, old.name(), &mut reader, old.stream_size(0)).remove_from(&mut notes);
     let given = description.notes.tags.clone();
     for (key, value) in notes.tags.iter().filter(|(key, _)| !given.has(key, None)) {
         description.notes.tags.add(key, value)?;

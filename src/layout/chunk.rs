@@ -50,12 +50,12 @@ impl Tag {
 
 /// The two chunks that list a count for each stream, with the stream in the top four bits.
 #[derive(Clone, Copy)]
-pub enum Counts {
+pub enum CountChunk {
     Offset,
     Seek,
 }
 
-impl Counts {
+impl CountChunk {
     fn kind_and_width(self) -> (u8, usize) {
         match self {
             Self::Offset => (OFFSET, 8),
@@ -115,8 +115,9 @@ impl Opening {
             return Self { before: Some(Totals::default()), first_chunk: HEADER_LEN };
         }
         let from = |at: u32| block.get(at as usize..).unwrap_or_default();
-        if let Some(before) = Counts::Offset.decode(from(HEADER_LEN)).filter(|it| it.sum() > 0) {
-            let first_chunk = HEADER_LEN + Counts::Offset.encoded_len(&before);
+        if let Some(before) = CountChunk::Offset.decode(from(HEADER_LEN)).filter(|it| it.sum() > 0)
+        {
+            let first_chunk = HEADER_LEN + CountChunk::Offset.encoded_len(&before);
             return Self { before: Some(before), first_chunk };
         }
         // The data behind a spoiled offset chunk is still good, if its first tag can be found.

@@ -13,7 +13,7 @@ use crate::{Description, Packing, Volume};
 /// Each writer holds up to 12 MiB. Further files wait in their overlays.
 const MOST_STREAMING: usize = 2;
 
-pub struct Budget {
+pub struct WriteBudget {
     pub volume: Volume,
     pub packing: Packing,
     /// Each file that streams to the card holds a clone.
@@ -31,12 +31,12 @@ pub struct Turn {
 /// One file's claim to room. A write that succeeds must not be followed by a close that fails,
 /// since most programs never look at what `close` returns.
 pub struct Allotment {
-    pub budget: Arc<Budget>,
+    pub budget: Arc<WriteBudget>,
     description: Description,
     promised: u64,
 }
 
-impl Budget {
+impl WriteBudget {
     pub fn new(volume: Volume, packing: Packing) -> Arc<Self> {
         Arc::new(Self {
             volume,
@@ -59,13 +59,13 @@ impl Budget {
 }
 
 impl Allotment {
-    pub fn new(budget: &Arc<Budget>, description: Description) -> Self {
+    pub fn new(budget: &Arc<WriteBudget>, description: Description) -> Self {
         Self { budget: budget.clone(), description, promised: 0 }
     }
 
     /// Makes sure of room for `size` bytes, of which `on_card` may lie in blocks that it holds.
     pub fn resize(&mut self, size: u64, on_card: Option<u64>) -> io::Result<()> {
-        let Budget { volume, packing, promised, .. } = &*self.budget;
+        let WriteBudget { volume, packing, promised, .. } = &*self.budget;
         let mut estimate = volume.estimate();
         estimate.add(&self.description, size, *packing);
         let own = estimate.catalog_bytes_with_margin();

@@ -5,7 +5,7 @@ use std::io;
 
 use rustix::io::Errno;
 
-use super::found::Found;
+use super::found::PathTarget;
 use super::nodes::ROOT;
 use super::paths::{further_streams, split};
 use super::tree::Tree;
@@ -70,11 +70,11 @@ impl Tree {
             self.remove_committed(&from)?;
         } else {
             match self.view.find(&from).ok_or(Errno::NOENT)? {
-                Found::Folder(_) => {
+                PathTarget::Folder(_) => {
                     self.check_empty(&to)?;
                     folders::rename_over_empty(&mut self.changing().transaction()?, &from, &to)?;
                 }
-                Found::File(object, 0) => {
+                PathTarget::File(object, 0) => {
                     self.make_replaceable(&to)?;
                     self.changing().rename_with(&object, &to, IfTaken::Replace)?;
                 }
@@ -104,14 +104,14 @@ impl Tree {
                 Ok(())
             };
             match self.find(inode)?.0 {
-                Found::Folder(_) => {
+                PathTarget::Folder(_) => {
                     folders::change(&mut self.changing().transaction()?, &path, store)?
                 }
-                Found::File(object, 0) => {
+                PathTarget::File(object, 0) => {
                     edit::change_notes(&mut self.changing().transaction()?, &object, store)?
                 }
-                Found::File(..) => return Err(Errno::PERM.into()),
-                Found::TagFolder | Found::Link(_) => return Err(Errno::ROFS.into()),
+                PathTarget::File(..) => return Err(Errno::PERM.into()),
+                PathTarget::TagFolder | PathTarget::Link(_) => return Err(Errno::ROFS.into()),
             }
         }
         if let Some(open) = self.nodes.open(inode) {
@@ -134,7 +134,7 @@ impl Tree {
     fn removable(&mut self, path: &str) -> io::Result<Option<Object>> {
         match self.view.find(path) {
             None => Ok(None),
-            Some(Found::File(object, _)) if further_streams(&object).next().is_none() => {
+            Some(PathTarget::File(object, _)) if further_streams(&object).next().is_none() => {
                 Ok(Some(object))
             }
             Some(_) => Err(Errno::PERM.into()),
@@ -147,7 +147,7 @@ impl Tree {
     }
 
     fn check_empty(&self, folder: &str) -> io::Result<()> {
-        let holds_committed = self.view.volume.card.ledger().index.holds_anything(folder);
+        let holds_committed = self.view.volume.card.state().index.holds_anything(folder);
         let is_empty = !holds_committed && self.unborn_in(folder).is_empty();
         if is_empty { Ok(()) } else { Err(Errno::NOTEMPTY.into()) }
     }

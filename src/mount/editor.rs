@@ -5,17 +5,17 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use rustix::io::Errno;
 
-use super::budget::{Allotment, Budget};
-use super::file::{Author, File};
+use super::budget::{Allotment, WriteBudget};
+use super::file::{Author, SharedFile};
 use super::options::{MountOptions, Warn};
 use super::reply::errno;
-use super::stored::{Presentation, Readers, Stored};
+use super::stored::{OpenStream, Presentation, Readers};
 use super::tree::Tree;
 use super::view::View;
 use super::working_copy::WorkingCopy;
 use crate::engine::catalog::entry::Notes;
 use crate::import::append::check_extendable;
-use crate::import::describe::Contents;
+use crate::import::describe::FileContents;
 use crate::lock::lock;
 use crate::{Error, IfTaken, Volume};
 
@@ -28,7 +28,7 @@ pub enum Change<'a> {
 
 /// Keeps the tree in step with each file. Its caller holds the file's lock, and not the tree's.
 pub struct Editor {
-    pub budget: Arc<Budget>,
+    pub budget: Arc<WriteBudget>,
     pub readers: Arc<Readers>,
     pub warn: Warn,
     tree: Mutex<Tree>,
@@ -37,7 +37,7 @@ pub struct Editor {
 impl Editor {
     pub fn new(volume: &Volume, options: MountOptions, warn: Warn) -> Self {
         let tree = Mutex::new(Tree::new(View::new(volume.clone(), options)));
-        let budget = Budget::new(volume.clone(), options.packing);
+        let budget = WriteBudget::new(volume.clone(), options.packing);
         Self { budget, readers: Arc::default(), warn, tree }
     }
 
@@ -46,8 +46,8 @@ impl Editor {
     }
 
     /// Goes on with a better reading of the same object. What was served of the old one was proved.
-    pub fn adopt(&self, inode: u64, file: &mut File, corrected: Stored) {
-        let is_same = |old: &Arc<Stored>| old.object.id() == corrected.object.id();
+    pub fn adopt(&self, inode: u64, file: &mut SharedFile, corrected: OpenStream) {
+        let is_same = |old: &Arc<OpenStream>| old.object.id() == corrected.object.id();
         if !file.committed.as_ref().is_some_and(is_same) {
             return;
         }
@@ -66,7 +66,7 @@ impl Editor {
     pub fn edit(
         &self,
         inode: u64,
-        file: &mut File,
+        file: &mut SharedFile,
         change: Change,
         author: Option<Author>,
     ) -> io::Result<()> {
@@ -82,7 +82,7 @@ impl Editor {
     }
 
     /// Returns the file's new size.
-    fn apply(&self, inode: u64, file: &mut File, change: Change) -> io::Result<u64> {
+    fn apply(&self, inode: u64, file: &mut SharedFile, change: Change) -> io::Result<u64> {
         let copy = match file.copy.take() {
             Some(copy) => copy,
             None => self.start_copy(inode, file, change)?,
@@ -95,7 +95,12 @@ impl Editor {
         Ok(copy.size())
     }
 
-    fn start_copy(&self, inode: u64, file: &mut File, first: Change) -> io::Result<WorkingCopy> {
+    fn start_copy(
+        &self,
+        inode: u64,
+        file: &mut SharedFile,
+        first: Change,
+    ) -> io::Result<WorkingCopy> {
         let description = self.tree().description(inode)?;
         let copy = WorkingCopy::new(Allotment::new(&self.budget, description));
         let Some(old) = &file.committed else { return Ok(copy) };
@@ -109,12 +114,12 @@ impl Editor {
         Ok(copy.over(file.committed.clone().ok_or(Errno::IO)?))
     }
 
-    pub fn commit(&self, inode: u64, file: &mut File) -> io::Result<()> {
+    pub fn commit(&self, inode: u64, file: &mut SharedFile) -> io::Result<()> {
         self.try_commit(inode, file).inspect_err(|error| self.abandon(inode, file, error))
     }
 
     /// The copy of a removed file stays a copy.
-    fn try_commit(&self, inode: u64, file: &mut File) -> io::Result<()> {
+    fn try_commit(&self, inode: u64, file: &mut SharedFile) -> io::Result<()> {
         let Some(copy) = &mut file.copy else { return Ok(()) };
         if self.tree().nodes.path(inode).is_err() {
             return Ok(());
@@ -129,7 +134,7 @@ impl Editor {
             take_back_tags(old, &mut description.notes);
         }
         let object = copy.take_batch(description)?.commit()?.get(0).ok_or(Error::Removed)?;
-        let stored = Stored::new(&object, 0, Presentation::AsStored, &self.readers)?;
+        let stored = OpenStream::new(&object, 0, Presentation::AsStored, &self.readers)?;
         file.committed = Some(Arc::new(stored));
         file.drop_copy();
         tree.nodes.unborn.remove(&inode);
@@ -142,7 +147,7 @@ impl Editor {
 
     /// Goes back to what is committed. The handles that could write fail from here on, so that no
     /// program's later close commits a file with a gap.
-    pub fn abandon(&self, inode: u64, file: &mut File, error: &io::Error) {
+    pub fn abandon(&self, inode: u64, file: &mut SharedFile, error: &io::Error) {
         self.warn_of(inode, error);
         file.drop_copy();
         file.fail_writers(errno(error));
@@ -167,8 +172,8 @@ impl Editor {
 }
 
 /// The tags that a file's old bytes brought must not outlast them.
-fn take_back_tags(old: &Stored, notes: &mut Notes) {
+fn take_back_tags(old: &OpenStream, notes: &mut Notes) {
     if let Ok(mut reader) = old.object.quick().reader(0) {
-        Contents::of(notes, old.object.name(), &mut reader, old.size()).remove_from(notes);
+        FileContents::of(notes, old.object.name(), &mut reader, old.size()).remove_from(notes);
     }
 }

@@ -6,15 +6,15 @@ use std::sync::Arc;
 
 use rustix::io::Errno;
 
-use super::stored::Stored;
+use super::stored::OpenStream;
 use super::working_copy::WorkingCopy;
 
 /// A process, as the kernel numbers its table of descriptors. `None` could be any.
 pub type Author = Option<u64>;
 
 #[derive(Default)]
-pub struct File {
-    pub committed: Option<Arc<Stored>>,
+pub struct SharedFile {
+    pub committed: Option<Arc<OpenStream>>,
     pub copy: Option<WorkingCopy>,
     /// Who has written to the copy. Only their closing commits it: a shell closes a copy of the
     /// descriptor before it writes, and so does each program that a writer starts.
@@ -23,7 +23,7 @@ pub struct File {
     pub writers: HashMap<u64, Option<Errno>>,
 }
 
-impl File {
+impl SharedFile {
     /// Fails if this handle's changes were dropped.
     pub fn check_handle(&self, number: u64) -> io::Result<()> {
         match self.writers.get(&number) {

@@ -11,12 +11,12 @@ use rustix::io::Errno;
 
 use super::budget::Allotment;
 use super::editor::{Change, Editor};
-use super::file::{Author, File};
-use super::found::Found;
+use super::file::{Author, SharedFile};
+use super::found::PathTarget;
 use super::nodes::Open;
 use super::options::{MountOptions, Warn};
 use super::status::Status;
-use super::stored::{Presentation, Stored};
+use super::stored::{OpenStream, Presentation};
 use super::tree::Tree;
 use super::working_copy::WorkingCopy;
 use crate::engine::catalog::entry::Notes;
@@ -43,7 +43,7 @@ pub enum Ended {
 #[derive(Clone)]
 struct Handle {
     inode: u64,
-    file: Arc<Mutex<File>>,
+    file: Arc<Mutex<SharedFile>>,
 }
 
 pub struct Files {
@@ -81,7 +81,11 @@ impl Files {
         tree.nodes.detach(&path);
         let inode = tree.nodes.look_up(&path, None);
         let number = self.new_number();
-        let file = File { copy: Some(copy), writers: [(number, None)].into(), ..File::default() };
+        let file = SharedFile {
+            copy: Some(copy),
+            writers: [(number, None)].into(),
+            ..SharedFile::default()
+        };
         let file = Arc::new(Mutex::new(file));
         let modified = Some(self.volume.card.now());
         let notes = Notes { mode: Some(mode), modified, ..Notes::default() };
@@ -239,19 +243,19 @@ impl Files {
         mut tree: MutexGuard<'a, Tree>,
         inode: u64,
     ) -> io::Result<MutexGuard<'a, Tree>> {
-        let (Found::File(object, stream), mut status) = tree.find(inode)? else {
+        let (PathTarget::File(object, stream), mut status) = tree.find(inode)? else {
             return Err(Errno::ISDIR.into());
         };
         let path = tree.nodes.path(inode)?;
         let stored = match tree.view.paths.presentation(&object, stream) {
             Presentation::AsStored => {
-                Stored::new(&object, stream, Presentation::AsStored, &self.editor.readers)?
+                OpenStream::new(&object, stream, Presentation::AsStored, &self.editor.readers)?
             }
             wav => {
                 // Proving a take can be slow, so the tree is unlocked. A mount that shows WAV files
                 // is read-only.
                 drop(tree);
-                let stored = Stored::new(&object, stream, wav, &self.editor.readers)?;
+                let stored = OpenStream::new(&object, stream, wav, &self.editor.readers)?;
                 tree = self.tree();
                 stored
             }
@@ -260,7 +264,7 @@ impl Files {
             (self.editor.warn)(&path, &io::Error::other(doubt));
         }
         status.size = stored.size();
-        let file = File { committed: Some(Arc::new(stored)), ..File::default() };
+        let file = SharedFile { committed: Some(Arc::new(stored)), ..SharedFile::default() };
         let open = Open { file: Arc::new(Mutex::new(file)), handles: 0, status, is_changed: false };
         tree.nodes.get(inode)?.open.get_or_insert(Box::new(open));
         Ok(tree)

@@ -5,7 +5,7 @@ use fuser::FileType;
 use crate::Object;
 use crate::engine::catalog::entry::Notes;
 
-pub enum Found {
+pub enum PathTarget {
     Folder(Notes),
     /// One stream of an object.
     File(Object, u8),

@@ -11,7 +11,7 @@ use fuser::*;
 use rustix::io::Errno;
 
 use super::files::{Files, Purpose};
-use super::found::{Children, Found};
+use super::found::{Children, PathTarget};
 use super::owners::Owners;
 use super::reply::{self, number_of};
 use super::status::{Status, TRANSFER};
@@ -145,7 +145,7 @@ impl Filesystem for Server {
 
     fn readlink(&self, _: &Request, inode: INodeNo, reply: ReplyData) {
         match self.files.tree().find(inode.0) {
-            Ok((Found::Link(target), _)) => reply.data(target.as_bytes()),
+            Ok((PathTarget::Link(target), _)) => reply.data(target.as_bytes()),
             Ok(_) => reply.error(fuser::Errno::EINVAL),
             Err(error) => reply.error(number_of(&error)),
         }

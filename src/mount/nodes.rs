@@ -6,24 +6,24 @@ use std::sync::{Arc, Mutex};
 
 use rustix::io::Errno;
 
-use super::file::File;
-use super::status::{Identity, Status};
+use super::file::SharedFile;
+use super::status::{FileIdentity, Status};
 use crate::engine::catalog::names;
 
 pub const ROOT: u64 = 1;
 
-pub struct Node {
+pub struct Inode {
     /// `None` once it is removed or replaced.
     pub path: Option<Arc<str>>,
     /// What the path stood for, where that can change behind the kernel's back.
-    pub identity: Option<Identity>,
+    pub identity: Option<FileIdentity>,
     pub open: Option<Box<Open>>,
     lookups: u64,
 }
 
 /// What the tree must know of an open file without taking its lock.
 pub struct Open {
-    pub file: Arc<Mutex<File>>,
+    pub file: Arc<Mutex<SharedFile>>,
     pub handles: usize,
     pub status: Status,
     /// It has content that is not committed, so its notes wait for that commit.
@@ -31,7 +31,7 @@ pub struct Open {
 }
 
 pub struct Nodes {
-    nodes: HashMap<u64, Node>,
+    nodes: HashMap<u64, Inode>,
     by_path: BTreeMap<Arc<str>, u64>,
     /// The files that were created and are not committed yet.
     pub unborn: BTreeSet<u64>,
@@ -50,7 +50,7 @@ impl Nodes {
         nodes
     }
 
-    pub fn get(&mut self, inode: u64) -> io::Result<&mut Node> {
+    pub fn get(&mut self, inode: u64) -> io::Result<&mut Inode> {
         Ok(self.nodes.get_mut(&inode).ok_or(Errno::STALE)?)
     }
 
@@ -71,11 +71,11 @@ impl Nodes {
     }
 
     /// Counts one more reference of the kernel's. Something else at a known path is a new inode.
-    pub fn look_up(&mut self, path: &str, identity: Option<Identity>) -> u64 {
+    pub fn look_up(&mut self, path: &str, identity: Option<FileIdentity>) -> u64 {
         let known = self.at(path).filter(|inode| self.nodes[inode].identity == identity);
         let inode = known.unwrap_or(self.last + 1);
         self.last = self.last.max(inode);
-        let node = Node { path: None, identity, open: None, lookups: 0 };
+        let node = Inode { path: None, identity, open: None, lookups: 0 };
         self.nodes.entry(inode).or_insert(node).lookups += 1;
         if known.is_none() {
             self.attach(inode, path);

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::options::MountOptions;
 use super::stored::{Presentation, wav_of};
 use crate::engine::catalog::names;
-use crate::engine::volume::ledger::Key;
+use crate::engine::volume::state::Key;
 use crate::{Object, Standing, Volume};
 
 /// The most objects that are kept looked up, which bounds their memory.
@@ -71,7 +71,7 @@ impl Paths {
 
     /// Whether a file or folder on the card has this name.
     pub fn is_real(&self, path: &str) -> bool {
-        let is_file = self.volume.card.ledger().index.current(path).is_some();
+        let is_file = self.volume.card.state().index.current(path).is_some();
         is_file || self.volume.is_folder(path)
     }
 
@@ -79,7 +79,7 @@ impl Paths {
     fn number_of(&self, object: &Object) -> String {
         let Some(first) = object.chain().map(|chain| chain.first()) else { return String::new() };
         let id = first.header.id;
-        if self.volume.card.ledger().key_of_id(id) == Some(object.key()) {
+        if self.volume.card.state().key_of_id(id) == Some(object.key()) {
             id.to_string()
         } else {
             format!("{id}.block{}", first.block)
@@ -140,12 +140,12 @@ impl Paths {
     }
 
     fn object_starting_in(&self, block: u16) -> Option<Object> {
-        let ledger = self.volume.card.ledger();
-        if u32::from(block) >= ledger.geometry.blocks || ledger.table.header(block)?.index != 0 {
+        let state = self.volume.card.state();
+        if u32::from(block) >= state.geometry.blocks || state.table.header(block)?.index != 0 {
             return None;
         }
-        let key = ledger.key_of_block(block);
-        drop(ledger);
+        let key = state.key_of_block(block);
+        drop(state);
         Object::look_up(&self.volume.card, key)
     }
 }

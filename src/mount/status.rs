@@ -7,14 +7,14 @@ use fuser::{FileAttr, FileType, INodeNo};
 use super::owners::Owners;
 use crate::Attributes;
 use crate::engine::catalog::entry::Notes;
-use crate::engine::volume::ledger::Key;
+use crate::engine::volume::state::Key;
 
 /// The largest transfer that Linux makes through FUSE.
 pub const TRANSFER: u32 = 1 << 20;
 
 /// Tells an object from whatever has its path later.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Identity {
+pub struct FileIdentity {
     pub key: Key,
     pub id: Option<u16>,
     /// It changes while a take grows, and when a proof shows where the take really ends.
@@ -31,7 +31,7 @@ pub struct Status {
     /// It can change without the kernel's doing, which therefore must not cache it.
     pub is_fleeting: bool,
     pub is_removed: bool,
-    pub identity: Option<Identity>,
+    pub identity: Option<FileIdentity>,
 }
 
 impl Status {

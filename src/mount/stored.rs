@@ -25,16 +25,16 @@ pub enum Presentation {
     Wav(Option<PcmFormat>),
 }
 
-trait Source: Read + Seek + Send {
+trait MountSource: Read + Seek + Send {
     /// A failed read, in the words that help its user most.
     fn explain(&self, error: io::Error) -> io::Error {
         error
     }
 }
 
-impl Source for Reader {}
+impl MountSource for Reader {}
 
-impl Source for Export {
+impl MountSource for Export {
     /// Decoded bytes are nowhere on the card, so their damage is told by its time.
     fn explain(&self, error: io::Error) -> io::Error {
         let take = self.as_take();
@@ -51,13 +51,13 @@ impl Source for Export {
 /// The readers that were used last, each with the number of its file.
 #[derive(Default)]
 pub struct Readers {
-    idle: Mutex<VecDeque<(u64, Box<dyn Source>)>>,
+    idle: Mutex<VecDeque<(u64, Box<dyn MountSource>)>>,
     numbers: AtomicU64,
 }
 
 /// One reading of a stream, which stays readable after it is removed. Several threads may read it
 /// at once.
-pub struct Stored {
+pub struct OpenStream {
     pub object: Object,
     stream: u8,
     presentation: Presentation,
@@ -65,12 +65,12 @@ pub struct Stored {
     /// What a WAV lacks, although its reads succeed.
     shortfall: Option<Loss>,
     /// A packed file has no blocks to hold, so its bytes are kept.
-    packed: Option<Mutex<Box<dyn Source>>>,
+    packed: Option<Mutex<Box<dyn MountSource>>>,
     readers: Arc<Readers>,
     number: u64,
 }
 
-impl Stored {
+impl OpenStream {
     /// Bytes as they are stored get proved as they are read. A WAV's header states its length, so
     /// there the whole stream is proved first.
     pub fn new(
@@ -173,7 +173,7 @@ impl Stored {
         Ok(())
     }
 
-    fn new_reader(&self) -> io::Result<Box<dyn Source>> {
+    fn new_reader(&self) -> io::Result<Box<dyn MountSource>> {
         Ok(match self.presentation {
             Presentation::AsStored => Box::new(self.object.reader(self.stream)?),
             Presentation::Wav(pcm) => {
@@ -182,7 +182,7 @@ impl Stored {
         })
     }
 
-    fn nearest_reader(&self, offset: u64) -> Option<Box<dyn Source>> {
+    fn nearest_reader(&self, offset: u64) -> Option<Box<dyn MountSource>> {
         let mut idle = lock(&self.readers.idle);
         let own = idle.iter_mut().enumerate().filter(|(_, (number, _))| *number == self.number);
         let distances = own.map(|(place, (_, reader))| {
@@ -193,7 +193,7 @@ impl Stored {
     }
 }
 
-impl Drop for Stored {
+impl Drop for OpenStream {
     fn drop(&mut self) {
         lock(&self.readers.idle).retain(|(number, _)| *number != self.number);
     }

@@ -7,21 +7,21 @@ use std::hash::{BuildHasher, RandomState};
 
 use fuser::FileType;
 
-use super::found::{Children, Found};
+use super::found::{Children, PathTarget};
 use super::paths::{Paths, split};
 use crate::engine::catalog::names::{self, MAX_PART_LEN};
-use crate::engine::volume::ledger::Key;
+use crate::engine::volume::state::Key;
 use crate::{Object, Volume};
 
 pub const NAME: &str = ".tags";
 
 /// The hashes of a tag's key and value, as folder names, and the serial of an entry that has it.
-type Row = ([u64; 2], u64);
+type TagRow = ([u64; 2], u64);
 
 pub struct TagView {
     hasher: RandomState,
     /// Sorted. Hashes keep it small, whatever the tags' lengths.
-    rows: Vec<Row>,
+    rows: Vec<TagRow>,
     /// The links of the folder that was used last, with their targets.
     links: Option<(Vec<u64>, BTreeMap<String, String>)>,
 }
@@ -29,7 +29,7 @@ pub struct TagView {
 impl TagView {
     pub fn of(volume: &Volume) -> Self {
         let mut view = Self { hasher: RandomState::new(), rows: Vec::new(), links: None };
-        for entry in volume.card.ledger().index.entries().filter(|entry| entry.is_current()) {
+        for entry in volume.card.state().index.entries().filter(|entry| entry.is_current()) {
             for (key, value) in entry.notes.tags.iter() {
                 view.rows.push(([key, value].map(|it| view.hash(&escape(it))), entry.serial));
             }
@@ -48,19 +48,19 @@ impl TagView {
     }
 
     /// The rows under a folder of at most two parts.
-    fn under(&self, parts: &[&str]) -> &[Row] {
+    fn under(&self, parts: &[&str]) -> &[TagRow] {
         let wanted = self.hashes(parts);
         let rows = &self.rows[self.rows.partition_point(|row| row.0[..parts.len()] < *wanted)..];
         &rows[..rows.partition_point(|row| row.0.starts_with(&wanted))]
     }
 
-    pub fn find(&mut self, parts: &[&str], paths: &mut Paths) -> Option<Found> {
+    pub fn find(&mut self, parts: &[&str], paths: &mut Paths) -> Option<PathTarget> {
         match parts {
-            [] => Some(Found::TagFolder),
-            [_] | [_, _] => (!self.under(parts).is_empty()).then_some(Found::TagFolder),
+            [] => Some(PathTarget::TagFolder),
+            [_] | [_, _] => (!self.under(parts).is_empty()).then_some(PathTarget::TagFolder),
             [key, value, name] => {
                 let target = self.links(&[key, value], paths).get(*name)?;
-                Some(Found::Link(format!("../../../{target}")))
+                Some(PathTarget::Link(format!("../../../{target}")))
             }
             _ => None,
         }
@@ -72,8 +72,8 @@ impl TagView {
             let names = self.links(&parts[..2], paths).keys();
             return names.map(|name| (name.as_str().into(), FileType::Symlink)).collect();
         }
-        let index = &paths.volume.card.ledger().index;
-        let name_in = |&(hashes, serial): &Row| {
+        let index = &paths.volume.card.state().index;
+        let name_in = |&(hashes, serial): &TagRow| {
             let own = index.get(serial)?.notes.tags.iter();
             let mut names = own.map(|(key, value)| escape([key, value][level]));
             names.find(|name| self.hash(name) == hashes[level])
@@ -109,7 +109,7 @@ impl TagView {
 fn path_of(serial: u64, paths: &mut Paths) -> Option<String> {
     match Object::look_up(&paths.volume.card, Key::Entry(serial)) {
         Some(object) => Some(paths.path_of(&object, 0)),
-        None => paths.volume.card.ledger().index.get(serial)?.name.as_deref().map(String::from),
+        None => paths.volume.card.state().index.get(serial)?.name.as_deref().map(String::from),
     }
 }
 

@@ -7,10 +7,10 @@ use std::io;
 use fuser::FileType;
 use rustix::io::Errno;
 
-use super::found::{Children, Found};
+use super::found::{Children, PathTarget};
 use super::nodes::{Nodes, ROOT};
 use super::paths::{further_streams, split};
-use super::status::{Identity, Status};
+use super::status::{FileIdentity, Status};
 use super::view::View;
 use crate::Description;
 use crate::engine::catalog::entry::Notes;
@@ -72,10 +72,10 @@ impl Tree {
     }
 
     /// What is committed at an inode's path. `ESTALE` makes the kernel look the path up again.
-    pub fn find(&mut self, inode: u64) -> io::Result<(Found, Status)> {
+    pub fn find(&mut self, inode: u64) -> io::Result<(PathTarget, Status)> {
         let found = self.view.find(&self.nodes.path(inode)?).ok_or(Errno::STALE)?;
         let status = self.status_of(&found);
-        let object = |identity: Option<Identity>| identity.map(|it| (it.key, it.id));
+        let object = |identity: Option<FileIdentity>| identity.map(|it| (it.key, it.id));
         if object(status.identity) != object(self.nodes.get(inode)?.identity) {
             return Err(Errno::STALE.into());
         }
@@ -100,17 +100,17 @@ impl Tree {
         inside.map(|path| split(&path).1.into()).collect()
     }
 
-    fn status_of(&mut self, found: &Found) -> Status {
+    fn status_of(&mut self, found: &PathTarget) -> Status {
         let of_tags = |kind, size| Status {
             is_fixed: true,
             is_fleeting: true,
             ..Status::new(kind, size, Notes::default())
         };
         match found {
-            Found::Folder(notes) => Status::new(FileType::Directory, 0, notes.clone()),
-            Found::TagFolder => of_tags(FileType::Directory, 0),
-            Found::Link(target) => of_tags(FileType::Symlink, target.len() as u64),
-            Found::File(object, stream) => {
+            PathTarget::Folder(notes) => Status::new(FileType::Directory, 0, notes.clone()),
+            PathTarget::TagFolder => of_tags(FileType::Directory, 0),
+            PathTarget::Link(target) => of_tags(FileType::Symlink, target.len() as u64),
+            PathTarget::File(object, stream) => {
                 let size = self.view.paths.size_of(object, *stream);
                 let notes = object.notes().cloned().unwrap_or_default();
                 let is_writable = self.view.is_writable();
@@ -118,7 +118,7 @@ impl Tree {
                 // Without checksums, reading may show that it has another size.
                 let may_be_corrected = !object.has_checksums() && object.blocks() > 1;
                 let is_fleeting = may_be_corrected || (is_writable && has_made_up_name);
-                let identity = Identity { key: object.key(), id: object.id(), size };
+                let identity = FileIdentity { key: object.key(), id: object.id(), size };
                 Status {
                     is_fixed: further_streams(object).next().is_some(),
                     is_fleeting,

@@ -5,12 +5,12 @@ use std::time::{Duration, Instant};
 
 use fuser::FileType;
 
-use super::found::{Children, Found};
+use super::found::{Children, PathTarget};
 use super::options::MountOptions;
 use super::paths::{Paths, further_streams, split};
 use super::tag_view::{self, TagView};
 use crate::engine::catalog::names;
-use crate::engine::volume::ledger::Key;
+use crate::engine::volume::state::Key;
 use crate::{Listing, Volume};
 
 /// Reading the table again is dear, so other writers are looked for only this often.
@@ -58,17 +58,17 @@ impl View {
         self.paths.forget();
     }
 
-    pub fn find(&mut self, path: &str) -> Option<Found> {
+    pub fn find(&mut self, path: &str) -> Option<PathTarget> {
         if let Some(parts) = self.within_tags(path) {
             let tags = self.tags.get_or_insert_with(|| TagView::of(&self.volume));
             return tags.find(&parts, &mut self.paths);
         }
         if path.is_empty() || self.volume.is_folder(path) {
-            let ledger = self.volume.card.ledger();
-            let notes = ledger.index.current(path).map(|entry| entry.notes.clone());
-            return Some(Found::Folder(notes.unwrap_or_default()));
+            let state = self.volume.card.state();
+            let notes = state.index.current(path).map(|entry| entry.notes.clone());
+            return Some(PathTarget::Folder(notes.unwrap_or_default()));
         }
-        self.paths.stream_at(path).map(|(object, stream)| Found::File(object, stream))
+        self.paths.stream_at(path).map(|(object, stream)| PathTarget::File(object, stream))
     }
 
     pub fn list(&mut self, folder: &str) -> Children {
@@ -96,11 +96,11 @@ impl View {
     /// A folder's own folders and files. [`Volume::list`] would look up all that lies deeper too.
     fn directly_in(&self, folder: &str) -> (Children, Listing) {
         let depth = if folder.is_empty() { 0 } else { folder.split('/').count() };
-        let ledger = self.volume.card.ledger();
+        let state = self.volume.card.state();
         let mut folders = Children::new();
         let mut files = Vec::new();
         let mut seen = HashSet::new();
-        for entry in ledger.index.within(folder).filter(|entry| entry.is_current()) {
+        for entry in state.index.within(folder).filter(|entry| entry.is_current()) {
             let mut parts = entry.name.iter().flat_map(|name| name.split('/')).skip(depth);
             let Some(part) = parts.next() else { continue };
             if parts.next().is_none() && !entry.is_folder() {
@@ -110,9 +110,9 @@ impl View {
             }
         }
         if folder.is_empty() {
-            let unnamed = ledger.index.entries().filter(|it| it.name.is_none() && it.is_current());
+            let unnamed = state.index.entries().filter(|it| it.name.is_none() && it.is_current());
             files.extend(unnamed.map(|entry| Key::Entry(entry.serial)));
-            files.extend(ledger.unlisted().map(Key::Block));
+            files.extend(state.unlisted().map(Key::Block));
         }
         (folders, Listing::new(&self.volume.card, files))
     }

@@ -8,9 +8,9 @@ use rustix::io::Errno;
 
 use super::budget::{Allotment, Turn};
 use super::overlay::Overlay;
-use super::stored::{Stored, read_at};
+use super::stored::{OpenStream, read_at};
 use crate::engine::volume::write::patch::Patcher;
-use crate::import::describe::Contents;
+use crate::import::describe::FileContents;
 use crate::{Batch, Description, Packing, Reader, Staged, Writer};
 
 /// This much of a file's start stays in memory, where its writer can read and patch the header.
@@ -24,7 +24,7 @@ const STEP: u64 = 1 << 20;
 enum Below {
     #[default]
     Nothing,
-    Stored(Arc<Stored>),
+    Stored(Arc<OpenStream>),
     Streaming {
         writer: Box<Writer>,
         _turn: Turn,
@@ -55,7 +55,7 @@ impl WorkingCopy {
     }
 
     /// Starts from stored content instead.
-    pub fn over(self, stored: Arc<Stored>) -> Self {
+    pub fn over(self, stored: Arc<OpenStream>) -> Self {
         Self { size: stored.size(), below_len: stored.size(), below: Below::Stored(stored), ..self }
     }
 
@@ -145,13 +145,13 @@ impl WorkingCopy {
         let mut small = Vec::new();
         let contents = match &mut self.below {
             Below::Staged(_, reader) if self.size > HEAD => {
-                Contents::of(notes, name.as_deref(), reader, self.size)
+                FileContents::of(notes, name.as_deref(), reader, self.size)
             }
             _ => {
                 // What was written of it is still in memory.
                 small.resize(self.size.min(HEAD) as usize, 0);
                 self.read(0, &mut small)?;
-                Contents::of(notes, name.as_deref(), &mut io::Cursor::new(&small), self.size)
+                FileContents::of(notes, name.as_deref(), &mut io::Cursor::new(&small), self.size)
             }
         };
         contents.add_to(notes);

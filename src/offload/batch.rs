@@ -5,14 +5,14 @@ use std::time::SystemTime;
 
 use super::codec_check::{CodecCheck, StoredPair};
 use super::digest::FileDigest;
-use super::index::Candidate;
+use super::index::CandidateFile;
 use super::report::CopyState;
 use crate::host::system::Flusher;
 use crate::host::temporary::Temporary;
 
 /// Work for a verifier. Its new files share one flush.
 #[derive(Default)]
-pub struct Batch {
+pub struct VerifierBatch {
     pub flusher: Flusher,
     pub deliveries: Vec<Delivery>,
     /// The tasks whose waiting copies a second read has confirmed, so that they get their names.
@@ -42,7 +42,7 @@ pub struct DeliveredFile {
     pub digest: FileDigest,
     /// Whether a checksum or another read shows that these are the card's bytes.
     pub is_confirmed: bool,
-    pub candidates: Vec<Candidate>,
+    pub candidates: Vec<CandidateFile>,
     /// The new copy, if one was tried.
     pub written: Option<io::Result<Temporary>>,
 }

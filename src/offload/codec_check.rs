@@ -6,7 +6,7 @@ use std::io::{self, BufReader, Read};
 use std::ops::Range;
 
 use super::digest::hash_of_ranges;
-use crate::audio::wavpack::{BlockHeader, Decoder, HEADER_BYTES, Pair, Stream};
+use crate::audio::wavpack::{BlockHeader, Decoder, HEADER_BYTES, Pair, WavPackStream};
 use crate::{AudioError, Damage, Error, PcmFormat, Progress};
 
 /// The most ranges of a file that may lie outside WavPack's checksums. An encoder leaves two or
@@ -47,7 +47,7 @@ pub fn check(
     let stream = |number: usize| {
         let file = open(number)?;
         let size = file.metadata()?.len();
-        io::Result::Ok(Stream::new(file, 0..size))
+        io::Result::Ok(WavPackStream::new(file, 0..size))
     };
     let mut pair = Pair::open(stream(files.main)?, files.correction.map(stream).transpose()?)?;
     pair.expect_start();

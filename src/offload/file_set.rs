@@ -13,7 +13,7 @@ use super::source::{FileSource, LeftOut};
 use super::tee::Tee;
 use crate::engine::volume::card::Card;
 use crate::extract::division::Division;
-use crate::extract::stored::{Stored, can_pour, pour, streams_of};
+use crate::extract::stored::{StoredStream, can_pour, pour, streams_of};
 use crate::slate::time_of_recording;
 use crate::{
     Codec, Error, Extent, Object, Progress, Reader, Result, Selection, Standing, TakeOptions, Trust,
@@ -21,7 +21,7 @@ use crate::{
 
 /// Which of an object's bytes become files.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Form {
+pub enum CopyForm {
     /// Every stream, as the options ask.
     Asked,
     /// Every stream as it is stored, whatever they ask.
@@ -54,11 +54,11 @@ impl FileSet {
     /// `stem` is what a pattern calls it.
     pub fn of_object(
         object: &Object,
-        form: Form,
+        form: CopyForm,
         wav: Option<&TakeOptions>,
         stem: Option<&str>,
     ) -> Self {
-        let mut sources = sources_of(object, wav.filter(|_| form != Form::Stored));
+        let mut sources = sources_of(object, wav.filter(|_| form != CopyForm::Stored));
         // A format for raw samples can have chosen other blocks, by their sound.
         let exported = sources.iter().find_map(|source| match source {
             FileSource::Wav(export) => Some(export.as_take().object().clone()),
@@ -69,7 +69,7 @@ impl FileSet {
         let take = sources.iter_mut().find_map(FileSource::take_mut);
         let noted = take.and_then(|take| take.metadata().ok()).unwrap_or_default();
         let naming = Naming::of(&object, first.as_ref(), noted.file_name.as_deref());
-        if form == Form::LeftOut {
+        if form == CopyForm::LeftOut {
             sources = sources.into_iter().flat_map(left_out_of).collect();
         }
         let file = |source: FileSource| {
@@ -86,7 +86,7 @@ impl FileSet {
         Self {
             files: sources.into_iter().map(file).collect(),
             stem: match (object.standing(), form) {
-                (Standing::Current, Form::LeftOut) => format!("{RESCUE_FOLDER}/stored/{stem}"),
+                (Standing::Current, CopyForm::LeftOut) => format!("{RESCUE_FOLDER}/stored/{stem}"),
                 (Standing::Current, _) => stem.into(),
                 (Standing::Trash, _) => format!("{RESCUE_FOLDER}/trash/{stem}"),
                 _ => format!("{RESCUE_FOLDER}/versions/{stem}@{}", object.version().unwrap_or(1)),
@@ -188,7 +188,7 @@ impl FileSet {
 /// The same for a take's WAV and its stored bytes, and seldom for two takes.
 pub fn fingerprint_of(object: &Object) -> u64 {
     let first = object.chain().map(|chain| chain.first().block);
-    let first_sector = first.and_then(|block| Some(object.card.ledger().table.slot(block)?.head));
+    let first_sector = first.and_then(|block| Some(object.card.state().table.slot(block)?.head));
     let mut digester = Digester::new();
     digester.add(&object.id().unwrap_or(0).to_le_bytes());
     digester.add(&first_sector.unwrap_or(0).to_le_bytes());
@@ -213,7 +213,7 @@ fn sources_of(object: &Object, wav: Option<&TakeOptions>) -> Vec<FileSource> {
 }
 
 fn stored_from(object: &Object, stream: u8, from: u64) -> FileSource {
-    FileSource::Stored(Box::new(Stored::open(object, stream)), from)
+    FileSource::Stored(Box::new(StoredStream::open(object, stream)), from)
 }
 
 fn left_out_of(mut source: FileSource) -> Vec<FileSource> {
@@ -239,7 +239,7 @@ struct Pace<'a> {
 }
 
 struct Follower<'a> {
-    stored: &'a mut Stored,
+    stored: &'a mut StoredStream,
     reader: Reader,
     tee: &'a mut Tee,
     trust: &'a mut Option<Trust>,

@@ -7,7 +7,7 @@ use super::digest::{FileDigest, head_of};
 use super::mhl::{self, History, MOST_UNLISTED_NAMES};
 use super::paths::{UNPROVED_FOLDER, is_a_bin, joined, lies_in_a_bin};
 use crate::host::OutputFolder;
-use crate::host::system::Found;
+use crate::host::system::DirectoryEntry;
 
 /// Thousands of files can be equal. If a copy is at its own path, only this many of the others are
 /// tried.
@@ -15,7 +15,7 @@ const MOST_SPARES: usize = 16;
 
 /// A file that may have the content that is sought.
 #[derive(Clone, Debug)]
-pub struct Candidate {
+pub struct CandidateFile {
     pub path: Arc<str>,
     /// The history records this content for it, so it is a fault if the file differs.
     pub is_recorded: bool,
@@ -36,11 +36,11 @@ pub struct CopyIndex {
     /// How many heads of one size are worth reading only to avoid a needless write.
     most_heads: usize,
     /// The files that no history gives a hash for, by size. It is filled when first needed.
-    unlisted: Option<HashMap<u64, Unlisted>>,
+    unlisted: Option<HashMap<u64, UnlistedFiles>>,
 }
 
 #[derive(Default)]
-struct Unlisted {
+struct UnlistedFiles {
     unread: Vec<Arc<str>>,
     by_head: HashMap<u128, Vec<Arc<str>>>,
 }
@@ -70,7 +70,7 @@ impl CopyIndex {
     }
 
     /// The files to prove, the likeliest first.
-    pub fn candidates(&mut self, digest: FileDigest, own: &str, head: Head) -> Vec<Candidate> {
+    pub fn candidates(&mut self, digest: FileDigest, own: &str, head: Head) -> Vec<CandidateFile> {
         let history = self.history.clone();
         let root = self.root.clone();
         let is_there = |path: &str| root.open_inside(path).is_ok();
@@ -85,7 +85,7 @@ impl CopyIndex {
         });
         let recorded = in_place.into_iter().chain(others.take(most));
         let mut candidates: Vec<_> =
-            recorded.map(|it| Candidate { path: it.path.clone(), is_recorded: true }).collect();
+            recorded.map(|it| CandidateFile { path: it.path.clone(), is_recorded: true }).collect();
         let is_own_unlisted = is_own_there && in_place.is_none();
         if is_own_unlisted || !candidates.iter().any(|candidate| is_there(&candidate.path)) {
             let mut unlisted = self.unlisted_like(digest.size, head);
@@ -93,8 +93,9 @@ impl CopyIndex {
             if is_own_unlisted && lies_in_a_bin(own) {
                 unlisted.push(own.into());
             }
-            candidates
-                .extend(unlisted.into_iter().map(|path| Candidate { path, is_recorded: false }));
+            candidates.extend(
+                unlisted.into_iter().map(|path| CandidateFile { path, is_recorded: false }),
+            );
         }
         candidates.sort_by_key(|candidate| *candidate.path != *own);
         candidates
@@ -142,8 +143,8 @@ fn may_count(path: &str, own: &str) -> bool {
 }
 
 /// Finds what was moved, or put here by another program or by an offload that was cut off.
-fn find_unlisted(root: &OutputFolder, history: &History) -> HashMap<u64, Unlisted> {
-    let mut by_size: HashMap<u64, Unlisted> = HashMap::new();
+fn find_unlisted(root: &OutputFolder, history: &History) -> HashMap<u64, UnlistedFiles> {
+    let mut by_size: HashMap<u64, UnlistedFiles> = HashMap::new();
     let mut folders = vec![String::new(), UNPROVED_FOLDER.into()];
     let mut seen = 0;
     while let Some(inside) = folders.pop() {
@@ -157,10 +158,10 @@ fn find_unlisted(root: &OutputFolder, history: &History) -> HashMap<u64, Unliste
             seen += 1;
             match folder.directory().look(name.as_ref()) {
                 _ if seen > MOST_UNLISTED_NAMES => return by_size,
-                Some(Found::File { size }) => {
+                Some(DirectoryEntry::File { size }) => {
                     by_size.entry(size).or_default().unread.push(path.into());
                 }
-                Some(Found::Folder) if !is_a_bin(name) => folders.push(path),
+                Some(DirectoryEntry::Folder) if !is_a_bin(name) => folders.push(path),
                 _ => {}
             }
         }

@@ -4,15 +4,15 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 use std::path::Path;
 
-use super::file_set::Form;
+use super::file_set::CopyForm;
 use super::notes::{MOST_TAKES_IN_A_FILE, SavedTake};
 use super::options::{Goal, OffloadOptions};
 use super::passes::copy_and_prove;
 use super::reader::Settings;
 use super::report::{CopyState, OffloadReport};
 use super::target::TargetFolder;
-use super::task::{Subject, Task};
-use super::verdict::{self, Outcome};
+use super::task::{Task, TaskSubject};
+use super::verdict::{self, RunOutcome};
 use super::{free, rescue};
 use crate::extract::CopyNames;
 use crate::{Error, Filter, Listing, ObjectState, Progress, Result, Scope, Standing, Volume};
@@ -53,15 +53,15 @@ pub fn run_named(
     objects.get(0).map_or(Ok(()), |first| first.check_belongs_to(&volume.card))?;
     let stamp = volume.card.known_stamp();
     let paths: Vec<&Path> = folders.iter().map(AsRef::as_ref).collect();
-    let mut job = Job {
+    let mut job = OffloadJob {
         volume,
         settings: Settings { card: &volume.card, options, names, progress },
         folders: TargetFolder::open_all(&paths, volume, objects.len(), options, progress)?,
-        outcome: Outcome { tasks: Vec::with_capacity(objects.len()), ..Outcome::default() },
+        outcome: RunOutcome { tasks: Vec::with_capacity(objects.len()), ..RunOutcome::default() },
     };
     let copied = job.copy_everything(objects);
     job.save_notes();
-    let Job { folders, outcome, .. } = job;
+    let OffloadJob { folders, outcome, .. } = job;
     let folders = folders.into_iter().map(|folder| folder.close(progress)).collect();
     copied?;
     progress.report(0)?;
@@ -74,16 +74,17 @@ pub fn run_named(
     Ok(report)
 }
 
-struct Job<'a> {
+struct OffloadJob<'a> {
     volume: &'a Volume,
     settings: Settings<'a>,
     folders: Vec<TargetFolder>,
-    outcome: Outcome,
+    outcome: RunOutcome,
 }
 
-impl Job<'_> {
+impl OffloadJob<'_> {
     fn copy_everything(&mut self, objects: &Listing) -> Result<()> {
-        let copied = self.copy(objects.iter().map(|object| Subject::Object(object, Form::Asked)));
+        let copied =
+            self.copy(objects.iter().map(|object| TaskSubject::Object(object, CopyForm::Asked)));
         self.outcome.takes = self.outcome.tasks.len();
         copied?;
         let is_current =
@@ -94,12 +95,14 @@ impl Job<'_> {
 
         let discarded = self.volume.list(&Filter::new().scope(Scope::Discarded));
         if is_whole_card {
-            self.copy(discarded.iter().map(|object| Subject::Object(object, Form::Stored)))?;
+            self.copy(
+                discarded.iter().map(|object| TaskSubject::Object(object, CopyForm::Stored)),
+            )?;
         }
         self.outcome.listed = self.outcome.tasks.len();
 
         let lacking = self.takes_where(|task| task.leaves_bytes_out);
-        let added = self.copy_again_as(&lacking, Form::LeftOut)?;
+        let added = self.copy_again_as(&lacking, CopyForm::LeftOut)?;
         self.outcome.left_out = lacking.into_iter().zip(added).collect();
         if self.settings.options.goal == Goal::Check && self.settings.options.wav.is_some() {
             self.accept_stored_bytes()?;
@@ -108,7 +111,7 @@ impl Job<'_> {
     }
 
     /// Returns the numbers of the new tasks.
-    fn copy(&mut self, mut subjects: impl Iterator<Item = Subject>) -> Result<Range<usize>> {
+    fn copy(&mut self, mut subjects: impl Iterator<Item = TaskSubject>) -> Result<Range<usize>> {
         let tasks = &mut self.outcome.tasks;
         let first = tasks.len();
         copy_and_prove(&mut subjects, tasks, &mut self.folders, self.settings)?;
@@ -119,10 +122,10 @@ impl Job<'_> {
         (0..self.outcome.takes).filter(|&take| is_meant(&self.outcome.tasks[take])).collect()
     }
 
-    fn copy_again_as(&mut self, takes: &[usize], form: Form) -> Result<Range<usize>> {
+    fn copy_again_as(&mut self, takes: &[usize], form: CopyForm) -> Result<Range<usize>> {
         let objects = takes.iter().filter_map(|&take| self.outcome.tasks[take].object());
         let subjects: Vec<_> =
-            objects.map(|object| Subject::Object(object.clone(), form)).collect();
+            objects.map(|object| TaskSubject::Object(object.clone(), form)).collect();
         self.copy(subjects.into_iter())
     }
 
@@ -131,8 +134,8 @@ impl Job<'_> {
         let lacks = |task: &Task| task.leaves_bytes_out || !task.is_proved();
         let takes =
             self.takes_where(|it| !it.is_left_as_stored && !it.files.is_empty() && lacks(it));
-        let added = self.copy_again_as(&takes, Form::Stored)?;
-        let Outcome { tasks, left_out, noted_as_stored, .. } = &mut self.outcome;
+        let added = self.copy_again_as(&takes, CopyForm::Stored)?;
+        let RunOutcome { tasks, left_out, noted_as_stored, .. } = &mut self.outcome;
         for (take, stored) in takes.into_iter().zip(tasks.split_off(added.start)) {
             for place in (0..self.folders.len()).filter(|&place| stored.is_proved_in(place)) {
                 if has_what_was_given(&self.folders[place], place, &stored) {
@@ -152,7 +155,7 @@ impl Job<'_> {
     }
 
     fn rescue_blocks(&mut self, is_whole_card: bool) -> Result<()> {
-        let Outcome { tasks, listed, with_blocks, .. } = &mut self.outcome;
+        let RunOutcome { tasks, listed, with_blocks, .. } = &mut self.outcome;
         let mut blocks = BTreeSet::new();
         let mut was_sampled = false;
         for (number, task) in tasks[..*listed].iter().enumerate() {
@@ -175,7 +178,7 @@ impl Job<'_> {
             was_sampled || (!is_whole_card && self.settings.options.goal == Goal::Check);
         if !is_only_a_part && !blocks.is_empty() {
             let added =
-                self.copy([Subject::Blocks(blocks.iter().copied().collect())].into_iter())?;
+                self.copy([TaskSubject::Blocks(blocks.iter().copied().collect())].into_iter())?;
             self.outcome.image = Some(added.start);
         }
         self.outcome.blocks = blocks;
@@ -185,7 +188,8 @@ impl Job<'_> {
 
     /// Saves in each folder what it lacks of the notes, or under a check finds what it lacks.
     fn save_notes(&mut self) {
-        let Outcome { tasks, takes, listed, noted_as_stored, lacks_notes, .. } = &mut self.outcome;
+        let RunOutcome { tasks, takes, listed, noted_as_stored, lacks_notes, .. } =
+            &mut self.outcome;
         let tasks = &tasks[..(*listed).max(*takes)];
         for (place, folder) in self.folders.iter_mut().enumerate() {
             if self.settings.options.goal == Goal::Check {

@@ -13,7 +13,7 @@ use super::paths::{joined, stem_of};
 use crate::engine::catalog::names::{MAX_PART_LEN, check, key};
 use crate::host::OutputFolder;
 use crate::host::names::{fitted, folded, split_folder};
-use crate::host::system::Found;
+use crate::host::system::DirectoryEntry;
 use crate::host::temporary::Temporary;
 use crate::{Error, Result};
 
@@ -256,7 +256,8 @@ impl NameAllocator {
         let part = self.fit(part);
         let mut name = part.clone();
         for number in 2..MOST_NAMES_TRIED {
-            if matches!(outer.directory().look(name.as_ref()), None | Some(Found::Folder)) {
+            if matches!(outer.directory().look(name.as_ref()), None | Some(DirectoryEntry::Folder))
+            {
                 break;
             }
             name = fitted(&part, &format!("-{number}"));

@@ -101,7 +101,7 @@ impl SavedTake {
 
 /// All that a folder's notes say.
 #[derive(Debug, Default)]
-pub struct Notes {
+pub struct FolderNotes {
     /// The latest record of each take, in the order of their cards.
     pub takes: Vec<SavedTake>,
     /// A sentence for each file of notes that was passed over.
@@ -109,7 +109,7 @@ pub struct Notes {
 }
 
 /// Empty for a folder that has none, such as one of version 1.
-pub fn read(root: &OutputFolder) -> Result<Notes> {
+pub fn read(root: &OutputFolder) -> Result<FolderNotes> {
     let mut latest: HashMap<u64, SavedTake> = HashMap::new();
     let mut order: Vec<u64> = Vec::new();
     let (_, warnings) = for_each_file(root, &History::default(), |takes| {
@@ -128,7 +128,7 @@ pub fn read(root: &OutputFolder) -> Result<Notes> {
         }
         order.extend(before.into_values().flatten().chain(new));
     })?;
-    Ok(Notes { takes: order.iter().filter_map(|key| latest.remove(key)).collect(), warnings })
+    Ok(FolderNotes { takes: order.iter().filter_map(|key| latest.remove(key)).collect(), warnings })
 }
 
 /// What a folder's notes say, as hashes: enough to tell what is news.

@@ -4,11 +4,11 @@ use std::io;
 use std::sync::mpsc::{channel, sync_channel};
 use std::thread;
 
-use super::batch::{Batch, Receipt};
+use super::batch::{Receipt, VerifierBatch};
 use super::reader::{CardReader, Route, Settings};
 use super::report::SECOND_READ;
 use super::target::TargetFolder;
-use super::task::{Step, Subject, Task};
+use super::task::{Task, TaskStep, TaskSubject};
 use crate::{Error, Result};
 
 /// The most passes after the first. A wrong read costs two, and a wrong guess of what a folder has
@@ -20,7 +20,7 @@ const BATCHES_AHEAD: usize = 2;
 /// Adds a task for each subject, and sees them through. The subjects are drawn only as the card is
 /// read, since looking a take up reads its last block.
 pub fn copy_and_prove(
-    subjects: &mut dyn Iterator<Item = Subject>,
+    subjects: &mut dyn Iterator<Item = TaskSubject>,
     tasks: &mut Vec<Task>,
     folders: &mut [TargetFolder],
     settings: Settings,
@@ -29,7 +29,7 @@ pub fn copy_and_prove(
     let goal = settings.options.goal;
     pass(tasks, folders, settings, &mut |tasks| {
         tasks.push(Task::new(subjects.next()?));
-        Some((tasks.len() - 1, Step::FirstCopy))
+        Some((tasks.len() - 1, TaskStep::FirstCopy))
     })?;
     for number in 0..MOST_FURTHER_PASSES {
         let step_of = |task: usize| Some((task, tasks[task].next_step(goal)?));
@@ -61,7 +61,7 @@ fn pass(
     tasks: &mut Vec<Task>,
     folders: &mut [TargetFolder],
     settings: Settings,
-    next: &mut dyn FnMut(&mut Vec<Task>) -> Option<(usize, Step)>,
+    next: &mut dyn FnMut(&mut Vec<Task>) -> Option<(usize, TaskStep)>,
 ) -> Result<()> {
     let Some(first) = next(tasks) else { return Ok(()) };
     let progress = settings.progress;
@@ -74,7 +74,7 @@ fn pass(
                 routes.push(Route::Closed(state));
                 continue;
             };
-            let (sender, batches) = sync_channel::<Batch>(BATCHES_AHEAD);
+            let (sender, batches) = sync_channel::<VerifierBatch>(BATCHES_AHEAD);
             let tell = |receipt| _ = tell.send(receipt);
             let verify =
                 move || batches.into_iter().for_each(|it| verifier.receive(it, &tell, progress));

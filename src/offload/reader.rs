@@ -4,14 +4,14 @@
 use std::sync::Arc;
 use std::sync::mpsc::SyncSender;
 
-use super::batch::{Batch, DeliveredFile, Delivery};
+use super::batch::{DeliveredFile, Delivery, VerifierBatch};
 use super::digest::{FileDigest, hash_of_ranges};
-use super::file_set::{FileSet, Form, fingerprint_of};
+use super::file_set::{CopyForm, FileSet, fingerprint_of};
 use super::options::{Goal, OffloadOptions, Recognition};
 use super::report::{CopyState, FileReport};
 use super::source::{FileSource, SecondRead};
 use super::target::FolderWriter;
-use super::task::{Step, Subject, Task};
+use super::task::{Task, TaskStep, TaskSubject};
 use super::tee::{Branch, Tee};
 use crate::engine::volume::card::Card;
 use crate::extract::CopyNames;
@@ -24,7 +24,7 @@ const FILES_PER_BATCH: usize = 256;
 const BYTES_PER_BATCH: u64 = 32 << 20;
 
 pub enum Route<'a> {
-    Open(&'a mut FolderWriter, SyncSender<Batch>),
+    Open(&'a mut FolderWriter, SyncSender<VerifierBatch>),
     /// Every file has this state there.
     Closed(CopyState),
 }
@@ -58,7 +58,7 @@ impl<'a> CardReader<'a> {
     }
 
     /// Fails only where no other task could succeed either.
-    pub fn run(&mut self, number: usize, task: &mut Task, step: Step) -> Result<()> {
+    pub fn run(&mut self, number: usize, task: &mut Task, step: TaskStep) -> Result<()> {
         let progress = self.settings.progress;
         progress.report(0)?;
         match task.object() {
@@ -67,8 +67,8 @@ impl<'a> CardReader<'a> {
             None => progress.begin("rescuing blocks", None),
         }
         let done = match step {
-            Step::Confirm => self.confirm(number, task),
-            Step::FirstCopy | Step::CopyAgain => self.copy(number, task, step),
+            TaskStep::Confirm => self.confirm(number, task),
+            TaskStep::FirstCopy | TaskStep::CopyAgain => self.copy(number, task, step),
         };
         match done {
             Ok(()) => {}
@@ -88,8 +88,8 @@ impl<'a> CardReader<'a> {
         self.hand_over();
     }
 
-    fn copy(&mut self, number: usize, task: &mut Task, step: Step) -> Result<()> {
-        if step == Step::CopyAgain {
+    fn copy(&mut self, number: usize, task: &mut Task, step: TaskStep) -> Result<()> {
+        if step == TaskStep::CopyAgain {
             task.subject = looked_up_anew(&task.subject)?;
         } else if self.settings.options.recognition == Recognition::Quick {
             let mut set = self.plan(&task.subject);
@@ -111,7 +111,10 @@ impl<'a> CardReader<'a> {
         let mut agrees = true;
         if proof.second_reads.iter().any(|it| !matches!(it, SecondRead::Needless)) {
             // The length of a take without an end chunk came from one read of its last block.
-            let is_closed = matches!(&task.subject, Subject::Object(object, _) if object.latest().state() == ObjectState::Complete);
+            let is_closed = match &task.subject {
+                TaskSubject::Object(object, _) => object.latest().state() == ObjectState::Complete,
+                TaskSubject::Blocks(_) => false,
+            };
             let subject = if is_closed && !proof.second_reads.iter().any(is_whole) {
                 task.subject.clone()
             } else {
@@ -150,11 +153,11 @@ impl<'a> CardReader<'a> {
         Ok(())
     }
 
-    fn plan(&self, subject: &Subject) -> FileSet {
+    fn plan(&self, subject: &TaskSubject) -> FileSet {
         let Settings { card, options, names, .. } = self.settings;
         match subject {
-            Subject::Blocks(blocks) => FileSet::of_blocks(card, blocks),
-            Subject::Object(object, form) => {
+            TaskSubject::Blocks(blocks) => FileSet::of_blocks(card, blocks),
+            TaskSubject::Object(object, form) => {
                 let stem = names.and_then(|names| names.of(object));
                 FileSet::of_object(&object.latest(), *form, options.wav.as_ref(), stem)
             }
@@ -164,11 +167,11 @@ impl<'a> CardReader<'a> {
     /// Reads the files that `tees_for` gives a tee.
     fn read(
         &mut self,
-        subject: &Subject,
+        subject: &TaskSubject,
         mut tees_for: impl FnMut(&mut Self, &mut FileSet) -> Vec<Option<Tee>>,
     ) -> Result<Reading> {
         let Settings { card, progress, .. } = self.settings;
-        let mut read = |subject: &Subject| {
+        let mut read = |subject: &TaskSubject| {
             let mut set = self.plan(subject);
             let mut tees = tees_for(self, &mut set);
             if set.can_pour() && tees.iter().flatten().count() > 1 {
@@ -184,10 +187,10 @@ impl<'a> CardReader<'a> {
             Ok(Reading { set, tees, trusts })
         };
         let reading = match subject {
-            Subject::Object(object, form) => {
-                object.latest().copy_settled(|it| read(&Subject::Object(it.clone(), *form)))
+            TaskSubject::Object(object, form) => {
+                object.latest().copy_settled(|it| read(&TaskSubject::Object(it.clone(), *form)))
             }
-            Subject::Blocks(_) => read(subject),
+            TaskSubject::Blocks(_) => read(subject),
         };
         card.disk.check_present().and(reading)
     }
@@ -221,12 +224,17 @@ impl<'a> CardReader<'a> {
     }
 
     /// A tee for each file. A folder gets all of a task's files or none.
-    fn tees(&mut self, set: &mut FileSet, step: Step, known: &[FileReport]) -> Vec<Option<Tee>> {
+    fn tees(
+        &mut self,
+        set: &mut FileSet,
+        step: TaskStep,
+        known: &[FileReport],
+    ) -> Vec<Option<Tee>> {
         let mut heads = vec![None; set.files.len()];
         let mut is_wanted = |(place, route): (usize, &mut Route)| match (route, step) {
             _ if self.settings.options.goal == Goal::Check => false,
             (Route::Closed(_), _) => false,
-            (Route::Open(writer, _), Step::FirstCopy) => (0..set.files.len()).any(|number| {
+            (Route::Open(writer, _), TaskStep::FirstCopy) => (0..set.files.len()).any(|number| {
                 let name = set.name_of(number);
                 let source = &mut set.files[number].source;
                 let size = source.size();
@@ -267,8 +275,8 @@ impl<'a> CardReader<'a> {
         let Some(proof) = &task.proof else { return };
         let is_current = |it: &&crate::Object| it.standing() == Standing::Current;
         let own_name = set.object.as_ref().filter(is_current).and_then(|it| it.name());
-        let is_named =
-            own_name.is_some() && !matches!(task.subject, Subject::Object(_, Form::LeftOut));
+        let is_named = own_name.is_some()
+            && !matches!(task.subject, TaskSubject::Object(_, CopyForm::LeftOut));
         let keeps_its_name = set.files.len() == 1 && own_name == Some(&set.name_of(0));
         let mut to_decode = if proof.is_decoded { Vec::new() } else { set.stored_pairs() };
         let mut heads = vec![None; set.files.len()];
@@ -320,9 +328,9 @@ impl<'a> CardReader<'a> {
 }
 
 /// For a read that shares no conclusion with earlier ones.
-fn looked_up_anew(subject: &Subject) -> Result<Subject> {
+fn looked_up_anew(subject: &TaskSubject) -> Result<TaskSubject> {
     match subject {
-        Subject::Object(object, form) => Ok(Subject::Object(object.read_again()?, *form)),
-        Subject::Blocks(_) => Ok(subject.clone()),
+        TaskSubject::Object(object, form) => Ok(TaskSubject::Object(object.read_again()?, *form)),
+        TaskSubject::Blocks(_) => Ok(subject.clone()),
     }
 }

@@ -23,9 +23,9 @@ pub fn blocks_of_object(object: &Object, has_faults: bool) -> BTreeSet<u16> {
     let mut blocks = assess(card, chain).possible_blocks;
     // The choice among a take's rivals may have gone wrong for want of a block that lost its header.
     let id = chain.first().header.id;
-    let has_rivals = card.ledger().table.under(id, 0).count() > chain.links.len();
+    let has_rivals = card.state().table.under(id, 0).count() > chain.links.len();
     if has_faults || (has_rivals && !card.account().unexplained().is_empty()) {
-        let table = &card.ledger().table;
+        let table = &card.state().table;
         blocks.extend(object.block_numbers().into_iter().filter(|&it| table.slot(it).is_some()));
         blocks.extend(table.under(id, 0).map(|(_, block)| block));
     }
@@ -38,13 +38,13 @@ pub fn blocks_of_no_object(card: &Card) -> BTreeSet<u16> {
     // Several unexplained blocks can be the first few of one take, whose rest then looks deleted.
     let unexplained = card.account().unexplained().len();
     if unexplained > 1 {
-        let table = &card.ledger().table;
+        let table = &card.state().table;
         let orphans = table.orphans().filter_map(|block| table.header(block));
         let ids: BTreeSet<u16> =
             orphans.filter(|it| usize::from(it.index) <= unexplained).map(|it| it.id).collect();
         blocks.extend(ids.into_iter().flat_map(|id| table.under(id, 0)).map(|(_, block)| block));
     }
-    if card.ledger().has_loss() {
+    if card.state().has_loss() {
         blocks.extend(blocks_of_catalog(card));
     }
     blocks

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::batch::{DeliveredFile, Delivery};
 use super::digest::{FileDigest, hash_of};
-use super::index::Candidate;
+use super::index::CandidateFile;
 use super::options::Goal;
 use super::paths::UNPROVED_FOLDER;
 use crate::device::AlignedBuffer;
@@ -34,8 +34,8 @@ pub struct CardNames(HashSet<u64>);
 
 impl CardNames {
     pub fn of(volume: &Volume) -> Self {
-        let ledger = volume.card.ledger();
-        let files = ledger.index.entries().filter(|entry| !entry.is_folder());
+        let state = volume.card.state();
+        let files = state.index.entries().filter(|entry| !entry.is_folder());
         let names = files.filter_map(|entry| entry.name.as_deref());
         Self(names.flat_map(|name| [name, without_extension(name)]).map(hash_of).collect())
     }
@@ -101,7 +101,7 @@ impl CopySearch {
                 return of_main.clone();
             }
             // A take that is written anew gets all of its files, and borrows none of another's.
-            let belongs = |it: &Candidate| match it.path.strip_suffix(&file.ending) {
+            let belongs = |it: &CandidateFile| match it.path.strip_suffix(&file.ending) {
                 Some(stem) if stems.iter().any(|it| it == stem) => true,
                 Some(stem) if stem == delivery.stem && !it.is_recorded => true,
                 _ => proved.is_some(),
@@ -142,7 +142,7 @@ impl CopySearch {
         &mut self,
         delivery: &Delivery,
         file: &DeliveredFile,
-        belongs: &dyn Fn(&Candidate) -> bool,
+        belongs: &dyn Fn(&CandidateFile) -> bool,
         progress: &dyn Progress,
     ) -> Existing {
         let mut existing = Existing::Nothing;

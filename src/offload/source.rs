@@ -8,7 +8,7 @@ use super::digest::{hash_of_ranges, head_of};
 use super::rescue::RescueImage;
 use crate::audio::Recording;
 use crate::extract::CopyError;
-use crate::extract::stored::Stored;
+use crate::extract::stored::StoredStream;
 use crate::extract::wav::trust_to_the_end;
 use crate::{
     AudioError, Codec, Encoding, Error, Export, Extent, Finding, Object, Progress, Result, Summary,
@@ -25,7 +25,7 @@ const SAMPLE_LEN: u64 = 4096;
 
 pub enum FileSource {
     /// A stream from this byte on.
-    Stored(Box<Stored>, u64),
+    Stored(Box<StoredStream>, u64),
     Wav(Box<Export>),
     Image(RescueImage),
 }

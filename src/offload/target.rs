@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
-use super::batch::Batch;
+use super::batch::VerifierBatch;
 use super::index::CopyIndex;
 use super::mhl::History;
 use super::options::{Goal, OffloadOptions};
@@ -37,7 +37,7 @@ pub struct TargetFolder {
 pub struct FolderWriter {
     pub root: OutputFolder,
     pub index: CopyIndex,
-    pub batch: Batch,
+    pub batch: VerifierBatch,
     /// Where files are written until they are proved. It is made for the first.
     work: Option<OutputFolder>,
     lock: Option<FolderLock>,
@@ -75,7 +75,7 @@ impl TargetFolder {
                 let search = CopySearch::new(&root, volume, &card_names, options.goal)?;
                 let verifier = Verifier::new(place, &root, &history, search, options.goal, now)?;
                 let index = CopyIndex::new(&root, &history, objects);
-                let batch = Batch::default();
+                let batch = VerifierBatch::default();
                 Ok((verifier, FolderWriter { root, index, batch, work: None, lock }))
             };
             match open() {
@@ -126,7 +126,7 @@ impl FolderWriter {
 
 impl Drop for FolderWriter {
     fn drop(&mut self) {
-        self.batch = Batch::default();
+        self.batch = VerifierBatch::default();
         self.work = None;
         if self.lock.is_some() {
             // This fails unless it is empty.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::batch::Receipt;
 use super::digest::FileDigest;
-use super::file_set::{FileSet, Form, fingerprint_of};
+use super::file_set::{CopyForm, FileSet, fingerprint_of};
 use super::notes::{SavedAudio, SavedFile, SavedTake, fingerprint_text};
 use super::options::Goal;
 use super::report::{CopyState, FileReport};
@@ -18,13 +18,13 @@ use crate::{Error, Finding, Object, ObjectState, Standing, Summary, Trust};
 const MOST_DOUBTS_SAVED: usize = 20;
 
 #[derive(Clone)]
-pub enum Subject {
-    Object(Object, Form),
+pub enum TaskSubject {
+    Object(Object, CopyForm),
     Blocks(Arc<[u16]>),
 }
 
 pub struct Task {
-    pub subject: Subject,
+    pub subject: TaskSubject,
     /// Empty if it has not been read.
     pub files: Vec<FileReport>,
     pub failure: Option<Box<Error>>,
@@ -57,7 +57,7 @@ pub struct PendingProof {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Step {
+pub enum TaskStep {
     /// Read it, and write each file where none of its size starts as it does.
     FirstCopy,
     /// Read it, and write each file where no copy is proved.
@@ -67,7 +67,7 @@ pub enum Step {
 }
 
 impl Task {
-    pub fn new(subject: Subject) -> Self {
+    pub fn new(subject: TaskSubject) -> Self {
         Self {
             subject,
             files: Vec::new(),
@@ -83,10 +83,10 @@ impl Task {
     }
 
     pub fn object(&self) -> Option<&Object> {
-        if let Subject::Object(object, _) = &self.subject { Some(object) } else { None }
+        if let TaskSubject::Object(object, _) = &self.subject { Some(object) } else { None }
     }
 
-    pub fn next_step(&self, goal: Goal) -> Option<Step> {
+    pub fn next_step(&self, goal: Goal) -> Option<TaskStep> {
         let proof = self.proof.as_ref().filter(|_| goal != Goal::Check)?;
         let lacks = |(folder, copy): (usize, &CopyState)| {
             matches!(copy, CopyState::Missing | CopyState::Changed(_))
@@ -95,11 +95,11 @@ impl Task {
         if proof.is_contradicted
             || self.files.iter().any(|it| it.copies.iter().enumerate().any(lacks))
         {
-            Some(Step::CopyAgain)
+            Some(TaskStep::CopyAgain)
         } else if proof.waiting_in.is_empty() {
             None
         } else {
-            Some(Step::Confirm)
+            Some(TaskStep::Confirm)
         }
     }
 
@@ -178,7 +178,7 @@ impl Task {
         self.leaves_bytes_out =
             set.files.iter_mut().any(|it| it.source.left_out() != LeftOut::Nothing);
         self.audio = set.files.iter().find_map(|file| file.source.summary()).map(Box::new);
-        if let (Subject::Object(own, _), Some(read)) = (&mut self.subject, &set.object) {
+        if let (TaskSubject::Object(own, _), Some(read)) = (&mut self.subject, &set.object) {
             *own = read.latest();
         }
         true

@@ -20,7 +20,7 @@ const FIRST_SECTORS_CHECKED: usize = 64;
 /// The tasks of a run, by number: those that were asked for, the trash and the older versions, what
 /// WAV files left out, and the rescue image.
 #[derive(Default)]
-pub struct Outcome {
+pub struct RunOutcome {
     pub tasks: Vec<Task>,
     /// How many tasks were asked for, and how many of those are current objects.
     pub takes: usize,
@@ -43,7 +43,7 @@ pub struct Outcome {
 /// `stamp` is the medium's from before it was read.
 pub fn report(
     volume: &Volume,
-    mut outcome: Outcome,
+    mut outcome: RunOutcome,
     folders: Vec<FolderReport>,
     stamp: Option<u128>,
 ) -> OffloadReport {
@@ -135,7 +135,7 @@ pub fn report(
 
 /// The weightiest reason for a take to stay, and whether the folders have all of it nonetheless.
 fn standing_of(
-    outcome: &Outcome,
+    outcome: &RunOutcome,
     take: usize,
     are_blocks_rescued: bool,
 ) -> (Option<Hindrance>, bool) {
@@ -226,7 +226,7 @@ pub fn is_as_listed(object: &Object) -> bool {
     let Some(chain) = object.chain() else { return true };
     let card = &object.card;
     let block = chain.first().block;
-    let listed = card.ledger().table.slot(block).map(|slot| (slot.mark, slot.head));
+    let listed = card.state().table.slot(block).map(|slot| (slot.mark, slot.head));
     // A reader can give one wrong sector.
     let mut reads =
         std::iter::repeat_with(|| Slot::read(&card.disk, &card.geometry, block)).take(2);

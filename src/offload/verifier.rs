@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use super::batch::{Batch, Delivery, Receipt};
+use super::batch::{Delivery, Receipt, VerifierBatch};
 use super::codec_check::{self, CodecCheck, StoredPair};
 use super::digest::{Digester, FileDigest};
 use super::history_log::HistoryLog;
@@ -73,7 +73,12 @@ impl Verifier {
         })
     }
 
-    pub fn receive(&mut self, batch: Batch, tell: &dyn Fn(Receipt), progress: &dyn Progress) {
+    pub fn receive(
+        &mut self,
+        batch: VerifierBatch,
+        tell: &dyn Fn(Receipt),
+        progress: &dyn Progress,
+    ) {
         let flushed = batch.flusher.flush();
         if !batch.deliveries.is_empty() {
             self.drive.drop_cache();

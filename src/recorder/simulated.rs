@@ -8,7 +8,7 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::script::TakeScript;
-use crate::device::os::{self, Node};
+use crate::device::os::{self, NodeKind};
 use crate::device::{Access, Device, Medium};
 use crate::engine::recorder::lookup::{LookupTable, erased_byte};
 use crate::engine::recorder::session::{OpenObject, Session};
@@ -115,7 +115,7 @@ impl SimulatedRecorder {
         options: &Options,
         firmware: FirmwareOptions,
     ) -> Result<Self> {
-        if matches!(os::node_at(image.as_ref()), Ok(Node::Disk)) {
+        if matches!(os::node_at(image.as_ref()), Ok(NodeKind::Disk)) {
             return Err(Error::Invalid("the simulated recorder writes only image files".into()));
         }
         let medium = Medium::open(image.as_ref(), Access::Write { wait: !options.no_wait })?;
@@ -139,8 +139,8 @@ impl SimulatedRecorder {
             return Err(Error::Invalid("a version 2 block has at most 256 MiB".into()));
         }
         let erased =
-            firmware.erased.map_or_else(|| erased_byte(&card.ledger().table), |it| it as u8);
-        let table = LookupTable::of(&card.ledger().table, version);
+            firmware.erased.map_or_else(|| erased_byte(&card.state().table), |it| it as u8);
+        let table = LookupTable::of(&card.state().table, version);
         let session = Session {
             disk: card.disk.clone(),
             firmware: Firmware { geometry: card.geometry, version, erased },
@@ -209,7 +209,7 @@ impl fmt::Debug for SimulatedRecorder {
 
 /// The version of the firmware that the card was last used with, as far as the card shows it.
 pub(super) fn version_needed(card: &Card) -> Version {
-    let table = &card.ledger().table;
+    let table = &card.state().table;
     let mut headers = table.blocks().filter_map(|block| table.header(block));
     if headers.any(|header| header.version == Version::Two) { Version::Two } else { card.version }
 }

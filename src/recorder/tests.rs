@@ -4,8 +4,8 @@ use std::io::Read;
 use std::sync::Arc;
 
 use super::*;
-use crate::testing::firmware::Card as _;
-use crate::testing::simulated::{Contents, SimulatedCard};
+use crate::testing::firmware::RawCard as _;
+use crate::testing::simulated::{CardBytes, SimulatedCard};
 use crate::{Error, NoProgress, Options, Version, Volume};
 
 const BLOCK: usize = 16 << 10;
@@ -27,7 +27,7 @@ fn noise(seed: u64, len: usize) -> Vec<u8> {
 
 impl Bench {
     fn new(blocks: usize, version: Version, erased: u8) -> Self {
-        let card = SimulatedCard::new(Contents::blank((blocks * BLOCK) as u64, erased), 512);
+        let card = SimulatedCard::new(CardBytes::blank((blocks * BLOCK) as u64, erased), 512);
         Self { card, firmware: FirmwareOptions { version: Some(version), erased: None } }
     }
 

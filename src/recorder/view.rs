@@ -104,15 +104,15 @@ impl FirmwareView {
     pub fn of(volume: &Volume, version: Option<Version>, progress: &dyn Progress) -> Result<Self> {
         let card = &volume.card;
         let version = version.unwrap_or_else(|| version_needed(card));
-        let table = LookupTable::of(&card.ledger().table, version);
+        let table = LookupTable::of(&card.state().table, version);
         let catalog_ids = volume.catalog_ids();
         let mut window = Window::new(card.disk.clone());
         let mut objects = Vec::new();
         for (id, first) in table.objects() {
             progress.begin(&format!("playing {id}"), None);
             let playback = Playback::of(&mut window, &card.geometry, &table, id, progress)?;
-            let key = card.ledger().key_of_block(first);
-            let is_hidden = card.ledger().hidden.contains(&first);
+            let key = card.state().key_of_block(first);
+            let is_hidden = card.state().hidden.contains(&first);
             let object = if is_hidden { None } else { Object::look_up(card, key) };
             let own = match &object {
                 Some(object) => Some(OwnReading::of(object, progress)?),

@@ -7,12 +7,12 @@ use std::path::Path;
 
 use super::line::{ReportLine, ReportOptions, ReportedCopy, SoundReport, WAVEFORM_COLUMNS};
 use crate::audio::Recording;
-use crate::audio::wavpack::{Decoder, Pair, Stream};
+use crate::audio::wavpack::{Decoder, Pair, WavPackStream};
 use crate::extract::naming::says_wav;
 use crate::host::OutputFolder;
 use crate::host::names::{split_extension, split_folder};
 use crate::offload::digest::FileDigest;
-use crate::offload::mhl::{History, Record};
+use crate::offload::mhl::{History, ManifestRecord};
 use crate::offload::notes::{self, NOTES_FOLDER, RESCUE_FOLDER, SavedFile, SavedTake};
 use crate::{AudioError, Codec, Error, PcmFormat, Progress, Result, Selection, Slate, Waveform};
 
@@ -136,13 +136,14 @@ fn path_today(place: &str, file: &SavedFile, history: &History) -> String {
 
 /// Takes for files that only the history knows. A correction or a further stream goes with the
 /// latest file of its stem, and a stem such as `4660` or `4660-4159b98c` gives the ID.
-fn unnoted_takes<'a>(records: impl Iterator<Item = &'a Record>) -> Vec<SavedTake> {
+fn unnoted_takes<'a>(records: impl Iterator<Item = &'a ManifestRecord>) -> Vec<SavedTake> {
     let is_ours = |path: &str| {
         path.starts_with(&format!("{RESCUE_FOLDER}/"))
             || path.split('/').any(|it| it == NOTES_FOLDER)
     };
-    let mut records: Vec<&Record> = records.filter(|record| !is_ours(&record.path)).collect();
-    let parts = |record: &'a Record| match record.path.rsplit_once(".stream") {
+    let mut records: Vec<&ManifestRecord> =
+        records.filter(|record| !is_ours(&record.path)).collect();
+    let parts = |record: &'a ManifestRecord| match record.path.rsplit_once(".stream") {
         Some((stem, rest)) if rest.starts_with(|it: char| it.is_ascii_digit()) => (stem, true),
         _ => (split_extension(&record.path).0, record.path.ends_with(".wvc")),
     };
@@ -257,7 +258,7 @@ fn read_wavpack(
     path: &str,
     options: &ReportOptions,
 ) -> std::result::Result<(), AudioError> {
-    let stream = |path: &str| open(root, path).map(|(file, len)| Stream::new(file, 0..len));
+    let stream = |path: &str| open(root, path).map(|(file, len)| WavPackStream::new(file, 0..len));
     let mut decoder = Decoder::new(Pair::open(stream(path)?, stream(&format!("{path}c")).ok())?)?;
     let recording = decoder.recording().clone();
     let Some(mut waveform) = measure(line, &recording, &mut decoder, Codec::WavPack, options)?

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use jiff::civil::DateTime;
 
 use super::cell::{self, TAG_PREFIX, USUAL_COLUMNS, VALUE_SEPARATOR, WORKED_OUT_COLUMNS};
-use super::table::{SheetError, SheetRow, Table};
+use super::table::{SheetError, SheetRow, SheetTable};
 use crate::engine::volume::change::edit::check_new_names;
 use crate::{Edit, Error, Object, Result, Slate, Volume};
 
@@ -14,7 +14,7 @@ use crate::{Edit, Error, Object, Result, Slate, Volume};
 /// It is read as spreadsheets save it: in UTF-8, UTF-16 or a Western code page, with commas,
 /// semicolons, tabs or bars, and with a title above the header.
 #[derive(Debug)]
-pub struct Sheet(Table);
+pub struct Sheet(SheetTable);
 
 /// What a column is for.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -35,7 +35,7 @@ impl Sheet {
         if bytes.len() > Self::MAX_LEN {
             return Err(SheetError::of_file("a table has at most 16 MiB"));
         }
-        Table::parse(bytes).map(Self)
+        SheetTable::parse(bytes).map(Self)
     }
 
     /// How many rows below the header hold anything.

@@ -45,14 +45,14 @@ pub struct SheetRow {
 }
 
 #[derive(Debug)]
-pub struct Table {
+pub struct SheetTable {
     pub header: SheetRow,
     /// Those below the header that hold anything.
     pub rows: Vec<SheetRow>,
     pub guessed_encoding: Option<&'static str>,
 }
 
-impl Table {
+impl SheetTable {
     pub fn parse(bytes: &[u8]) -> Result<Self, SheetError> {
         let (text, guessed_encoding) = decode(bytes)?;
         // The reader passes over empty lines, which are rows to a spreadsheet.

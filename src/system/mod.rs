@@ -14,7 +14,7 @@ use crate::device::os;
 
 /// Whether `path` names a disk or a partition. On Windows, [`Path::exists`] denies that they exist.
 pub fn is_disk(path: &Path) -> bool {
-    matches!(os::node_at(path), Ok(os::Node::Disk))
+    matches!(os::node_at(path), Ok(os::NodeKind::Disk))
 }
 
 /// The whole disk, if `path` is one of its partitions.

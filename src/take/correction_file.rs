@@ -2,7 +2,7 @@
 
 use std::io;
 
-use crate::audio::wavpack::{Pair, Stream};
+use crate::audio::wavpack::{Pair, WavPackStream};
 use crate::engine::volume::lookup::find::{by_name, versions};
 use crate::{Object, Reader, Standing};
 
@@ -12,9 +12,9 @@ use crate::{Object, Reader, Standing};
 /// reported. An older version gets the newest correction that does fit it.
 pub fn find(
     object: &Object,
-    main: &mut Stream<Reader>,
-    open: impl Fn(&Object) -> io::Result<Option<Stream<Reader>>>,
-) -> io::Result<Option<(Object, Stream<Reader>)>> {
+    main: &mut WavPackStream<Reader>,
+    open: impl Fn(&Object) -> io::Result<Option<WavPackStream<Reader>>>,
+) -> io::Result<Option<(Object, WavPackStream<Reader>)>> {
     let Some(name) = object.name().filter(|name| name.to_ascii_lowercase().ends_with(".wv")) else {
         return Ok(None);
     };

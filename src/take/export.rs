@@ -10,7 +10,7 @@ use crate::audio::{self, AudioError, Selection, position_after};
 #[derive(Debug)]
 pub struct Export {
     take: Take,
-    plan: audio::Export,
+    plan: audio::ExportPlan,
     position: u64,
 }
 

@@ -5,17 +5,21 @@
 use std::io::{self, Read, Seek};
 
 use super::options::{OnDamage, TakeOptions};
-use super::pairing::{Search, WavPackTake, find_wavpack};
+use super::pairing::{SearchDepth, WavPackTake, find_wavpack};
 use crate::audio::{AudioError, PcmFormat, Recording, recognise};
 use crate::{Object, Reader};
 
 /// A recording, as far as the ends of its streams tell.
-pub enum Found {
+pub enum FoundRecording {
     Stored { stream: u8, recording: Recording, reader: Reader },
     WavPack(Box<WavPackTake>),
 }
 
-pub fn find(object: &Object, options: &TakeOptions, search: Search) -> Result<Found, AudioError> {
+pub fn find(
+    object: &Object,
+    options: &TakeOptions,
+    search: SearchDepth,
+) -> Result<FoundRecording, AudioError> {
     let stream = options.stream.unwrap_or(0);
     let mut reader = object.reader(stream).map_err(io::Error::from)?;
     let size = reader.size();
@@ -23,7 +27,7 @@ pub fn find(object: &Object, options: &TakeOptions, search: Search) -> Result<Fo
         if options.on_damage == OnDamage::Fill {
             reader.tolerate_damage(recording.format.silence());
         }
-        Ok(Found::Stored { stream, recording, reader })
+        Ok(FoundRecording::Stored { stream, recording, reader })
     };
     let noted = noted_format(object, stream);
     let raw = options.pcm.or(noted);
@@ -41,11 +45,11 @@ pub fn find(object: &Object, options: &TakeOptions, search: Search) -> Result<Fo
         Ok(recording) => return stored(recording, reader),
         Err(AudioError::NotWav) if noted.is_none() => {
             if let Some(take) = find_wavpack(object, options.stream, search)? {
-                return Ok(Found::WavPack(Box::new(take)));
+                return Ok(FoundRecording::WavPack(Box::new(take)));
             }
             // Neither a listing nor `pcm` cares what lies beside the bytes of stream 0.
             let may_be_elsewhere =
-                options.stream.is_none() && (search == Search::FurtherIn || size == 0);
+                options.stream.is_none() && (search == SearchDepth::FurtherIn || size == 0);
             match recognise_front(object, stream, &mut reader)? {
                 Some(refusal) => refusal,
                 None if may_be_elsewhere => refusal_of_further_streams(object)?,

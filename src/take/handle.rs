@@ -4,10 +4,10 @@ use std::fmt;
 use std::io::{self, Write};
 use std::ops::Range;
 
-use super::find::{Found, find};
+use super::find::{FoundRecording, find};
 use super::options::{OnDamage, TakeOptions};
-use super::pairing::Search;
-use super::source::{Source, Watched};
+use super::pairing::SearchDepth;
+use super::source::{TakeSource, Watched};
 use super::summary::Summary;
 use crate::audio::wavpack::{Decoder, Role};
 use crate::audio::{
@@ -25,7 +25,7 @@ pub struct Take {
     summary: Summary,
     on_damage: OnDamage,
     recording: Recording,
-    pub(super) source: Source,
+    pub(super) source: TakeSource,
 }
 
 impl Take {
@@ -34,25 +34,27 @@ impl Take {
 
     /// Finds the recording in `object`, from the ends of its streams.
     pub fn open(object: &Object, options: &TakeOptions) -> Result<Self, AudioError> {
-        let search = if options.pcm.is_some() { Search::FirstBytes } else { Search::FurtherIn };
+        let search =
+            if options.pcm.is_some() { SearchDepth::FirstBytes } else { SearchDepth::FurtherIn };
         Self::open_with(object, options, search)
     }
 
     /// The recording that `stream` plainly holds. It costs few reads, and proves nothing.
-    pub(crate) fn at_a_glance(object: &Object, stream: u8) -> Option<Self> {
+    pub(crate) fn of_first_sector(object: &Object, stream: u8) -> Option<Self> {
         let options = TakeOptions { stream: Some(stream), ..TakeOptions::default() };
-        Self::open_with(&object.quick(), &options, Search::FirstBytes).ok()
+        Self::open_with(&object.quick(), &options, SearchDepth::FirstBytes).ok()
     }
 
     fn open_with(
         object: &Object,
         options: &TakeOptions,
-        search: Search,
+        search: SearchDepth,
     ) -> Result<Self, AudioError> {
         let mut object = object.clone();
         // A probe looks at the end of a stream, which must not set off the proof of all before it.
         let mut found = find(&object.quick(), options, search)?;
-        if let (Found::Stored { stream, recording, .. }, Some(format)) = (&found, options.pcm)
+        if let (FoundRecording::Stored { stream, recording, .. }, Some(format)) =
+            (&found, options.pcm)
             && recording.is_raw()
         {
             object = object.assuming(*stream, format).map_err(io::Error::from)?;
@@ -61,11 +63,13 @@ impl Take {
         let summary = Summary::of_found(&found);
         let mut correction_file = None;
         let (mut recording, source) = match found {
-            Found::Stored { recording, reader, .. } => (recording, Source::Stored(reader)),
-            Found::WavPack(take) => {
+            FoundRecording::Stored { recording, reader, .. } => {
+                (recording, TakeSource::Stored(reader))
+            }
+            FoundRecording::WavPack(take) => {
                 correction_file = take.correction_file;
                 let decoder = Box::new(Decoder::new(take.pair)?);
-                (decoder.recording().clone(), Source::WavPack(decoder, options.on_damage))
+                (decoder.recording().clone(), TakeSource::WavPack(decoder, options.on_damage))
             }
         };
         recording.bwf = options.bwf.then(|| bwf_tags(&object));
@@ -97,7 +101,7 @@ impl Take {
     fn reader_of(&self, object: &Object, stream: u8) -> io::Result<Reader> {
         let mut reader = object.reader(stream)?;
         match (&self.source, self.on_damage) {
-            (Source::WavPack(..), _) => reader.tolerate_damage(0),
+            (TakeSource::WavPack(..), _) => reader.tolerate_damage(0),
             (_, OnDamage::Fill) => reader.tolerate_damage(self.summary.format.silence()),
             (_, OnDamage::Fail) => {}
         }
@@ -105,13 +109,13 @@ impl Take {
     }
 
     /// Writing a whole take proves it on the way, so its plan may take the chunks at its end on trust.
-    pub(super) fn plan(&mut self, selection: &Selection) -> Result<audio::Export, AudioError> {
+    pub(super) fn plan(&mut self, selection: &Selection) -> Result<audio::ExportPlan, AudioError> {
         let is_cut = selection.from.is_some() || selection.to.is_some();
-        if matches!(self.source, Source::Stored(_)) && !is_cut && self.has_links_to_prove() {
+        if matches!(self.source, TakeSource::Stored(_)) && !is_cut && self.has_links_to_prove() {
             let mut reader = self.reader_of(&self.object.quick(), self.summary.stream)?;
-            return audio::Export::plan(&self.recording, &mut reader, selection);
+            return audio::ExportPlan::plan(&self.recording, &mut reader, selection);
         }
-        audio::Export::plan(&self.recording, &mut self.source, selection)
+        audio::ExportPlan::plan(&self.recording, &mut self.source, selection)
     }
 
     /// Its format, length, codec and streams.
@@ -168,8 +172,8 @@ impl Take {
     pub fn bytes_left_out(&mut self) -> u64 {
         let size = self.readers().next().map_or(0, |(_, reader)| reader.size());
         match &mut self.source {
-            Source::Stored(reader) => self.recording.bytes_left_out(reader, size),
-            Source::WavPack(decoder, _) => decoder.pair().bytes_beside_blocks(size),
+            TakeSource::Stored(reader) => self.recording.bytes_left_out(reader, size),
+            TakeSource::WavPack(decoder, _) => decoder.pair().bytes_beside_blocks(size),
         }
     }
 
@@ -177,16 +181,16 @@ impl Take {
     pub(crate) fn stray_bytes(&mut self) -> u64 {
         let size = self.readers().next().map_or(0, |(_, reader)| reader.size());
         let explained = match &self.source {
-            Source::Stored(_) if self.recording.is_raw() => self.recording.data_start,
-            Source::Stored(_) => 0,
-            Source::WavPack(decoder, _) => decoder.pair().tag_bytes(size),
+            TakeSource::Stored(_) if self.recording.is_raw() => self.recording.data_start,
+            TakeSource::Stored(_) => 0,
+            TakeSource::WavPack(decoder, _) => decoder.pair().tag_bytes(size),
         };
         self.bytes_left_out().saturating_sub(explained)
     }
 
     /// What the ends of a WavPack take show to be amiss, though every read of it may succeed.
     pub fn shortfall(&self) -> Option<Loss> {
-        let Source::WavPack(decoder, _) = &self.source else { return None };
+        let TakeSource::WavPack(decoder, _) = &self.source else { return None };
         if decoder.pair().lacks_frames() {
             return Some(Loss::Missing);
         }
@@ -230,8 +234,8 @@ impl Take {
             return Err(AudioError::PastEnd(message));
         }
         match &mut self.source {
-            Source::Stored(_) => Ok(self.recording.frame_offset(frame)),
-            Source::WavPack(decoder, _) => Ok(decoder.pair_mut().locate(frame)?),
+            TakeSource::Stored(_) => Ok(self.recording.frame_offset(frame)),
+            TakeSource::WavPack(decoder, _) => Ok(decoder.pair_mut().locate(frame)?),
         }
     }
 
@@ -243,8 +247,8 @@ impl Take {
         }
         let role = if stream == self.summary.stream { Role::Lossy } else { Role::Correction };
         match &mut self.source {
-            Source::Stored(_) => self.recording.frames_in(bytes),
-            Source::WavPack(decoder, _) => {
+            TakeSource::Stored(_) => self.recording.frames_in(bytes),
+            TakeSource::WavPack(decoder, _) => {
                 decoder.pair_mut().frames_in(role, bytes).unwrap_or(0..0)
             }
         }
@@ -258,7 +262,7 @@ impl Take {
 
     /// Reads every frame, and returns the faults. A [`Loss::LossyTail`] is none.
     pub fn verify(&mut self, progress: &dyn Progress) -> Result<Vec<Damage>, AudioError> {
-        if let Source::WavPack(decoder, _) = &mut self.source {
+        if let TakeSource::WavPack(decoder, _) = &mut self.source {
             return Ok(decoder.verify(|bytes| Ok(progress.report(bytes)?))?);
         }
         let mut source = Watched { source: &mut self.source, progress };
@@ -270,8 +274,8 @@ impl Take {
     /// The frames read so far that are not exactly what was recorded, in order.
     pub fn damage(&self) -> Vec<Damage> {
         match &self.source {
-            Source::WavPack(decoder, _) => decoder.damage().list(),
-            Source::Stored(reader) => {
+            TakeSource::WavPack(decoder, _) => decoder.damage().list(),
+            TakeSource::Stored(reader) => {
                 let mut log = DamageLog::default();
                 let bytes = reader.damage().iter().cloned().chain(reader.doubt());
                 let frames = bytes.map(|bytes| self.recording.frames_in(&bytes));
@@ -286,8 +290,8 @@ impl Take {
     /// The reader of each of its streams, which knows the damage that it has met in bytes.
     pub fn readers(&self) -> impl Iterator<Item = (u8, &Reader)> {
         let readers: Vec<&Reader> = match &self.source {
-            Source::Stored(reader) => vec![reader],
-            Source::WavPack(decoder, _) => decoder.pair().sources().collect(),
+            TakeSource::Stored(reader) => vec![reader],
+            TakeSource::WavPack(decoder, _) => decoder.pair().sources().collect(),
         };
         self.summary.streams().zip(readers)
     }

@@ -3,7 +3,7 @@
 use std::io::{self, Read, Seek};
 
 use super::handle::Take;
-use super::source::Source;
+use super::source::TakeSource;
 use crate::audio::{AudioError, Damage, Loss};
 
 /// Decoded bytes. At any bit rate they stand for much less than a block of the card.
@@ -15,16 +15,16 @@ impl Take {
         self.readers().map(|(_, reader)| reader.link()).min().unwrap_or_default()
     }
 
-    /// As [`Take::verify`] for WavPack, and nothing for other takes. `reached` hears often which
+    /// As [`Take::verify`] for WavPack, and nothing for other takes. `reached` is told often which
     /// link decoding has come to: the blocks just before it are still in the card's cache.
     pub(crate) fn decode_in_step(
         &mut self,
         mut reached: impl FnMut(usize) -> crate::Result<()>,
     ) -> Result<Vec<Damage>, AudioError> {
-        let Source::WavPack(decoder, _) = &mut self.source else { return Ok(Vec::new()) };
+        let TakeSource::WavPack(decoder, _) = &mut self.source else { return Ok(Vec::new()) };
         decoder.seek(io::SeekFrom::Start(decoder.recording().data_start))?;
         let mut buffer = vec![0; STEP];
-        while let Source::WavPack(decoder, _) = &mut self.source
+        while let TakeSource::WavPack(decoder, _) = &mut self.source
             && decoder.read(&mut buffer)? > 0
         {
             reached(self.link()).map_err(io::Error::from)?;

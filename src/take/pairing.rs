@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::io::{self, Read, Seek, SeekFrom};
 
 use super::correction_file;
-use crate::audio::wavpack::{self, Pair, Role, Stream};
+use crate::audio::wavpack::{self, Pair, Role, WavPackStream};
 use crate::audio::{AudioError, PcmFormat, start_after_tags};
 use crate::{Object, Reader};
 
@@ -21,12 +21,12 @@ pub struct WavPackTake {
 pub struct CandidateStream {
     pub number: u8,
     pub role: Role,
-    pub stream: Stream<Reader>,
+    pub stream: WavPackStream<Reader>,
 }
 
 /// Where to look for WavPack. A stream that may complete a pair is always searched.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Search {
+pub enum SearchDepth {
     FirstBytes,
     /// Also behind a start that may be spoilt, which costs reads.
     FurtherIn,
@@ -34,7 +34,7 @@ pub enum Search {
 
 /// What the streams of an object have turned out to be.
 #[derive(Default)]
-struct Streams {
+struct StreamRoles {
     candidates: Vec<CandidateStream>,
     /// They start as WavPack, but have no whole span.
     stumps: Vec<u8>,
@@ -45,9 +45,9 @@ struct Streams {
 pub fn find_wavpack(
     object: &Object,
     wanted: Option<u8>,
-    search: Search,
+    search: SearchDepth,
 ) -> Result<Option<WavPackTake>, AudioError> {
-    let mut streams = Streams::default();
+    let mut streams = StreamRoles::default();
     // The wanted stream comes first, since the others need no reading if it is something else.
     let mut numbers: Vec<u8> = object.streams().map(|(number, _)| number).collect();
     numbers.sort_by_key(|&number| Some(number) != wanted);
@@ -70,7 +70,7 @@ pub fn find_wavpack(
         return streams.refusal(object);
     }
     if streams.count(Role::Lossy) != streams.count(Role::Correction) {
-        streams.search_others(object, Search::FurtherIn)?;
+        streams.search_others(object, SearchDepth::FurtherIn)?;
     }
     let is_wanted = |pairing: &&Pairing| {
         wanted.is_none_or(|wanted| pairing.main == wanted || pairing.correction == Some(wanted))
@@ -110,12 +110,12 @@ pub fn find_wavpack(
 
 /// Stream 0 of a `.wvc` file, unless it is plainly something else. One that is empty or spoilt still
 /// shows that the take was to be lossless.
-fn correction_in(file: &Object) -> io::Result<Option<Stream<Reader>>> {
+fn correction_in(file: &Object) -> io::Result<Option<WavPackStream<Reader>>> {
     let mut stream = stream_of(tolerant_reader(file, 0)?);
     Ok(matches!(Role::of(&mut stream)?, None | Some(Role::Correction)).then_some(stream))
 }
 
-impl Streams {
+impl StreamRoles {
     /// Sorts a stream by its first bytes. If the card has lost those, blocks must follow.
     fn examine(&mut self, object: &Object, number: u8) -> Result<(), AudioError> {
         let mut reader = tolerant_reader(object, number)?;
@@ -129,7 +129,7 @@ impl Streams {
             count = reader.read(&mut start)?;
         }
         let is_lost = !reader.damage().is_empty() && start == [0; 4];
-        let mut stream = Stream::new(reader, extent);
+        let mut stream = WavPackStream::new(reader, extent);
         if &start == wavpack::MAGIC {
             wavpack::check_limits(&mut stream)?;
         }
@@ -148,13 +148,13 @@ impl Streams {
     }
 
     /// Adds the streams that are WavPack behind a spoilt start.
-    fn search_others(&mut self, object: &Object, search: Search) -> io::Result<()> {
-        if search == Search::FirstBytes {
+    fn search_others(&mut self, object: &Object, search: SearchDepth) -> io::Result<()> {
+        if search == SearchDepth::FirstBytes {
             return Ok(());
         }
         for number in std::mem::take(&mut self.others) {
             let mut front =
-                Stream::new(tolerant_reader(object, number)?, 0..object.front_len(number));
+                WavPackStream::new(tolerant_reader(object, number)?, 0..object.front_len(number));
             if !wavpack::has_span_near_its_start(&mut front)? {
                 continue;
             }
@@ -186,9 +186,9 @@ fn tolerant_reader(object: &Object, number: u8) -> io::Result<Reader> {
     Ok(reader)
 }
 
-fn stream_of(reader: Reader) -> Stream<Reader> {
+fn stream_of(reader: Reader) -> WavPackStream<Reader> {
     let size = reader.size();
-    Stream::new(reader, 0..size)
+    WavPackStream::new(reader, 0..size)
 }
 
 /// The numbers of a main stream and its correction.

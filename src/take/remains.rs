@@ -6,8 +6,8 @@ use std::ops::Range;
 use super::pairing::{CandidateStream, WavPackTake, pair_up};
 use super::summary::Summary;
 use crate::Reader;
-use crate::audio::wavpack::{Decoder, Role, Stream};
-use crate::audio::{AudioError, Damage, Export, Selection};
+use crate::audio::wavpack::{Decoder, Role, WavPackStream};
+use crate::audio::{AudioError, Damage, ExportPlan, Selection};
 
 /// A WAV file of the whole blocks in some streams, from the first that can be made exact.
 pub struct Remains {
@@ -15,7 +15,7 @@ pub struct Remains {
     /// Its place in the original take.
     pub frames: Range<u64>,
     decoder: Decoder<Reader>,
-    plan: Export,
+    plan: ExportPlan,
 }
 
 impl Remains {
@@ -23,7 +23,7 @@ impl Remains {
     pub fn find(streams: Vec<(u8, Range<u64>, Reader)>) -> Vec<Self> {
         let examine = |(number, extent, mut reader): (u8, Range<u64>, Reader)| {
             reader.tolerate_damage(0);
-            let mut stream = Stream::new(reader, extent);
+            let mut stream = WavPackStream::new(reader, extent);
             Some(CandidateStream { number, role: Role::of(&mut stream).ok()??, stream })
         };
         let mut candidates: Vec<_> = streams.into_iter().filter_map(examine).collect();
@@ -40,7 +40,8 @@ impl Remains {
         let summary = Summary::of_wavpack(&take);
         let frames = take.pair.frames();
         let mut decoder = Decoder::new(take.pair)?;
-        let plan = Export::plan(&decoder.recording().clone(), &mut decoder, &Selection::default())?;
+        let plan =
+            ExportPlan::plan(&decoder.recording().clone(), &mut decoder, &Selection::default())?;
         Ok(Self { summary, frames, decoder, plan })
     }
 

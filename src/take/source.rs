@@ -6,12 +6,12 @@ use super::options::OnDamage;
 use crate::audio::wavpack::Decoder;
 use crate::{Error, Progress, Reader};
 
-pub enum Source {
+pub enum TakeSource {
     Stored(Reader),
     WavPack(Box<Decoder<Reader>>, OnDamage),
 }
 
-impl Source {
+impl TakeSource {
     /// Goes on with other readers of the same streams, the main one first.
     pub fn replace_readers(&mut self, readers: Vec<Reader>) {
         let own: Vec<&mut Reader> = match self {
@@ -24,7 +24,7 @@ impl Source {
     }
 }
 
-impl Read for Source {
+impl Read for TakeSource {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         match self {
             Self::Stored(reader) => reader.read(buffer),
@@ -48,7 +48,7 @@ impl Read for Source {
     }
 }
 
-impl Seek for Source {
+impl Seek for TakeSource {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
         match self {
             Self::Stored(reader) => reader.seek(to),
@@ -59,7 +59,7 @@ impl Seek for Source {
 
 /// Reports what is read through it, and fails once the caller cancels.
 pub struct Watched<'a> {
-    pub source: &'a mut Source,
+    pub source: &'a mut TakeSource,
     pub progress: &'a dyn Progress,
 }
 

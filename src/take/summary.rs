@@ -2,9 +2,9 @@
 
 use std::fmt;
 
-use super::find::{Found, find, noted_format};
+use super::find::{FoundRecording, find, noted_format};
 use super::options::TakeOptions;
-use super::pairing::{Search, WavPackTake};
+use super::pairing::{SearchDepth, WavPackTake};
 use crate::Object;
 use crate::audio::{PcmFormat, Recording, may_start_a_wav, wavpack};
 use crate::engine::catalog::entry::Sound;
@@ -61,7 +61,7 @@ impl Summary {
         }
         if may_describe_itself(object) {
             let options = TakeOptions { pcm, ..TakeOptions::default() };
-            return find(&object.quick(), &options, Search::FirstBytes)
+            return find(&object.quick(), &options, SearchDepth::FirstBytes)
                 .ok()
                 .as_ref()
                 .map(Self::of_found);
@@ -80,10 +80,10 @@ impl Summary {
         std::iter::once(self.stream).chain(self.correction)
     }
 
-    pub(super) fn of_found(found: &Found) -> Self {
+    pub(super) fn of_found(found: &FoundRecording) -> Self {
         match found {
-            Found::WavPack(take) => Self::of_wavpack(take),
-            Found::Stored { stream, recording, .. } => {
+            FoundRecording::WavPack(take) => Self::of_wavpack(take),
+            FoundRecording::Stored { stream, recording, .. } => {
                 let codec = if recording.is_raw() { Codec::Pcm } else { Codec::Wav };
                 Self::stored(codec, *stream, recording.format, recording.frames)
             }

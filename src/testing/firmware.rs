@@ -5,15 +5,15 @@ use crate::engine::recorder::lookup::{BootEntry, LookupTable};
 pub use crate::engine::recorder::writer::Firmware;
 use crate::engine::recorder::writer::FirmwareWriter;
 use crate::layout::SECTOR;
-use crate::testing::simulated::Contents;
+use crate::testing::simulated::CardBytes;
 
 /// What a recorder can be pointed at.
-pub trait Card {
+pub trait RawCard {
     fn load(&self, at: u64, len: usize) -> Vec<u8>;
     fn store(&mut self, at: u64, bytes: &[u8]);
 }
 
-impl Card for Contents {
+impl RawCard for CardBytes {
     fn load(&self, at: u64, len: usize) -> Vec<u8> {
         let mut bytes = vec![0; len];
         self.read(at, &mut bytes);
@@ -25,7 +25,7 @@ impl Card for Contents {
     }
 }
 
-impl Card for &dyn Device {
+impl RawCard for &dyn Device {
     fn load(&self, at: u64, len: usize) -> Vec<u8> {
         let mut bytes = vec![0; len.next_multiple_of(self.sector_size())];
         self.read_at(at, &mut bytes).expect("the recorder's card reads");
@@ -40,7 +40,7 @@ impl Card for &dyn Device {
 
 /// One object, as the application hands it to firmware.
 #[derive(Clone, Default)]
-pub struct Take {
+pub struct FirmwareTake {
     pub id: u16,
     /// A stream and its bytes, for each call.
     pub writes: Vec<(u8, Vec<u8>)>,
@@ -50,7 +50,7 @@ pub struct Take {
     pub blocks: Vec<u16>,
 }
 
-impl Take {
+impl FirmwareTake {
     /// `bytes` on stream 0, in calls of `write_len`.
     pub fn new(id: u16, bytes: &[u8], write_len: usize) -> Self {
         let writes = bytes.chunks(write_len).map(|part| (0, part.to_vec())).collect();
@@ -68,7 +68,7 @@ impl Take {
 
 impl Firmware {
     /// The blocks used. `None`, with nothing written, if too few are free.
-    pub fn record(&self, card: &mut impl Card, take: &Take) -> Option<Vec<u16>> {
+    pub fn record(&self, card: &mut impl RawCard, take: &FirmwareTake) -> Option<Vec<u16>> {
         let images = self.blocks_of(take);
         let mut blocks = take.blocks.clone();
         if blocks.len() < images.len() {
@@ -84,22 +84,22 @@ impl Firmware {
     }
 
     /// Erases only the object's index-0 block. Returns whether there was one.
-    pub fn delete(&self, card: &mut impl Card, id: u16) -> bool {
+    pub fn delete(&self, card: &mut impl RawCard, id: u16) -> bool {
         let first = self.boot(card).delete(id);
         first.inspect(|&block| self.erase(card, block)).is_some()
     }
 
-    pub fn erase(&self, card: &mut impl Card, block: u16) {
+    pub fn erase(&self, card: &mut impl RawCard, block: u16) {
         card.store(self.geometry.start_of(block), &vec![self.erased; self.block_size()]);
     }
 
     /// In the order in which firmware takes them after a boot.
-    pub fn free_blocks(&self, card: &impl Card) -> Vec<u16> {
+    pub fn free_blocks(&self, card: &impl RawCard) -> Vec<u16> {
         self.boot(card).free_blocks().map(|(_, block)| block).collect()
     }
 
     /// The written sectors of each of the take's blocks.
-    pub fn blocks_of(&self, take: &Take) -> Vec<Vec<u8>> {
+    pub fn blocks_of(&self, take: &FirmwareTake) -> Vec<Vec<u8>> {
         let mut writer = FirmwareWriter::new(*self, take.id);
         for (stream, bytes) in &take.writes {
             writer.write(*stream, bytes);
@@ -115,7 +115,7 @@ impl Firmware {
         blocks
     }
 
-    pub fn boot(&self, card: &impl Card) -> LookupTable {
+    pub fn boot(&self, card: &impl RawCard) -> LookupTable {
         let header = |block| card.load(self.geometry.start_of(block as u16), 8);
         let entry = |block| BootEntry::decode(&header(block), self.version);
         LookupTable::boot(&(0..self.geometry.blocks).map(entry).collect::<Vec<_>>())

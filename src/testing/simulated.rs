@@ -11,13 +11,13 @@ const PAGE: usize = 4096;
 
 /// Sparse bytes. A clone shares its pages until they are written.
 #[derive(Clone)]
-pub struct Contents {
+pub struct CardBytes {
     pub size: u64,
     pub erased: u8,
     pages: HashMap<u64, Arc<[u8; PAGE]>>,
 }
 
-impl Contents {
+impl CardBytes {
     pub fn blank(size: u64, erased: u8) -> Self {
         Self { size, erased, pages: HashMap::new() }
     }
@@ -54,7 +54,7 @@ impl Contents {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Counts {
+pub struct IoCounts {
     pub reads: u64,
     pub bytes_read: u64,
     pub writes: u64,
@@ -82,8 +82,8 @@ pub struct Faults {
 }
 
 pub struct CardState {
-    pub contents: Contents,
-    pub counts: Counts,
+    pub contents: CardBytes,
+    pub counts: IoCounts,
     pub faults: Faults,
     /// Every write and flush, while this is `Some`.
     pub history: Option<Vec<Event>>,
@@ -97,9 +97,9 @@ pub struct SimulatedCard {
 }
 
 impl SimulatedCard {
-    pub fn new(contents: Contents, sector_size: usize) -> Arc<Self> {
+    pub fn new(contents: CardBytes, sector_size: usize) -> Arc<Self> {
         let size = contents.size;
-        let counts = Counts::default();
+        let counts = IoCounts::default();
         let faults = Faults::default();
         let state = CardState { contents, counts, faults, history: None, write_end: 0 };
         Arc::new(Self { sector_size, size, state: Mutex::new(state) })
@@ -179,12 +179,12 @@ impl Device for SimulatedCard {
 /// flush, variant 0 keeps all, and variant 1 only the last. Variant 2 tears the last at a sector.
 /// Higher variants drop, tear and reorder them by `dice`.
 pub fn after_power_cut(
-    start: &Contents,
+    start: &CardBytes,
     events: &[Event],
     sector_size: usize,
     variant: u64,
     dice: &mut fastrand::Rng,
-) -> Contents {
+) -> CardBytes {
     let flushed = events.iter().rposition(|it| matches!(it, Event::Flush)).map_or(0, |at| at + 1);
     let writes = |events: &[Event]| -> Vec<(u64, Arc<[u8]>)> {
         let write = |event: &Event| match event {
@@ -233,12 +233,12 @@ pub enum Spoiled {
 /// What a card holds if power fails while the last of `events`, a write, has reached the flash page
 /// that starts at byte `page`. All of that page is spoiled, whatever it held before.
 pub fn after_spoiled_page(
-    start: &Contents,
+    start: &CardBytes,
     events: &[Event],
     page: u64,
     spoiled: Spoiled,
     dice: &mut fastrand::Rng,
-) -> Contents {
+) -> CardBytes {
     let mut contents = start.clone();
     for (number, event) in (1..).zip(events) {
         if let Event::Write(offset, bytes) = event {

@@ -12,7 +12,7 @@ use super::read::compare;
 use crate::engine::catalog::names::key;
 use crate::host::OutputFolder;
 use crate::host::drive::FolderDrive;
-use crate::host::system::Found;
+use crate::host::system::DirectoryEntry;
 use crate::offload::mhl::{self, History, MOST_UNLISTED_NAMES};
 use crate::{Error, Progress, Result};
 
@@ -199,7 +199,7 @@ fn unlisted_files(root: &OutputFolder, history: &History) -> HashMap<String, Str
                 continue;
             }
             match folder.directory().look(&name) {
-                Some(Found::Folder) => folders.push(path + "/"),
+                Some(DirectoryEntry::Folder) => folders.push(path + "/"),
                 _ => _ = files.insert(key(&path).into_owned(), path),
             }
         }

@@ -16,7 +16,7 @@ const PIECES_IN_FLIGHT: usize = 3;
 /// In bytes: a multiple of every drive's sector.
 const REQUEST_UNIT: u64 = 64 << 10;
 
-enum Piece {
+enum ReadResult {
     Bytes(AlignedBuffer, usize),
     EndOfFile(io::Result<()>),
 }
@@ -39,7 +39,7 @@ pub fn compare(
             let mut held = None;
             for file in files {
                 let read = file.and_then(|file| send_pieces(file, &mut held, &spares, &send));
-                if send.send(Piece::EndOfFile(read)).is_err() {
+                if send.send(ReadResult::EndOfFile(read)).is_err() {
                     return;
                 }
             }
@@ -49,12 +49,12 @@ pub fn compare(
             let mut hasher = hash.hasher();
             let read = loop {
                 match pieces.recv().map_err(|_| Error::Cancelled)? {
-                    Piece::Bytes(buffer, len) => {
+                    ReadResult::Bytes(buffer, len) => {
                         hasher.add(&buffer[..len]);
                         let _ = give_back.send(buffer);
                         progress.report(len as u64)?;
                     }
-                    Piece::EndOfFile(read) => break read,
+                    ReadResult::EndOfFile(read) => break read,
                 }
             };
             results.push(read.map(|()| hash.is_of(hasher)));
@@ -68,7 +68,7 @@ fn send_pieces(
     file: File,
     held: &mut Option<AlignedBuffer>,
     spares: &Receiver<AlignedBuffer>,
-    send: &Sender<Piece>,
+    send: &Sender<ReadResult>,
 ) -> io::Result<()> {
     let size = file.metadata()?.len();
     // Bytes that were never flushed would come from the cache.
@@ -81,7 +81,7 @@ fn send_pieces(
         let wanted = (size - done).next_multiple_of(REQUEST_UNIT).min(PIECE_LEN as u64) as usize;
         let len = system::read_at(&file, done, &mut held.insert(spare)[..wanted])?;
         let Some(buffer) = held.take_if(|_| len > 0) else { break };
-        send.send(Piece::Bytes(buffer, len)).map_err(|_| Error::Cancelled)?;
+        send.send(ReadResult::Bytes(buffer, len)).map_err(|_| Error::Cancelled)?;
         done += len as u64;
     }
     Ok(())

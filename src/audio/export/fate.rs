@@ -1,7 +1,7 @@
 //! What becomes of each kind of chunk when only a part of a recording is exported.
 
 use crate::audio::excerpt::Excerpt;
-use crate::audio::wav::{Chunk, ChunkId};
+use crate::audio::wav::{ChunkId, RiffChunk};
 
 /// Peaks, overviews, checksums and identifiers of the samples, which a program can make again.
 const DERIVED: [&ChunkId; 8] =
@@ -32,7 +32,7 @@ pub struct Fates {
 }
 
 impl Fates {
-    pub fn new(excerpt: &Excerpt, chunks: &[Chunk]) -> Self {
+    pub fn new(excerpt: &Excerpt, chunks: &[RiffChunk]) -> Self {
         Self {
             is_cut: excerpt.is_cut(),
             is_pick: excerpt.is_pick(),

@@ -3,11 +3,11 @@
 use std::io::{Read, Seek};
 
 use super::fate::{ChunkFate, Fates};
-use super::layout::Piece;
+use super::layout::ExportPiece;
 use super::markers::{self, Places};
 use crate::audio::excerpt::Excerpt;
 use crate::audio::tags::{MAX_CHUNK_BYTES, bext, field_notes, info, ixml, xmp};
-use crate::audio::wav::{ByteOrder, Chunk, ChunkId, format_chunk};
+use crate::audio::wav::{ByteOrder, ChunkId, RiffChunk, format_chunk};
 use crate::audio::{AudioError, BwfFields, PcmFormat, Recording};
 
 /// The most that is held in memory of all the chunks to be edited.
@@ -18,15 +18,15 @@ const MAX_EDITED_CHUNKS: usize = 64;
 pub struct Inventory {
     pub order: ByteOrder,
     /// With `fmt ` before `data`. Empty for raw samples.
-    items: Vec<Item>,
+    items: Vec<SourceChunk>,
     /// The bodies of `bext` and iXML with the take's tags in them. They go before `data`.
     tagged: Vec<(ChunkId, Vec<u8>)>,
     /// The recorder's iXML was too damaged to be added to.
     has_lost_ixml: bool,
 }
 
-struct Item {
-    chunk: Chunk,
+struct SourceChunk {
+    chunk: RiffChunk,
     /// Its ID, or the type of its list.
     kind: ChunkId,
     fate: ChunkFate,
@@ -36,8 +36,8 @@ struct Item {
 
 /// The chunks of one export.
 #[derive(Default)]
-pub struct Contents {
-    pub chunks: Vec<(ChunkId, Piece)>,
+pub struct ExportChunks {
+    pub chunks: Vec<(ChunkId, ExportPiece)>,
     /// The names of the source's chunks that were left out, since they would be false of this
     /// export.
     pub dropped: Vec<String>,
@@ -77,12 +77,12 @@ impl Inventory {
         recording: &Recording,
         source: &mut R,
         excerpt: &Excerpt,
-    ) -> Result<Vec<Item>, AudioError> {
+    ) -> Result<Vec<SourceChunk>, AudioError> {
         let Some(container) = &recording.container else { return Ok(Vec::new()) };
         let chunks = container.chunks(source)?;
         let fates = Fates::new(excerpt, &chunks);
         let mut items = Vec::new();
-        let mut budget = Budget { bytes: MAX_EDITED_BYTES, chunks: MAX_EDITED_CHUNKS };
+        let mut budget = EditBudget { bytes: MAX_EDITED_BYTES, chunks: MAX_EDITED_CHUNKS };
         let mut format_seen = false;
         let mut data_at = None;
         for chunk in chunks {
@@ -106,19 +106,20 @@ impl Inventory {
                 budget.spend(&chunk)?;
                 body = chunk.body(source, chunk.size)?;
             }
-            items.insert(at, Item { chunk, kind, fate, body });
+            items.insert(at, SourceChunk { chunk, kind, fate, body });
         }
         Ok(items)
     }
 
     /// The chunks of a file of `excerpt`, whose samples are in `format`.
-    pub fn export(&self, excerpt: &Excerpt, format: &PcmFormat) -> Contents {
-        let samples = || Piece::Samples(excerpt.frame_count().saturating_mul(format.frame_bytes()));
-        let mut contents = Contents::default();
+    pub fn export(&self, excerpt: &Excerpt, format: &PcmFormat) -> ExportChunks {
+        let samples =
+            || ExportPiece::Samples(excerpt.frame_count().saturating_mul(format.frame_bytes()));
+        let mut contents = ExportChunks::default();
         if self.items.is_empty() {
-            contents.chunks.push((*b"fmt ", Piece::Bytes(format_chunk::build(format))));
+            contents.chunks.push((*b"fmt ", ExportPiece::Bytes(format_chunk::build(format))));
             if format_chunk::needs_fact(format.encoding) {
-                contents.chunks.push((*b"fact", Piece::Bytes(self.fact(&[], excerpt))));
+                contents.chunks.push((*b"fact", ExportPiece::Bytes(self.fact(&[], excerpt))));
             }
             contents.chunks.push((*b"data", samples()));
         }
@@ -128,10 +129,10 @@ impl Inventory {
         for item in &self.items {
             let piece = match item.fate {
                 ChunkFate::Kept if &item.chunk.id == b"data" => Some(samples()),
-                ChunkFate::Kept => Some(Piece::Copied(item.chunk.start..item.chunk.end())),
+                ChunkFate::Kept => Some(ExportPiece::Copied(item.chunk.start..item.chunk.end())),
                 ChunkFate::Edited => self
                     .edit(&item.kind, &item.body, excerpt, format, &places, &mut contents.dropped)
-                    .map(Piece::Bytes),
+                    .map(ExportPiece::Bytes),
                 ChunkFate::Dropped => None,
                 ChunkFate::Outdated => continue,
             };
@@ -152,7 +153,9 @@ impl Inventory {
                 contents.dropped.push(id.escape_ascii().to_string());
             }
             let data_at = contents.chunks.iter().take_while(|(id, _)| id != b"data").count();
-            contents.chunks.splice(data_at..data_at, body.map(|body| (*id, Piece::Bytes(body))));
+            contents
+                .chunks
+                .splice(data_at..data_at, body.map(|body| (*id, ExportPiece::Bytes(body))));
         }
         contents.dropped.sort();
         contents.dropped.dedup();
@@ -215,7 +218,7 @@ impl Inventory {
 
 /// A list's type matters only to a cut, and is not read otherwise.
 fn kind_of<R: Read + Seek>(
-    chunk: &Chunk,
+    chunk: &RiffChunk,
     source: &mut R,
     excerpt: &Excerpt,
 ) -> Result<ChunkId, AudioError> {
@@ -231,13 +234,13 @@ fn kind_of<R: Read + Seek>(
 }
 
 /// What may still be read for editing.
-struct Budget {
+struct EditBudget {
     bytes: u64,
     chunks: usize,
 }
 
-impl Budget {
-    fn spend(&mut self, chunk: &Chunk) -> Result<(), AudioError> {
+impl EditBudget {
+    fn spend(&mut self, chunk: &RiffChunk) -> Result<(), AudioError> {
         if chunk.size > self.bytes.min(MAX_CHUNK_BYTES) {
             return Err(AudioError::Unsupported(format!(
                 "chunk {} is too large to update: the limit is 1 MiB each, 4 MiB in all",

@@ -9,7 +9,7 @@ const DS64_BYTES: usize = 28;
 
 /// A run of bytes in an export.
 #[derive(Debug)]
-pub enum Piece {
+pub enum ExportPiece {
     Bytes(Vec<u8>),
     /// This range of the source, unchanged.
     Copied(Range<u64>),
@@ -17,7 +17,7 @@ pub enum Piece {
     Samples(u64),
 }
 
-impl Piece {
+impl ExportPiece {
     pub fn size(&self) -> u64 {
         match self {
             Self::Bytes(bytes) => bytes.len() as u64,
@@ -29,16 +29,16 @@ impl Piece {
 
 /// The pieces of a whole file: RIFF or RIFX where that can hold it, else RF64.
 pub fn lay_out(
-    chunks: Vec<(ChunkId, Piece)>,
+    chunks: Vec<(ChunkId, ExportPiece)>,
     order: ByteOrder,
     frames: u64,
-) -> Result<Vec<Piece>, AudioError> {
+) -> Result<Vec<ExportPiece>, AudioError> {
     let header = |id: &ChunkId, size: u64| {
         let mut bytes = [*id, [0; 4]].concat();
         order.set_u32(&mut bytes, 4, size.try_into().unwrap_or(u32::MAX));
         bytes
     };
-    let padded = |body: &Piece| 8 + u128::from(body.size()).next_multiple_of(2);
+    let padded = |body: &ExportPiece| 8 + u128::from(body.size()).next_multiple_of(2);
     let riff_size = 4 + chunks.iter().map(|(_, body)| padded(body)).sum::<u128>();
     let Ok(riff_size) = i64::try_from(riff_size).map(i64::unsigned_abs) else {
         return Err(AudioError::Unsupported("the export is too large for any WAV file".into()));
@@ -71,12 +71,12 @@ pub fn lay_out(
         let size = body.size();
         pending.extend(header(&id, if is_long && &id == b"data" { u64::MAX } else { size }));
         match body {
-            Piece::Bytes(bytes) => pending.extend(bytes),
-            Piece::Copied(range) if range.is_empty() => {}
-            body => pieces.extend([Piece::Bytes(std::mem::take(&mut pending)), body]),
+            ExportPiece::Bytes(bytes) => pending.extend(bytes),
+            ExportPiece::Copied(range) if range.is_empty() => {}
+            body => pieces.extend([ExportPiece::Bytes(std::mem::take(&mut pending)), body]),
         }
         pending.extend((size % 2 == 1).then_some(0));
     }
-    pieces.push(Piece::Bytes(pending));
+    pieces.push(ExportPiece::Bytes(pending));
     Ok(pieces)
 }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use crate::audio::excerpt::Excerpt;
-use crate::audio::wav::{ByteOrder, Chunk};
+use crate::audio::wav::{ByteOrder, RiffChunk};
 
 /// Cue points and loops are both records of six words.
 const RECORD_BYTES: usize = 24;
@@ -70,7 +70,7 @@ fn entries(body: &[u8], order: ByteOrder) -> Vec<&[u8]> {
     let mut pad_due = 0;
     let len = body.len() as u64;
     while let Some(rest) = body.get(at as usize..)
-        && let Some(entry) = Chunk::parse(rest, at, pad_due, order, len)
+        && let Some(entry) = RiffChunk::parse(rest, at, pad_due, order, len)
         && entry.is_named()
         && entry.end() <= len
     {

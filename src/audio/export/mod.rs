@@ -12,5 +12,5 @@ mod plan;
 mod samples;
 mod split;
 
-pub use plan::Export;
+pub use plan::ExportPlan;
 pub use split::{MAX_SPLIT_FILES, write_split};

@@ -3,8 +3,8 @@
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 
-use super::inventory::{Contents, Inventory};
-use super::layout::{Piece, lay_out};
+use super::inventory::{ExportChunks, Inventory};
+use super::layout::{ExportPiece, lay_out};
 use super::samples::FrameMap;
 use crate::audio::excerpt::Excerpt;
 use crate::audio::recording::BATCH_BYTES;
@@ -12,16 +12,16 @@ use crate::audio::{AudioError, Recording, Selection};
 
 /// A plan of one valid WAV file, made without reading any samples.
 #[derive(Debug)]
-pub struct Export {
+pub struct ExportPlan {
     recording: Recording,
     frames: Range<u64>,
     map: FrameMap,
     /// Each with the range of the output that it fills.
-    pieces: Vec<(Range<u64>, Piece)>,
+    pieces: Vec<(Range<u64>, ExportPiece)>,
     dropped: Vec<String>,
 }
 
-impl Export {
+impl ExportPlan {
     pub fn plan<R: Read + Seek>(
         recording: &Recording,
         source: &mut R,
@@ -38,9 +38,9 @@ impl Export {
         excerpt: &Excerpt,
     ) -> Result<Self, AudioError> {
         let map = FrameMap::new(recording, excerpt)?;
-        let Contents { chunks, dropped } = inventory.export(excerpt, &map.format);
+        let ExportChunks { chunks, dropped } = inventory.export(excerpt, &map.format);
         let mut end = 0;
-        let place = |piece: Piece| {
+        let place = |piece: ExportPiece| {
             let start = end;
             end += piece.size();
             (start..end, piece)
@@ -96,7 +96,7 @@ impl Export {
 
     /// Where the samples lie in the file.
     pub(super) fn samples(&self) -> Range<u64> {
-        let found = self.pieces.iter().find(|(_, piece)| matches!(piece, Piece::Samples(_)));
+        let found = self.pieces.iter().find(|(_, piece)| matches!(piece, ExportPiece::Samples(_)));
         found.map_or(0..0, |(range, _)| range.clone())
     }
 
@@ -113,9 +113,11 @@ impl Export {
             let skip = wanted.start.saturating_sub(range.start);
             let count = wanted.end.min(range.end) - range.start - skip;
             match piece {
-                Piece::Bytes(bytes) => out.write_all(&bytes[skip as usize..][..count as usize])?,
-                Piece::Copied(from) => copy(source, from.start + skip, count, out)?,
-                Piece::Samples(_) => self.write_samples(source, skip, count, out)?,
+                ExportPiece::Bytes(bytes) => {
+                    out.write_all(&bytes[skip as usize..][..count as usize])?
+                }
+                ExportPiece::Copied(from) => copy(source, from.start + skip, count, out)?,
+                ExportPiece::Samples(_) => self.write_samples(source, skip, count, out)?,
             }
         }
         Ok(())

@@ -2,7 +2,7 @@
 
 use std::io::{Read, Seek, Write};
 
-use super::Export;
+use super::ExportPlan;
 use super::inventory::Inventory;
 use super::samples::FrameMap;
 use crate::audio::excerpt::Excerpt;
@@ -36,7 +36,7 @@ pub fn write_split<R: Read + Seek>(
     let Some(first) = members.first() else { return Ok(Vec::new()) };
     let inventory = Inventory::read(recording, source, first)?;
     // Planning each file twice keeps one set of edited chunks in memory, not one per channel.
-    let plan = |member| Export::from_inventory(recording, &inventory, member);
+    let plan = |member| ExportPlan::from_inventory(recording, &inventory, member);
 
     let mut maps = Vec::new();
     for (member, out) in members.iter().zip(outs.iter_mut()) {

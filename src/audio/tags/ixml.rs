@@ -3,9 +3,9 @@
 use twox_hash::XxHash3_128;
 
 use super::charset::Charset;
-use super::xml::{Document, Edit, Element};
+use super::xml::{Document, Element, TextEdit};
 use super::{MAX_CHUNK_BYTES, bext};
-use crate::audio::excerpt::{Excerpt, Member};
+use crate::audio::excerpt::{Excerpt, SplitMember};
 
 /// The names of the high and low words of a 64-bit count.
 type Halves = [&'static str; 2];
@@ -78,7 +78,7 @@ pub fn rewrite(body: &[u8], excerpt: &Excerpt) -> Option<Vec<u8>> {
     if hides(&LOUDNESS) {
         return None;
     }
-    let mut editor = Editor { document: &document, edits: Vec::new() };
+    let mut editor = IxmlEditor { document: &document, edits: Vec::new() };
     if excerpt.is_cut() {
         if hides(&["TIMESTAMP_SAMPLES", "TIME_REFERENCE", "SYNC_POINT"]) {
             return None;
@@ -112,12 +112,12 @@ pub fn rewrite(body: &[u8], excerpt: &Excerpt) -> Option<Vec<u8>> {
     Some(bytes)
 }
 
-struct Editor<'a> {
+struct IxmlEditor<'a> {
     document: &'a Document<'a>,
-    edits: Vec<Edit>,
+    edits: Vec<TextEdit>,
 }
 
-impl Editor<'_> {
+impl IxmlEditor<'_> {
     fn remove(&mut self, element: &Element) {
         self.edits.push((element.outer.clone(), String::new()));
     }
@@ -150,7 +150,7 @@ impl Editor<'_> {
         };
         let number = excerpt.member.map(|member| member.number);
         let own = identifier(format!("{:?}{number:?}", excerpt.channels));
-        let Some(Member { number, count }) = excerpt.member else {
+        let Some(SplitMember { number, count }) = excerpt.member else {
             if let Some(element) = document.first(None, "FILE_UID") {
                 self.edits.push((element.inner.clone(), own));
             }

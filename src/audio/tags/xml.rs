@@ -129,7 +129,7 @@ impl<'a> Document<'a> {
     }
 
     /// `range` of the text with `edits` made. An edit inside an earlier one is moot.
-    pub fn edited(&self, range: &Range<usize>, mut edits: Vec<Edit>) -> String {
+    pub fn edited(&self, range: &Range<usize>, mut edits: Vec<TextEdit>) -> String {
         edits.sort_by_key(|edit| edit.0.start);
         let mut text = String::new();
         let mut at = range.start;
@@ -145,4 +145,4 @@ impl<'a> Document<'a> {
 }
 
 /// A range of the text, and what takes its place.
-pub type Edit = (Range<usize>, String);
+pub type TextEdit = (Range<usize>, String);

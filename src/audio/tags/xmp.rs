@@ -46,22 +46,22 @@ pub fn creation_date(body: &[u8]) -> Option<String> {
 }
 
 /// How a property is written.
-enum Form {
+enum PropertyForm {
     Element,
     Attribute,
 }
 
 /// Whether a local name that follows `before` opens an element or an attribute. `None` in an end
 /// tag or in a longer word.
-fn form(before: &str) -> Option<Form> {
+fn form(before: &str) -> Option<PropertyForm> {
     if before.ends_with('<') {
-        return Some(Form::Element);
+        return Some(PropertyForm::Element);
     }
     let is_in_prefix = |letter: char| letter.is_alphanumeric() || "_-.".contains(letter);
     match before.strip_suffix(':')?.trim_end_matches(is_in_prefix).chars().last()? {
-        '<' => Some(Form::Element),
+        '<' => Some(PropertyForm::Element),
         '/' => None,
-        _ => Some(Form::Attribute),
+        _ => Some(PropertyForm::Attribute),
     }
 }
 
@@ -77,8 +77,10 @@ fn with_values(
         edited += name;
         text = after;
         let opening = match form(before) {
-            Some(Form::Element) if !after.starts_with(char::is_alphanumeric) => after.find('>')?,
-            Some(Form::Attribute) if after.trim_start().starts_with('=') => {
+            Some(PropertyForm::Element) if !after.starts_with(char::is_alphanumeric) => {
+                after.find('>')?
+            }
+            Some(PropertyForm::Attribute) if after.trim_start().starts_with('=') => {
                 after.find(['"', '\''])?
             }
             _ => continue,

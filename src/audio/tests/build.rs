@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::io::{self, Cursor, Read, Seek, SeekFrom};
 
-use crate::audio::{AudioError, Export, Recording, Selection};
+use crate::audio::{AudioError, ExportPlan, Recording, Selection};
 
 pub fn words(values: &[u32]) -> Vec<u8> {
     values.iter().flat_map(|value| value.to_le_bytes()).collect()
@@ -67,7 +67,7 @@ pub fn pick(channels: &[u16]) -> Selection {
 pub fn export_of(recording: &Recording, file: &[u8], selection: &Selection) -> Vec<u8> {
     let mut source = Cursor::new(file);
     let mut out = Vec::new();
-    let export = Export::plan(recording, &mut source, selection).unwrap();
+    let export = ExportPlan::plan(recording, &mut source, selection).unwrap();
     export.write_to(&mut source, &mut out).unwrap();
     assert_eq!(export.size(), out.len() as u64);
     out

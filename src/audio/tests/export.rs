@@ -1,7 +1,7 @@
 use std::io::{Cursor, Write};
 
 use super::build::*;
-use crate::audio::{Export, Recording, Selection, write_split};
+use crate::audio::{ExportPlan, Recording, Selection, write_split};
 
 #[test]
 fn a_sound_file_comes_out_unchanged() {
@@ -108,7 +108,7 @@ fn random_access_and_splitting_agree_with_a_plain_export() {
     let mut source = Cursor::new(&file);
     for selection in [span(3, 20), pick(&[3, 1]), pick(&[1, 2, 3, 2, 1])] {
         let whole = export(&file, &selection);
-        let plan = Export::plan(&recording, &mut source, &selection).unwrap();
+        let plan = ExportPlan::plan(&recording, &mut source, &selection).unwrap();
         for offset in 0..whole.len() + 2 {
             let mut buffer = [0; 37];
             let count = plan.read_at(&mut source, offset as u64, &mut buffer).unwrap();
@@ -129,7 +129,7 @@ fn past_4_gib_the_container_is_rf64() {
     let mut source = Endless::new(Vec::new());
     let size = 5 << 30;
     let raw = Recording::raw("s16le:48000:2".parse().unwrap(), 0, size);
-    let plan = Export::plan(&raw, &mut source, &Selection::default()).unwrap();
+    let plan = ExportPlan::plan(&raw, &mut source, &Selection::default()).unwrap();
     let mut header = vec![0; 80];
     plan.read_at(&mut source, 0, &mut header).unwrap();
     assert_eq!((&header[..8], source.bytes_read), (&b"RF64\xff\xff\xff\xff"[..], 0));
@@ -138,7 +138,7 @@ fn past_4_gib_the_container_is_rf64() {
     let mut source = Endless::new(header);
     let long = Recording::probe(&mut source, plan.size()).unwrap();
     assert_eq!((long.frames, long.unfinished), (size / 4, false));
-    let last_frames = Export::plan(&long, &mut source, &span(size / 4 - 10, u64::MAX)).unwrap();
+    let last_frames = ExportPlan::plan(&long, &mut source, &span(size / 4 - 10, u64::MAX)).unwrap();
     let mut out = Vec::new();
     last_frames.write_to(&mut source, &mut out).unwrap();
     assert_eq!(out, riff(&[format(1, 2, 16), chunk(b"data", &[0; 40])]));
@@ -152,6 +152,6 @@ fn a_rifx_file_stays_rifx_while_it_fits() {
     assert_eq!(export(file, &Selection::default()), file);
     let mut source = Endless::new(file.to_vec());
     let long = Recording::probe(&mut source, 5 << 30).unwrap();
-    let refusal = Export::plan(&long, &mut source, &Selection::default()).unwrap_err();
+    let refusal = ExportPlan::plan(&long, &mut source, &Selection::default()).unwrap_err();
     assert!(refusal.to_string().contains("RIFX"));
 }

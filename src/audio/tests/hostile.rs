@@ -2,7 +2,7 @@ use std::io::{self, Cursor};
 
 use super::build::*;
 use super::takes::harbour;
-use crate::audio::{Colour, Export, Selection, Waveform, strip_header};
+use crate::audio::{Colour, ExportPlan, Selection, Waveform, strip_header};
 
 #[test]
 fn a_mutated_file_is_refused_or_exports_validly() {
@@ -23,7 +23,7 @@ fn a_mutated_file_is_refused_or_exports_validly() {
         let mut source = Cursor::new(&file);
         recording.metadata(&mut source).unwrap();
         for selection in [Selection::default(), span(1, 30), pick(&[2, 1, 2])] {
-            if let Ok(plan) = Export::plan(&recording, &mut source, &selection) {
+            if let Ok(plan) = ExportPlan::plan(&recording, &mut source, &selection) {
                 let out = export(&file, &selection);
                 strict(&out);
                 assert_eq!(probe(&out).unwrap().frames, plan.frames(), "seed {seed}");
@@ -56,7 +56,7 @@ fn an_oversized_ixml_is_copied_but_not_edited() {
     let mut source = Cursor::new(&file);
     assert_eq!(recording.metadata(&mut source).unwrap().project, None);
     assert!(export(&file, &Selection::default()) == file);
-    let refusal = Export::plan(&recording, &mut source, &span(1, 2)).unwrap_err();
+    let refusal = ExportPlan::plan(&recording, &mut source, &span(1, 2)).unwrap_err();
     assert!(refusal.to_string().contains("too large to update"));
 }
 
@@ -65,6 +65,6 @@ fn thousands_of_chunks_are_copied_but_not_edited_for_each_channel() {
     let notes = chunk(b"iXML", b"<a></a>").repeat(30_000);
     let file = riff(&[format(1, 65535, 8), notes, chunk(b"data", &ramp(2 * 65535))]);
     assert!(export(&file, &Selection::default()) == file);
-    let refusal = Export::plan(&probe(&file).unwrap(), &mut Cursor::new(&file), &span(1, 2));
+    let refusal = ExportPlan::plan(&probe(&file).unwrap(), &mut Cursor::new(&file), &span(1, 2));
     assert!(refusal.unwrap_err().to_string().contains("more than 64 chunks to update"));
 }

@@ -5,7 +5,7 @@ use std::io::{Cursor, Write};
 
 use super::build::*;
 use super::takes::harbour;
-use crate::audio::{AudioError, Export, PcmFormat, Selection, Time, write_split};
+use crate::audio::{AudioError, ExportPlan, PcmFormat, Selection, Time, write_split};
 
 /// Three seconds, with one more chunk.
 fn take(id: &[u8; 4], body: &[u8]) -> Vec<u8> {
@@ -18,7 +18,8 @@ fn cut(id: &[u8; 4], body: &[u8], from: u64) -> Option<Vec<u8>> {
     let name = str::from_utf8(id).unwrap();
     let selection = span(from, 96000);
     let kept = strict(&export(&file, &selection)).get(name).map(|body| body.to_vec());
-    let plan = Export::plan(&probe(&file).unwrap(), &mut Cursor::new(&file), &selection).unwrap();
+    let plan =
+        ExportPlan::plan(&probe(&file).unwrap(), &mut Cursor::new(&file), &selection).unwrap();
     assert_eq!(plan.dropped() == [name], kept.is_none());
     kept
 }
@@ -101,7 +102,7 @@ fn an_info_list_loses_its_timecode_when_the_start_moves() {
     assert_eq!(cut(b"LIST", &list, 0).unwrap(), list);
     assert_eq!(cut(b"LIST", &list, 500).unwrap(), [&b"INFO"[..], &title, &artist].concat());
     let file = take(b"LIST", &list);
-    let plan = Export::plan(&probe(&file).unwrap(), &mut Cursor::new(&file), &span(500, 900));
+    let plan = ExportPlan::plan(&probe(&file).unwrap(), &mut Cursor::new(&file), &span(500, 900));
     assert_eq!(plan.unwrap().dropped(), ["ISMP"]);
 }
 

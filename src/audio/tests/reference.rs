@@ -9,7 +9,7 @@ use super::build::*;
 use super::foreign::{assert_has_usual_floats, cool_edit_file};
 use super::signals::awkward_files;
 use super::takes::harbour;
-use super::wavpack::{Streams, decoded, encoded, samples_of, tones};
+use super::wavpack::{StreamPair, decoded, encoded, samples_of, tones};
 use crate::audio::recognise;
 use crate::audio::wavpack::{Compression, assert_lanes_agree};
 
@@ -69,7 +69,7 @@ fn files() -> Vec<Vec<u8>> {
 }
 
 /// Encodes `file` with `wavpack`, and leaves the result in `folder`.
-fn packed(folder: &Path, file: &[u8], mode: &str) -> Streams {
+fn packed(folder: &Path, file: &[u8], mode: &str) -> StreamPair {
     fs::write(folder.join("take.wav"), file).unwrap();
     run(folder, &format!("wavpack -q {mode} take.wav"));
     ["take.wv", "take.wvc"].map(|name| fs::read(folder.join(name)).unwrap_or_default())

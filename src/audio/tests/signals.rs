@@ -3,13 +3,13 @@
 use super::build::{chunk, format, riff};
 
 /// A signal's value, with full scale at 1, by frame and channel. The third argument is noise.
-type Signal = fn(usize, usize, f64) -> f64;
+type SignalFn = fn(usize, usize, f64) -> f64;
 
 fn tone(frame: usize, channel: usize) -> f64 {
     (frame as f64 * (0.02 + 0.013 * channel as f64)).sin()
 }
 
-const SIGNALS: [(&str, Signal); 11] = [
+const SIGNALS: [(&str, SignalFn); 11] = [
     ("tones", |frame, channel, noise| 0.6 * tone(frame, channel) + 0.05 * noise),
     ("silence", |_, _, _| 0.0),
     ("edges of silence", |frame, channel, noise| {

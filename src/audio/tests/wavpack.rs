@@ -5,10 +5,12 @@ use std::ops::Range;
 
 use super::build::*;
 use super::takes::harbour;
-use crate::audio::wavpack::{Compression, Decoder, Encoder, Pair, Role, Stream, check_limits};
-use crate::audio::{AudioError, Damage, Export, Loss, Recording, Selection};
+use crate::audio::wavpack::{
+    Compression, Decoder, Encoder, Pair, Role, WavPackStream, check_limits,
+};
+use crate::audio::{AudioError, Damage, ExportPlan, Loss, Recording, Selection};
 
-pub type Streams = [Vec<u8>; 2];
+pub type StreamPair = [Vec<u8>; 2];
 
 /// A WAV file of tones and a little noise.
 pub fn tones(format: &str, frames: usize, seed: u64) -> Vec<u8> {
@@ -29,12 +31,12 @@ pub fn tones(format: &str, frames: usize, seed: u64) -> Vec<u8> {
     export_of(&Recording::raw(format, 0, bytes.len() as u64), &bytes, &Selection::default())
 }
 
-pub fn encoded(file: &[u8], compression: Compression) -> Streams {
+pub fn encoded(file: &[u8], compression: Compression) -> StreamPair {
     collect(Encoder::new(Cursor::new(file), compression).unwrap())
 }
 
-fn collect(encoder: Encoder<Cursor<&[u8]>>) -> Streams {
-    let mut streams = Streams::default();
+fn collect(encoder: Encoder<Cursor<&[u8]>>) -> StreamPair {
+    let mut streams = StreamPair::default();
     for packet in encoder.map(Result::unwrap) {
         streams[usize::from(packet.stream)].extend(packet.bytes);
     }
@@ -42,7 +44,7 @@ fn collect(encoder: Encoder<Cursor<&[u8]>>) -> Streams {
 }
 
 /// Samples of 16-bit stereo, and their streams with no header.
-pub fn bare(frames: usize, seed: u64, compression: Compression) -> (Vec<u8>, Streams) {
+pub fn bare(frames: usize, seed: u64, compression: Compression) -> (Vec<u8>, StreamPair) {
     let samples = strict(&tones("s16le:48000:2", frames, seed))["data"].to_vec();
     let format = "s16le:48000:2".parse().unwrap();
     let streams = collect(Encoder::of_pcm(Cursor::new(&samples[..]), format, compression).unwrap());
@@ -57,14 +59,15 @@ pub fn block_starts(stream: &[u8]) -> Vec<usize> {
     std::iter::successors(Some(0), next).collect()
 }
 
-fn open_from(streams: &Streams, starts: [u64; 2]) -> Result<Decoder<Cursor<&[u8]>>, AudioError> {
-    let stream =
-        |n: usize| Stream::new(Cursor::new(&streams[n][..]), starts[n]..streams[n].len() as u64);
+fn open_from(streams: &StreamPair, starts: [u64; 2]) -> Result<Decoder<Cursor<&[u8]>>, AudioError> {
+    let stream = |n: usize| {
+        WavPackStream::new(Cursor::new(&streams[n][..]), starts[n]..streams[n].len() as u64)
+    };
     let correction = if streams[1].is_empty() { None } else { Some(stream(1)) };
     Ok(Decoder::new(Pair::open(stream(0), correction)?)?)
 }
 
-pub fn open(streams: &Streams) -> Result<Decoder<Cursor<&[u8]>>, AudioError> {
+pub fn open(streams: &StreamPair) -> Result<Decoder<Cursor<&[u8]>>, AudioError> {
     open_from(streams, [0, 0])
 }
 
@@ -72,17 +75,17 @@ fn export_from<R: Read + Seek>(
     mut decoder: Decoder<R>,
     selection: &Selection,
 ) -> (Vec<u8>, Vec<Damage>) {
-    let plan = Export::plan(&decoder.recording().clone(), &mut decoder, selection).unwrap();
+    let plan = ExportPlan::plan(&decoder.recording().clone(), &mut decoder, selection).unwrap();
     let mut file = Vec::new();
     plan.write_to(&mut decoder, &mut file).unwrap();
     (file, decoder.damage().list())
 }
 
-pub fn decoded(streams: &Streams, selection: &Selection) -> (Vec<u8>, Vec<Damage>) {
+pub fn decoded(streams: &StreamPair, selection: &Selection) -> (Vec<u8>, Vec<Damage>) {
     export_from(open(streams).unwrap(), selection)
 }
 
-pub fn samples_of(streams: &Streams) -> (Vec<u8>, Vec<Damage>) {
+pub fn samples_of(streams: &StreamPair) -> (Vec<u8>, Vec<Damage>) {
     let (file, damage) = decoded(streams, &Selection::default());
     (strict(&file)["data"].to_vec(), damage)
 }
@@ -191,7 +194,7 @@ fn no_wrong_bit_in_the_first_blocks_changes_what_a_stream_is() {
             for bit in bits {
                 let mut bytes = sound.clone();
                 bytes[bit / 8] ^= 1 << (bit % 8);
-                let mut stream = Stream::new(Cursor::new(&bytes), 0..bytes.len() as u64);
+                let mut stream = WavPackStream::new(Cursor::new(&bytes), 0..bytes.len() as u64);
                 let found = Role::of(&mut stream).unwrap();
                 if frames == 4000 {
                     assert_eq!(found, Some(role), "bit {bit}");
@@ -279,7 +282,7 @@ fn a_length_costs_the_two_ends_and_a_cut_a_search() {
     let numbered = |number: u32| [&block[..16], &words(&[number * 1000]), &block[20..]].concat();
     let long: Vec<u8> = (0..10_000).flat_map(numbered).collect();
     let read = std::cell::Cell::new(0);
-    let stream = Stream::new(Metered(Cursor::new(&long), &read), 0..long.len() as u64);
+    let stream = WavPackStream::new(Metered(Cursor::new(&long), &read), 0..long.len() as u64);
     let mut pair = Pair::open(stream, None).unwrap();
     assert_eq!(pair.frames(), 0..10_000_000);
     assert!(read.get() < 100_000, "{read:?}");
@@ -336,7 +339,7 @@ fn every_block_that_we_encode_has_frames() {
 fn a_limit_is_named_only_if_the_next_block_bears_it_out() {
     let [sound, _] = bare(3000, 1, Compression::Lossless).1;
     let refusal = |bytes: &[u8]| {
-        let mut stream = Stream::new(Cursor::new(bytes), 0..bytes.len() as u64);
+        let mut stream = WavPackStream::new(Cursor::new(bytes), 0..bytes.len() as u64);
         check_limits(&mut stream).err().map(|error| error.to_string())
     };
     let (mut newer, mut longer) = (sound.clone(), sound.clone());

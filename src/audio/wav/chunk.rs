@@ -49,7 +49,7 @@ impl Preamble {
     }
 
     /// The size claimed for `data`. Past 4 GiB its own field cannot be right.
-    pub fn data_size(&self, data: &Chunk) -> u64 {
+    pub fn data_size(&self, data: &RiffChunk) -> u64 {
         let deferred = data.size == u64::from(u32::MAX) || data.size == 0;
         self.long_data_size.filter(|&long| deferred || long >> 32 != 0).unwrap_or(data.size)
     }
@@ -69,14 +69,14 @@ pub fn may_start_a_wav(start: &[u8; 4]) -> bool {
 
 /// A chunk as its header describes it.
 #[derive(Clone, Copy, Debug)]
-pub struct Chunk {
+pub struct RiffChunk {
     pub id: ChunkId,
     /// Where the body starts.
     pub start: u64,
     pub size: u64,
 }
 
-impl Chunk {
+impl RiffChunk {
     /// Enough for a pad byte and a header.
     pub const WINDOW: u64 = 9;
 
@@ -129,13 +129,13 @@ pub struct RiffWalker {
 
 impl RiffWalker {
     /// The next header, whether or not it makes sense; `None` when there is no room for one.
-    pub fn next<R: Read + Seek>(&mut self, source: &mut R) -> io::Result<Option<Chunk>> {
+    pub fn next<R: Read + Seek>(&mut self, source: &mut R) -> io::Result<Option<RiffChunk>> {
         let left = self.len.saturating_sub(self.position);
         if left < 8 {
             return Ok(None);
         }
         let window = read_up_to(source, self.position, left.min(8 + self.pad_due))?;
-        let chunk = Chunk::parse(&window, self.position, self.pad_due, self.order, self.len);
+        let chunk = RiffChunk::parse(&window, self.position, self.pad_due, self.order, self.len);
         if let Some(chunk) = &chunk {
             self.position = chunk.end();
             self.pad_due = chunk.padding();

@@ -7,7 +7,7 @@ use std::io::{self, Cursor, Read, Seek};
 
 use super::ByteOrder;
 use super::appendix::is_appendix;
-use super::chunk::{Chunk, MAX_CHUNKS, Preamble, RiffWalker, read_up_to};
+use super::chunk::{MAX_CHUNKS, Preamble, RiffChunk, RiffWalker, read_up_to};
 use crate::audio::PcmFormat;
 
 /// A 32-bit size wraps at this many bytes.
@@ -122,7 +122,7 @@ fn trailer_bytes(tail: &[u8], order: ByteOrder) -> u64 {
         walker.position == len || walker.position + walker.pad_due == len
     };
     let opens_chunk = |at: u64| {
-        Chunk::parse(&tail[at as usize..], at, 0, order, len)
+        RiffChunk::parse(&tail[at as usize..], at, 0, order, len)
             .is_some_and(|chunk| chunk.is_familiar() && chunk.size > 0 && &chunk.id != b"data")
     };
     (0..len).find(|&at| opens_chunk(at) && chains_to_end(at)).map_or(0, |at| len - at)

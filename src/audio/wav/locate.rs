@@ -4,7 +4,7 @@ use std::io::{self, Read, Seek};
 use std::ops::Range;
 
 use super::chunk::{MAX_CHUNKS, Preamble, RiffWalker, missing, read_up_to, too_many_chunks};
-use super::{ByteOrder, Chunk, data_size, format_chunk, id3, wave64};
+use super::{ByteOrder, RiffChunk, data_size, format_chunk, id3, wave64};
 use crate::audio::compressed::{LOOK_BYTES, WAVPACK_3_BYTES, recognise_head, refuse_wavpack_3};
 use crate::audio::{AudioError, PcmFormat};
 
@@ -16,7 +16,7 @@ pub struct Container {
     /// Past any ID3 tag.
     start: u64,
     /// With its true size.
-    data: Chunk,
+    data: RiffChunk,
     len: u64,
 }
 
@@ -68,7 +68,8 @@ fn locate_in_wave64<R: Read + Seek>(
         let body = chunk.body(source, format_chunk::EXTENSIBLE_BYTES as u64)?;
         format = Some(format_chunk::parse(&body, ByteOrder::Little)?);
     }
-    let data = Chunk { size: wave64::measure(source, start, format, claimed, len)?, ..*claimed };
+    let data =
+        RiffChunk { size: wave64::measure(source, start, format, claimed, len)?, ..*claimed };
     let container =
         Container { order: ByteOrder::Little, dialect: Dialect::Wave64, start, data, len };
     Ok(Located {
@@ -97,7 +98,7 @@ fn locate_in_riff<R: Read + Seek>(
                 let claimed = preamble.data_size(&chunk);
                 let size =
                     data_size::measure(source, &preamble, format, chunk.start, claimed, len)?;
-                let data = Chunk { size, ..chunk };
+                let data = RiffChunk { size, ..chunk };
                 let container = Container { order, dialect: Dialect::Riff, start, data, len };
                 let format = match format {
                     Some(format) => format,
@@ -126,7 +127,7 @@ fn locate_in_riff<R: Read + Seek>(
 
 impl Container {
     /// The named chunks in file order, `data` among them. The last may be cut short.
-    pub fn chunks<R: Read + Seek>(&self, source: &mut R) -> Result<Vec<Chunk>, AudioError> {
+    pub fn chunks<R: Read + Seek>(&self, source: &mut R) -> Result<Vec<RiffChunk>, AudioError> {
         match self.dialect {
             Dialect::Riff => self.riff_chunks(source),
             Dialect::Wave64 => self.wave64_chunks(source),
@@ -141,7 +142,7 @@ impl Container {
             .body(source, format_chunk::EXTENSIBLE_BYTES as u64)?)
     }
 
-    fn wave64_chunks<R: Read + Seek>(&self, source: &mut R) -> Result<Vec<Chunk>, AudioError> {
+    fn wave64_chunks<R: Read + Seek>(&self, source: &mut R) -> Result<Vec<RiffChunk>, AudioError> {
         let Self { start, data, len, .. } = *self;
         let mut chunks = wave64::chunks_from(source, start, start + wave64::PREAMBLE_BYTES, len)?;
         chunks.pop();
@@ -153,7 +154,7 @@ impl Container {
         Ok(chunks)
     }
 
-    fn riff_chunks<R: Read + Seek>(&self, source: &mut R) -> Result<Vec<Chunk>, AudioError> {
+    fn riff_chunks<R: Read + Seek>(&self, source: &mut R) -> Result<Vec<RiffChunk>, AudioError> {
         let Self { order, start, data, len, .. } = *self;
         let mut walker = RiffWalker { order, position: start + Preamble::BYTES, pad_due: 0, len };
         let mut chunks = Vec::new();
@@ -175,16 +176,16 @@ impl Container {
 
     /// The container of a header alone, once `data_bytes` and a trailer follow it.
     pub fn followed_by(self, data_bytes: u64, trailer_bytes: u64) -> Self {
-        let data = Chunk { size: data_bytes, ..self.data };
+        let data = RiffChunk { size: data_bytes, ..self.data };
         Self { data, len: data.end() + trailer_bytes, ..self }
     }
 
     /// `chunk` without whatever it claims beyond the end of the file.
-    pub fn surviving_part(&self, chunk: &Chunk) -> Chunk {
-        Chunk { size: chunk.size.min(self.len.saturating_sub(chunk.start)), ..*chunk }
+    pub fn surviving_part(&self, chunk: &RiffChunk) -> RiffChunk {
+        RiffChunk { size: chunk.size.min(self.len.saturating_sub(chunk.start)), ..*chunk }
     }
 
-    pub fn is_whole(&self, chunk: &Chunk) -> bool {
+    pub fn is_whole(&self, chunk: &RiffChunk) -> bool {
         chunk.end() <= self.len
     }
 }

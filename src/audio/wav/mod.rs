@@ -15,7 +15,7 @@ mod wave64;
 
 pub(super) use byte_order::ByteOrder;
 pub use chunk::may_start_a_wav;
-pub(super) use chunk::{Chunk, ChunkId, RiffWalker, open_header};
+pub(super) use chunk::{ChunkId, RiffChunk, RiffWalker, open_header};
 pub use id3::start_after_tags;
 pub use locate::recognise;
 pub(super) use locate::{Container, locate};

@@ -6,7 +6,7 @@ use std::io::{self, Cursor, Read};
 use super::appendix::{APPENDIX_BYTES, COMPARED_BYTES};
 use super::chunk::{MAX_CHUNKS, Preamble, RiffWalker, missing, too_many_chunks};
 use super::data_size::{WRAP, samples_end_here};
-use super::{ByteOrder, Chunk, format_chunk, id3, wave64};
+use super::{ByteOrder, RiffChunk, format_chunk, id3, wave64};
 use crate::audio::compressed::{LOOK_BYTES, WAVPACK_3_BYTES, recognise_head, refuse_wavpack_3};
 use crate::audio::{AudioError, PcmFormat};
 
@@ -36,7 +36,7 @@ pub fn strip_header<'a>(
     let mut pad_due = 0;
     for _ in 0..MAX_CHUNKS {
         let at = pipe.position;
-        let chunk = Chunk::parse(pipe.peek(8 + pad_due)?, at, pad_due, order, u64::MAX)
+        let chunk = RiffChunk::parse(pipe.peek(8 + pad_due)?, at, pad_due, order, u64::MAX)
             .ok_or_else(|| missing("data"))?;
         pipe.skip_to(chunk.start)?;
         let wanted = chunk.size.min(format_chunk::EXTENSIBLE_BYTES as u64);
@@ -160,9 +160,11 @@ impl Samples<'_> {
         let pad_due = self.size % 2;
         let empty = self.size == 0;
         let riff_end = self.preamble.riff_end.and_then(|end| end.checked_sub(self.pipe.position));
-        let first = Chunk::parse(self.pipe.peek(Chunk::WINDOW)?, 0, pad_due, order, u64::MAX);
+        let first =
+            RiffChunk::parse(self.pipe.peek(RiffChunk::WINDOW)?, 0, pad_due, order, u64::MAX);
         // A live recording must not wait for a look ahead that cannot change the answer.
-        let is_tag = |chunk: &Chunk| chunk.id.starts_with(b"ID3") || chunk.id.starts_with(b"TAG");
+        let is_tag =
+            |chunk: &RiffChunk| chunk.id.starts_with(b"ID3") || chunk.id.starts_with(b"TAG");
         if first.is_some_and(|chunk| !chunk.is_named() && !is_tag(&chunk)) {
             let file_ends_here = !empty && riff_end.is_some_and(|end| end <= 8);
             if !file_ends_here || self.pipe.peek(APPENDIX_BYTES + 1)?.len() as u64 > APPENDIX_BYTES

@@ -4,7 +4,7 @@ use std::io::{Read, Seek};
 
 use super::appendix::is_appendix;
 use super::byte_order::ByteOrder::Little;
-use super::chunk::{Chunk, MAX_CHUNKS, read_up_to, too_many_chunks};
+use super::chunk::{MAX_CHUNKS, RiffChunk, read_up_to, too_many_chunks};
 use crate::audio::error::AudioError;
 use crate::audio::format::PcmFormat;
 
@@ -23,15 +23,15 @@ pub fn is_preamble(bytes: &[u8]) -> bool {
 }
 
 /// The chunk whose header was read at `at`. A size that cannot be one reads as 0.
-pub fn parse_header(bytes: &[u8], at: u64) -> Option<Chunk> {
+pub fn parse_header(bytes: &[u8], at: u64) -> Option<RiffChunk> {
     let bytes = bytes.get(..HEADER_BYTES as usize)?;
     let id = if &bytes[4..16] == GUID_TAIL { *bytes.first_chunk()? } else { UNNAMED };
     let size = Little.u64(bytes, 16).saturating_sub(HEADER_BYTES).min(u64::MAX / 4);
-    Some(Chunk { id, start: at + HEADER_BYTES, size })
+    Some(RiffChunk { id, start: at + HEADER_BYTES, size })
 }
 
 /// Where the header after `chunk` is, in a file that starts at `start`.
-pub fn after(chunk: &Chunk, start: u64) -> u64 {
+pub fn after(chunk: &RiffChunk, start: u64) -> u64 {
     start + (chunk.end() - start).next_multiple_of(ALIGNMENT)
 }
 
@@ -41,7 +41,7 @@ pub fn chunks_from<R: Read + Seek>(
     start: u64,
     mut at: u64,
     len: u64,
-) -> Result<Vec<Chunk>, AudioError> {
+) -> Result<Vec<RiffChunk>, AudioError> {
     let mut chunks = Vec::new();
     while at + HEADER_BYTES <= len
         && let Some(chunk) = parse_header(&read_up_to(source, at, HEADER_BYTES)?, at)
@@ -63,7 +63,7 @@ pub fn measure<R: Read + Seek>(
     source: &mut R,
     start: u64,
     format: Option<PcmFormat>,
-    data: &Chunk,
+    data: &RiffChunk,
     len: u64,
 ) -> Result<u64, AudioError> {
     if data.end() > len {
@@ -71,7 +71,7 @@ pub fn measure<R: Read + Seek>(
     }
     let next = after(data, start);
     let following = chunks_from(source, start, next, len)?;
-    let chains = following.first().is_some_and(Chunk::is_named)
+    let chains = following.first().is_some_and(RiffChunk::is_named)
         || following
             .last()
             .is_some_and(|last| last.size > 0 && (last.end()..=after(last, start)).contains(&len));

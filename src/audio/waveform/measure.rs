@@ -37,13 +37,13 @@ pub struct Level {
 pub(super) struct Lane {
     /// Counted from 0.
     pub channel: usize,
-    pub slices: Vec<Slice>,
+    pub slices: Vec<WaveformSlice>,
     clipped_samples: u64,
 }
 
 /// One channel over a short time.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Slice {
+pub(super) struct WaveformSlice {
     pub low: f32,
     pub high: f32,
     pub clipped: bool,
@@ -72,7 +72,7 @@ impl Waveform {
         let format = recording.format;
         let total = excerpt.frame_count();
         let count = columns.clamp(1, MAX_COLUMNS) * SLICES_PER_COLUMN;
-        let blank = Slice { low: f32::MAX, high: f32::MIN, clipped: false };
+        let blank = WaveformSlice { low: f32::MAX, high: f32::MIN, clipped: false };
         let lane = |&channel| Lane { channel, slices: vec![blank; count], clipped_samples: 0 };
         let mut lanes: Vec<_> = excerpt.channels.iter().map(lane).collect();
 
@@ -92,7 +92,7 @@ impl Waveform {
         })?;
         // With fewer frames than slices, a sample is held until the next.
         for lane in &mut lanes {
-            let mut held = Slice { low: 0.0, high: 0.0, clipped: false };
+            let mut held = WaveformSlice { low: 0.0, high: 0.0, clipped: false };
             for slice in &mut lane.slices {
                 if slice.low <= slice.high {
                     held = *slice;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::codec::LANES;
 use super::samples;
-use super::span::{Shape, Span};
+use super::span::{Span, SpanShape};
 use crate::audio::{Damage, Loss};
 
 /// With this many bytes, stored or decoded, starting a thread costs about 1% of the decoding.
@@ -12,8 +12,8 @@ const ENOUGH_BYTES: u64 = 1 << 20;
 /// Room for a block in every lane, of the 75,000 samples of 16 bits that `wavpack` puts in one at most.
 pub const MOST_BYTES: u64 = 2400 << 10;
 
-pub struct Batch {
-    shape: Shape,
+pub struct SpanBatch {
+    shape: SpanShape,
     frames: Range<u64>,
     /// Each with its correction.
     spans: Vec<(Span, Option<Span>)>,
@@ -31,8 +31,8 @@ pub struct Decoded {
     pub damage: Vec<Damage>,
 }
 
-impl Batch {
-    pub fn new(shape: Shape, start: u64) -> Self {
+impl SpanBatch {
+    pub fn new(shape: SpanShape, start: u64) -> Self {
         Self {
             shape,
             frames: start..start,

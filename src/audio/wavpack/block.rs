@@ -84,7 +84,7 @@ pub fn ends_with_checksum(bytes: &[u8]) -> bool {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Header {
+pub struct WavPackHeader {
     /// Of the whole block, in bytes.
     pub size: usize,
     /// The frames of the whole take, if the encoder knew them.
@@ -95,7 +95,7 @@ pub struct Header {
     pub flags: u32,
 }
 
-impl Header {
+impl WavPackHeader {
     /// The fields as they stand, whatever sense they make.
     pub fn read(bytes: &[u8]) -> Option<Self> {
         let bytes = bytes.get(..HEADER_BYTES)?;
@@ -154,8 +154,8 @@ impl Header {
 
 /// A block whose sub-blocks bear out its size.
 #[derive(Clone, Copy)]
-pub struct Block<'a> {
-    pub header: Header,
+pub struct WavPackBlock<'a> {
+    pub header: WavPackHeader,
     pub bytes: &'a [u8],
 }
 
@@ -167,15 +167,15 @@ pub struct SubBlock<'a> {
     end: usize,
 }
 
-impl<'a> Block<'a> {
+impl<'a> WavPackBlock<'a> {
     /// The block that `bytes` start with, if it is whole.
     pub fn parse(bytes: &'a [u8]) -> Option<Self> {
-        let header = Header::parse(bytes)?;
+        let header = WavPackHeader::parse(bytes)?;
         Self::with_header(header, bytes.get(..header.size)?)
     }
 
     /// All of `bytes` as a block, whatever size its header claims.
-    pub fn with_header(header: Header, bytes: &'a [u8]) -> Option<Self> {
+    pub fn with_header(header: WavPackHeader, bytes: &'a [u8]) -> Option<Self> {
         let block = Self { header, bytes };
         let last = block.sub_blocks().last();
         let is_filled = last.as_ref().map_or(HEADER_BYTES, |last| last.end) == bytes.len();

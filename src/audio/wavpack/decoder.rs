@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::thread::{self, JoinHandle};
 
-use super::batch::{Batch, Decoded};
+use super::batch::{Decoded, SpanBatch};
 use super::feed::Feed;
 use super::pair::Pair;
 use super::wrapper::Wrapper;
@@ -18,13 +18,13 @@ const MAX_WEIGHT: u64 = 8 << 20;
 /// A batch that needs fewer bytes than this is decoded sooner than a thread is started.
 const THREAD_WEIGHT: u64 = 64 << 10;
 
-enum Job {
+enum DecodeJob {
     Done(Decoded),
     Running(JoinHandle<Decoded>),
 }
 
-impl Job {
-    fn begin(batch: Batch) -> io::Result<Self> {
+impl DecodeJob {
+    fn begin(batch: SpanBatch) -> io::Result<Self> {
         if batch.weight() < THREAD_WEIGHT {
             return Ok(Self::Done(batch.decode()));
         }
@@ -48,7 +48,7 @@ pub struct Decoder<R> {
     feed: Option<Feed>,
     current: Decoded,
     /// In order, each with its weight.
-    under_way: VecDeque<(Job, u64)>,
+    under_way: VecDeque<(DecodeJob, u64)>,
     /// The frames that have been read since the last jump. As many again are decoded ahead.
     run: u64,
     damage: DamageLog,
@@ -85,7 +85,7 @@ impl<R: Read + Seek> Decoder<R> {
         &self.damage
     }
 
-    /// Decodes every block, and returns the faults. `report` hears of each run of decoded bytes.
+    /// Decodes every block, and returns the faults. `report` is told of each run of decoded bytes.
     pub fn verify(
         &mut self,
         mut report: impl FnMut(u64) -> io::Result<()>,
@@ -163,7 +163,7 @@ impl<R: Read + Seek> Decoder<R> {
         {
             let batch = feed.next_batch(&mut self.pair, horizon)?;
             let weight = batch.weight();
-            self.under_way.push_back((Job::begin(batch)?, weight));
+            self.under_way.push_back((DecodeJob::begin(batch)?, weight));
         }
         Ok(())
     }

@@ -5,7 +5,7 @@ use std::fmt;
 use std::io::{Read, Seek, SeekFrom};
 use std::ops::Range;
 
-use super::block::{Block, HEADER_BYTES, Header, RATES, flag, id, sub_block};
+use super::block::{HEADER_BYTES, RATES, WavPackBlock, WavPackHeader, flag, id, sub_block};
 use super::codec::{self, Sample};
 use super::span::MAX_SAMPLES;
 use super::wrapper;
@@ -158,7 +158,7 @@ impl<R: Read + Seek> Encoder<R> {
         let mut bytes = vec![0; HEADER_BYTES];
         bytes.extend(sub_block(id, &self.read(WRAPPED_BYTES, until)?));
         let total = Some(self.total_frames());
-        Header { size: bytes.len(), total, first: 0, frames: 0, flags: 0 }.write(&mut bytes);
+        WavPackHeader { size: bytes.len(), total, first: 0, frames: 0, flags: 0 }.write(&mut bytes);
         self.ready.push_back(Packet { stream: 0, bytes });
         Ok(())
     }
@@ -205,12 +205,14 @@ impl<R: Read + Seek> Encoder<R> {
         match self.compression {
             Compression::Lossless => {
                 let block = codec::encode(samples, self.sample, channels)?;
-                (codec::decode(&Block::parse(&block)?)? == samples).then(|| vec![block])
+                (codec::decode(&WavPackBlock::parse(&block)?)? == samples).then(|| vec![block])
             }
             Compression::Hybrid => {
                 let pair = codec::encode_pair(samples, self.sample, channels)?;
-                let decoded =
-                    codec::decode_pair(&Block::parse(&pair[0])?, &Block::parse(&pair[1])?);
+                let decoded = codec::decode_pair(
+                    &WavPackBlock::parse(&pair[0])?,
+                    &WavPackBlock::parse(&pair[1])?,
+                );
                 (decoded? == samples).then(|| pair.into())
             }
         }
@@ -241,7 +243,7 @@ impl<R: Read + Seek> Encoder<R> {
 
     /// Says in a block's header which frames and channels it holds.
     fn place(&self, block: &mut [u8], first: u64, channels: &Range<usize>) {
-        let Some(header) = Header::read(block) else { return };
+        let Some(header) = WavPackHeader::read(block) else { return };
         let rate = RATES.iter().position(|&rate| rate == self.format.sample_rate);
         let mut flags = header.flags & !(flag::INITIAL | flag::FINAL | flag::RATE);
         flags |= (rate.unwrap_or(RATES.len()) as u32) << flag::RATE.trailing_zeros();
@@ -252,7 +254,7 @@ impl<R: Read + Seek> Encoder<R> {
             flags |= flag::FINAL;
         }
         let total = Some(self.total_frames());
-        Header { size: block.len(), total, first, flags, ..header }.write(block);
+        WavPackHeader { size: block.len(), total, first, flags, ..header }.write(block);
     }
 }
 

@@ -3,10 +3,10 @@
 use std::io::{self, Read, Seek};
 use std::ops::Range;
 
-use super::block::{self, Block, HEADER_BYTES, Header, MAGIC, MAX_FRAMES, flag};
+use super::block::{self, HEADER_BYTES, MAGIC, MAX_FRAMES, WavPackBlock, WavPackHeader, flag};
 use super::codec;
-use super::span::{Shape, Span};
-use super::stream::Stream;
+use super::span::{Span, SpanShape};
+use super::stream::WavPackStream;
 use super::timeline::Walk;
 use crate::audio::AudioError;
 
@@ -29,7 +29,7 @@ pub enum Role {
 
 impl Role {
     /// `None` if the stream has no whole span near its start.
-    pub fn of<R: Read + Seek>(stream: &mut Stream<R>) -> io::Result<Option<Self>> {
+    pub fn of<R: Read + Seek>(stream: &mut WavPackStream<R>) -> io::Result<Option<Self>> {
         let spans = first_spans(stream)?;
         let Some(shape) = elect(&spans) else { return Ok(None) };
         // A tie goes to the correction, since overlooking one would lose sound without a word.
@@ -46,7 +46,7 @@ impl Role {
 
 /// How a stream ends.
 #[derive(Clone, Debug)]
-pub struct Ending {
+pub struct StreamEnd {
     /// The place of the last span that is believed.
     pub last: Range<u64>,
     /// The frame at which that span starts.
@@ -59,7 +59,7 @@ pub struct Ending {
     pub is_damaged: bool,
 }
 
-pub fn first_spans<R: Read + Seek>(stream: &mut Stream<R>) -> io::Result<Vec<Span>> {
+pub fn first_spans<R: Read + Seek>(stream: &mut WavPackStream<R>) -> io::Result<Vec<Span>> {
     let mut spans = Vec::new();
     let mut from = stream.start();
     // A wrapped header of any size is no distance.
@@ -81,7 +81,7 @@ pub fn first_spans<R: Read + Seek>(stream: &mut Stream<R>) -> io::Result<Vec<Spa
 }
 
 /// The last few spans that are believed.
-pub fn last_spans<R: Read + Seek>(stream: &mut Stream<R>) -> io::Result<Vec<Span>> {
+pub fn last_spans<R: Read + Seek>(stream: &mut WavPackStream<R>) -> io::Result<Vec<Span>> {
     let mut spans = Vec::new();
     let mut walk = Walk::before_byte(stream, stream.end())?;
     while let Some(span) = walk.next(stream, |_| true)? {
@@ -94,9 +94,9 @@ pub fn last_spans<R: Read + Seek>(stream: &mut Stream<R>) -> io::Result<Vec<Span
 }
 
 /// The commonest shape, and the earliest of equals.
-pub fn elect(spans: &[Span]) -> Option<Shape> {
-    let shapes: Vec<Shape> = spans.iter().map(Span::shape).collect();
-    let votes = |shape: &Shape| shapes.iter().filter(|other| *other == shape).count();
+pub fn elect(spans: &[Span]) -> Option<SpanShape> {
+    let shapes: Vec<SpanShape> = spans.iter().map(Span::shape).collect();
+    let votes = |shape: &SpanShape| shapes.iter().filter(|other| *other == shape).count();
     shapes.iter().copied().rev().max_by_key(votes)
 }
 
@@ -110,14 +110,14 @@ pub fn stated_total(voters: &[Span]) -> Option<u64> {
 }
 
 /// What [`has_spoilt_start`] asks first.
-pub fn has_span_near_its_start<R: Read + Seek>(stream: &mut Stream<R>) -> io::Result<bool> {
+pub fn has_span_near_its_start<R: Read + Seek>(stream: &mut WavPackStream<R>) -> io::Result<bool> {
     let start = stream.start();
     Ok(stream.find_span(start..start + SPOILT_BYTES)?.is_some())
 }
 
 /// Whether a stream that does not start with a block is WavPack all the same. An archive that holds
 /// a `.wv` file is not: it has the file from its first frame, and goes on after it.
-pub fn has_spoilt_start<R: Read + Seek>(stream: &mut Stream<R>) -> io::Result<bool> {
+pub fn has_spoilt_start<R: Read + Seek>(stream: &mut WavPackStream<R>) -> io::Result<bool> {
     let start = stream.start();
     let Some(first) = stream.find_span(start..start + SPOILT_BYTES)? else { return Ok(false) };
     if first.frames().start > 0 {
@@ -127,7 +127,7 @@ pub fn has_spoilt_start<R: Read + Seek>(stream: &mut Stream<R>) -> io::Result<bo
     Ok(!find_ending(stream, &first.shape(), |_| true)?.is_damaged)
 }
 
-pub fn refuse_unless_playable(shape: &Shape) -> Result<(), AudioError> {
+pub fn refuse_unless_playable(shape: &SpanShape) -> Result<(), AudioError> {
     if shape.has(flag::DSD) {
         return Err(AudioError::Unsupported(
             "the audio is DSD, which a WAV file cannot hold: `wvunpack FILE.wv` decodes it".into(),
@@ -146,8 +146,8 @@ pub fn most_frames_in(bytes: u64) -> u64 {
 
 /// The take's first frame: 0, unless the stream is a part of a longer one.
 pub fn find_start<R: Read + Seek>(
-    stream: &mut Stream<R>,
-    shape: &Shape,
+    stream: &mut WavPackStream<R>,
+    shape: &SpanShape,
 ) -> Result<u64, AudioError> {
     let mut walk = Walk::from_byte(stream, stream.start())?;
     let first = walk.next(stream, |span| span.decodes(shape))?.ok_or(AudioError::NoWholeBlocks)?;
@@ -158,12 +158,12 @@ pub fn find_start<R: Read + Seek>(
 }
 
 pub fn find_ending<R: Read + Seek>(
-    stream: &mut Stream<R>,
-    shape: &Shape,
+    stream: &mut WavPackStream<R>,
+    shape: &SpanShape,
     decodes: impl Fn(&Span) -> bool,
-) -> io::Result<Ending> {
+) -> io::Result<StreamEnd> {
     let last = stream.start()..stream.start();
-    let mut ending = Ending { last, last_start: 0, frame: 0, blocks_end: 0, is_damaged: false };
+    let mut ending = StreamEnd { last, last_start: 0, frame: 0, blocks_end: 0, is_damaged: false };
     let mut walk = Walk::before_byte(stream, stream.end())?;
     while let Some(span) = walk.next(stream, &decodes)? {
         ending.last_start = span.frames().start;
@@ -182,8 +182,8 @@ pub fn find_ending<R: Read + Seek>(
 
 /// Whether the stream has only metadata from `at` on, or the beginning of one more span.
 fn ends_well<R: Read + Seek>(
-    stream: &mut Stream<R>,
-    shape: &Shape,
+    stream: &mut WavPackStream<R>,
+    shape: &SpanShape,
     mut at: u64,
 ) -> io::Result<bool> {
     let mut channels = 0;
@@ -204,20 +204,20 @@ fn ends_well<R: Read + Seek>(
     if rest.len() < HEADER_BYTES {
         return Ok(rest.iter().zip(MAGIC).all(|(found, wanted)| found == wanted));
     }
-    Ok(Header::parse(rest).is_some_and(|header| {
+    Ok(WavPackHeader::parse(rest).is_some_and(|header| {
         let only_its_size_is_wrong =
-            Block::with_header(header, rest).is_some_and(|it| it.has_samples());
+            WavPackBlock::with_header(header, rest).is_some_and(|it| it.has_samples());
         header.size > rest.len() && !only_its_size_is_wrong
     }))
 }
 
 /// How long the span after the last believed one was, as far as its header can tell.
 pub fn frames_of_spoilt_span<R: Read + Seek>(
-    stream: &mut Stream<R>,
-    ending: &Ending,
+    stream: &mut WavPackStream<R>,
+    ending: &StreamEnd,
 ) -> io::Result<u64> {
     let bytes = stream.peek(ending.last.end, block::MAX_BYTES)?;
-    let Some(header) = Header::read(bytes) else { return Ok(0) };
+    let Some(header) = WavPackHeader::read(bytes) else { return Ok(0) };
     if header.first != ending.frame && !bytes.starts_with(MAGIC) {
         return Ok(0);
     }
@@ -225,9 +225,9 @@ pub fn frames_of_spoilt_span<R: Read + Seek>(
     let crc_holds = |&frames: &u32| {
         let Some(mut mended) = bytes.get(..header.size).map(<[u8]>::to_vec) else { return false };
         if mended.len() >= HEADER_BYTES {
-            Header { frames, ..header }.write(&mut mended);
+            WavPackHeader { frames, ..header }.write(&mut mended);
         }
-        Block::parse(&mended).is_some_and(|block| codec::decode(&block).is_some())
+        WavPackBlock::parse(&mended).is_some_and(|block| codec::decode(&block).is_some())
     };
     let one_bit_away = (0..u32::BITS).map(|bit| header.frames ^ 1 << bit);
     let mut counts = std::iter::once(header.frames).chain(one_bit_away);
@@ -241,15 +241,15 @@ pub fn is_continued_by(tail: &[u8], sequel: &[u8]) -> bool {
     let bytes = [tail, sequel].concat();
     let block_at = |at: usize| {
         let rest = bytes.get(at..).filter(|rest| rest.starts_with(MAGIC))?;
-        let header = Header::parse(rest)?;
-        Some(Block { header, bytes: &rest[..header.size.min(rest.len())] })
+        let header = WavPackHeader::parse(rest)?;
+        Some(WavPackBlock { header, bytes: &rest[..header.size.min(rest.len())] })
     };
     let starts = (0..tail.len().saturating_sub(HEADER_BYTES)).rev();
     let Some((at, last)) = starts.filter_map(|at| Some((at, block_at(at)?))).next() else {
         return false;
     };
     block_at(at + last.header.size).is_some_and(|next| {
-        let is_correction = |block: &Block| block.find(block::id::ENTROPY).is_none();
+        let is_correction = |block: &WavPackBlock| block.find(block::id::ENTROPY).is_none();
         [last.header.first, last.header.end()].contains(&next.header.first)
             && is_correction(&last) == is_correction(&next)
     })

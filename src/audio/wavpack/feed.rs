@@ -3,10 +3,10 @@
 use std::collections::VecDeque;
 use std::io::{self, Read, Seek};
 
-use super::batch::{Batch, MOST_BYTES};
+use super::batch::{MOST_BYTES, SpanBatch};
 use super::pair::Pair;
 use super::span::Span;
-use super::stream::Stream;
+use super::stream::WavPackStream;
 use super::timeline::{Walk, approach};
 use crate::audio::Loss;
 
@@ -28,7 +28,7 @@ impl Feed {
     pub fn starting_at<R: Read + Seek>(pair: &mut Pair<R>, frame: u64) -> io::Result<Self> {
         let is_start = frame == pair.frames.start;
         let take = pair.frames();
-        let search = |stream: &mut Stream<R>| {
+        let search = |stream: &mut WavPackStream<R>| {
             if is_start { Ok(stream.start()) } else { approach(stream, frame, &take) }
         };
         let byte = search(&mut pair.main)?;
@@ -64,10 +64,10 @@ impl Feed {
         &mut self,
         pair: &mut Pair<R>,
         until: u64,
-    ) -> io::Result<Batch> {
+    ) -> io::Result<SpanBatch> {
         let most_frames = (MOST_BYTES / pair.format().frame_bytes()).max(1);
         let until = until.min(self.frame + most_frames);
-        let mut batch = Batch::new(pair.shape, self.frame);
+        let mut batch = SpanBatch::new(pair.shape, self.frame);
         if self.frame == pair.frames.start && pair.lacks.start {
             batch.note_missing(pair.frames.start);
         }
@@ -94,7 +94,7 @@ impl Feed {
         &mut self,
         pair: &mut Pair<R>,
         span: Span,
-        batch: &mut Batch,
+        batch: &mut SpanBatch,
     ) -> io::Result<()> {
         let frames = span.frames();
         if span.follows_damage && self.dealt.is_some_and(|(_, frame)| frame == frames.start) {
@@ -138,7 +138,7 @@ struct Corrections {
 impl Corrections {
     fn partner_of<R: Read + Seek>(
         &mut self,
-        stream: &mut Stream<R>,
+        stream: &mut WavPackStream<R>,
         span: &Span,
     ) -> io::Result<Option<Span>> {
         loop {

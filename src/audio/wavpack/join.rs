@@ -3,7 +3,9 @@
 //! The block that straddles the join proves it by its CRC. To refute a join that block must fail,
 //! and the next must not be where and what it should be, so one wrong bit refutes no true join.
 
-use super::block::{Block, HEADER_BYTES, Header, MAGIC, ends_with_checksum, flag, may_start};
+use super::block::{
+    HEADER_BYTES, MAGIC, WavPackBlock, WavPackHeader, ends_with_checksum, flag, may_start,
+};
 use super::codec;
 
 /// The most bytes on either side of a join that are of use. Smaller WavPack blocks need fewer.
@@ -28,13 +30,13 @@ impl Sides<'_> {
         let bytes = [self.before, self.after].concat();
         let Some((start, _)) = find_straddler(&bytes, self.before.len()) else { return false };
         let rest = &bytes[start..];
-        let Some(header) = Header::parse(rest) else { return false };
+        let Some(header) = WavPackHeader::parse(rest) else { return false };
         header.has(flag::CHECKSUM)
             && ends_with_checksum(self.after)
             && header.size != rest.len()
             && find_header(rest, HEADER_BYTES).is_none()
             && !only_the_size_is_wrong(header, rest)
-            && !Block::parse(rest).is_some_and(|block| is_sound(&block))
+            && !WavPackBlock::parse(rest).is_some_and(|block| is_sound(&block))
     }
 }
 
@@ -60,7 +62,7 @@ fn judge_stream(sides: &Sides) -> JoinProof {
     let bytes = [sides.before, sides.after].concat();
     let join = sides.before.len();
     let Some((start, previous)) = find_straddler(&bytes, join) else { return JoinProof::Unknown };
-    let Some(header) = Header::read(&bytes[start..]) else { return JoinProof::Unknown };
+    let Some(header) = WavPackHeader::read(&bytes[start..]) else { return JoinProof::Unknown };
     if join < start + HEADER_BYTES {
         // All that the CRC covers lies after the join, so only the frame numbers cross it.
         let is_refuted = previous.is_some_and(|previous| !may_follow(&previous, &bytes[start..]));
@@ -69,7 +71,7 @@ fn judge_stream(sides: &Sides) -> JoinProof {
     let end = start + header.size;
     let next = bytes.get(end..).unwrap_or_default();
     let goes_on = next.len() >= HEADER_BYTES && may_follow(&header, next);
-    if Block::parse(&bytes[start..]).is_some_and(|block| is_sound(&block)) {
+    if WavPackBlock::parse(&bytes[start..]).is_some_and(|block| is_sound(&block)) {
         return if goes_on || end - join >= TELLING_BYTES {
             JoinProof::Proved
         } else {
@@ -90,19 +92,19 @@ fn judge_stream(sides: &Sides) -> JoinProof {
 }
 
 /// Where the block that holds the first byte after the join starts, and the header of the one before.
-fn find_straddler(bytes: &[u8], join: usize) -> Option<(usize, Option<Header>)> {
+fn find_straddler(bytes: &[u8], join: usize) -> Option<(usize, Option<WavPackHeader>)> {
     let before = &bytes[..join];
     let mut start = find_header(before, 0)?;
     let mut previous = None;
     loop {
-        if let Some(block) = Block::parse(&before[start..]) {
+        if let Some(block) = WavPackBlock::parse(&before[start..]) {
             start += block.bytes.len();
             previous = Some(block.header);
         } else if let Some(next) = find_header(before, start + 1) {
             start = next;
             previous = None;
         } else {
-            let header = Header::parse(&before[start..]);
+            let header = WavPackHeader::parse(&before[start..]);
             let straddles = header.is_some_and(|header| start + header.size > join);
             return (straddles || join < start + HEADER_BYTES).then_some((start, previous));
         }
@@ -110,25 +112,26 @@ fn find_straddler(bytes: &[u8], join: usize) -> Option<(usize, Option<Header>)> 
 }
 
 fn find_header(bytes: &[u8], from: usize) -> Option<usize> {
-    (from..bytes.len()).find(|&at| bytes[at] == MAGIC[0] && Header::parse(&bytes[at..]).is_some())
+    (from..bytes.len())
+        .find(|&at| bytes[at] == MAGIC[0] && WavPackHeader::parse(&bytes[at..]).is_some())
 }
 
 /// A correction without a checksum cannot be checked alone, and counts as not sound.
-fn is_sound(block: &Block) -> bool {
+fn is_sound(block: &WavPackBlock) -> bool {
     block.checksum_holds().unwrap_or_else(|| codec::decode(block).is_some())
 }
 
-fn only_the_size_is_wrong(header: Header, bytes: &[u8]) -> bool {
+fn only_the_size_is_wrong(header: WavPackHeader, bytes: &[u8]) -> bool {
     is_near((header.size - 8) as u64, (bytes.len() - 8) as u64)
-        && Block::with_header(header, bytes).is_some()
+        && WavPackBlock::with_header(header, bytes).is_some()
 }
 
 /// Whether `next` starts with what can follow `header`, given one wrong bit in either.
-fn may_follow(header: &Header, next: &[u8]) -> bool {
+fn may_follow(header: &WavPackHeader, next: &[u8]) -> bool {
     if next.starts_with(b"APETAGEX") || next.starts_with(b"TAG") {
         return true;
     }
-    let (Some(magic), Some(following)) = (next.first_chunk(), Header::read(next)) else {
+    let (Some(magic), Some(following)) = (next.first_chunk(), WavPackHeader::read(next)) else {
         return true;
     };
     if !may_start(magic) {

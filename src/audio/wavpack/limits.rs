@@ -2,9 +2,9 @@
 
 use std::io::{self, Read, Seek};
 
-use super::block::{HEADER_BYTES, Header, MAGIC, MAX_BYTES, MAX_FRAMES, VERSIONS, flag};
+use super::block::{HEADER_BYTES, MAGIC, MAX_BYTES, MAX_FRAMES, VERSIONS, WavPackHeader, flag};
 use super::span::MAX_SAMPLES;
-use super::stream::Stream;
+use super::stream::WavPackStream;
 use crate::audio::AudioError;
 use crate::audio::compressed::refuse_wavpack_3;
 use crate::audio::wav::ByteOrder::Little;
@@ -13,11 +13,11 @@ use crate::audio::wav::ByteOrder::Little;
 const MAX_CHANNELS: usize = 4096;
 
 /// A header, with its version.
-type Versioned = (Header, u16);
+type Versioned = (WavPackHeader, u16);
 
 /// Fails if the stream's first span passes a limit. A wrong bit could make it seem to, so the next
 /// header must bear out each one that is believed.
-pub fn check_limits<R: Read + Seek>(stream: &mut Stream<R>) -> Result<(), AudioError> {
+pub fn check_limits<R: Read + Seek>(stream: &mut WavPackStream<R>) -> Result<(), AudioError> {
     let mut at = stream.start();
     refuse_wavpack_3(stream.peek(at, HEADER_BYTES)?)?;
     let mut channels = 0;
@@ -51,9 +51,12 @@ pub fn check_limits<R: Read + Seek>(stream: &mut Stream<R>) -> Result<(), AudioE
     Ok(())
 }
 
-fn header_at<R: Read + Seek>(stream: &mut Stream<R>, at: u64) -> io::Result<Option<Versioned>> {
+fn header_at<R: Read + Seek>(
+    stream: &mut WavPackStream<R>,
+    at: u64,
+) -> io::Result<Option<Versioned>> {
     let bytes = stream.peek(at, HEADER_BYTES)?;
-    let header = Header::read(bytes).filter(|_| bytes.starts_with(MAGIC));
+    let header = WavPackHeader::read(bytes).filter(|_| bytes.starts_with(MAGIC));
     Ok(header.map(|header| (header, Little.u16(bytes, 8))))
 }
 
@@ -69,8 +72,8 @@ fn is_followed_by((header, version): Versioned, (next, next_version): Versioned)
 }
 
 /// `channels` are those of the span so far, with this block's.
-fn excess(header: &Header, version: u16, channels: usize) -> Option<String> {
-    let Header { size, frames, .. } = *header;
+fn excess(header: &WavPackHeader, version: u16, channels: usize) -> Option<String> {
+    let WavPackHeader { size, frames, .. } = *header;
     let what = if !VERSIONS.contains(&version) {
         let (oldest, newest) = (VERSIONS.start(), VERSIONS.end());
         format!("is of version {version:#x}, and only {oldest:#x} to {newest:#x} are read")

@@ -24,7 +24,7 @@ mod stream;
 mod timeline;
 mod wrapper;
 
-pub use block::{HEADER_BYTES, Header as BlockHeader, MAGIC, may_start};
+pub use block::{HEADER_BYTES, MAGIC, WavPackHeader as BlockHeader, may_start};
 #[cfg(any(test, fuzzing))]
 pub use codec::assert_lanes_agree;
 pub use decoder::Decoder;
@@ -33,5 +33,5 @@ pub use ends::{Role, has_span_near_its_start, has_spoilt_start, is_continued_by}
 pub use join::{JOIN_REACH, JoinProof, Sides, judge_join};
 pub use limits::check_limits;
 pub use pair::Pair;
-pub use stream::Stream;
+pub use stream::WavPackStream;
 pub use wrapper::format_of_samples;

@@ -5,11 +5,11 @@ use std::ops::Range;
 
 use super::block::flag;
 use super::ends::{
-    Ending, Role, VOTERS, elect, find_ending, find_start, first_spans, frames_of_spoilt_span,
+    Role, StreamEnd, VOTERS, elect, find_ending, find_start, first_spans, frames_of_spoilt_span,
     last_spans, most_frames_in, refuse_unless_playable, stated_total,
 };
-use super::span::{Shape, Span};
-use super::stream::Stream;
+use super::span::{Span, SpanShape};
+use super::stream::WavPackStream;
 use super::timeline::{Walk, approach};
 use crate::audio::{AudioError, PcmFormat};
 
@@ -18,13 +18,13 @@ const UNKNOWN_LENGTH: Range<u64> = 0..u64::MAX;
 
 /// The main stream of a take, with its correction if it has one.
 pub struct Pair<R> {
-    pub(super) main: Stream<R>,
-    pub(super) correction: Option<Stream<R>>,
-    pub(super) shape: Shape,
+    pub(super) main: WavPackStream<R>,
+    pub(super) correction: Option<WavPackStream<R>>,
+    pub(super) shape: SpanShape,
     pub(super) speaker_mask: u32,
     /// As the blocks number them.
     pub(super) frames: Range<u64>,
-    pub(super) ending: Ending,
+    pub(super) ending: StreamEnd,
     /// The frame from which a correction that is sound as far as it goes has nothing to say.
     pub(super) corrected_until: Option<u64>,
     /// The length of the whole take, if its blocks state it.
@@ -44,8 +44,8 @@ pub(super) struct Lacks {
 
 impl<R: Read + Seek> Pair<R> {
     pub fn open(
-        mut main: Stream<R>,
-        mut correction: Option<Stream<R>>,
+        mut main: WavPackStream<R>,
+        mut correction: Option<WavPackStream<R>>,
     ) -> Result<Self, AudioError> {
         main.leave_out_tags()?;
         let voters = first_spans(&mut main)?;
@@ -135,7 +135,10 @@ impl<R: Read + Seek> Pair<R> {
 
     /// How many spans of `main` `correction` makes exact, of a few at either end. One proves little,
     /// since any silence corrects any other.
-    pub fn agreement(main: &mut Stream<R>, correction: &mut Stream<R>) -> io::Result<usize> {
+    pub fn agreement(
+        main: &mut WavPackStream<R>,
+        correction: &mut WavPackStream<R>,
+    ) -> io::Result<usize> {
         let Some(first) = first_spans(main)?.pop() else { return Ok(0) };
         let mut exact = 0;
         let mut byte = approach(correction, first.frames().start, &UNKNOWN_LENGTH)?;
@@ -193,12 +196,14 @@ impl<R: Read + Seek> Pair<R> {
 
     /// The main stream's source, and then the correction's.
     pub fn sources(&self) -> impl Iterator<Item = &R> {
-        std::iter::once(&self.main).chain(&self.correction).map(Stream::source)
+        std::iter::once(&self.main).chain(&self.correction).map(WavPackStream::source)
     }
 
     /// The same, for replacing them.
     pub fn sources_afresh(&mut self) -> impl Iterator<Item = &mut R> {
-        std::iter::once(&mut self.main).chain(&mut self.correction).map(Stream::source_afresh)
+        std::iter::once(&mut self.main)
+            .chain(&mut self.correction)
+            .map(WavPackStream::source_afresh)
     }
 
     /// Where the span that holds `frame` starts in the main stream. Frames count from the take's start.
@@ -229,7 +234,7 @@ impl<R: Read + Seek> Pair<R> {
 
 /// The first believed span that ends after `frame`.
 fn span_from_frame<R: Read + Seek>(
-    stream: &mut Stream<R>,
+    stream: &mut WavPackStream<R>,
     frame: u64,
     take: &Range<u64>,
 ) -> io::Result<Option<Span>> {

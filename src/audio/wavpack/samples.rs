@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::block::Block;
+use super::block::WavPackBlock;
 use super::codec::{BlockVerdict, CodedBlock, decode_all};
-use super::span::{Shape, Span};
+use super::span::{Span, SpanShape};
 use crate::audio::{Loss, PcmFormat};
 
 /// Where the samples of a block go.
@@ -20,7 +20,7 @@ struct BlockPlace {
 /// Returns what each has lost. `Lossy` means that its correction did not hold.
 pub fn decode(
     spans: &[(Span, Option<Span>)],
-    shape: &Shape,
+    shape: &SpanShape,
     start: u64,
     bytes: &mut [u8],
 ) -> Vec<Option<Loss>> {
@@ -37,7 +37,7 @@ pub fn decode(
         let mut channels = 0..0;
         for block in span.blocks() {
             channels = channels.end..channels.end + block.header.channels();
-            let partner = partners.next().filter(|it: &Block| !it.fails_checksum());
+            let partner = partners.next().filter(|it: &WavPackBlock| !it.fails_checksum());
             if correction.is_some() && partner.is_none() {
                 note(index, Loss::Lossy);
             }

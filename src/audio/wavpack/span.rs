@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::block::{Block, Header, RATES, flag, id};
+use super::block::{RATES, WavPackBlock, WavPackHeader, flag, id};
 use super::codec;
 use crate::audio::wav::ByteOrder::Little;
 use crate::audio::{Encoding, PcmFormat};
@@ -20,7 +20,7 @@ pub struct Span {
     /// Its place in the stream.
     pub place: Range<u64>,
     /// The header of its first block.
-    pub header: Header,
+    pub header: WavPackHeader,
     /// Bytes that yield no frames lie between it and the span before.
     pub follows_damage: bool,
     pub bytes: Vec<u8>,
@@ -28,13 +28,13 @@ pub struct Span {
 
 /// What every span of a take has in common.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Shape {
+pub struct SpanShape {
     pub flags: u32,
     pub channels: usize,
     pub sample_rate: u32,
 }
 
-impl Shape {
+impl SpanShape {
     pub fn has(&self, flag: u32) -> bool {
         self.flags & flag != 0
     }
@@ -51,7 +51,7 @@ impl Shape {
     }
 
     /// Whether a block may be one of this take's, and is not known to be damaged.
-    pub fn admits(&self, block: &Block) -> bool {
+    pub fn admits(&self, block: &WavPackBlock) -> bool {
         let differing = (block.header.flags ^ self.flags) & SHARED_FLAGS;
         let is_widened = block.find(id::WIDE_INTEGERS).is_some();
         match block.checksum_holds() {
@@ -67,11 +67,11 @@ impl Span {
         self.header.first..self.header.end()
     }
 
-    pub fn blocks(&self) -> impl Iterator<Item = Block<'_>> {
+    pub fn blocks(&self) -> impl Iterator<Item = WavPackBlock<'_>> {
         let mut rest = &self.bytes[..];
         std::iter::from_fn(move || {
-            let header = Header::read(rest)?;
-            Some(Block { header, bytes: rest.split_off(..header.size)? })
+            let header = WavPackHeader::read(rest)?;
+            Some(WavPackBlock { header, bytes: rest.split_off(..header.size)? })
         })
     }
 
@@ -87,7 +87,7 @@ impl Span {
         marks + usize::from(!self.header.has(flag::HYBRID)) < 2
     }
 
-    pub fn shape(&self) -> Shape {
+    pub fn shape(&self) -> SpanShape {
         let index = (self.header.flags & flag::RATE) >> flag::RATE.trailing_zeros();
         let sample_rate = match (RATES.get(index as usize), self.find(id::RATE)) {
             (Some(&rate), _) => rate,
@@ -95,7 +95,7 @@ impl Span {
             (None, None) => 44100,
         };
         let channels = self.blocks().map(|block| block.header.channels()).sum();
-        Shape { flags: self.header.flags & SHARED_FLAGS, channels, sample_rate }
+        SpanShape { flags: self.header.flags & SHARED_FLAGS, channels, sample_rate }
     }
 
     /// The speakers of its channels, as in a WAV header.
@@ -108,7 +108,7 @@ impl Span {
     }
 
     /// Whether its own CRCs hold.
-    pub fn decodes(&self, shape: &Shape) -> bool {
+    pub fn decodes(&self, shape: &SpanShape) -> bool {
         self.channels() == shape.channels
             && self.blocks().all(|block| shape.admits(&block) && codec::decode(&block).is_some())
     }
@@ -117,7 +117,7 @@ impl Span {
     pub fn is_made_exact_by(&self, correction: &Span) -> bool {
         let shape = self.shape();
         let mut partners = correction.blocks();
-        let is_made_exact = |block: Block| {
+        let is_made_exact = |block: WavPackBlock| {
             let Some(partner) = partners.next() else { return false };
             shape.admits(&block)
                 && !partner.fails_checksum()

@@ -3,7 +3,7 @@
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 
-use super::block::{Block, HEADER_BYTES, Header, MAGIC, flag};
+use super::block::{HEADER_BYTES, MAGIC, WavPackBlock, WavPackHeader, flag};
 use super::span::{self, Span};
 use crate::audio::wav::ByteOrder::Little;
 
@@ -12,7 +12,7 @@ const FIRST_READ: usize = 4 << 10;
 const LARGEST_READ: usize = 256 << 10;
 
 /// The bytes of one stream that can be had, through a window.
-pub struct Stream<R> {
+pub struct WavPackStream<R> {
     source: R,
     extent: Range<u64>,
     window: Vec<u8>,
@@ -20,7 +20,7 @@ pub struct Stream<R> {
     next_read: usize,
 }
 
-impl<R> Stream<R> {
+impl<R> WavPackStream<R> {
     /// `extent` starts past 0 if the stream's beginning is lost.
     pub fn new(source: R, extent: Range<u64>) -> Self {
         Self { source, extent, window: Vec::new(), window_start: 0, next_read: FIRST_READ }
@@ -45,7 +45,7 @@ impl<R> Stream<R> {
     }
 }
 
-impl<R: Read + Seek> Stream<R> {
+impl<R: Read + Seek> WavPackStream<R> {
     /// `len` bytes from `at`, or all that there are.
     pub(super) fn peek(&mut self, at: u64, len: usize) -> io::Result<&[u8]> {
         let len = self.extent.end.saturating_sub(at).min(len as u64) as usize;
@@ -102,9 +102,9 @@ impl<R: Read + Seek> Stream<R> {
     }
 
     /// The whole block that starts exactly at `at`.
-    pub(super) fn block_at(&mut self, at: u64) -> io::Result<Option<Block<'_>>> {
-        match Header::parse(self.peek(at, HEADER_BYTES)?) {
-            Some(header) => Ok(Block::parse(self.peek(at, header.size)?)),
+    pub(super) fn block_at(&mut self, at: u64) -> io::Result<Option<WavPackBlock<'_>>> {
+        match WavPackHeader::parse(self.peek(at, HEADER_BYTES)?) {
+            Some(header) => Ok(WavPackBlock::parse(self.peek(at, header.size)?)),
             None => Ok(None),
         }
     }

@@ -8,7 +8,7 @@ use std::io::{self, Read, Seek};
 use std::ops::Range;
 
 use super::span::Span;
-use super::stream::Stream;
+use super::stream::WavPackStream;
 
 /// Walking this far is cheaper than another step of a search.
 const NEAR_BYTES: u64 = 32 << 10;
@@ -23,12 +23,15 @@ pub struct Walk {
 }
 
 impl Walk {
-    pub fn from_byte<R: Read + Seek>(stream: &mut Stream<R>, byte: u64) -> io::Result<Self> {
+    pub fn from_byte<R: Read + Seek>(stream: &mut WavPackStream<R>, byte: u64) -> io::Result<Self> {
         Ok(Self { ahead: stream.next_span(byte)?, reached: None })
     }
 
     /// Starts shortly before the span that holds `byte`.
-    pub fn before_byte<R: Read + Seek>(stream: &mut Stream<R>, byte: u64) -> io::Result<Self> {
+    pub fn before_byte<R: Read + Seek>(
+        stream: &mut WavPackStream<R>,
+        byte: u64,
+    ) -> io::Result<Self> {
         let mut until = byte;
         let mut distance = FIRST_LOOK_BACK;
         while byte.saturating_sub(distance) > stream.start() {
@@ -47,7 +50,7 @@ impl Walk {
     /// `decodes` says whether a span's CRC holds.
     pub fn next<R: Read + Seek>(
         &mut self,
-        stream: &mut Stream<R>,
+        stream: &mut WavPackStream<R>,
         decodes: impl Fn(&Span) -> bool,
     ) -> io::Result<Option<Span>> {
         while let Some(span) = self.ahead.take() {
@@ -84,7 +87,7 @@ impl Walk {
 /// A reader may have to prove all that lies before what it reads. So the search looks no further
 /// than it must: first a little past where `frame` would be if the `take` had an even bit rate.
 pub fn approach<R: Read + Seek>(
-    stream: &mut Stream<R>,
+    stream: &mut WavPackStream<R>,
     frame: u64,
     take: &Range<u64>,
 ) -> io::Result<u64> {
@@ -110,7 +113,7 @@ pub fn approach<R: Read + Seek>(
 
 /// The first span that starts in `within` and ends where the next one starts.
 fn find_anchor<R: Read + Seek>(
-    stream: &mut Stream<R>,
+    stream: &mut WavPackStream<R>,
     within: Range<u64>,
 ) -> io::Result<Option<Span>> {
     let mut candidate = stream.find_span(within.clone())?;

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::block::id;
 use super::pair::Pair;
-use super::stream::Stream;
+use super::stream::WavPackStream;
 use crate::audio::tags::bext;
 use crate::audio::wav::{self, format_chunk};
 use crate::audio::{Encoding, PcmFormat, Recording};
@@ -82,7 +82,7 @@ fn declare_floats(header: &mut [u8]) -> Option<()> {
 
 /// The sub-blocks of these kinds in the blocks that start in `within`, joined.
 fn gather<R: Read + Seek>(
-    stream: &mut Stream<R>,
+    stream: &mut WavPackStream<R>,
     within: Range<u64>,
     ids: [u8; 2],
 ) -> io::Result<Vec<u8>> {

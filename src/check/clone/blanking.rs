@@ -27,7 +27,7 @@ pub fn blank_blocks(card: &Card, wanted: &FirstSectors, progress: &dyn Progress)
     let mut used = Vec::new();
     let mut differing = Vec::new();
     for (&block, sector) in wanted {
-        let slot = card.ledger().table.slot(block).cloned().unwrap_or_default();
+        let slot = card.state().table.slot(block).cloned().unwrap_or_default();
         if !slot.is_erased() {
             used.push(block);
         }

@@ -103,7 +103,7 @@ pub fn clone(
     for block in 0..card.geometry.blocks as u16 {
         let range = card.geometry.range_of(block);
         if !blocks.contains(&block) {
-            let sector = card.ledger().table.slot(block).map(|slot| match fidelity {
+            let sector = card.state().table.slot(block).map(|slot| match fidelity {
                 Fidelity::Structure => stand_in_sector(&without_content(slot)),
                 _ => stand_in_sector(slot),
             });
@@ -163,9 +163,9 @@ pub fn chosen_blocks(volume: &Volume, fidelity: Fidelity) -> BTreeSet<u16> {
     let mut blocks: BTreeSet<u16> = map.filter(|it| is_wanted(&it.1)).map(|it| it.0).collect();
     if fidelity == Fidelity::BlocksInUse {
         // Block 0 is where computers write, so it may look empty and have lost only its start.
-        blocks.extend(card.ledger().table.blocks().take(1));
+        blocks.extend(card.state().table.blocks().take(1));
         // The last block may have the spare of the label.
-        blocks.extend(card.label.as_ref().and(card.ledger().table.blocks().last()));
+        blocks.extend(card.label.as_ref().and(card.state().table.blocks().last()));
     }
     blocks.extend(card.account().blocks_of(BlockRole::Freed));
     blocks

@@ -10,7 +10,7 @@ use crate::engine::catalog::log::Log;
 use crate::engine::catalog::page::Payload;
 use crate::engine::volume::card::Card;
 use crate::error::Result;
-use crate::layout::chunk::{Counts, END_CHUNK, SEEK, TAG_LEN, Tag};
+use crate::layout::chunk::{CountChunk, END_CHUNK, SEEK, TAG_LEN, Tag};
 use crate::layout::header::{CLEARED, HEADER_LEN, MAGIC_LEN, Mark, Version};
 use crate::layout::label::Label;
 use crate::layout::totals::Totals;
@@ -48,10 +48,10 @@ pub fn copy_structure(card: &Card, block: u16, image: &mut SparseImage) -> Resul
         return image.put(start, &Label { name: String::new(), ..label }.encode());
     }
     let Some(header) = Mark::decode(&sector).origin() else {
-        let slot = card.ledger().table.slot(block).map(without_content).unwrap_or_default();
+        let slot = card.state().table.slot(block).map(without_content).unwrap_or_default();
         return image.put(start, &stand_in_sector(&slot));
     };
-    let log = card.ledger().log.clone();
+    let log = card.state().log.clone();
     if let Some(log) = log.filter(|log| log.blocks.contains(&Some(block))) {
         return copy_empty_pages(&log, block, image);
     }
@@ -71,7 +71,7 @@ pub fn copy_structure(card: &Card, block: u16, image: &mut SparseImage) -> Resul
                 put(end as u32, &vec![0xff; end.next_multiple_of(SECTOR) - end])?;
             }
             (ChunkKind::Erased, _) => {
-                let before = card.ledger().table.slot(block).and_then(|it| it.before.clone());
+                let before = card.state().table.slot(block).and_then(|it| it.before.clone());
                 let link = before.map(|before| Link { block, header, before });
                 if let Some(end) = link.and_then(|link| end_of_stray_bytes(card, &link)) {
                     put(end - 1, &[FILLER])?;
@@ -87,12 +87,12 @@ pub fn copy_structure(card: &Card, block: u16, image: &mut SparseImage) -> Resul
 fn copy_empty_pages(log: &Log, block: u16, image: &mut SparseImage) -> Result<()> {
     let range = log.geometry.range_of(block);
     for (pair, copy) in (0..log.end).flat_map(|pair| [(pair, 0), (pair, 1)]) {
-        let is_afterword = pair >= log.mirrored;
-        let is_written = copy == log.lead() || !is_afterword;
+        let is_confirmation = pair >= log.mirrored;
+        let is_written = copy == log.lead() || !is_confirmation;
         if let Some(at) = log.offset(pair, copy).filter(|at| is_written && range.contains(at)) {
             image.put(
                 at,
-                &log.encode(pair, copy, &Payload { is_afterword, ..Payload::default() }),
+                &log.encode(pair, copy, &Payload { is_confirmation, ..Payload::default() }),
             )?;
         }
     }
@@ -109,8 +109,8 @@ fn bytes_of(chunk: &Chunk) -> Vec<u8> {
     });
     match (chunk.kind, totals, chunk.stream.zip(chunk.length)) {
         (ChunkKind::Data, _, Some((stream, length))) => Tag::data(stream, length).encode().into(),
-        (ChunkKind::Offset, Some(totals), _) => Counts::Offset.encode(&totals),
-        (ChunkKind::Seek, Some(totals), _) => Counts::Seek.encode(&totals),
+        (ChunkKind::Offset, Some(totals), _) => CountChunk::Offset.encode(&totals),
+        (ChunkKind::Seek, Some(totals), _) => CountChunk::Seek.encode(&totals),
         (ChunkKind::Footer, Some(totals), _) => footer::encode(&totals),
         (ChunkKind::Offset | ChunkKind::Footer, None, _) => vec![FILLER],
         (ChunkKind::Seek, None, _) => vec![FILLER, FILLER, FILLER, SEEK],

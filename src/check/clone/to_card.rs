@@ -22,7 +22,7 @@ use crate::engine::recorder::lookup::erased_byte;
 use crate::engine::volume::card::Card;
 use crate::engine::volume::format::plan::FormatPlan;
 use crate::error::{Error, Obstacle, Result};
-use crate::host::system::is_face_of;
+use crate::host::system::is_same_medium;
 use crate::layout::header::{CLEARED, HEADER_LEN, MAGIC_LEN, Mark};
 use crate::layout::{SECTOR, array};
 use crate::{Options, Progress, Volume};
@@ -61,7 +61,7 @@ impl CardWriter {
     ) -> Result<Self> {
         let path = path.as_ref();
         let both = source.card.disk.path().zip(FileId::at(path).ok());
-        if both.is_some_and(|(image, card)| is_face_of(image, card)) {
+        if both.is_some_and(|(image, card)| is_same_medium(image, card)) {
             return Err(Error::InTheWay { path: path.into(), obstacle: Obstacle::TheImage });
         }
         Self::on(source, Medium::open(path, Access::Write { wait: !options.no_wait })?, fidelity)
@@ -148,7 +148,7 @@ impl fmt::Debug for CardWriter {
 /// For each of the card's `count` blocks that is not copied. Those past the source's end are erased as
 /// the source is, so that firmware does not take them first.
 fn first_sectors(source: &Card, copied: &BTreeSet<u16>, count: u16) -> FirstSectors {
-    let table = &source.ledger().table;
+    let table = &source.state().table;
     let erased: Arc<[u8]> = vec![erased_byte(table); SECTOR].into();
     let sector_of = |block: u16| match table.slot(block).map(stand_in_sector) {
         Some(sector) if sector != *erased => sector.into(),
@@ -233,7 +233,7 @@ impl SentBlocks {
     /// The catalog comes last, so that it never names an object that is not there.
     fn reveal(&self, source: &Card, disk: &Disk) -> Result<()> {
         let opens_catalog =
-            |block| source.ledger().table.slot(block).is_some_and(|it| it.opens_catalog);
+            |block| source.state().table.slot(block).is_some_and(|it| it.opens_catalog);
         for is_catalog in [false, true] {
             for (&block, header) in &self.headers {
                 if starts_an_object(header) && opens_catalog(block) == is_catalog {
@@ -247,7 +247,7 @@ impl SentBlocks {
 
     fn check_headers(&self, card: &Card, blank: &FirstSectors) -> Result<()> {
         let copied = self.headers.iter().map(|(block, header)| (block, &header[..]));
-        let table = &card.ledger().table;
+        let table = &card.state().table;
         for (&block, wanted) in copied.chain(blank.iter().map(|(block, it)| (block, &it[..]))) {
             let Some(slot) = table.slot(block) else { continue };
             if slot.mark == Mark::Unreadable || !wanted.starts_with(&slot.header_bytes) {

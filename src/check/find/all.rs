@@ -7,18 +7,18 @@ use super::diagnosis::Diagnosis;
 use super::{catalog, dropped, object, volume};
 use crate::Object;
 use crate::Progress;
-use crate::check::odometer::Odometer;
+use crate::check::object_progress::ObjectProgress;
 use crate::check::plan::Plan;
-use crate::check::problem::Subject;
+use crate::check::problem::ProblemSubject;
 use crate::engine::volume::card::Card;
-use crate::engine::volume::ledger::{Key, Ledger};
+use crate::engine::volume::state::{Key, VolumeState};
 use crate::error::Result;
 
 /// Checks the volume itself, and all of its objects or `only` some.
 pub fn problems(
     card: &Arc<Card>,
     plan: Plan,
-    only: Option<&HashSet<Subject>>,
+    only: Option<&HashSet<ProblemSubject>>,
     progress: &dyn Progress,
 ) -> Result<Diagnosis> {
     match only {
@@ -35,17 +35,17 @@ pub fn problems(
         dropped::inspect(card, &mut found);
     }
 
-    let ledger = card.ledger();
-    let mut keys = ledger.keys();
+    let state = card.state();
+    let mut keys = state.keys();
     if let Some(only) = only {
-        keys.retain(|&key| only.contains(&subject_of(&ledger, key)));
+        keys.retain(|&key| only.contains(&subject_of(&state, key)));
     }
-    drop(ledger);
+    drop(state);
     for object in keys.into_iter().filter_map(|key| Object::look_up(card, key)) {
-        let odometer = Odometer::of(&object, progress);
-        let own = object::inspect(&object, plan, &odometer)?;
+        let object_progress = ObjectProgress::of(&object, progress);
+        let own = object::inspect(&object, plan, &object_progress)?;
         card.disk.check_present()?;
-        odometer.finish()?;
+        object_progress.finish()?;
         found.problems.extend(own.problems);
         found.fixes.extend(own.fixes);
         found.objects += 1;
@@ -55,17 +55,17 @@ pub fn problems(
 }
 
 fn bytes_in_use(card: &Card) -> u64 {
-    let table = &card.ledger().table;
+    let table = &card.state().table;
     let blocks = table.blocks().len() as u64 - u64::from(table.free());
     blocks * u64::from(card.geometry.block_size)
 }
 
-fn subject_of(ledger: &Ledger, key: Key) -> Subject {
+fn subject_of(state: &VolumeState, key: Key) -> ProblemSubject {
     match key {
-        Key::Block(block) => Subject::FirstBlock(block),
-        Key::Entry(serial) => match ledger.index.get(serial).and_then(|entry| entry.anchor()) {
-            Some((_, block)) => Subject::FirstBlock(block),
-            None => Subject::Packed(serial),
+        Key::Block(block) => ProblemSubject::FirstBlock(block),
+        Key::Entry(serial) => match state.index.get(serial).and_then(|entry| entry.anchor()) {
+            Some((_, block)) => ProblemSubject::FirstBlock(block),
+            None => ProblemSubject::Packed(serial),
         },
     }
 }

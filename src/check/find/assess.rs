@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::damage::Losses;
 use super::diagnosis::Diagnosis;
 use super::identity::{self, Clash};
-use super::pass::Tally;
+use super::pass::FaultTally;
 use super::{damage, doubts};
 use crate::Object;
 use crate::check::code::Code;
@@ -23,7 +23,7 @@ use crate::layout::header::Version;
 struct Assessor<'a> {
     object: &'a Object,
     chain: &'a Arc<Chain>,
-    tally: &'a Tally,
+    tally: &'a FaultTally,
     plan: Plan,
     found: &'a mut Diagnosis,
     /// The blocks are surely the object's, or the plan accepts the guess.
@@ -35,7 +35,7 @@ struct Assessor<'a> {
 pub fn assess(
     object: &Object,
     chain: &Arc<Chain>,
-    tally: &Tally,
+    tally: &FaultTally,
     plan: Plan,
     found: &mut Diagnosis,
 ) {
@@ -133,7 +133,7 @@ impl Assessor<'_> {
     }
 
     fn effect_on_a_recorder(&self) -> StaleEffect {
-        StaleEffect::of(&self.object.card.ledger().table, self.chain)
+        StaleEffect::of(&self.object.card.state().table, self.chain)
     }
 
     fn stale_or_its_own(&mut self, stale: Vec<u16>) {

@@ -20,7 +20,7 @@ use crate::layout::{SECTOR, is_erased};
 
 /// Says nothing beside another process that writes, since its commit looks torn until it is done.
 pub fn inspect(card: &Card, plan: Plan, found: &mut Diagnosis) {
-    let Some(log) = card.ledger().log.clone() else { return };
+    let Some(log) = card.state().log.clone() else { return };
     let mut own = Diagnosis::default();
     inspect_log(card, &log, plan, &mut own);
     if card.disk.is_writable() || own.problems.is_empty() || is_still_current(card, &log) {
@@ -35,10 +35,10 @@ fn is_still_current(card: &Card, log: &Log) -> bool {
     if card.disk.has_other_writer() {
         return false;
     }
-    let ledger = card.ledger();
-    let slots = ledger.table.blocks().filter_map(|block| ledger.table.slot(block).cloned());
-    let table = Table::new(slots.collect(), ledger.table.blocks().len());
-    drop(ledger);
+    let state = card.state();
+    let slots = state.table.blocks().filter_map(|block| state.table.slot(block).cloned());
+    let table = Table::new(slots.collect(), state.table.blocks().len());
+    drop(state);
     let Some(mut now) = Discovery::of(&card.disk, &card.geometry, &table).newest else {
         return false;
     };
@@ -53,14 +53,14 @@ fn is_still_current(card: &Card, log: &Log) -> bool {
 fn deleted_copy(card: &Card, log: &Log) -> Option<u16> {
     let gone = (0..2).find(|&copy| log.block(copy, 0).is_none())?;
     let block = log.identity.anchors[gone].block;
-    let ledger = card.ledger();
-    let slot = ledger.table.slot(block)?;
+    let state = card.state();
+    let slot = state.table.slot(block)?;
     let was_deleted = slot.is_erased() || slot.mark.origin().is_some();
     (was_deleted && log.is_whole(1 - gone) && log.strays.is_empty()).then_some(block)
 }
 
 fn inspect_log(card: &Card, log: &Log, plan: Plan, found: &mut Diagnosis) {
-    let has_loss = card.ledger().has_loss();
+    let has_loss = card.state().has_loss();
     report_pages(log, found);
     if has_loss && !found.has(Code::CatalogLoss) {
         found.report(Code::CatalogLoss, None, "before the catalog was last written anew");
@@ -70,7 +70,7 @@ fn inspect_log(card: &Card, log: &Log, plan: Plan, found: &mut Diagnosis) {
     } else if log.needs_rewriting() {
         found.report(Code::CatalogBlocks, log.strays.first().copied(), "");
     }
-    let is_tidy = card.ledger().is_tidy() || card.is_too_new();
+    let is_tidy = card.state().is_tidy() || card.is_too_new();
     if !is_tidy {
         found.report(Code::UnfinishedChange, None, "");
     }

@@ -18,7 +18,7 @@ pub struct BadAudio {
     pub ranges: Vec<DamagedRange>,
 }
 
-/// `reached` hears often which link of the object's chain the decoding has come to.
+/// `reached` is told often which link of the object's chain the decoding has come to.
 pub fn verify(
     object: &Object,
     reached: &mut dyn FnMut(usize) -> Result<()>,

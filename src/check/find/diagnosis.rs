@@ -2,14 +2,14 @@
 
 use crate::Object;
 use crate::check::code::Code;
-use crate::check::problem::{Problem, Subject};
+use crate::check::problem::{Problem, ProblemSubject};
 use crate::check::repair::Fix;
 
 #[derive(Default)]
 pub struct Diagnosis {
     pub problems: Vec<Problem>,
     /// In the order in which they must be made.
-    pub fixes: Vec<(Subject, Fix)>,
+    pub fixes: Vec<(ProblemSubject, Fix)>,
     /// How many objects were checked.
     pub objects: usize,
 }
@@ -24,7 +24,7 @@ impl Diagnosis {
     }
 
     pub fn fix(&mut self, fix: Fix) {
-        self.fixes.push((Subject::Volume, fix));
+        self.fixes.push((ProblemSubject::Volume, fix));
     }
 
     /// Returns the problem, for the caller to add to.
@@ -39,6 +39,6 @@ impl Diagnosis {
     }
 
     pub fn fix_object(&mut self, object: &Object, fix: Fix) {
-        self.fixes.push((Subject::of(object), fix));
+        self.fixes.push((ProblemSubject::of(object), fix));
     }
 }

@@ -8,7 +8,7 @@ use crate::engine::volume::card::Card;
 use crate::engine::volume::identity::fate::Fate;
 
 pub fn inspect(card: &Card, found: &mut Diagnosis) {
-    let dropped = card.ledger().dropped.clone();
+    let dropped = card.state().dropped.clone();
     for (entry, fate) in dropped.iter().rev() {
         let Some((id, block)) = entry.anchor() else { continue };
         if is_a_placeholder(entry) {

@@ -21,11 +21,11 @@ pub fn stale_blocks(card: &Card, chain: &Chain) -> Vec<u16> {
         // The chain stops at a gap, and the blocks beyond it are the take's own.
         return Vec::new();
     }
-    let ledger = card.ledger();
+    let state = card.state();
     let own: HashSet<u16> = chain.links.iter().map(|link| link.block).collect();
-    let later = ledger.table.under(chain.first().header.id, 1).map(|(_, block)| block);
+    let later = state.table.under(chain.first().header.id, 1).map(|(_, block)| block);
     let is_claimed = |block: &u16| {
-        own.contains(block) || ledger.hidden.contains(block) || ledger.by_block.contains_key(block)
+        own.contains(block) || state.hidden.contains(block) || state.by_block.contains_key(block)
     };
     later.filter(|block| !is_claimed(block)).collect()
 }
@@ -49,13 +49,13 @@ pub fn clash(card: &Card, chain: &Chain) -> Option<Clash> {
 
 /// The other first blocks with this ID, or some of them.
 fn twins_of(card: &Card, first: &Link) -> Vec<u16> {
-    let ledger = card.ledger();
+    let state = card.state();
     let is_twin = |block: &u16| {
-        let serial = ledger.by_block.get(block);
-        let is_rescued = serial.is_some_and(|serial| ledger.rescued.contains_key(serial));
-        *block != first.block && !ledger.hidden.contains(block) && !is_rescued
+        let serial = state.by_block.get(block);
+        let is_rescued = serial.is_some_and(|serial| state.rescued.contains_key(serial));
+        *block != first.block && !state.hidden.contains(block) && !is_rescued
     };
-    ledger.table.at_index(first.header.id, 0).filter(is_twin).take(MAX_TWINS).collect()
+    state.table.at_index(first.header.id, 0).filter(is_twin).take(MAX_TWINS).collect()
 }
 
 fn movable(card: &Card, first: &Link, twins: &[u16]) -> Option<Chain> {
@@ -84,8 +84,8 @@ enum Breadth {
 }
 
 fn is_described(card: &Card, first: u16) -> bool {
-    let ledger = card.ledger();
-    ledger.by_block.get(&first).and_then(|serial| ledger.index.get(*serial)).is_some_and(|entry| {
+    let state = card.state();
+    state.by_block.get(&first).and_then(|serial| state.index.get(*serial)).is_some_and(|entry| {
         entry.name.is_some()
             || entry.notes != Notes::default()
             || matches!(entry.content, Content::Sealed(_))
@@ -97,8 +97,8 @@ fn alone(card: &Card, first: u16, breadth: Breadth) -> Option<Chain> {
     if breadth == Breadth::AllBlocks {
         return card.resolve_alone(first);
     }
-    let header = card.ledger().table.header(first)?;
-    let only = [Candidate::of(&card.ledger().table, first)?];
+    let header = card.state().table.header(first)?;
+    let only = [Candidate::of(&card.state().table, first)?];
     let mut window = Window::new(card.disk.clone());
     Some(Resolver::new(&mut window, &card.geometry, header, &only, Depth::Exact).resolve(None))
 }

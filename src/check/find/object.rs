@@ -8,13 +8,13 @@ use super::assess::assess;
 use super::codec::{self, BadAudio};
 use super::damage::{self, Losses};
 use super::diagnosis::Diagnosis;
-use super::pass::{BlockPass, Tally, absent_blocks};
+use super::pass::{BlockPass, FaultTally, absent_blocks};
 use crate::check::code::Code;
-use crate::check::odometer::Odometer;
+use crate::check::object_progress::ObjectProgress;
 use crate::check::plan::Plan;
 use crate::check::repair::Fix;
 use crate::engine::blocks::chain::Chain;
-use crate::engine::volume::read::snapshot::Body;
+use crate::engine::volume::read::snapshot::ObjectBody;
 use crate::error::{Error, Result};
 use crate::{Object, ObjectState};
 
@@ -22,16 +22,16 @@ const UNFILLED: &str =
     "the gap is too large to fill, so only `afsctl salvage` reaches what follows";
 
 /// Finds nothing in an object that is removed meanwhile.
-pub fn inspect(object: &Object, plan: Plan, odometer: &Odometer) -> Result<Diagnosis> {
+pub fn inspect(object: &Object, plan: Plan, object_progress: &ObjectProgress) -> Result<Diagnosis> {
     let found = Diagnosis::default();
-    let mut inspector = Inspector { object: object.clone(), plan, odometer, found };
+    let mut inspector = Inspector { object: object.clone(), plan, object_progress, found };
     match inspector.inspect() {
         Err(Error::Removed) => return Ok(Diagnosis::default()),
         outcome => outcome?,
     }
     // A quick check reads too little to repair by, so the object is read again in full.
     if plan.quick && plan.repair && !inspector.found.problems.is_empty() {
-        return inspect(object, Plan { quick: false, ..plan }, odometer);
+        return inspect(object, Plan { quick: false, ..plan }, object_progress);
     }
     Ok(inspector.found)
 }
@@ -39,7 +39,7 @@ pub fn inspect(object: &Object, plan: Plan, odometer: &Odometer) -> Result<Diagn
 struct Inspector<'a> {
     object: Object,
     plan: Plan,
-    odometer: &'a Odometer<'a>,
+    object_progress: &'a ObjectProgress<'a>,
     found: Diagnosis,
 }
 
@@ -49,7 +49,7 @@ impl Inspector<'_> {
             self.found.report_object(&self.object, Code::Recording, None, "");
             return Ok(());
         }
-        let Body::Blocks(_, stamp) = self.object.body else { return self.packed() };
+        let ObjectBody::Blocks(_, stamp) = self.object.body else { return self.packed() };
         self.blocks()?;
         if !self.found.problems.is_empty() && !stamp.still_holds(&self.object.card) {
             return Err(Error::Removed);
@@ -96,7 +96,7 @@ impl Inspector<'_> {
         let is_beyond_repair = tally.has(Code::LostObject) && !tally.mendable.contains(&0);
         if is_beyond_repair && self.plan.force && !self.plan.quick {
             let first = chain.first();
-            self.found.fix_object(&self.object, Fix::Forsake(first.block, first.header));
+            self.found.fix_object(&self.object, Fix::Abandon(first.block, first.header));
         }
         Ok(())
     }
@@ -106,13 +106,13 @@ impl Inspector<'_> {
     }
 
     /// Reads every block and has every join judged. It reads again only if that changes the chain.
-    fn read(&mut self, absent: &HashSet<u16>) -> Result<(Tally, Option<BadAudio>)> {
+    fn read(&mut self, absent: &HashSet<u16>) -> Result<(FaultTally, Option<BadAudio>)> {
         let listed = self.chain()?;
         let (tally, bad_audio) = self.one_pass(&listed, absent)?;
         self.object = if tally.surprising || listed.ambiguous || !listed.faults.is_empty() {
             self.object.resolved_exactly()?
         } else {
-            self.object.with_joins_heard()?
+            self.object.with_joins_scored()?
         };
         let proved = self.chain()?;
         if proved.links == listed.links
@@ -125,8 +125,12 @@ impl Inspector<'_> {
     }
 
     /// Decodes what has no checksums of ours, and examines each block as the decoder leaves it.
-    fn one_pass(&self, chain: &Chain, absent: &HashSet<u16>) -> Result<(Tally, Option<BadAudio>)> {
-        let mut pass = BlockPass::new(&self.object, chain, absent, self.odometer);
+    fn one_pass(
+        &self,
+        chain: &Chain,
+        absent: &HashSet<u16>,
+    ) -> Result<(FaultTally, Option<BadAudio>)> {
+        let mut pass = BlockPass::new(&self.object, chain, absent, self.object_progress);
         let mut bad_audio = None;
         if chain.seal.is_none() {
             bad_audio = codec::verify(&self.object.quick(), &mut |link| pass.advance_to(link))?;
@@ -140,7 +144,7 @@ impl Inspector<'_> {
         self.found.report_object(&self.object, bad.code, block, &bad.in_words).damage = bad.ranges;
     }
 
-    fn report_blocks(&mut self, chain: &Arc<Chain>, tally: &Tally) {
+    fn report_blocks(&mut self, chain: &Arc<Chain>, tally: &FaultTally) {
         for (&code, links) in &tally.links {
             let block = links.first().map(|&link| chain.links[link].block);
             let mut damage = Vec::new();

@@ -8,7 +8,7 @@ use std::{io, panic, thread};
 use crate::Object;
 use crate::check::code::Code;
 use crate::check::examine::{Examination, examine, header_code, is_cut};
-use crate::check::odometer::Odometer;
+use crate::check::object_progress::ObjectProgress;
 use crate::engine::blocks::chain::{Chain, Fault, Flaw};
 use crate::engine::blocks::extents::extents;
 use crate::engine::blocks::window::Window;
@@ -21,7 +21,7 @@ const BYTES_WORTH_A_THREAD: u64 = 16 << 20;
 
 /// What is wrong with an object's blocks. Links are given by their number in the chain.
 #[derive(Default)]
-pub struct Tally {
+pub struct FaultTally {
     pub links: BTreeMap<Code, BTreeSet<usize>>,
     pub mendable: BTreeSet<usize>,
     /// The chain must be resolved again, exactly.
@@ -33,11 +33,11 @@ pub struct BlockPass<'a> {
     object: &'a Object,
     chain: &'a Chain,
     absent: &'a HashSet<u16>,
-    odometer: &'a Odometer<'a>,
+    object_progress: &'a ObjectProgress<'a>,
     window: Window,
     /// The next link to examine.
     next: usize,
-    tally: Tally,
+    tally: FaultTally,
 }
 
 impl<'a> BlockPass<'a> {
@@ -46,15 +46,23 @@ impl<'a> BlockPass<'a> {
         object: &'a Object,
         chain: &'a Chain,
         absent: &'a HashSet<u16>,
-        odometer: &'a Odometer<'a>,
+        object_progress: &'a ObjectProgress<'a>,
     ) -> Self {
         let window = Window::new(object.card.disk.clone());
-        Self { object, chain, absent, odometer, window, next: 0, tally: Tally::default() }
+        Self {
+            object,
+            chain,
+            absent,
+            object_progress,
+            window,
+            next: 0,
+            tally: FaultTally::default(),
+        }
     }
 
     /// Examines the links before number `end`, and has the join after each judged.
     pub fn advance_to(&mut self, end: usize) -> Result<()> {
-        self.odometer.check_cancelled()?;
+        self.object_progress.check_cancelled()?;
         while self.next < end.min(self.chain.links.len()) {
             self.examine(self.next)?;
             if !self.tally.surprising {
@@ -66,7 +74,7 @@ impl<'a> BlockPass<'a> {
     }
 
     /// Examines the rest. A card does one read at a time, but in an image two threads are faster.
-    pub fn finish(mut self) -> Result<Tally> {
+    pub fn finish(mut self) -> Result<FaultTally> {
         let Card { disk, geometry, .. } = &*self.object.card;
         let left = (self.chain.links.len() - self.next) as u64;
         if !disk.is_cached_by_the_system()
@@ -84,7 +92,7 @@ impl<'a> BlockPass<'a> {
             }
             pass.conclude()
         };
-        let other = Self::new(self.object, self.chain, self.absent, self.odometer);
+        let other = Self::new(self.object, self.chain, self.absent, self.object_progress);
         thread::scope(|scope| {
             let second = scope.spawn(|| work(other));
             let tally = work(self)?;
@@ -94,7 +102,7 @@ impl<'a> BlockPass<'a> {
 
     fn examine(&mut self, number: usize) -> Result<()> {
         let Card { disk, geometry, .. } = &*self.object.card;
-        self.odometer.block()?;
+        self.object_progress.block()?;
         if !self.absent.contains(&self.chain.links[number].block) {
             self.window.expect(extents(disk, geometry, self.chain, number..self.chain.links.len()));
             let examination = examine(&mut self.window, geometry, self.chain, number);
@@ -103,7 +111,7 @@ impl<'a> BlockPass<'a> {
         Ok(())
     }
 
-    fn conclude(self) -> Result<Tally> {
+    fn conclude(self) -> Result<FaultTally> {
         if self.window.has_faulted() {
             return Err(Error::io("read", io::Error::other("the image shrank or failed")));
         }
@@ -111,7 +119,7 @@ impl<'a> BlockPass<'a> {
     }
 }
 
-impl Tally {
+impl FaultTally {
     fn merged(mut self, other: Self) -> Self {
         for (code, links) in other.links {
             self.links.entry(code).or_default().extend(links);
@@ -182,8 +190,8 @@ pub fn absent_blocks(object: &Object, chain: &Chain) -> HashSet<u16> {
     if chain.seal.is_none() || chain.faults.is_empty() {
         return HashSet::new();
     }
-    let ledger = object.card.ledger();
-    let rescued: HashSet<&u16> = ledger.rescued.get(&entry.serial).into_iter().flatten().collect();
+    let state = object.card.state();
+    let rescued: HashSet<&u16> = state.rescued.get(&entry.serial).into_iter().flatten().collect();
     let is_absent = |(block, fault): &&(u16, Fault)| {
         *fault == Fault::Cut || (*fault == Fault::Header && !rescued.contains(block))
     };

@@ -126,7 +126,7 @@ fn overwritten_takes(card: &Card, plan: Plan, found: &mut Diagnosis) {
 
 fn free_blocks(card: &Card, found: &mut Diagnosis) {
     let unreadable = card.account().blocks_of(BlockRole::Unreadable);
-    let has_id_zero = |&block: &u16| card.ledger().table.header(block).is_some_and(|it| it.id == 0);
+    let has_id_zero = |&block: &u16| card.state().table.header(block).is_some_and(|it| it.id == 0);
     let (with_id_zero, mut orphans): (Vec<u16>, Vec<u16>) =
         card.account().blocks_of(BlockRole::Deleted).into_iter().partition(has_id_zero);
     // Orphans may be the rest of a lost take, so clearing them is not advised then.

@@ -4,10 +4,10 @@ use serde::{Serialize, Serializer};
 
 use crate::engine::blocks::chain::Link;
 use crate::engine::blocks::survey::{Depth, Survey};
-use crate::engine::blocks::walker::{Extent, Step, Stop, Walker};
+use crate::engine::blocks::walker::{DataExtent, Step, Stop, Walker};
 use crate::engine::blocks::window::Window;
 use crate::engine::volume::card::Card;
-use crate::layout::chunk::{Counts, MAX_SEEK_LEN, Opening, TAG_LEN};
+use crate::layout::chunk::{CountChunk, MAX_SEEK_LEN, Opening, TAG_LEN};
 use crate::layout::footer::{self, FOOTER_LEN};
 use crate::layout::header::{HEADER_LEN, Header, Version};
 use crate::layout::is_erased;
@@ -141,7 +141,7 @@ impl ChunkWalk {
         self.window.disk().read_vec(at, len as usize).unwrap_or_default()
     }
 
-    fn data(&self, extent: Extent) -> Chunk {
+    fn data(&self, extent: DataExtent) -> Chunk {
         let ending_here = self.survey.as_ref().filter(|survey| survey.last == Some(extent));
         Chunk {
             stream: Some(extent.stream),
@@ -184,7 +184,7 @@ impl Iterator for ChunkWalk {
                 Some(Chunk::of_counts(at, ChunkKind::Seek, Some(self.walker.here)))
             }
             Step::Seek { at, right: false } => {
-                let said = Counts::Seek.decode(&self.read(at, MAX_SEEK_LEN));
+                let said = CountChunk::Seek.decode(&self.read(at, MAX_SEEK_LEN));
                 Some(Chunk { wrong: true, ..Chunk::of_counts(at, ChunkKind::Seek, said) })
             }
             Step::Stop(stop) => self.stop(stop),

@@ -31,7 +31,7 @@ pub enum BlockUse {
 pub fn block_map(volume: &Volume) -> Vec<BlockUse> {
     let card = &volume.card;
     let roles = card.account().roles();
-    let table = &card.ledger().table;
+    let table = &card.state().table;
     let use_of = |(block, role): (u16, BlockRole)| {
         // Of the blocks that share an ID and an index, all but one are stale.
         let is_double =

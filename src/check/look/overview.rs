@@ -9,7 +9,7 @@ use crate::engine::catalog::log::Log;
 use crate::engine::detect::Basis;
 use crate::engine::volume::card::Card;
 use crate::engine::volume::integrity::account::BlockRole;
-use crate::engine::volume::ledger::Ledger;
+use crate::engine::volume::state::VolumeState;
 use crate::{Filter, Scope, Volume};
 
 /// A volume's geometry and space, as its blocks' headers and its catalog show them.
@@ -135,17 +135,17 @@ impl Overview {
         let discarded = volume.list(&Filter::new().scope(Scope::Discarded));
         let discarded_blocks = discarded.iter().map(|object| object.blocks()).sum();
 
-        let ledger = card.ledger();
-        let headers = blocks_of(BlockUse::Object).filter_map(|block| ledger.table.header(block));
+        let state = card.state();
+        let headers = blocks_of(BlockUse::Object).filter_map(|block| state.table.header(block));
         let mut object_versions: Vec<u8> = headers.map(|it| it.version.number()).collect();
         object_versions.sort_unstable();
         object_versions.dedup();
-        let catalog = ledger.log.as_ref().map(|log| CatalogOverview {
+        let catalog = state.log.as_ref().map(|log| CatalogOverview {
             id: log.ids().next().unwrap_or_default(),
             copy_id: log.ids().nth(1),
             version: log.format().version(),
-            blocks: ledger.log_blocks(),
-            entries: ledger.index.len(),
+            blocks: state.log_blocks(),
+            entries: state.index.len(),
             generation: log.identity.generation,
             objects: objects_of(log),
         });
@@ -154,15 +154,15 @@ impl Overview {
             block_size: card.geometry.block_size,
             sub_blocks: card.geometry.sub_blocks,
             blocks: card.geometry.blocks,
-            free_blocks: ledger.table.free(),
-            objects: ledger.keys().len().saturating_sub(discarded.len()),
-            available_blocks: ledger.available(),
+            free_blocks: state.table.free(),
+            objects: state.keys().len().saturating_sub(discarded.len()),
+            available_blocks: state.available(),
             geometry_from: source_of(card.basis),
             format_version: card.version.number(),
             object_versions,
             plain: card.is_plain(),
             catalog,
-            catalog_protection: ledger.keeps_catalog.then(|| protection(&ledger)),
+            catalog_protection: state.keeps_catalog.then(|| protection(&state)),
             discarded_objects: discarded.len(),
             discarded_blocks,
             orphan_blocks: blocks_of(BlockUse::Orphan).count(),
@@ -189,12 +189,12 @@ fn objects_of(log: &Log) -> Vec<CatalogObject> {
     there.map(object).collect()
 }
 
-fn protection(ledger: &Ledger) -> Protection {
-    match &ledger.log {
+fn protection(state: &VolumeState) -> Protection {
+    match &state.log {
         Some(log) if log.format().is_mirrored() && !log.blocks.contains(&None) => {
             Protection::Mirrored
         }
-        _ if ledger.best_format() == Format::Paired => Protection::VolumeTooSmall,
+        _ if state.best_format() == Format::Paired => Protection::VolumeTooSmall,
         Some(_) => Protection::NotMirroredYet,
         None => Protection::Mirrored,
     }
@@ -213,7 +213,7 @@ fn source_of(basis: Basis) -> GeometrySource {
 /// How much a block holds, from the table alone.
 fn rough_bytes(card: &Card, block: u16) -> u64 {
     let size = u64::from(card.geometry.block_size);
-    match card.ledger().table.slot(block).map(|slot| slot.tail) {
+    match card.state().table.slot(block).map(|slot| slot.tail) {
         Some(Tail::Holds(here)) => here.sum,
         Some(Tail::MayEnd) => size / 2,
         _ => size,

@@ -28,7 +28,7 @@ pub enum Fix {
     /// Gives a block that looks free its header back.
     Header(u16, Header),
     /// Gives up an object that has lost its header for good. Its blocks stay salvageable.
-    Forsake(u16, Header),
+    Abandon(u16, Header),
     /// Accepts the loss of blocks whose start is overwritten. Their bytes stay salvageable.
     GiveUp(Vec<u16>),
     Erase(Vec<Range<u64>>),
@@ -76,7 +76,7 @@ fn make(card: &Card, fix: &Fix, plan: Plan) -> Result<()> {
         Fix::Renumber(chain) => renumber::renumber(card, chain),
         Fix::Label(bytes) => disk.write(0, bytes),
         Fix::Header(block, header) => disk.write(geometry.start_of(*block), &header.encode()),
-        Fix::Forsake(block, header) => {
+        Fix::Abandon(block, header) => {
             card.patch(geometry.start_of(*block), &header.encode_retired())
         }
         Fix::GiveUp(blocks) => {
@@ -93,14 +93,14 @@ fn make(card: &Card, fix: &Fix, plan: Plan) -> Result<()> {
 /// Keeps repairs from allocating block 0, which the table counts as free if its label is damaged.
 fn keep_label(card: &Card) {
     if label_sector(card).is_some() {
-        card.ledger().table.pin(0);
+        card.state().table.pin(0);
     }
 }
 
 /// Restores bad pages of the catalog, or writes it anew. Where pages are lost, this accepts the loss.
 fn heal_catalog(card: &Arc<Card>) -> Result<()> {
-    let Some(mut log) = card.ledger().log.as_deref().cloned() else { return Ok(()) };
-    let has_loss = card.ledger().has_loss();
+    let Some(mut log) = card.state().log.as_deref().cloned() else { return Ok(()) };
+    let has_loss = card.state().has_loss();
     if !has_loss && !log.needs_rewriting() {
         return mirror::heal(&card.disk, &mut log);
     }
@@ -109,7 +109,7 @@ fn heal_catalog(card: &Arc<Card>) -> Result<()> {
         if has_loss {
             transaction.accept_loss()?;
         }
-        if card.ledger().log.as_ref().is_some_and(|log| log.needs_rewriting()) {
+        if card.state().log.as_ref().is_some_and(|log| log.needs_rewriting()) {
             gc::compact(transaction)?;
         }
         Ok(())

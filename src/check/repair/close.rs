@@ -7,12 +7,12 @@ use super::{spare, tag};
 use crate::check::plan::Plan;
 use crate::engine::blocks::chain::{Chain, Link};
 use crate::engine::blocks::survey::{Depth, Survey};
-use crate::engine::blocks::walker::Extent;
+use crate::engine::blocks::walker::DataExtent;
 use crate::engine::blocks::window::Window;
 use crate::engine::detect::Basis;
 use crate::engine::volume::card::Card;
 use crate::error::Result;
-use crate::layout::chunk::{Counts, END_CHUNK, TAG_LEN};
+use crate::layout::chunk::{CountChunk, END_CHUNK, TAG_LEN};
 use crate::layout::geometry::{Geometry, Shape};
 use crate::layout::header::{CLEARED, Header, Version};
 use crate::layout::totals::Totals;
@@ -42,7 +42,7 @@ fn ending(shape: Shape, survey: &Survey) -> Option<(u32, Vec<u8>)> {
     if region_end.saturating_sub(at) >= shape.room_for_end() {
         return Some((at, END_CHUNK.to_vec()));
     }
-    let chunks = [&Counts::Seek.encode(&survey.kept())[..], &END_CHUNK].concat();
+    let chunks = [&CountChunk::Seek.encode(&survey.kept())[..], &END_CHUNK].concat();
     (region_end < shape.limit).then_some((region_end, chunks))
 }
 
@@ -83,12 +83,12 @@ pub fn close(card: &Card, chain: &Chain, plan: Plan) -> Result<()> {
 }
 
 /// The last chunk, if some of it reached the card and some did not.
-fn partly_torn(survey: &Survey) -> Option<Extent> {
+fn partly_torn(survey: &Survey) -> Option<DataExtent> {
     survey.last.filter(|chunk| (1..chunk.len).contains(&survey.torn))
 }
 
 /// Takes the safe steps if there are any, and else the one write that a power cut could split.
-fn shorten(card: &Card, last: &Link, chunk: Extent, len: u32) -> Result<()> {
+fn shorten(card: &Card, last: &Link, chunk: DataExtent, len: u32) -> Result<()> {
     let room = card.geometry.shape(last.header.version).region_end(chunk.at) - chunk.at;
     let steps = tag::steps_down(chunk, len, room).unwrap_or(vec![len]);
     tag::shorten(&card.disk, card.geometry.start_of(last.block), chunk, &steps)
@@ -115,7 +115,7 @@ fn end_in_new_block(card: &Card, last: &Link, survey: &Survey, next: &Link) -> R
 }
 
 /// Gives up the last bytes of a full block, and says where the end chunk then fits.
-fn trim(card: &Card, last: &Link, mut chunk: Extent) -> Result<u32> {
+fn trim(card: &Card, last: &Link, mut chunk: DataExtent) -> Result<u32> {
     let shape = card.geometry.shape(last.header.version);
     if chunk.at + shape.room_for_end() >= shape.limit {
         return Ok(chunk.at - TAG_LEN);

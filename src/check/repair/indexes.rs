@@ -24,7 +24,7 @@ pub fn mend(card: &Card, chain: &Chain, link: usize) -> Result<()> {
 /// salvage.
 pub fn retire(card: &Card, blocks: &[u16]) -> Result<()> {
     for &block in blocks {
-        let Some(header) = card.ledger().table.header(block) else { continue };
+        let Some(header) = card.state().table.header(block) else { continue };
         card.disk.write(card.geometry.start_of(block), &header.encode_retired())?;
     }
     Ok(())

@@ -21,9 +21,9 @@ pub fn renumber(card: &Card, chain: &Chain) -> Result<()> {
     if !later.is_empty() && card.basis == Basis::Guess {
         return Ok(());
     }
-    let Ok(id) = card.ledger().draw_id() else { return Ok(()) };
+    let Ok(id) = card.state().draw_id() else { return Ok(()) };
     let Some(copies) = spare::take_empty(card, later.len()) else { return Ok(()) };
-    card.ledger().table.reserve_id(id);
+    card.state().table.reserve_id(id);
 
     // A cut must not leave chunks behind an unmarked start, which would pass for a lost take.
     copies.iter().try_for_each(|&copy| card.clear_header(copy))?;

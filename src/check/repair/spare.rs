@@ -12,7 +12,7 @@ const MAX_MISSES: usize = 256;
 
 /// The free blocks that are no orphans.
 pub fn empty_blocks(card: &Card) -> usize {
-    let table = &card.ledger().table;
+    let table = &card.state().table;
     table.free() as usize - table.orphans().count()
 }
 
@@ -35,10 +35,10 @@ fn take(card: &Card, count: usize) -> Option<Vec<u16>> {
         let read = |at: u32| card.disk.read_vec(start + u64::from(at), SECTOR);
         [0, size / 64, size / 2].into_iter().all(|at| read(at).is_ok_and(|it| is_erased(&it)))
     };
-    let blocks = card.ledger().table.blocks();
-    let empty = blocks.filter(|&block| card.ledger().table.use_of(block) == Use::Empty);
+    let blocks = card.state().table.blocks();
+    let empty = blocks.filter(|&block| card.state().table.use_of(block) == Use::Empty);
     let erased: HashSet<u16> =
         empty.take(count + MAX_MISSES).filter(looks_erased).take(count).collect();
-    let mut ledger = card.ledger();
-    (0..count).map(|_| ledger.allocate(|block| !erased.contains(&block))).collect()
+    let mut state = card.state();
+    (0..count).map(|_| state.allocate(|block| !erased.contains(&block))).collect()
 }

@@ -1,14 +1,14 @@
 //! Changes a chunk's tag, which may straddle two sectors that are not written together.
 
 use crate::engine::blocks::disk::Disk;
-use crate::engine::blocks::walker::Extent;
+use crate::engine::blocks::walker::DataExtent;
 use crate::error::Result;
 use crate::layout::SECTOR;
 use crate::layout::chunk::{TAG_LEN, Tag};
 
 /// The lengths to write in turn, so that each write changes one sector and each length lies between
 /// `len` and `room`. `None` if there is no such way.
-pub fn steps_down(chunk: Extent, len: u32, room: u32) -> Option<Vec<u32>> {
+pub fn steps_down(chunk: DataExtent, len: u32, room: u32) -> Option<Vec<u32>> {
     let in_first_sector = SECTOR as u32 - (chunk.at - TAG_LEN) % SECTOR as u32;
     if in_first_sector >= 3 {
         return Some(vec![len]);
@@ -23,7 +23,7 @@ pub fn steps_down(chunk: Extent, len: u32, room: u32) -> Option<Vec<u32>> {
 }
 
 /// Durably gives the chunk each of the lengths in turn.
-pub fn shorten(disk: &Disk, block_start: u64, chunk: Extent, steps: &[u32]) -> Result<()> {
+pub fn shorten(disk: &Disk, block_start: u64, chunk: DataExtent, steps: &[u32]) -> Result<()> {
     for &len in steps {
         let at = block_start + u64::from(chunk.at - TAG_LEN);
         disk.write(at, &Tag::data(chunk.stream, len).encode())?;

@@ -70,10 +70,10 @@ impl Loose {
         let roles = card.account().roles();
         let unexplained: HashMap<u16, Unexplained> =
             HashMap::from_iter(card.account().unexplained());
-        let ledger = card.ledger();
+        let state = card.state();
         let mut loose = Self::default();
         for (block, role) in (0..).zip(roles) {
-            let Some(slot) = ledger.table.slot(block) else { continue };
+            let Some(slot) = state.table.slot(block) else { continue };
             let is_loose = match role {
                 BlockRole::Take | BlockRole::Deleted | BlockRole::Freed | BlockRole::Unreadable => {
                     true
@@ -84,7 +84,7 @@ impl Loose {
                 }
                 BlockRole::Blank | BlockRole::Ours | BlockRole::Foreign => false,
             };
-            if !is_loose || claimed.contains(&block) || ledger.hidden.contains(&block) {
+            if !is_loose || claimed.contains(&block) || state.hidden.contains(&block) {
                 continue;
             }
             if let Some(&Unexplained::WrongHeader(own, header)) = unexplained.get(&block)
@@ -105,13 +105,13 @@ impl Loose {
 }
 
 fn is_freed(card: &Card, link: &Link) -> bool {
-    card.ledger().table.slot(link.block).is_some_and(|slot| matches!(slot.mark, Mark::Freed(_)))
+    card.state().table.slot(link.block).is_some_and(|slot| matches!(slot.mark, Mark::Freed(_)))
 }
 
 fn piece_of(card: &Arc<Card>, run: Chain) -> Piece {
     let first = run.first();
-    let is_live = card.ledger().table.has(first.header.id, 0);
-    let is_unexplained = card.ledger().table.is_unexplained(first.block);
+    let is_live = card.state().table.has(first.header.id, 0);
+    let is_unexplained = card.state().table.is_unexplained(first.block);
     let kind = if is_unexplained {
         PieceKind::Damaged
     } else if is_live && !is_freed(card, first) {

@@ -43,7 +43,7 @@ pub fn pieces(
     let card = &object.card;
     let Some(id) = object.id() else { return Ok(()) };
     if object.state() == ObjectState::Recording {
-        claims.blocks.extend(card.ledger().table.under(id, 0).map(|(_, block)| block));
+        claims.blocks.extend(card.state().table.under(id, 0).map(|(_, block)| block));
         return Ok(());
     }
     // Proves the chain first. A listing can take a deleted take's blocks for the object's own, and

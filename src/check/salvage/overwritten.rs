@@ -15,8 +15,8 @@ use crate::error::Result;
 use crate::layout::header::Header;
 use crate::layout::totals::Totals;
 
-/// Of more runs than this that could follow, the rest are not heard.
-const MAX_HEARD: usize = 256;
+/// Of more runs than this that could follow, the rest are not scored.
+const MAX_SCORED: usize = 256;
 
 /// A run that could follow the block, and the block's place in the take if it does.
 struct Continuation {
@@ -36,7 +36,7 @@ pub fn pieces(card: &Arc<Card>, runs: &mut Vec<Chain>, clues: &Clues, visit: Vis
             }
             continue;
         };
-        let own = card.ledger().table.header(block);
+        let own = card.state().table.header(block);
         if !survivors.unplaced.is_empty() {
             visit(Piece::stray(card, None, block, survivors.unplaced.clone()))?;
         }
@@ -44,9 +44,9 @@ pub fn pieces(card: &Arc<Card>, runs: &mut Vec<Chain>, clues: &Clues, visit: Vis
         let of_objects = rests_of_objects(card, block);
         let all: Vec<&Chain> = runs.iter().chain(&of_objects).collect();
         let mut continuations = continuations(&survivors, own, &all);
-        // The take's header is lost, so without a format only WavPack can be heard.
+        // The take's header is lost, so without a format only WavPack can be scored.
         let lead = if clues.pcm.is_empty() { Some(*b"wvpk") } else { None };
-        for it in continuations.iter_mut().take(MAX_HEARD) {
+        for it in continuations.iter_mut().take(MAX_SCORED) {
             let mut scorer = JoinScorer::new(&disk, card.geometry, Clues { lead, ..clues.clone() });
             it.join = scorer.score(std::slice::from_ref(&it.link), all[it.run].first());
         }
@@ -87,7 +87,7 @@ pub fn pieces(card: &Arc<Card>, runs: &mut Vec<Chain>, clues: &Clues, visit: Vis
 
 /// An object that still exists goes on after the block, or after a hole that the block may fill.
 fn rests_of_objects(card: &Card, block: u16) -> Vec<Chain> {
-    let firsts: Vec<u16> = card.ledger().table.first_blocks().collect();
+    let firsts: Vec<u16> = card.state().table.first_blocks().collect();
     let mut rests = Vec::new();
     for chain in firsts.into_iter().filter_map(|first| card.resolve(first, Depth::Quick, None)) {
         let follows = |number: &usize| {

@@ -5,7 +5,7 @@ use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::audio::{AudioError, Export};
+use crate::audio::{AudioError, ExportPlan};
 use crate::check::lenient::read_past_bad_sectors;
 use crate::engine::volume::card::Card;
 use crate::error::{Error, Result};
@@ -28,7 +28,7 @@ pub struct Part {
 
 pub(super) enum Filling {
     Bytes(Reader),
-    Samples(Reader, Box<Export>),
+    Samples(Reader, Box<ExportPlan>),
     WavPack(Box<Remains>),
     Raw(Arc<Card>),
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::part::{Filling, Part};
-use crate::audio::{Export, Recording, Selection};
+use crate::audio::{ExportPlan, Recording, Selection};
 use crate::check::find::damage::take_in;
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::cursor::Cursor;
@@ -80,7 +80,7 @@ impl StreamSet<'_> {
             samples = Some(Recording::raw(format, first, range.end));
         }
         let samples = samples.filter(|samples| samples.frames > 0)?;
-        let export = Export::plan(&samples, &mut reader, &Selection::default()).ok()?;
+        let export = ExportPlan::plan(&samples, &mut reader, &Selection::default()).ok()?;
         reader.tolerate_damage(samples.format.silence());
         let start = if range.start == 0 { 0 } else { samples.data_start };
         Some(Part {

@@ -15,11 +15,11 @@ const PAGE: usize = 16 << 10;
 const IDS: [u16; 3] = [62303, 10546, 63209];
 
 /// A take of about `len` bytes: raw noise, a WAV file, or a hybrid WavPack pair.
-fn take_of(id: u16, codec: u64, len: usize, write_len: usize) -> Take {
+fn take_of(id: u16, codec: u64, len: usize, write_len: usize) -> FirmwareTake {
     let samples = noise(id.into(), len / 2 * 2);
     let format: crate::PcmFormat = "s16le:8000:1".parse().unwrap();
     match codec {
-        0 => Take::new(id, &samples, write_len),
+        0 => FirmwareTake::new(id, &samples, write_len),
         1 => {
             let mut wav = Cursor::new(Vec::new());
             let sample_format = hound::SampleFormat::Int;
@@ -35,7 +35,7 @@ fn take_of(id: u16, codec: u64, len: usize, write_len: usize) -> Take {
                 writer.write_sample((phase.sin() * 9000.0) as i16).unwrap();
             }
             writer.finalize().unwrap();
-            Take::new(id, wav.get_ref(), write_len)
+            FirmwareTake::new(id, wav.get_ref(), write_len)
         }
         _ => {
             let packets = Encoder::of_pcm(Cursor::new(&samples), format, Compression::Hybrid);
@@ -44,16 +44,16 @@ fn take_of(id: u16, codec: u64, len: usize, write_len: usize) -> Take {
                 writes
                     .extend(packet.bytes.chunks(write_len).map(|it| (packet.stream, it.to_vec())));
             }
-            Take { id, writes, ..Take::default() }
+            FirmwareTake { id, writes, ..FirmwareTake::default() }
         }
     }
 }
 
-fn stream_0(take: &Take) -> Vec<u8> {
+fn stream_0(take: &FirmwareTake) -> Vec<u8> {
     take.writes.iter().filter(|it| it.0 == 0).flat_map(|it| it.1.clone()).collect()
 }
 
-fn spoil(card: &Card, block: u16, harm: u64, dice: &mut Rng) {
+fn spoil(card: &TestCard, block: u16, harm: u64, dice: &mut Rng) {
     match harm {
         0 => card.flip(block, dice.usize(..3), dice.u8(..8)),
         1 => card.flip(block, dice.usize(4..6), dice.u8(..8)),
@@ -68,7 +68,7 @@ fn spoil(card: &Card, block: u16, harm: u64, dice: &mut Rng) {
 }
 
 /// What each command makes of the card: `true` if it would exit with status 0.
-fn verdicts(card: &Card, takes: &[Vec<u8>]) -> [bool; 3] {
+fn verdicts(card: &TestCard, takes: &[Vec<u8>]) -> [bool; 3] {
     let volume = card.open();
     let mut is_all_right = extract::omissions(&volume).is_empty();
     for object in volume.objects() {
@@ -85,7 +85,7 @@ fn verdicts(card: &Card, takes: &[Vec<u8>]) -> [bool; 3] {
     [is_all_right, card.run(CHECK).is_clean(), offloaded.omissions.is_empty() && is_unhindered]
 }
 
-fn salvaged(card: &Card) -> Vec<Vec<u8>> {
+fn salvaged(card: &TestCard) -> Vec<Vec<u8>> {
     let mut files = Vec::new();
     let copy = |piece: crate::check::Piece| {
         let write = |part: &mut crate::check::Part| {
@@ -107,12 +107,12 @@ fn try_seed(seed: u64) -> bool {
     let (version, erased) = (VERSIONS[dice.usize(..2)], [0x00, 0xff][dice.usize(..2)]);
     let write_len = [96, 576, 960, 4096, 19_200][dice.usize(..5)];
     let (codec, harm) = (seed % 3, seed / 3 % 9);
-    let card = Card::of(version, Geometry::new(SIZE as u64, Some(4), 24).unwrap(), erased);
+    let card = TestCard::of(version, Geometry::new(SIZE as u64, Some(4), 24).unwrap(), erased);
     if dice.bool() {
         Volume::format_device(card.device.clone(), &Options { version, ..card.options() }).unwrap();
     }
     let lengths = [SIZE * 3 / 4, SIZE * 11 / 4, SIZE * 7 / 4];
-    let takes: Vec<Take> =
+    let takes: Vec<FirmwareTake> =
         (0..3).map(|it| take_of(IDS[it], codec, lengths[it], write_len)).collect();
     let blocks: Vec<u16> = takes.iter().flat_map(|take| card.record(take.clone())).collect();
     let sources: Vec<Vec<u8>> = takes.iter().map(stream_0).collect();
@@ -171,12 +171,12 @@ fn every_command_reports_a_spoilt_start_on_many_cards() {
 
 #[test]
 fn a_removed_take_is_salvaged_whole_until_it_is_removed_for_good() {
-    type Step = fn(&Card);
+    type Step = fn(&TestCard);
     let remove: Step = |card| {
         let volume = card.open();
         volume.remove(&volume.by_id(7).unwrap()).unwrap();
     };
-    fn format(card: &Card, erase: bool) {
+    fn format(card: &TestCard, erase: bool) {
         let options = Options { force: true, erase, ..card.options() };
         Volume::format_device(card.device.clone(), &options).unwrap();
     }
@@ -188,8 +188,8 @@ fn a_removed_take_is_salvaged_whole_until_it_is_removed_for_good() {
         VERSIONS.into_iter().flat_map(|it| [(it, remove), (it, |card| format(card, false))])
     {
         for end in ends {
-            let (card, source) = (Card::new(version, 16), noise(1, 2 * BLOCK));
-            card.record(Take::new(7, &source, 1000));
+            let (card, source) = (TestCard::new(version, 16), noise(1, 2 * BLOCK));
+            card.record(FirmwareTake::new(7, &source, 1000));
             removal(&card);
             assert!(card.finds(&[]).notes.is_empty());
             assert!(salvaged(&card) == [source.clone()]);
@@ -204,12 +204,12 @@ fn headers_that_an_earlier_release_zeroed_are_no_loss() {
     for (is_labelled, blocks, is_a_loss) in [(true, 1, false), (false, 3, false), (false, 1, true)]
     {
         let card = if is_labelled {
-            Card::formatted(Version::One, 16)
+            TestCard::formatted(Version::One, 16)
         } else {
-            Card::new(Version::One, 16)
+            TestCard::new(Version::One, 16)
         };
-        card.record(Take::new(8, b"sound", 1000));
-        for block in card.record(Take::new(7, &noise(1, blocks * BLOCK - 2000), 1000)) {
+        card.record(FirmwareTake::new(8, b"sound", 1000));
+        for block in card.record(FirmwareTake::new(7, &noise(1, blocks * BLOCK - 2000), 1000)) {
             card.poke(block, 0, &[0; 8]);
         }
         assert_eq!(has_overwritten_take(&card.open()), is_a_loss, "{is_labelled}, {blocks}");

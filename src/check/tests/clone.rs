@@ -6,33 +6,41 @@ use crate::host::IfExists;
 use crate::recorder::FirmwareView;
 use crate::{Device, Error};
 
-pub fn cloned(card: &Card, fidelity: Fidelity) -> (Card, Cloned) {
+pub fn cloned(card: &TestCard, fidelity: Fidelity) -> (TestCard, Cloned) {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("copy.img");
     let report = clone(&card.open(), &path, fidelity, IfExists::Refuse, &NoProgress).unwrap();
     let bytes = std::fs::read(path).unwrap();
     assert_eq!(bytes.len() as u64, card.contents().size);
-    let mut contents = Contents::blank(bytes.len() as u64, 0);
+    let mut contents = CardBytes::blank(bytes.len() as u64, 0);
     contents.write(0, &bytes);
     (card.holding(contents), report)
 }
 
 /// A named file, a whole take, a torn one with stray bytes or without, and a deleted one.
-fn used(version: Version, erased: u8) -> Card {
-    let card = Card::of(version, Geometry::new(BLOCK as u64, Some(4), 256).unwrap(), erased);
+fn used(version: Version, erased: u8) -> TestCard {
+    let card = TestCard::of(version, Geometry::new(BLOCK as u64, Some(4), 256).unwrap(), erased);
     let options = Options { version, label: "Private".into(), ..card.options() };
     Volume::format_device(card.device.clone(), &options).unwrap();
     card.put("secret.wav", &noise(1, 2 * BLOCK));
-    card.record(Take::new(7, &noise(2, 2 * BLOCK), 700).in_blocks(20..24));
-    card.poke(30, 0, &card.firmware.blocks_of(&Take::new(8, &noise(3, BLOCK), 3000))[0][..5120]);
-    card.poke(31, 0, &card.firmware.blocks_of(&Take::new(6, &noise(5, BLOCK), 3000))[0][..5120]);
+    card.record(FirmwareTake::new(7, &noise(2, 2 * BLOCK), 700).in_blocks(20..24));
+    card.poke(
+        30,
+        0,
+        &card.firmware.blocks_of(&FirmwareTake::new(8, &noise(3, BLOCK), 3000))[0][..5120],
+    );
+    card.poke(
+        31,
+        0,
+        &card.firmware.blocks_of(&FirmwareTake::new(6, &noise(5, BLOCK), 3000))[0][..5120],
+    );
     card.poke(31, 14_000, b"a late sector");
-    card.record(Take::new(9, &noise(4, 3 * BLOCK), 900).in_blocks(40..44));
+    card.record(FirmwareTake::new(9, &noise(4, 3 * BLOCK), 900).in_blocks(40..44));
     card.delete(9);
     card
 }
 
-fn salvaged(card: &Card) -> Vec<u8> {
+fn salvaged(card: &TestCard) -> Vec<u8> {
     let mut bytes = Vec::new();
     let copy = |piece: crate::check::Piece| {
         piece.parts().iter_mut().try_for_each(|it| it.write_to(&mut bytes, &NoProgress).map(drop))
@@ -77,7 +85,7 @@ fn a_clone_without_content_shows_the_same_problems_and_nothing_private() {
     for (version, erased) in VERSIONS.into_iter().flat_map(|it| [(it, 0x00), (it, 0xff)]) {
         let card = used(version, erased);
         let (bare, _) = cloned(&card, Fidelity::Structure);
-        let shape = |card: &Card| -> BTreeSet<String> {
+        let shape = |card: &TestCard| -> BTreeSet<String> {
             let objects = card.open().objects();
             let objects = objects.map(|it| format!("{:?} {:?} {}", it.id(), it.state(), it.size()));
             objects.chain(card.run(CHECK).problems.into_iter().map(|it| it.message)).collect()
@@ -96,8 +104,8 @@ fn a_clone_without_content_shows_the_same_problems_and_nothing_private() {
 #[test]
 fn a_clone_without_content_keeps_no_bytes_that_passed_for_a_tag() {
     for version in VERSIONS {
-        let card = Card::new(version, 32);
-        card.record(Take::new(7, &b"WORD".repeat(BLOCK), 1000));
+        let card = TestCard::new(version, 32);
+        card.record(FirmwareTake::new(7, &b"WORD".repeat(BLOCK), 1000));
         let at = card.open().by_id(7).unwrap().locate(0, 2000).unwrap();
         card.flip(at.block, at.block_offset as usize - 4, 4);
         let (bare, _) = cloned(&card, Fidelity::Structure);
@@ -107,7 +115,7 @@ fn a_clone_without_content_keeps_no_bytes_that_passed_for_a_tag() {
 }
 
 /// What firmware lists, and what it does next.
-fn firmwares_view(card: &Card) -> String {
+fn firmwares_view(card: &TestCard) -> String {
     let view = FirmwareView::of(&card.open(), None, &NoProgress).unwrap();
     let objects: Vec<_> = view.objects.iter().map(|it| (it.id, &it.blocks, it.bytes)).collect();
     let free = card.firmware.free_blocks(&card.contents());
@@ -132,25 +140,25 @@ fn a_clone_behaves_in_firmware_as_the_card_does() {
 }
 
 /// Full of takes with the IDs from 100 on, of which one has lost its first sector.
-fn old_card(block_size: usize, size: u64, erased: u8) -> Card {
+fn old_card(block_size: usize, size: u64, erased: u8) -> TestCard {
     let geometry = Geometry::new(block_size as u64, None, size / block_size as u64).unwrap();
-    let card = Card::of(Version::One, geometry, erased);
+    let card = TestCard::of(Version::One, geometry, erased);
     for id in 100..100 + geometry.blocks as u16 / 3 {
-        card.record(Take::new(id, &noise(id.into(), 5 * block_size / 2), 300));
+        card.record(FirmwareTake::new(id, &noise(id.into(), 5 * block_size / 2), 300));
     }
     card.poke(geometry.blocks as u16 / 2 / 3 * 3, 0, &[erased; 512]);
     card
 }
 
-fn write_to(card: &Card, image: &Card) -> Card {
+fn write_to(card: &TestCard, image: &TestCard) -> TestCard {
     let writer = CardWriter::open_device(&image.open(), card.device.clone(), Fidelity::default());
     _ = writer.unwrap().run(&NoProgress).unwrap();
-    Card { device: card.device.clone(), firmware: image.firmware }
+    TestCard { device: card.device.clone(), firmware: image.firmware }
 }
 
 #[test]
 fn a_card_behaves_as_the_image_that_was_written_to_it() {
-    let problems = |card: &Card| -> Vec<String> {
+    let problems = |card: &TestCard| -> Vec<String> {
         let report = card.run(CHECK);
         report.problems.into_iter().chain(report.notes).map(|it| it.message).collect()
     };
@@ -168,15 +176,15 @@ fn a_card_behaves_as_the_image_that_was_written_to_it() {
 fn the_rest_of_a_larger_card_holds_no_old_take_and_no_old_geometry() {
     for old_block in [BLOCK, 4 * BLOCK, 16 * BLOCK] {
         let geometry = Geometry::new(4 * BLOCK as u64, None, 10).unwrap();
-        let image = Card::of(Version::One, geometry, 0xff);
-        image.record(Take::new(7, &noise(1, 3000), 700));
+        let image = TestCard::of(Version::One, geometry, 0xff);
+        image.record(FirmwareTake::new(7, &noise(1, 3000), 700));
         let card = write_to(&old_card(old_block, 192 * BLOCK as u64, 0), &image);
         let view = FirmwareView::of(&card.open(), None, &NoProgress).unwrap();
         assert_eq!((view.objects.len(), view.next_block, view.free_blocks), (1, Some(1), 47));
 
         // Each new take brings further blocks under suspicion.
         for block in (1..48).step_by(6) {
-            card.record(Take::new(block + 10, &noise(2, 100), 100).in_blocks([block]));
+            card.record(FirmwareTake::new(block + 10, &noise(2, 100), 100).in_blocks([block]));
             let report = card.finds(&[]);
             assert!(report.notes.is_empty(), "{old_block}: {report:#?}");
         }
@@ -187,9 +195,9 @@ fn the_rest_of_a_larger_card_holds_no_old_take_and_no_old_geometry() {
 
 #[test]
 fn a_power_cut_leaves_whole_old_takes_or_whole_new_ones() {
-    let image = Card::formatted(Version::One, 12);
+    let image = TestCard::formatted(Version::One, 12);
     let (named, _) = image.put("new", &noise(1, 2 * BLOCK));
-    image.record(Take::new(7, &noise(2, BLOCK), 700));
+    image.record(FirmwareTake::new(7, &noise(2, BLOCK), 700));
     let old = old_card(BLOCK, image.contents().size, 0);
     let start = old.contents();
     old.device.state().history = Some(Vec::new());
@@ -238,11 +246,11 @@ impl Device for ShortCard {
 #[test]
 fn a_card_that_is_too_small_or_does_not_keep_the_image_is_an_error() {
     let image = used(Version::One, 0).open();
-    let small = Card::new(Version::One, 255);
+    let small = TestCard::new(Version::One, 255);
     let refused = CardWriter::open_device(&image, small.device.clone(), Fidelity::default());
     assert!(matches!(refused, Err(Error::NoSpace { needed: 256, free: 255 })));
 
-    let card = Card::new(Version::One, 256);
+    let card = TestCard::new(Version::One, 256);
     let counterfeit = Arc::new(ShortCard(card.device.clone(), 21 * BLOCK as u64));
     let writer = CardWriter::open_device(&image, counterfeit, Fidelity::default()).unwrap();
     assert!(matches!(writer.run(&NoProgress), Err(Error::NotKept(_))));

@@ -3,7 +3,7 @@
 use super::*;
 use crate::ObjectState;
 
-fn closes_with_the_same_bytes(card: &Card, source: &[u8]) {
+fn closes_with_the_same_bytes(card: &TestCard, source: &[u8]) {
     let safe = card.read(7);
     assert!(source.starts_with(&safe));
     card.repairs_under_cuts(REPAIR, |card| assert!(card.read(7) == safe));
@@ -16,10 +16,14 @@ fn a_take_is_closed_after_any_sector() {
     for (version, erased) in VERSIONS.into_iter().flat_map(|it| [(it, 0x00), (it, 0xff)]) {
         for write_len in [1, 251, 507, 508, 5000] {
             let geometry = Geometry::new(4096, Some(4), 16).unwrap();
-            let take = Take::new(7, &source[..if write_len == 1 { 1800 } else { 9000 }], write_len);
-            let images = Card::of(version, geometry, erased).firmware.blocks_of(&take.open());
+            let take = FirmwareTake::new(
+                7,
+                &source[..if write_len == 1 { 1800 } else { 9000 }],
+                write_len,
+            );
+            let images = TestCard::of(version, geometry, erased).firmware.blocks_of(&take.open());
             for sectors in 1..=images.concat().len() / 512 {
-                let card = Card::of(version, geometry, erased);
+                let card = TestCard::of(version, geometry, erased);
                 card.poke(0, 0, &images.concat()[..sectors * 512]);
                 assert!(card.run(CHECK).problems.iter().any(|it| it.code == Code::Interrupted));
                 closes_with_the_same_bytes(&card, &source);
@@ -35,10 +39,13 @@ fn a_torn_tag_is_shortened_wherever_it_straddles() {
         VERSIONS.into_iter().flat_map(|it| (495..=501).map(move |n| (it, n)))
     {
         for (second_len, sectors) in [(2000, 1), (2000, 2), (2046, 3), (2100, 4), (9000, 7)] {
-            let card = Card::new(version, 4);
+            let card = TestCard::new(version, 4);
             let parts = [&source[..first_len], &source[first_len..][..second_len]];
-            let take =
-                Take { id: 7, writes: parts.map(|it| (0, it.to_vec())).into(), ..Take::default() };
+            let take = FirmwareTake {
+                id: 7,
+                writes: parts.map(|it| (0, it.to_vec())).into(),
+                ..FirmwareTake::default()
+            };
             card.poke(0, 0, &card.firmware.blocks_of(&take)[0][..sectors * 512]);
             closes_with_the_same_bytes(&card, &source);
         }
@@ -46,9 +53,9 @@ fn a_torn_tag_is_shortened_wherever_it_straddles() {
 }
 
 /// One block, filled to its last byte and never closed.
-fn full_block(version: Version, blocks: u64) -> (Card, Vec<u8>) {
-    let (card, source) = (Card::new(version, blocks), noise(3, 2 * BLOCK));
-    card.poke(0, 0, &card.firmware.blocks_of(&Take::new(7, &source, 2 * BLOCK))[0]);
+fn full_block(version: Version, blocks: u64) -> (TestCard, Vec<u8>) {
+    let (card, source) = (TestCard::new(version, blocks), noise(3, 2 * BLOCK));
+    card.poke(0, 0, &card.firmware.blocks_of(&FirmwareTake::new(7, &source, 2 * BLOCK))[0]);
     (card, source)
 }
 
@@ -56,7 +63,7 @@ fn full_block(version: Version, blocks: u64) -> (Card, Vec<u8>) {
 fn only_force_gives_up_an_orphan_for_the_end_chunk() {
     for version in VERSIONS {
         let (card, source) = full_block(version, 2);
-        card.poke(1, 0, &card.firmware.blocks_of(&Take::new(9, &source, 999))[1]);
+        card.poke(1, 0, &card.firmware.blocks_of(&FirmwareTake::new(9, &source, 999))[1]);
         let safe = card.read(7);
         assert!(notes(&card).contains(&Code::LeftOpen));
         card.leaves_alone();
@@ -77,8 +84,8 @@ fn the_end_chunk_passes_over_a_block_that_has_lost_its_header() {
 
 #[test]
 fn only_force_gives_up_a_block_that_has_lost_its_header() {
-    let card = Card::new(Version::One, 2);
-    card.record(Take::new(7, &noise(1, BLOCK + 2000), 3000));
+    let card = TestCard::new(Version::One, 2);
+    card.record(FirmwareTake::new(7, &noise(1, BLOCK + 2000), 3000));
     card.poke(1, 0, &[0; 512]);
     card.leaves_alone();
     card.repairs(FORCE);
@@ -87,8 +94,8 @@ fn only_force_gives_up_a_block_that_has_lost_its_header() {
 #[test]
 fn a_long_lost_stretch_is_doubted_where_no_deleted_take_explains_the_next_block() {
     for version in VERSIONS {
-        let card = Card::new(version, 16);
-        card.record(Take::new(7, &noise(1, 3 * BLOCK), 500));
+        let card = TestCard::new(version, 16);
+        card.record(FirmwareTake::new(7, &noise(1, 3 * BLOCK), 500));
         card.poke(1, BLOCK / 2, &[0; BLOCK / 2]);
         assert!(!card.is_called_right(7));
         card.leaves_alone();
@@ -98,9 +105,9 @@ fn a_long_lost_stretch_is_doubted_where_no_deleted_take_explains_the_next_block(
 #[test]
 fn audio_of_the_other_erased_value_outlasts_a_cut_repair() {
     for (version, erased) in VERSIONS.into_iter().flat_map(|it| [(it, 0x00), (it, 0xff)]) {
-        let card = Card::of(version, Geometry::new(BLOCK as u64, Some(4), 4).unwrap(), erased);
+        let card = TestCard::of(version, Geometry::new(BLOCK as u64, Some(4), 4).unwrap(), erased);
         let source = [noise(1, 700), vec![!erased; 3000]].concat();
-        card.poke(0, 0, &card.firmware.blocks_of(&Take::new(7, &source, 9000))[0][..2048]);
+        card.poke(0, 0, &card.firmware.blocks_of(&FirmwareTake::new(7, &source, 9000))[0][..2048]);
         assert_eq!(card.read(7).len(), 2048 - 12);
         closes_with_the_same_bytes(&card, &source);
     }
@@ -109,11 +116,11 @@ fn audio_of_the_other_erased_value_outlasts_a_cut_repair() {
 #[test]
 fn a_tag_that_cannot_be_shortened_safely_asks_for_force() {
     const SIZE: usize = 128 << 10;
-    let card = Card::of(Version::One, Geometry::new(SIZE as u64, Some(4), 2).unwrap(), 0);
+    let card = TestCard::of(Version::One, Geometry::new(SIZE as u64, Some(4), 2).unwrap(), 0);
     // The second tag starts at byte 510, and its chunk fills the block.
     let source = noise(1, 2 * SIZE);
     let writes = [&source[..498], &source[498..]].map(|it| (0, it.to_vec())).into();
-    let take = Take { id: 7, writes, ..Take::default() };
+    let take = FirmwareTake { id: 7, writes, ..FirmwareTake::default() };
     card.poke(0, 0, &card.firmware.blocks_of(&take)[0][..SIZE / 2 + 512]);
     let safe = card.read(7);
     let report = card.finds(&[Code::Interrupted, Code::TornChunk]);
@@ -127,16 +134,16 @@ fn a_tag_that_cannot_be_shortened_safely_asks_for_force() {
 fn a_take_is_not_closed_at_a_stretch_that_the_card_has_lost() {
     let source = [noise(1, BLOCK + 4000), vec![0; BLOCK], noise(2, BLOCK)].concat();
     // A tag, with only silence near the block's end.
-    let card = Card::new(Version::One, 8);
-    card.record(Take::new(7, &source, 9000));
+    let card = TestCard::new(Version::One, 8);
+    card.record(FirmwareTake::new(7, &source, 9000));
     card.poke(1, 20 + 4 + 2 * 9000 - (BLOCK - 16), &[0; 4]);
     card.finds(&[Code::ErasedGap]);
     card.leaves_alone();
 
     // A first block's last sectors.
     for (version, lost) in [(Version::One, 2048), (Version::Two, 1024)] {
-        let card = Card::new(version, 8);
-        card.record(Take::new(7, &source, 500));
+        let card = TestCard::new(version, 8);
+        card.record(FirmwareTake::new(7, &source, 500));
         card.poke(0, BLOCK - lost, &vec![0; lost]);
         let problems = card.run(CHECK).problems;
         assert!(
@@ -165,8 +172,8 @@ fn on_a_full_card_only_force_trims() {
 
 #[test]
 fn an_interruption_is_told_in_time() {
-    let card = Card::new(Version::One, 8);
-    card.record(Take::new(7, &noise(4, 41_000), 9000).open());
+    let card = TestCard::new(Version::One, 8);
+    card.record(FirmwareTake::new(7, &noise(4, 41_000), 9000).open());
     let report = card.run(Plan { pcm: "u8:8000:1".parse().ok(), ..CHECK });
     assert!(report.problems[0].message.contains("0:05.1 is safe"), "{report:#?}");
 }

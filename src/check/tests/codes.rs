@@ -9,9 +9,9 @@ use crate::{Error, ObjectState};
 use Code::*;
 
 /// Object 7 in blocks 0 to 3, as a recorder writes it.
-fn recorded(version: Version) -> (Card, Vec<u8>) {
-    let (card, source) = (Card::new(version, 16), noise(1, 3 * BLOCK + 5000));
-    card.record(Take::new(7, &source, 1000));
+fn recorded(version: Version) -> (TestCard, Vec<u8>) {
+    let (card, source) = (TestCard::new(version, 16), noise(1, 3 * BLOCK + 5000));
+    card.record(FirmwareTake::new(7, &source, 1000));
     (card, source)
 }
 
@@ -55,7 +55,7 @@ fn an_old_seek_chunk_is_cleared() {
 
 #[test]
 fn lost_bytes_are_named_and_stay_a_problem() {
-    type Spoil = fn(&Card);
+    type Spoil = fn(&TestCard);
     let cases: [(Version, Code, Spoil); 5] = [
         (Version::One, MissingBlock, |card| card.poke(1, 0, &[0; BLOCK])),
         (Version::One, BadChunk, |card| card.poke(0, 8 + 1004 + 3, &[0x77])),
@@ -86,8 +86,8 @@ fn an_image_that_is_cut_short_is_not_closed() {
 
 #[test]
 fn stray_bytes_survive_the_closing() {
-    let card = Card::new(Version::One, 4);
-    card.record(Take::new(7, &noise(1, 2100), 508).open());
+    let card = TestCard::new(Version::One, 4);
+    card.record(FirmwareTake::new(7, &noise(1, 2100), 508).open());
     card.poke(0, 8192, b"late sector");
     card.finds(&[Interrupted, StrayBytes]);
     assert!(!card.is_called_right(7));
@@ -101,7 +101,7 @@ fn stale_blocks_are_retired_unless_they_fit() {
     for version in VERSIONS {
         for (write_len, code) in [(777, StaleBlock), (1000, Ambiguous)] {
             let (card, source) = recorded(version);
-            card.record(Take::new(7, &noise(2, 5 * BLOCK), write_len).in_blocks(10..16));
+            card.record(FirmwareTake::new(7, &noise(2, 5 * BLOCK), write_len).in_blocks(10..16));
             card.poke(10, 0, &[0; BLOCK]);
             card.finds(&[code]);
             if code == Ambiguous {
@@ -118,7 +118,7 @@ fn stale_blocks_are_retired_unless_they_fit() {
 fn twins_and_id_zero_get_new_ids() {
     for (id, code) in [(7, DuplicateFirstBlock), (0, IdZero)] {
         let ((card, source), other) = (recorded(Version::Two), noise(2, 2 * BLOCK));
-        card.record(Take::new(id, &other, 333).in_blocks(5..8));
+        card.record(FirmwareTake::new(id, &other, 333).in_blocks(5..8));
         card.finds(&[code]);
         card.repairs_under_cuts(REPAIR, |card| {
             let read = |object: crate::Object| {
@@ -134,7 +134,7 @@ fn twins_and_id_zero_get_new_ids() {
 #[test]
 fn a_sealed_header_is_rewritten_only_if_the_checksums_agree() {
     for (link, code) in [(0, LostObject), (1, DamagedHeader)] {
-        let card = Card::formatted(Version::One, 16);
+        let card = TestCard::formatted(Version::One, 16);
         let (_, blocks) = card.put("take", &noise(1, 2 * BLOCK));
         let sound = card.bytes();
         card.flip(blocks[link], 1, 3);
@@ -176,9 +176,9 @@ fn a_take_is_not_closed_before_a_block_with_a_wrong_id_or_index() {
 #[test]
 fn silence_before_a_damaged_header_is_not_taken_for_the_end() {
     for (at, bit) in [(2, 2), (8, 4)] {
-        let card = Card::new(Version::One, 8);
+        let card = TestCard::new(Version::One, 8);
         let source = [noise(1, 3000), vec![0; BLOCK], noise(2, 2 * BLOCK)].concat();
-        card.record(Take::new(7, &source, 7000));
+        card.record(FirmwareTake::new(7, &source, 7000));
         card.flip(1, at, bit);
         card.leaves_alone();
     }
@@ -187,12 +187,12 @@ fn silence_before_a_damaged_header_is_not_taken_for_the_end() {
 #[test]
 fn a_copy_of_the_catalog_that_a_recorder_deleted_is_a_note() {
     for (copy, is_reused) in [(0, false), (1, false), (0, true)] {
-        let card = Card::formatted(Version::One, 16);
+        let card = TestCard::formatted(Version::One, 16);
         card.put("take", b"sound");
-        let anchor = card.open().card.ledger().log.as_ref().unwrap().identity.anchors[copy];
+        let anchor = card.open().card.state().log.as_ref().unwrap().identity.anchors[copy];
         card.delete(anchor.id);
         if is_reused {
-            card.record(Take::new(7, b"another take", 100).in_blocks([anchor.block]));
+            card.record(FirmwareTake::new(7, b"another take", 100).in_blocks([anchor.block]));
         }
         card.finds(&[]);
         assert_eq!(notes(&card), [CatalogCopy]);
@@ -204,7 +204,7 @@ fn a_copy_of_the_catalog_that_a_recorder_deleted_is_a_note() {
 
 #[test]
 fn a_commit_since_the_card_was_opened_is_no_damage_to_the_catalog() {
-    let card = Card::formatted(Version::One, 16);
+    let card = TestCard::formatted(Version::One, 16);
     card.put("first", b"sound");
     let options = Options { writable: false, ..card.options() };
     let reader = Volume::open_device(card.device.clone(), &options).unwrap();
@@ -215,7 +215,7 @@ fn a_commit_since_the_card_was_opened_is_no_damage_to_the_catalog() {
 
 #[test]
 fn the_catalog_and_the_label_are_restored() {
-    type Spoil = fn(&Card, u16, usize);
+    type Spoil = fn(&TestCard, u16, usize);
     // The code on a volume too small for a second block, and on one that has it.
     let cases: [([Code; 2], Spoil); 6] = [
         ([CatalogPage; 2], |card, log, _| card.flip(log, 4096 + 100, 0)),
@@ -230,10 +230,11 @@ fn the_catalog_and_the_label_are_restored() {
     ];
     for (codes, spoil) in cases {
         for (code, blocks) in codes.into_iter().zip([7, 16]) {
-            let card = Card::of(Version::One, Geometry::new(1 << 20, Some(4), blocks).unwrap(), 0);
+            let card =
+                TestCard::of(Version::One, Geometry::new(1 << 20, Some(4), blocks).unwrap(), 0);
             Volume::format_device(card.device.clone(), &card.options()).unwrap();
             let (id, _) = card.put("take", b"sound");
-            let log = card.open().card.ledger().log.clone().unwrap();
+            let log = card.open().card.state().log.clone().unwrap();
             spoil(
                 &card,
                 log.block(0, 0).unwrap(),
@@ -248,8 +249,8 @@ fn the_catalog_and_the_label_are_restored() {
 
 #[test]
 fn another_file_system_stops_a_repair_and_a_partition_table_does_not() {
-    let card = Card::new(Version::One, 8);
-    card.record(Take::new(7, &noise(1, 3000), 100).open().in_blocks([5]));
+    let card = TestCard::new(Version::One, 8);
+    card.record(FirmwareTake::new(7, &noise(1, 3000), 100).open().in_blocks([5]));
     let table = card.holding(card.contents());
     table.poke(0, 446, &[0, 0, 2, 0, 0x0c, 9, 9, 9, 1, 0, 0, 0, 200, 0, 0, 0]);
     table.poke(0, 510, &[0x55, 0xaa]);
@@ -267,7 +268,7 @@ fn another_file_system_stops_a_repair_and_a_partition_table_does_not() {
 fn sealing_covers_sound_objects_only() {
     for version in VERSIONS {
         let (card, source) = recorded(version);
-        card.record(Take::new(8, &source[..3000], 100).open());
+        card.record(FirmwareTake::new(8, &source[..3000], 100).open());
         let report = card.run(Plan { seal: true, ..CHECK });
         assert_eq!(report.sealed, 1);
         assert_eq!(card.open().by_id(8).unwrap().state(), ObjectState::Interrupted);
@@ -279,16 +280,16 @@ fn sealing_covers_sound_objects_only() {
     }
 }
 
-fn append(card: &Card, record: Record) {
+fn append(card: &TestCard, record: Record) {
     card.open().transaction().unwrap().append(vec![vec![record]]).unwrap();
 }
 
 #[test]
 fn a_newer_catalog_is_a_note_and_stops_a_repair() {
-    let card = Card::formatted(Version::One, 16);
+    let card = TestCard::formatted(Version::One, 16);
     card.put("take", b"sound");
     append(&card, Record::Unknown(0xf0, Vec::new()));
-    card.record(Take::new(7, &noise(1, 3000), 508).open().in_blocks([9]));
+    card.record(FirmwareTake::new(7, &noise(1, 3000), 508).open().in_blocks([9]));
     assert_eq!(notes(&card), [NewerCatalog]);
     let before = card.bytes();
     assert!(matches!(run(&card.open(), FORCE, &NoProgress), Err(Error::TooNew)));
@@ -297,19 +298,19 @@ fn a_newer_catalog_is_a_note_and_stops_a_repair() {
 
 #[test]
 fn an_unfinished_change_is_finished() {
-    let card = Card::formatted(Version::One, 16);
+    let card = TestCard::formatted(Version::One, 16);
     let (_, blocks) = card.put("replaced", &noise(1, 2 * BLOCK));
     let (kept, _) = card.put("kept", b"sound");
     let serial = card.open().by_name("replaced").unwrap().entry.unwrap().serial;
     append(&card, Record::Naming(serial, None, Standing::Doomed));
     card.finds(&[UnfinishedChange]);
     card.repairs_under_cuts(REPAIR, |card| assert_eq!(card.read(kept), b"sound"));
-    assert!(blocks.iter().all(|&block| card.open().card.ledger().table.header(block).is_none()));
+    assert!(blocks.iter().all(|&block| card.open().card.state().table.header(block).is_none()));
 }
 
 #[test]
 fn a_packed_file_that_differs_from_its_checksum_is_reported() {
-    let card = Card::formatted(Version::One, 16);
+    let card = TestCard::formatted(Version::One, 16);
     let (volume, name) = (card.open(), Some("note".into()));
     let mut batch = volume.batch();
     batch.add_packed(Description { name, ..Description::default() }, b"wind").unwrap();

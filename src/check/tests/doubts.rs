@@ -13,10 +13,10 @@ fn wav(pitch: f64, frames: usize) -> Vec<u8> {
 }
 
 /// A take whose sound is another from the end of its first block on, as after an edit.
-fn edited(card: &Card) -> Vec<u8> {
+fn edited(card: &TestCard) -> Vec<u8> {
     let (first, second) = (wav(0.031, 20_000), wav(0.47, 20_000));
     let scratch = card.holding(card.contents());
-    scratch.record(Take::new(7, &first, 1000));
+    scratch.record(FirmwareTake::new(7, &first, 1000));
     let join = scratch.open().by_id(7).unwrap().chain().unwrap().links[1].before[0] as usize;
     [&first[..join], &second[join..]].concat()
 }
@@ -24,9 +24,9 @@ fn edited(card: &Card) -> Vec<u8> {
 #[test]
 fn an_honest_jump_is_read_and_closed_and_only_force_seals_it() {
     for version in VERSIONS {
-        let card = Card::new(version, 16);
+        let card = TestCard::new(version, 16);
         let source = edited(&card);
-        card.record(Take::new(7, &source, 1000).open());
+        card.record(FirmwareTake::new(7, &source, 1000).open());
         let safe = card.read(7);
         assert!(safe.len() > 2 * BLOCK && source.starts_with(&safe));
 
@@ -53,10 +53,10 @@ fn a_reading_is_told_with_its_sureness_and_kept_only_by_force() {
     for ([old, new], blocks, sureness) in
         [(tones, [0, 1, 2], "the sound favours"), (hiss, [0, 6, 7], "is a guess")]
     {
-        let card = Card::new(Version::One, 16);
-        card.record(Take::new(7, &old, 1000).in_blocks([0, 4, 5]));
+        let card = TestCard::new(Version::One, 16);
+        card.record(FirmwareTake::new(7, &old, 1000).in_blocks([0, 4, 5]));
         card.delete(7);
-        card.record(Take::new(7, &new, 1000).in_blocks(blocks));
+        card.record(FirmwareTake::new(7, &new, 1000).in_blocks(blocks));
         let report = card.finds(&[Code::Ambiguous]);
         assert!(report.problems[0].message.contains(sureness), "{report:#?}");
         assert_eq!(card.run(Plan { seal: true, ..CHECK }).sealed, 0);
@@ -69,11 +69,11 @@ fn a_reading_is_told_with_its_sureness_and_kept_only_by_force() {
 #[test]
 fn a_take_that_place_and_sound_settle_is_right_and_repaired_without_force() {
     for version in VERSIONS {
-        let card = Card::new(version, 16);
+        let card = TestCard::new(version, 16);
         let new = wav(0.47, 20_000);
-        card.record(Take::new(7, &wav(0.031, 20_000), 1000));
+        card.record(FirmwareTake::new(7, &wav(0.031, 20_000), 1000));
         card.delete(7);
-        card.record(Take::new(7, &new, 1000));
+        card.record(FirmwareTake::new(7, &new, 1000));
         assert!(card.is_called_right(7) && card.read(7) == new);
         card.finds(&[Code::StaleBlock]);
         card.repairs_under_cuts(REPAIR, |card| assert!(card.read(7) == new));
@@ -83,10 +83,10 @@ fn a_take_that_place_and_sound_settle_is_right_and_repaired_without_force() {
 #[test]
 fn a_closed_take_is_not_blamed_for_a_stale_blocks_power_cut() {
     for version in VERSIONS {
-        let card = Card::new(version, 16);
-        let old = card.firmware.blocks_of(&Take::new(7, &noise(1, 2 * BLOCK), 3000));
+        let card = TestCard::new(version, 16);
+        let old = card.firmware.blocks_of(&FirmwareTake::new(7, &noise(1, 2 * BLOCK), 3000));
         card.poke(1, 0, &old[1][..5120]);
-        card.record(Take::new(7, &noise(2, BLOCK + 9000), 3000).in_blocks([0, 5]));
+        card.record(FirmwareTake::new(7, &noise(2, BLOCK + 9000), 3000).in_blocks([0, 5]));
         card.finds(&[Code::Ambiguous]);
         card.leaves_alone();
     }

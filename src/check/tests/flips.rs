@@ -7,7 +7,7 @@ use crate::engine::blocks::seal::SealedBlock;
 #[test]
 fn every_flipped_bit_is_reported_and_never_read_as_right() {
     for version in VERSIONS {
-        let sound = Card::formatted(version, 16);
+        let sound = TestCard::formatted(version, 16);
         let sources = [noise(1, 2 * BLOCK + 900), noise(2, 40)];
         let names = ["long", "short"];
         names.iter().zip(&sources).for_each(|(name, source)| drop(sound.put(name, source)));
@@ -40,11 +40,17 @@ fn a_repair_of_random_damage_settles() {
     for seed in 0..1500 {
         let mut dice = fastrand::Rng::with_seed(seed);
         let geometry = Geometry::new(2048, Some(2), 24).unwrap();
-        let card = Card::of(VERSIONS[seed as usize % 2], geometry, [0, 0xff][dice.usize(..2)]);
+        let card = TestCard::of(VERSIONS[seed as usize % 2], geometry, [0, 0xff][dice.usize(..2)]);
         for first in [0, 8, 16] {
-            let take =
-                Take::new(dice.u16(..3), &noise(seed, dice.usize(600..6000)), dice.usize(9..900));
-            card.record(Take { left_open: dice.bool(), ..take.in_blocks(first..first + 8) });
+            let take = FirmwareTake::new(
+                dice.u16(..3),
+                &noise(seed, dice.usize(600..6000)),
+                dice.usize(9..900),
+            );
+            card.record(FirmwareTake {
+                left_open: dice.bool(),
+                ..take.in_blocks(first..first + 8)
+            });
         }
         for _ in 0..dice.usize(..6) {
             let (block, at) =
@@ -74,11 +80,11 @@ fn a_repair_of_random_damage_settles() {
 #[test]
 fn a_full_check_reads_each_byte_once_and_a_quick_one_few() {
     for version in VERSIONS {
-        let card = Card::of(version, Geometry::new(1 << 20, Some(64), 48).unwrap(), 0);
+        let card = TestCard::of(version, Geometry::new(1 << 20, Some(64), 48).unwrap(), 0);
         Volume::format_device(card.device.clone(), &Options { version, ..card.options() }).unwrap();
         let source = noise(1, 1 << 20).repeat(18);
         card.put("sealed", &source);
-        card.record(Take::new(7, &source, 576));
+        card.record(FirmwareTake::new(7, &source, 576));
         let stored = 2 * source.len() as u64;
         for (quick, wanted) in [(false, stored..stored * 11 / 10), (true, 0..stored / 20)] {
             let (volume, before) = (card.open(), card.device.state().counts.bytes_read);
@@ -96,8 +102,8 @@ fn crowded_cards_stay_linear() {
     for index_of in shapes {
         let reads = |blocks: u16| {
             let card =
-                Card::of(Version::One, Geometry::new(1024, Some(1), blocks.into()).unwrap(), 0);
-            let images = card.firmware.blocks_of(&Take::new(7, &noise(1, 300), 1));
+                TestCard::of(Version::One, Geometry::new(1024, Some(1), blocks.into()).unwrap(), 0);
+            let images = card.firmware.blocks_of(&FirmwareTake::new(7, &noise(1, 300), 1));
             (0..blocks).for_each(|block| card.poke(block, 0, &images[index_of(block, blocks)]));
             card.run(FORCE);
             for_each_piece(&card.open(), None, &NoProgress, |_| crate::Result::Ok(())).unwrap();

@@ -19,8 +19,8 @@ use std::sync::Arc;
 
 use super::{Code, Plan, Report, run};
 use crate::layout::geometry::Geometry;
-use crate::testing::firmware::{Card as _, Firmware, Take};
-use crate::testing::simulated::{Contents, SimulatedCard, after_power_cut};
+use crate::testing::firmware::{Firmware, FirmwareTake, RawCard as _};
+use crate::testing::simulated::{CardBytes, SimulatedCard, after_power_cut};
 use crate::{Extent, NoProgress, Options, Trust, Version, Volume};
 
 const BLOCK: usize = 16 << 10;
@@ -34,23 +34,23 @@ fn noise(seed: u64, len: usize) -> Vec<u8> {
     (0..len).map(|_| dice.u8(1..0xff)).collect()
 }
 
-fn notes(card: &Card) -> Vec<Code> {
+fn notes(card: &TestCard) -> Vec<Code> {
     card.run(CHECK).notes.iter().map(|note| note.code).collect()
 }
 
-struct Card {
+struct TestCard {
     device: Arc<SimulatedCard>,
     firmware: Firmware,
 }
 
-impl Card {
+impl TestCard {
     fn new(version: Version, blocks: u64) -> Self {
         Self::of(version, Geometry::new(BLOCK as u64, Some(4), blocks).unwrap(), 0)
     }
 
     fn of(version: Version, geometry: Geometry, erased: u8) -> Self {
         let size = u64::from(geometry.blocks) * u64::from(geometry.block_size);
-        let device = SimulatedCard::new(Contents::blank(size, erased), 512);
+        let device = SimulatedCard::new(CardBytes::blank(size, erased), 512);
         Self { device, firmware: Firmware { geometry, version, erased } }
     }
 
@@ -60,11 +60,11 @@ impl Card {
         card
     }
 
-    fn holding(&self, contents: Contents) -> Self {
+    fn holding(&self, contents: CardBytes) -> Self {
         Self { device: SimulatedCard::new(contents, 512), firmware: self.firmware }
     }
 
-    fn contents(&self) -> Contents {
+    fn contents(&self) -> CardBytes {
         self.device.state().contents.clone()
     }
 
@@ -83,7 +83,7 @@ impl Card {
         Volume::open_device(self.device.clone(), &self.options()).unwrap()
     }
 
-    fn record(&self, take: Take) -> Vec<u16> {
+    fn record(&self, take: FirmwareTake) -> Vec<u16> {
         self.firmware.record(&mut self.device.state().contents, &take).unwrap()
     }
 
@@ -161,7 +161,7 @@ impl Card {
     }
 
     /// Repairs, and hands over each state that a power cut meanwhile could have left.
-    fn repairs_under_cuts(&self, plan: Plan, mut judge: impl FnMut(&Card)) {
+    fn repairs_under_cuts(&self, plan: Plan, mut judge: impl FnMut(&TestCard)) {
         let start = self.contents();
         self.device.state().history = Some(Vec::new());
         self.repairs(plan);

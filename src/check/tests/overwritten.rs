@@ -5,8 +5,8 @@ use crate::check::{Piece, PieceKind, for_each_piece};
 
 const SIZE: usize = 128 << 10;
 
-fn card(version: Version) -> Card {
-    Card::of(version, Geometry::new(SIZE as u64, Some(8), 16).unwrap(), 0)
+fn card(version: Version) -> TestCard {
+    TestCard::of(version, Geometry::new(SIZE as u64, Some(8), 16).unwrap(), 0)
 }
 
 /// A GPT with 128 entries, or an MBR alone.
@@ -23,7 +23,7 @@ fn table(len: usize) -> Vec<u8> {
 }
 
 /// The one such piece, with each stream's start and bytes.
-fn rescued(card: &Card, pcm: &str) -> (Piece, Vec<(usize, Vec<u8>)>) {
+fn rescued(card: &TestCard, pcm: &str) -> (Piece, Vec<(usize, Vec<u8>)>) {
     let mut pieces = Vec::new();
     let found = for_each_piece(&card.open(), pcm.parse().ok(), &NoProgress, |piece| {
         pieces.extend((piece.kind == PieceKind::Overwritten).then_some(piece));
@@ -50,7 +50,7 @@ fn the_whole_rest_of_the_take_comes_out_in_one_piece_and_in_its_place() {
     {
         for write_len in [100, 2048, 9000, 30_000] {
             let card = card(version);
-            card.record(Take::new(7, &source, write_len));
+            card.record(FirmwareTake::new(7, &source, write_len));
             card.poke(0, from, &table(len)[from..]);
             let case = format!("{version:?}, bytes {from}..{len}, writes of {write_len}");
             let problems = card.run(CHECK).problems;
@@ -72,7 +72,7 @@ fn a_later_block_whose_first_page_is_erased_is_told_kept_and_salvaged() {
         for (blocks, hit) in [(2, 1), (3, 2), (3, 1)] {
             let source = noise(1, blocks * SIZE - SIZE / 4);
             let card = card(version);
-            card.record(Take::new(7, &source, 2048));
+            card.record(FirmwareTake::new(7, &source, 2048));
             card.poke(hit, 0, &[erased; 8192]);
             let case = format!("{version:?}, block {hit} of {blocks}");
             assert!(!card.is_called_right(7), "{case}");
@@ -92,7 +92,7 @@ fn the_block_is_not_joined_on_across_a_lost_one_as_if_that_were_sure() {
     let source = noise(1, 3 * SIZE);
     for from in [0, 440] {
         let card = card(Version::One);
-        card.record(Take::new(7, &source, 2048));
+        card.record(FirmwareTake::new(7, &source, 2048));
         card.poke(0, from, &table(512)[from..]);
         card.poke(1, 0, &[0; SIZE]);
         let (piece, streams) = rescued(&card, "");
@@ -109,7 +109,7 @@ fn each_of_several_streams_goes_on_at_its_first_whole_chunk() {
         let card = card(version);
         let pairs = sources[0].chunks(700).zip(sources[1].chunks(700));
         let writes = pairs.flat_map(|(one, other)| [(0, one.to_vec()), (3, other.to_vec())]);
-        card.record(Take { id: 7, writes: writes.collect(), ..Take::default() });
+        card.record(FirmwareTake { id: 7, writes: writes.collect(), ..FirmwareTake::default() });
         card.poke(0, 0, &table(17 << 10));
         let (_, streams) = rescued(&card, "");
         assert_eq!(streams.len(), 2);
@@ -126,9 +126,9 @@ fn the_sound_picks_the_rest_from_among_deleted_takes() {
         (0..SIZE).map(sample).flat_map(i16::to_le_bytes).collect()
     };
     let card = card(Version::One);
-    card.record(Take::new(9, &tone(0.2), 1000).in_blocks([0, 1, 2]));
+    card.record(FirmwareTake::new(9, &tone(0.2), 1000).in_blocks([0, 1, 2]));
     card.delete(9);
-    card.record(Take::new(7, &tone(0.031), 1000).in_blocks([0, 5, 6]));
+    card.record(FirmwareTake::new(7, &tone(0.031), 1000).in_blocks([0, 5, 6]));
     card.poke(0, 0, &table(17 << 10));
     assert!(rescued(&card, "").0.guessed);
     let (piece, streams) = rescued(&card, "s16le:48000:1");
@@ -139,8 +139,8 @@ fn the_sound_picks_the_rest_from_among_deleted_takes() {
 fn a_short_take_comes_out_without_its_place() {
     for version in VERSIONS {
         let (card, source) = (card(version), noise(1, SIZE / 2));
-        card.record(Take::new(7, &source, 1000));
-        card.record(Take::new(8, &source, 1000));
+        card.record(FirmwareTake::new(7, &source, 1000));
+        card.record(FirmwareTake::new(8, &source, 1000));
         card.poke(0, 0, &table(512));
         card.finds(&[Code::OverwrittenTake]);
         let (piece, streams) = rescued(&card, "s24le:48000:2");
@@ -155,7 +155,7 @@ fn a_table_before_other_data_is_only_a_note() {
         let card = card(Version::One);
         card.poke(0, 0, &filling);
         card.poke(0, 0, &table(512));
-        card.record(Take::new(8, b"sound", 1000).in_blocks([3]));
+        card.record(FirmwareTake::new(8, b"sound", 1000).in_blocks([3]));
         assert_eq!(card.finds(&[]).notes[0].code, Code::PartitionTable);
     }
 }
@@ -168,8 +168,8 @@ fn a_spoilt_first_sector_is_told_and_none_of_it_passes_for_sound() {
         {
             let card = card(version);
             let source = noise(1, size);
-            card.record(Take::new(8, b"sound", 1000));
-            let blocks = card.record(Take::new(7, &source, 2048));
+            card.record(FirmwareTake::new(8, b"sound", 1000));
+            let blocks = card.record(FirmwareTake::new(7, &source, 2048));
             card.poke(blocks[0], 0, &noise(2, spoilt));
             assert_eq!(card.finds(&[Code::OverwrittenTake]).problems[0].block, Some(blocks[0]));
             card.leaves_alone();
@@ -187,8 +187,8 @@ fn a_spoilt_first_sector_is_told_and_none_of_it_passes_for_sound() {
 #[test]
 fn a_magic_that_is_one_byte_off_hides_a_take_too_and_stays_repairable() {
     let card = card(Version::One);
-    card.record(Take::new(8, b"sound", 1000));
-    let blocks = card.record(Take::new(7, &noise(1, SIZE / 2), 2048));
+    card.record(FirmwareTake::new(8, b"sound", 1000));
+    let blocks = card.record(FirmwareTake::new(7, &noise(1, SIZE / 2), 2048));
     card.flip(blocks[0], 1, 0);
     assert!(crate::check::has_overwritten_take(&card.open()));
     card.finds(&[Code::DamagedHeader]);
@@ -198,8 +198,8 @@ fn a_magic_that_is_one_byte_off_hides_a_take_too_and_stays_repairable() {
 #[test]
 fn old_data_beside_the_orphans_of_a_deleted_take_is_no_fault() {
     let card = card(Version::One);
-    card.record(Take::new(8, b"sound", 1000));
-    card.record(Take::new(7, &noise(1, 3 * SIZE), 2048));
+    card.record(FirmwareTake::new(8, b"sound", 1000));
+    card.record(FirmwareTake::new(7, &noise(1, 3 * SIZE), 2048));
     card.delete(7);
     (5..14).for_each(|block| card.poke(block, 0, &noise(block.into(), SIZE)));
     card.poke(14, 0, &[4, 1, 0, 0xd0].repeat(SIZE / 4));
@@ -210,8 +210,8 @@ fn old_data_beside_the_orphans_of_a_deleted_take_is_no_fault() {
 #[test]
 fn a_table_in_place_of_a_whole_first_block_is_told_and_gc_is_not_advised() {
     let card = card(Version::One);
-    card.record(Take::new(7, &noise(1, 2 * SIZE), 2048));
-    card.record(Take::new(8, b"sound", 1000));
+    card.record(FirmwareTake::new(7, &noise(1, 2 * SIZE), 2048));
+    card.record(FirmwareTake::new(8, b"sound", 1000));
     card.poke(0, 0, &[0; SIZE]);
     card.poke(0, 0, &table(512));
     assert!(crate::check::has_overwritten_take(&card.open()));
@@ -223,8 +223,8 @@ fn a_table_in_place_of_a_whole_first_block_is_told_and_gc_is_not_advised() {
 fn a_take_that_was_recorded_behind_a_table_and_deleted_is_no_fault() {
     let card = card(Version::One);
     card.poke(0, 0, &table(512));
-    card.record(Take::new(7, &noise(1, 2 * SIZE), 2048).in_blocks([1, 2, 3]));
-    card.record(Take::new(8, b"sound", 1000).in_blocks([4]));
+    card.record(FirmwareTake::new(7, &noise(1, 2 * SIZE), 2048).in_blocks([1, 2, 3]));
+    card.record(FirmwareTake::new(8, b"sound", 1000).in_blocks([4]));
     card.delete(7);
     card.finds(&[]);
     assert_eq!(notes(&card), [Code::PartitionTable, Code::Orphans]);

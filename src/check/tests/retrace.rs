@@ -8,16 +8,16 @@ use crate::{Finding, Object, ObjectState};
 const LEN: usize = 3 * BLOCK + BLOCK / 2;
 
 /// A take of four blocks, in writes of `write_len` bytes or else of varying whole frames of 6.
-fn recorded(version: Version, write_len: Option<usize>) -> (Card, Vec<u8>) {
+fn recorded(version: Version, write_len: Option<usize>) -> (TestCard, Vec<u8>) {
     let bytes = noise(1, LEN);
     let mut dice = fastrand::Rng::with_seed(2);
     let mut rest = &bytes[..];
-    let mut take = Take { id: 7, ..Take::default() };
+    let mut take = FirmwareTake { id: 7, ..FirmwareTake::default() };
     while !rest.is_empty() {
         let len = write_len.unwrap_or_else(|| 6 * dice.usize(30..70)).min(rest.len());
         take.writes.push((0, rest.split_off(..len).unwrap().to_vec()));
     }
-    let card = Card::new(version, 32);
+    let card = TestCard::new(version, 32);
     card.record(take);
     (card, bytes)
 }

@@ -6,9 +6,9 @@ use super::*;
 use crate::check::Overview;
 use crate::check::{PieceKind, for_each_piece};
 
-type Found = (PieceKind, Range<usize>, Vec<u8>);
+type FoundPiece = (PieceKind, Range<usize>, Vec<u8>);
 
-fn salvage(card: &Card, pcm: &str) -> Vec<Found> {
+fn salvage(card: &TestCard, pcm: &str) -> Vec<FoundPiece> {
     let mut found = Vec::new();
     for_each_piece(&card.open(), pcm.parse().ok(), &NoProgress, |piece| {
         for mut part in piece.parts() {
@@ -25,8 +25,8 @@ fn salvage(card: &Card, pcm: &str) -> Vec<Found> {
 #[test]
 fn a_deleted_take_comes_out_from_its_second_block_on() {
     for version in VERSIONS {
-        let (card, source) = (Card::new(version, 8), noise(1, 4 * BLOCK));
-        card.record(Take::new(7, &source, 1001).in_blocks([6, 2, 5, 1, 3]));
+        let (card, source) = (TestCard::new(version, 8), noise(1, 4 * BLOCK));
+        card.record(FirmwareTake::new(7, &source, 1001).in_blocks([6, 2, 5, 1, 3]));
         assert!(salvage(&card, "").is_empty());
         card.delete(7);
         assert_eq!(Overview::of(&card.open()).salvageable_blocks, 4);
@@ -41,10 +41,10 @@ fn a_deleted_take_comes_out_from_its_second_block_on() {
 
 #[test]
 fn stale_blocks_come_out_before_and_after_a_repair() {
-    let (card, old) = (Card::new(Version::One, 8), noise(1, 3 * BLOCK));
-    card.record(Take::new(7, &old, 700));
+    let (card, old) = (TestCard::new(Version::One, 8), noise(1, 3 * BLOCK));
+    card.record(FirmwareTake::new(7, &old, 700));
     card.delete(7);
-    card.record(Take::new(7, &noise(2, BLOCK), 900));
+    card.record(FirmwareTake::new(7, &noise(2, BLOCK), 900));
     let found = salvage(&card, "");
     let [(PieceKind::Stale, range, bytes)] = &found[..] else { panic!() };
     assert!(*bytes == old[range.start..]);
@@ -55,11 +55,11 @@ fn stale_blocks_come_out_before_and_after_a_repair() {
 #[test]
 fn few_readings_come_out_whole_and_many_as_pieces() {
     for (blocks, readings) in [(3, 8), (6, 0)] {
-        let card = Card::new(Version::One, 16);
+        let card = TestCard::new(Version::One, 16);
         let sources = [noise(1, blocks * BLOCK), noise(2, blocks * BLOCK)];
-        card.record(Take::new(7, &sources[0], 1000));
+        card.record(FirmwareTake::new(7, &sources[0], 1000));
         card.delete(7);
-        card.record(Take::new(7, &sources[1], 1000));
+        card.record(FirmwareTake::new(7, &sources[1], 1000));
         let found = salvage(&card, "");
         assert_eq!(
             found.iter().filter(|it| matches!(it.0, PieceKind::Reading(_))).count(),
@@ -73,8 +73,8 @@ fn few_readings_come_out_whole_and_many_as_pieces() {
 
 #[test]
 fn the_parts_around_a_hole_and_stray_bytes_come_out() {
-    let (card, source) = (Card::new(Version::Two, 8), noise(1, 3 * BLOCK));
-    card.record(Take::new(7, &source, 1000).open());
+    let (card, source) = (TestCard::new(Version::Two, 8), noise(1, 3 * BLOCK));
+    card.record(FirmwareTake::new(7, &source, 1000).open());
     card.poke(1, 0, &[0; BLOCK]);
     card.poke(3, 9000, b"late sector");
     let [before, after, stray] = &salvage(&card, "")[..] else { panic!() };
@@ -85,14 +85,14 @@ fn the_parts_around_a_hole_and_stray_bytes_come_out() {
 
 #[test]
 fn an_old_catalog_is_not_salvaged() {
-    let card = Card::formatted(Version::One, 32);
+    let card = TestCard::formatted(Version::One, 32);
     (0..4).for_each(|number| drop(card.put(&format!("take{number}"), b"sound")));
     let volume = card.open();
     let long_name = "n".repeat(200);
     for number in 0..60 {
         volume.create_folder(&format!("{long_name}{number}")).unwrap();
     }
-    let log = volume.card.ledger().log.clone().unwrap();
+    let log = volume.card.state().log.clone().unwrap();
     log.ids().for_each(|id| card.delete(id));
     assert!(log.blocks.len() > 1 && salvage(&card, "").is_empty());
 }
@@ -104,17 +104,18 @@ fn deleted_takes_with_one_id_are_joined_by_their_waveforms() {
         (0..blocks * BLOCK / 2).flat_map(|frame| sample(frame).to_le_bytes()).collect()
     };
     let (card, sources) =
-        (Card::new(Version::One, 16), [tone(0.031, 4), tone(0.077, 4), tone(0.2, 4)]);
+        (TestCard::new(Version::One, 16), [tone(0.031, 4), tone(0.077, 4), tone(0.2, 4)]);
     for (source, blocks) in
         sources.iter().zip([[0, 1, 9, 3, 12], [0, 5, 2, 10, 4], [0, 7, 6, 8, 11]])
     {
-        card.record(Take::new(7, source, 1000).in_blocks(blocks));
+        card.record(FirmwareTake::new(7, source, 1000).in_blocks(blocks));
         card.delete(7);
     }
     // The first take loses a block, and must not take another's in its place.
     card.poke(9, 0, &[0; BLOCK]);
-    let is_of_one_take =
-        |(_, range, bytes): &Found| sources.iter().any(|it| bytes.ends_with(&it[range.clone()]));
+    let is_of_one_take = |(_, range, bytes): &FoundPiece| {
+        sources.iter().any(|it| bytes.ends_with(&it[range.clone()]))
+    };
     let found = salvage(&card, "s16le:48000:1");
     assert!(found.len() == 4 && found.iter().all(is_of_one_take));
     assert!(!salvage(&card, "").iter().all(is_of_one_take));
@@ -122,8 +123,8 @@ fn deleted_takes_with_one_id_are_joined_by_their_waveforms() {
 
 #[test]
 fn a_block_whose_first_sector_is_unreadable_comes_out_as_it_lies() {
-    let card = Card::new(Version::One, 8);
-    card.record(Take::new(7, &noise(1, 3 * BLOCK), 1000));
+    let card = TestCard::new(Version::One, 8);
+    card.record(FirmwareTake::new(7, &noise(1, 3 * BLOCK), 1000));
     card.device.state().faults.bad_sectors.insert(BLOCK as u64);
     assert_eq!(Overview::of(&card.open()).unreadable_blocks, 1);
     let found = salvage(&card, "");
@@ -134,10 +135,10 @@ fn a_block_whose_first_sector_is_unreadable_comes_out_as_it_lies() {
 #[test]
 fn a_deleted_takes_blocks_come_out_though_a_listing_takes_them_for_anothers() {
     const SIZE: usize = 512 << 10;
-    let card = Card::of(Version::One, Geometry::new(SIZE as u64, Some(4), 8).unwrap(), 0);
+    let card = TestCard::of(Version::One, Geometry::new(SIZE as u64, Some(4), 8).unwrap(), 0);
     let old = noise(1, 3 * SIZE);
-    card.record(Take::new(7, &old, 4096));
-    let new = card.firmware.blocks_of(&Take::new(7, &noise(2, 2 * SIZE), 576));
+    card.record(FirmwareTake::new(7, &old, 4096));
+    let new = card.firmware.blocks_of(&FirmwareTake::new(7, &noise(2, 2 * SIZE), 576));
     card.poke(0, 0, &new[0]);
     let found = salvage(&card, "");
     let [(PieceKind::Stale, range, bytes)] = &found[..] else { panic!("{}", found.len()) };

@@ -6,16 +6,16 @@ use super::*;
 use crate::check::undo::{journal::Journal, replay::replay};
 use crate::device::Medium;
 
-fn spoiled() -> Card {
-    let card = Card::formatted(Version::Two, 16);
+fn spoiled() -> TestCard {
+    let card = TestCard::formatted(Version::Two, 16);
     card.put("take", b"sound");
-    card.record(Take::new(7, &noise(1, BLOCK + 5000), 3000).open().in_blocks(8..10));
-    card.record(Take::new(0, &noise(2, BLOCK), 3000).in_blocks(10..12));
+    card.record(FirmwareTake::new(7, &noise(1, BLOCK + 5000), 3000).open().in_blocks(8..10));
+    card.record(FirmwareTake::new(0, &noise(2, BLOCK), 3000).in_blocks(10..12));
     card
 }
 
 /// The undo file, and whether the repair came to its end.
-fn journalled_repair(card: &Card) -> (Vec<u8>, bool) {
+fn journalled_repair(card: &TestCard) -> (Vec<u8>, bool) {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("undo");
     let (journal, medium) = Journal::around(Medium::bare(card.device.clone()));
@@ -27,7 +27,7 @@ fn journalled_repair(card: &Card) -> (Vec<u8>, bool) {
     (std::fs::read(path).unwrap(), ended)
 }
 
-fn take_back(card: &Card, file: &[u8]) -> crate::Result<usize> {
+fn take_back(card: &TestCard, file: &[u8]) -> crate::Result<usize> {
     replay(Medium::bare(card.device.clone()), &mut Cursor::new(file), &NoProgress)
 }
 
@@ -51,8 +51,8 @@ fn a_repair_is_undone_wherever_it_stopped() {
 
 #[test]
 fn a_card_that_has_changed_is_refused() {
-    let changes: [fn(&Card); 3] = [
-        |card| drop(card.record(Take::new(9, b"new", 3).in_blocks([15]))),
+    let changes: [fn(&TestCard); 3] = [
+        |card| drop(card.record(FirmwareTake::new(9, b"new", 3).in_blocks([15]))),
         |card| card.delete(7),
         |card| {
             let volume = card.open();

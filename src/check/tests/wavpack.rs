@@ -9,20 +9,20 @@ use crate::{Compression, Encoder};
 const FRAMES: usize = 120_000;
 
 /// The samples, which are 16-bit mono at 8 kHz, and a recorder's writes of them in hybrid mode.
-fn hybrid() -> (Vec<u8>, Take) {
+fn hybrid() -> (Vec<u8>, FirmwareTake) {
     let mut dice = fastrand::Rng::with_seed(1);
     let sample = |frame: usize| ((frame as f64 * 0.03).sin() * 9000.0) as i16 + dice.i16(-300..300);
     let samples: Vec<u8> = (0..FRAMES).map(sample).flat_map(i16::to_le_bytes).collect();
     let format = "s16le:8000:1".parse().unwrap();
     let packets = Encoder::of_pcm(Cursor::new(&samples), format, Compression::Hybrid).unwrap();
     let writes = packets.map(Result::unwrap).map(|it| (it.stream, it.bytes)).collect();
-    (samples, Take { id: 7, writes, ..Take::default() })
+    (samples, FirmwareTake { id: 7, writes, ..FirmwareTake::default() })
 }
 
 #[test]
 fn a_wrong_bit_is_found_by_the_codec_told_in_time_and_never_sealed() {
     for (version, stream) in VERSIONS.into_iter().zip([0, 1]) {
-        let card = Card::new(version, 32);
+        let card = TestCard::new(version, 32);
         card.record(hybrid().1);
         card.finds(&[]);
         let object = card.open().by_id(7).unwrap();
@@ -41,7 +41,7 @@ fn a_wrong_bit_is_found_by_the_codec_told_in_time_and_never_sealed() {
 #[test]
 fn a_take_that_lost_power_is_told_in_time_closed_and_sealed() {
     for (version, sectors) in VERSIONS.into_iter().flat_map(|it| [(it, 70), (it, 73), (it, 77)]) {
-        let card = Card::new(version, 32);
+        let card = TestCard::new(version, 32);
         card.poke(0, 0, &card.firmware.blocks_of(&hybrid().1).concat()[..sectors * 512]);
         let report = card.run(CHECK);
         let kept = crate::Summary::of(&card.open().by_id(7).unwrap(), None).unwrap();
@@ -58,7 +58,7 @@ fn a_repaired_power_cut_leaves_a_clean_card_wherever_it_fell() {
     for (version, sectors) in
         VERSIONS.into_iter().flat_map(|it| (1..70).step_by(5).map(move |n| (it, n)))
     {
-        let card = Card::new(version, 8);
+        let card = TestCard::new(version, 8);
         card.poke(0, 0, &card.firmware.blocks_of(&take).concat()[..sectors * 512]);
         card.repairs(REPAIR);
         if let Ok(take) = crate::Take::open(&card.open().by_id(7).unwrap(), &Default::default()) {
@@ -71,7 +71,7 @@ fn a_repaired_power_cut_leaves_a_clean_card_wherever_it_fell() {
 fn a_deleted_take_is_salvaged_without_loss_and_placed_in_time() {
     for version in VERSIONS {
         let (samples, take) = hybrid();
-        let card = Card::new(version, 32);
+        let card = TestCard::new(version, 32);
         card.record(take);
         card.delete(7);
         let mut parts = Vec::new();
@@ -104,7 +104,7 @@ fn a_take_that_is_spoilt_or_short_at_either_end_is_not_clean() {
     for (spoil, code) in spoil.into_iter().zip(codes) {
         let mut take = hybrid().1;
         spoil(&mut take.writes);
-        let card = Card::new(Version::Two, 32);
+        let card = TestCard::new(Version::Two, 32);
         card.record(take);
         card.finds(&[code]);
         card.leaves_alone();
@@ -117,7 +117,7 @@ fn a_closed_take_without_one_whole_block_is_not_clean() {
     take.writes.retain(|(stream, _)| *stream == 0);
     take.writes.truncate(1);
     take.writes[0].1.truncate(100);
-    let card = Card::new(Version::One, 32);
+    let card = TestCard::new(Version::One, 32);
     card.record(take);
     card.finds(&[Code::BadAudio]);
 }
@@ -126,7 +126,7 @@ fn a_closed_take_without_one_whole_block_is_not_clean() {
 fn a_correction_that_has_lost_its_lossy_stream_is_not_clean() {
     let mut take = hybrid().1;
     take.writes.iter_mut().filter(|it| it.0 == 0).for_each(|it| it.1.fill(7));
-    let card = Card::new(Version::One, 32);
+    let card = TestCard::new(Version::One, 32);
     card.record(take);
     card.finds(&[Code::BadAudio]);
 }

@@ -18,7 +18,7 @@ pub const MAX_RECORD_LEN: usize = 1 << 20;
 
 /// What tells the card from others, and from itself after another change.
 #[derive(Debug, PartialEq, Eq)]
-pub struct Fingerprint {
+pub struct CardFingerprint {
     pub size: u64,
     pub skip: u64,
     pub block_size: u32,
@@ -35,7 +35,7 @@ pub struct SavedWrite {
     pub new: Vec<u32>,
 }
 
-impl Fingerprint {
+impl CardFingerprint {
     pub fn encode(&self) -> Vec<u8> {
         let mut bytes = [&MAGIC[..], &VERSION.to_le_bytes()].concat();
         bytes.extend([self.size, self.skip].map(u64::to_le_bytes).as_flattened());

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
-use super::file::{Fingerprint, MAX_RECORD_LEN, SavedWrite, checksum_at};
+use super::file::{CardFingerprint, MAX_RECORD_LEN, SavedWrite, checksum_at};
 use crate::Volume;
 use crate::device::{Device, Medium, os};
 use crate::engine::blocks::disk::Disk;
@@ -42,7 +42,7 @@ impl Journal {
         let head = |block| checksum_at(&self.disk, skip + geometry.start_of(block as u16));
         let heads = (0..geometry.blocks).map(head).collect();
         let fingerprint =
-            Fingerprint { size: self.size(), skip, block_size: geometry.block_size, heads };
+            CardFingerprint { size: self.size(), skip, block_size: geometry.block_size, heads };
         let create = || {
             let mut file = File::create_new(path)?;
             let begun = file.write_all(&fingerprint.encode()).and_then(|()| os::flush_data(&file));
@@ -59,7 +59,7 @@ impl Journal {
     /// Saves the sector where the catalog's next commit would land, so that an undo notices one.
     /// Call it again after the last write.
     pub fn watch_catalog(&self, volume: &Volume) -> Result<()> {
-        let log = volume.card.ledger().log.clone();
+        let log = volume.card.state().log.clone();
         let next = log.and_then(|log| log.offset(log.end, 0)).unwrap_or_default();
         let at = volume.card.disk.skip() + next;
         let Ok(first_byte) = self.disk.read_vec(at, 1) else { return Ok(()) };

@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::{BufReader, Read, Seek, SeekFrom};
 use std::path::Path;
 
-use super::file::{Fingerprint, SavedWrite, checksum_at, damaged, unreadable};
+use super::file::{CardFingerprint, SavedWrite, checksum_at, damaged, unreadable};
 use crate::device::{Access, Medium};
 use crate::engine::blocks::disk::Disk;
 use crate::error::{Error, Result};
@@ -85,7 +85,7 @@ fn verify(disk: &Disk, file: &mut (impl Read + Seek)) -> Result<Vec<u64>> {
     let misfit = || {
         Error::Invalid("the undo file is for another card, or this one has changed since".into())
     };
-    let Fingerprint { size, skip, block_size, heads } = Fingerprint::read(file)?;
+    let CardFingerprint { size, skip, block_size, heads } = CardFingerprint::read(file)?;
     if size != disk.size() || skip > size {
         return Err(misfit());
     }

@@ -32,7 +32,7 @@ const LEFT: u8 = 4;
     afsctl fsck card.img --repair --undo-file card.undo\n  \
     afsctl fsck card.img --allow interrupted --allow stale-block")]
 #[command(group(clap::ArgGroup::new("writing").multiple(true)))]
-pub struct Args {
+pub struct FsckArgs {
     /// An image file or a block device
     image: PathBuf,
     /// Repair what can be repaired
@@ -72,7 +72,7 @@ fn code_parser() -> impl TypedValueParser<Value = Code> {
     PossibleValuesParser::new(Code::all().map(Code::name)).try_map(named)
 }
 
-impl Args {
+impl FsckArgs {
     fn plan(&self) -> Plan {
         let mut plan = Plan::default();
         plan.quick = self.quick;
@@ -84,7 +84,7 @@ impl Args {
     }
 }
 
-pub fn run(args: &Args, global: &Global) -> Outcome {
+pub fn run(args: &FsckArgs, global: &Global) -> Outcome {
     if let Some(file) = &args.undo {
         return take_back(&args.image, file, global);
     }
@@ -102,7 +102,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     Ok(repaired + left)
 }
 
-fn check(args: &Args, global: &Global) -> Result<Report> {
+fn check(args: &FsckArgs, global: &Global) -> Result<Report> {
     let checker = open(args, global)?;
     let before = CatalogBefore::of(checker.volume());
     signals::watch();
@@ -121,7 +121,7 @@ fn check(args: &Args, global: &Global) -> Result<Report> {
     Ok(report)
 }
 
-fn open(args: &Args, global: &Global) -> Result<Checker> {
+fn open(args: &FsckArgs, global: &Global) -> Result<Checker> {
     if let Some(file) = args.undo_file.as_ref().filter(|file| file.symlink_metadata().is_ok()) {
         let failure = Failure::new(status::FAILED, format!("{} exists", file.display()));
         let hint = "name a new file: this one may be all that can undo an earlier repair";

@@ -25,7 +25,7 @@ const AUDIO_FLAGS: [&str; 7] = ["wav", "bwf", "pcm", "from", "to", "channels", "
     afsctl get card.img --tag scene=12 --wav -o scene12\n  \
     afsctl get card.img --all --bwf --name '{scene}/{take}-{id}' -o edit\n  \
     afsctl get card.img --all -o copies")]
-pub struct Args {
+pub struct GetArgs {
     /// An image file or a block device
     pub(super) image: PathBuf,
     /// IDs, names, folders or glob patterns
@@ -83,7 +83,7 @@ pub struct Args {
     pub(super) force: bool,
 }
 
-impl Args {
+impl GetArgs {
     /// `None` if the stored bytes are wanted.
     pub(super) fn wav_request(&self) -> Option<WavRequest> {
         let is_asked_for = self.wav || self.bwf || self.split;

@@ -7,7 +7,7 @@ use afsctl::host::OutputFolder;
 use afsctl::{Filter, Finding, Listing, Object, Volume};
 use anyhow::Result;
 
-use super::args::Args;
+use super::args::GetArgs;
 use super::rows::CopiedFile;
 use crate::cli::arguments::global::Global;
 use crate::cli::arguments::{choice, lookup};
@@ -17,7 +17,7 @@ use crate::cli::output::progress::Meter;
 use crate::cli::output::text::{count, size};
 use crate::cli::output::{json, signals};
 
-pub fn copy(volume: &Volume, args: &Args, global: &Global) -> Outcome {
+pub fn copy(volume: &Volume, args: &GetArgs, global: &Global) -> Outcome {
     if args.stream.is_some() || args.offset.is_some() || args.length.is_some() || args.follow {
         let message = "`--stream`, `--offset`, `--length` and `--follow` are for one take, not for a \
                        folder or several";
@@ -39,7 +39,7 @@ pub fn copy(volume: &Volume, args: &Args, global: &Global) -> Outcome {
     let root = OutputFolder::create(output)?;
 
     signals::watch();
-    let mut tally = Tally::default();
+    let mut tally = GetTally::default();
     // Adding up the sizes reads the card.
     let total = if global.shows_progress() { total_size(&objects, &request) } else { None };
     let meter = Meter::of_job(global, "copying", total);
@@ -56,7 +56,7 @@ pub fn copy(volume: &Volume, args: &Args, global: &Global) -> Outcome {
 }
 
 /// The folder that is to be copied whole, if that is what was asked for. `""` is the whole card.
-fn whole_folder<'a>(volume: &Volume, args: &'a Args) -> Option<&'a str> {
+fn whole_folder<'a>(volume: &Volume, args: &'a GetArgs) -> Option<&'a str> {
     match &args.objects[..] {
         _ if !args.tags.is_empty() => None,
         [] => Some(""),
@@ -74,7 +74,7 @@ fn total_size(objects: &Listing, request: &TreeRequest) -> Option<u64> {
 }
 
 #[derive(Default)]
-struct Tally {
+struct GetTally {
     rows: Vec<CopiedFile>,
     files: usize,
     bytes: u64,
@@ -87,12 +87,12 @@ struct Tally {
     last_interrupted: Option<u16>,
 }
 
-impl Tally {
+impl GetTally {
     fn add(
         &mut self,
         object: Option<&Object>,
         copied: Result<Copied, CopyError>,
-        args: &Args,
+        args: &GetArgs,
         global: &Global,
     ) {
         let error = match (object, copied) {
@@ -137,7 +137,7 @@ impl Tally {
         is_repeated && findings.len() == 1
     }
 
-    fn conclude(self, output: &Path, args: &Args, global: &Global) -> Outcome {
+    fn conclude(self, output: &Path, args: &GetArgs, global: &Global) -> Outcome {
         if global.json {
             json::print_array(&self.rows)?;
         }

@@ -5,14 +5,14 @@ mod many;
 mod one;
 mod rows;
 
-pub use self::args::Args;
+pub use self::args::GetArgs;
 use afsctl::{Object, Reference, Volume};
 
 use super::arguments::global::Global;
 use super::arguments::lookup;
 use super::output::failure::{Failure, Outcome};
 
-pub fn run(args: &Args, global: &Global) -> Outcome {
+pub fn run(args: &GetArgs, global: &Global) -> Outcome {
     if args.offset.is_some() && args.cut.pcm.is_none() && args.wav_request().is_some() {
         let failure = Failure::usage("for a WAV, `--offset` says where raw samples start");
         return Err(failure.advise("add their format with `--pcm`, or cut with `--from`").into());
@@ -25,7 +25,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
 }
 
 /// A take that has lost its first header is in no listing, but can still be had by its ID.
-fn find(volume: &Volume, args: &Args, typed: &str) -> anyhow::Result<Object> {
+fn find(volume: &Volume, args: &GetArgs, typed: &str) -> anyhow::Result<Object> {
     lookup::find(volume, &args.image, typed).or_else(|error| match Reference::parse(typed) {
         Reference::Id(id) => volume.headerless_take(id).ok_or(error),
         _ => Err(error),

@@ -9,7 +9,7 @@ use afsctl::host::{Destination, OutputFolder};
 use afsctl::{Error, Object, Summary};
 use anyhow::{Context, Result};
 
-use super::args::Args;
+use super::args::GetArgs;
 use super::rows::CopiedFile;
 use crate::cli::arguments::global::Global;
 use crate::cli::arguments::lookup;
@@ -42,7 +42,7 @@ const SOUND_FILES: [(&str, &str); 18] = [
 ];
 
 /// What `-o` turned out to be.
-enum Place<'a> {
+enum OutputPlace<'a> {
     StandardOutput(File),
     /// A pipe or a character device, which is written in place.
     Special(File, &'a Path),
@@ -50,17 +50,17 @@ enum Place<'a> {
     Folder(OutputFolder),
 }
 
-pub fn copy(object: &Object, args: &Args, global: &Global) -> Outcome {
+pub fn copy(object: &Object, args: &GetArgs, global: &Global) -> Outcome {
     let wants_wav = args.wav_request().is_some();
     if !args.follow && (args.stream.is_some() || !wants_wav) {
         lookup::check_stream(object, args.stream.unwrap_or(0))?;
     }
     let mut destination = args.destination();
-    let mut place = Place::choose(args, &destination)?;
+    let mut place = OutputPlace::choose(args, &destination)?;
     let output = match &mut place {
-        Place::StandardOutput(file) | Place::Special(file, _) => Output::Writer(file),
-        Place::File(path) => Output::File(&mut destination, path),
-        Place::Folder(folder) => Output::Folder(&mut destination, folder),
+        OutputPlace::StandardOutput(file) | OutputPlace::Special(file, _) => Output::Writer(file),
+        OutputPlace::File(path) => Output::File(&mut destination, path),
+        OutputPlace::Folder(folder) => Output::Folder(&mut destination, folder),
     };
     if !matches!(output, Output::Writer(_)) {
         signals::watch();
@@ -72,8 +72,8 @@ pub fn copy(object: &Object, args: &Args, global: &Global) -> Outcome {
     destination.finish()?;
 
     match &place {
-        Place::StandardOutput(_) => {}
-        Place::Special(_, path) if global.json => {
+        OutputPlace::StandardOutput(_) => {}
+        OutputPlace::Special(_, path) if global.json => {
             let path = path.display().to_string();
             json::print_array([CopiedFile::new(path, copied.bytes, object, &copied)])?;
         }
@@ -84,7 +84,7 @@ pub fn copy(object: &Object, args: &Args, global: &Global) -> Outcome {
         _ => {}
     }
     copied.files.iter().for_each(|file| findings::tell_new_name(global, file));
-    if let Place::File(path) = place {
+    if let OutputPlace::File(path) = place {
         warn_of_another_format(path, object, &copied, global);
     }
     args.warn_of_bwf_tags(object, global);
@@ -92,7 +92,7 @@ pub fn copy(object: &Object, args: &Args, global: &Global) -> Outcome {
     Ok(findings::conclude(global, &args.image, object, copied.stream, &copied.trust))
 }
 
-fn write(object: &Object, output: Output, args: &Args, global: &Global) -> Result<Copied> {
+fn write(object: &Object, output: Output, args: &GetArgs, global: &Global) -> Result<Copied> {
     let title = lookup::title(object);
     let object = if args.quick { object.quick() } else { object.clone() };
     let meter = Meter::new(global);
@@ -117,7 +117,7 @@ fn explain(copied: Result<Copied>, failed: String) -> Result<Copied> {
     }
 }
 
-fn remark(object: &Object, copied: &Copied, args: &Args, global: &Global) {
+fn remark(object: &Object, copied: &Copied, args: &GetArgs, global: &Global) {
     if let Some((asked, found)) = args.cut.pcm.zip(copied.format)
         && asked != found
     {
@@ -174,8 +174,8 @@ fn warn_of_another_format(path: &Path, object: &Object, copied: &Copied, global:
     global.warn(&format!("{} is named .{extension}, but {remedy}", path.display()));
 }
 
-impl<'a> Place<'a> {
-    fn choose(args: &'a Args, destination: &Destination) -> Result<Self> {
+impl<'a> OutputPlace<'a> {
+    fn choose(args: &'a GetArgs, destination: &Destination) -> Result<Self> {
         let Some(path) = args.output.as_deref() else {
             return Ok(Self::Folder(OutputFolder::open("")?));
         };
@@ -193,7 +193,7 @@ impl<'a> Place<'a> {
         })
     }
 
-    fn standard_output(args: &Args, destination: &Destination) -> Result<Self> {
+    fn standard_output(args: &GetArgs, destination: &Destination) -> Result<Self> {
         if args.split {
             let message = "`--split` writes several files, so `-o` must name a folder";
             return Err(Failure::usage(message).into());

@@ -20,7 +20,7 @@ use super::output::json;
 #[command(after_help = "Examples:\n  \
     afsctl info card.img\n  \
     afsctl info card.img day1/take3.wav")]
-pub struct Args {
+pub struct InfoArgs {
     /// An image file or a block device
     image: PathBuf,
     /// An ID or a name, or the ID of the catalog
@@ -30,7 +30,7 @@ pub struct Args {
     pcm: Option<PcmFormat>,
 }
 
-pub fn run(args: &Args, global: &Global) -> Outcome {
+pub fn run(args: &InfoArgs, global: &Global) -> Outcome {
     let volume = global.open(&args.image)?;
     match &args.object {
         Some(typed) if let Some((catalog, object)) = lookup::find_catalog(&volume, typed) => {

@@ -5,14 +5,14 @@ use std::io;
 use afsctl::{AudioError, Codec, Metadata, Object, PcmFormat, Summary, Take, TakeOptions};
 use serde::Serialize;
 
-use crate::cli::output::listing::{Row, rfc_3339};
+use crate::cli::output::listing::{ListingRow, rfc_3339};
 use crate::cli::output::table;
 use crate::cli::output::text::{count, runs, size};
 
 #[derive(Serialize)]
 pub struct Details {
     #[serde(flatten)]
-    row: Row,
+    row: ListingRow,
     format_version: Option<u8>,
     block_numbers: Vec<u16>,
     mode: Option<String>,
@@ -51,7 +51,7 @@ impl Details {
             unfinished_header: take.as_ref().is_ok_and(Take::has_wrong_sizes),
             audio_problem,
             metadata: take.as_mut().ok().and_then(|take| take.metadata().ok()),
-            row: Row::new(object, pcm),
+            row: ListingRow::new(object, pcm),
         }
     }
 

@@ -22,7 +22,7 @@ use crate::cli::arguments::values::parse_tag_pattern;
     afsctl offload /dev/sdb /media/work/sound /media/backup/sound --check\n  \
     afsctl offload /dev/sdb /media/work/sound --bwf --name 'day2/A/{n}-{id}'\n  \
     afsctl offload /dev/sdb /media/work/sound /media/backup/sound --free")]
-pub struct Args {
+pub struct OffloadArgs {
     /// An image file or a block device
     pub(super) image: PathBuf,
     /// The folders, best on different drives; each is made if it is not there
@@ -67,7 +67,7 @@ pub struct Args {
     pub(super) force: bool,
 }
 
-impl Args {
+impl OffloadArgs {
     pub(super) fn options(&self) -> OffloadOptions {
         let mut options = OffloadOptions::default();
         // Such a folder fails, so nothing is freed; and a mount of the card would keep a writer waiting.

@@ -12,7 +12,7 @@ use afsctl::offload::{self, Goal, OffloadReport};
 use afsctl::{Error, Volume};
 use anyhow::Result;
 
-pub use self::args::Args;
+pub use self::args::OffloadArgs;
 use super::arguments::global::Global;
 use super::arguments::{choice, lookup};
 use super::output::failure::{self, Failure, Outcome, status};
@@ -21,7 +21,7 @@ use super::output::{findings, json, signals};
 /// A drive that is full fails for every file.
 const MOST_FAILURES_TOLD: usize = 5;
 
-pub fn run(args: &Args, global: &Global) -> Outcome {
+pub fn run(args: &OffloadArgs, global: &Global) -> Outcome {
     let mut options = args.options();
     options.wait_for_folders = !global.no_wait;
     let volume = match options.goal {
@@ -63,7 +63,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
 }
 
 /// For a run that ended early.
-fn explain(error: Error, args: &Args, global: &Global) -> anyhow::Error {
+fn explain(error: Error, args: &OffloadArgs, global: &Global) -> anyhow::Error {
     if matches!(error, Error::Busy) {
         let failure = Failure::new(status::BUSY, "another offload is using one of the folders");
         return failure.advise("without `--no-wait`, the two take turns").into();

@@ -4,7 +4,7 @@ use std::io;
 
 use afsctl::offload::{CopyState, Hindrance, ObjectReport, OffloadReport, Risk};
 
-use super::args::Args;
+use super::args::OffloadArgs;
 use crate::cli::arguments::lookup;
 use crate::cli::output::failure::status;
 use crate::cli::output::terminal::{fitted, say};
@@ -19,7 +19,7 @@ pub struct Verdict {
 }
 
 impl Verdict {
-    pub fn of(report: &OffloadReport, args: &Args) -> Self {
+    pub fn of(report: &OffloadReport, args: &OffloadArgs) -> Self {
         let mut lines: Vec<_> =
             (0..report.folders.len()).map(|it| of_folder(report, it, args)).collect();
         lines.extend(of_rescue(report));
@@ -59,7 +59,7 @@ impl Verdict {
     }
 }
 
-fn of_folder(report: &OffloadReport, place: usize, args: &Args) -> String {
+fn of_folder(report: &OffloadReport, place: usize, args: &OffloadArgs) -> String {
     let files = |is_meant: fn(&CopyState) -> bool| {
         let all = report.objects.iter().flat_map(|object| &object.files);
         all.filter(move |file| is_meant(&file.copies[place]))
@@ -115,7 +115,7 @@ fn of_rescue(report: &OffloadReport) -> Option<String> {
     Some(format!("Rescued in every folder: {}.", parts.join("; ")))
 }
 
-fn left_as_stored(report: &OffloadReport, args: &Args) -> Option<String> {
+fn left_as_stored(report: &OffloadReport, args: &OffloadArgs) -> Option<String> {
     let left = || report.objects.iter().filter(|it| it.is_left_as_stored);
     let names: Vec<&str> =
         left().take(MOST_NAMES_TOLD).filter_map(|it| Some(&*it.files.first()?.name)).collect();
@@ -133,7 +133,7 @@ fn left_as_stored(report: &OffloadReport, args: &Args) -> Option<String> {
     Some(format!("Not made into WAV: {files} ({}{more}).{hint}", names.join(", ")))
 }
 
-fn of_freeing(report: &OffloadReport, args: &Args) -> String {
+fn of_freeing(report: &OffloadReport, args: &OffloadArgs) -> String {
     let freed = || report.objects.iter().filter(|it| it.is_freed);
     let bytes = size(freed().map(|it| it.object.size()).sum());
     let left = report.objects.len() + report.passed_over - freed().count();
@@ -147,7 +147,7 @@ fn is_in_doubt(object: &ObjectReport) -> bool {
 }
 
 /// For a take that `--free` leaves, or that keeps the card from being safe.
-pub fn why_it_stays(object: &ObjectReport, args: &Args) -> Option<String> {
+pub fn why_it_stays(object: &ObjectReport, args: &OffloadArgs) -> Option<String> {
     let reason = match object.hindrance? {
         _ if object.is_freed || (object.is_rescued && !args.free) => return None,
         Hindrance::OnlySampled => return None,
@@ -158,7 +158,7 @@ pub fn why_it_stays(object: &ObjectReport, args: &Args) -> Option<String> {
     Some(format!("{} {stays} on the card: {reason}", lookup::title(&object.object)))
 }
 
-fn exit_status(report: &OffloadReport, risks: &[Risk], args: &Args) -> u8 {
+fn exit_status(report: &OffloadReport, risks: &[Risk], args: &OffloadArgs) -> u8 {
     if args.check && risks.is_empty() {
         return status::DONE;
     }

@@ -3,14 +3,14 @@
 use afsctl::offload::{CopyState, FolderReport, ObjectReport, OffloadReport, Risk};
 use afsctl::{Finding, Take};
 
-use super::args::Args;
+use super::args::OffloadArgs;
 use super::verdict::why_it_stays;
 use crate::cli::arguments::global::Global;
 use crate::cli::arguments::lookup;
 use crate::cli::output::findings;
 use crate::cli::output::text::count;
 
-pub fn tell(report: &OffloadReport, args: &Args, global: &Global) {
+pub fn tell(report: &OffloadReport, args: &OffloadArgs, global: &Global) {
     report.omissions.iter().for_each(|omission| findings::tell_omission(global, omission));
     for object in &report.objects {
         tell_of_take(object, report, args, global);
@@ -38,7 +38,7 @@ pub fn tell(report: &OffloadReport, args: &Args, global: &Global) {
     }
 }
 
-fn tell_of_take(take: &ObjectReport, report: &OffloadReport, args: &Args, global: &Global) {
+fn tell_of_take(take: &ObjectReport, report: &OffloadReport, args: &OffloadArgs, global: &Global) {
     let is_of_its_bytes = |it: &Finding| matches!(it, Finding::Damaged(_) | Finding::Inexact(..));
     for (number, file) in take.files.iter().enumerate() {
         // Every stream tells how the take ends, which is said once.

@@ -11,7 +11,7 @@ use serde::{Serialize, Serializer};
 use super::table::{self, alarming, cell, notable, number, numbers_stacked, stacked};
 use super::text::{date, size};
 
-pub struct Row {
+pub struct ListingRow {
     pub object: Object,
     pub audio: Option<Summary>,
     /// Its place among the files of its name, counted from 1.
@@ -19,13 +19,13 @@ pub struct Row {
 }
 
 #[derive(Serialize)]
-struct Fields<'a> {
+struct ObjectJson<'a> {
     id: Option<u16>,
     name: Option<&'a str>,
     state: ObjectState,
     blocks: usize,
     bytes: u64,
-    streams: Vec<Stream>,
+    streams: Vec<StreamJson>,
     tags: BTreeMap<&'a str, Vec<&'a str>>,
     created: Option<String>,
     modified: Option<String>,
@@ -37,7 +37,7 @@ struct Fields<'a> {
 }
 
 #[derive(Serialize)]
-struct Stream {
+struct StreamJson {
     stream: u8,
     bytes: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -64,7 +64,7 @@ pub struct Columns {
     pub tags: Vec<String>,
 }
 
-impl Row {
+impl ListingRow {
     pub fn new(object: Object, pcm: Option<PcmFormat>) -> Self {
         Self { audio: Summary::of(&object.quick(), pcm), version: object.version(), object }
     }
@@ -171,11 +171,11 @@ pub fn tags_of(object: &Object) -> BTreeMap<&str, Vec<&str>> {
     tags
 }
 
-impl Serialize for Row {
+impl Serialize for ListingRow {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let object = &self.object;
         let attributes = object.attributes();
-        let stream = |(stream, bytes)| Stream {
+        let stream = |(stream, bytes)| StreamJson {
             stream,
             bytes,
             pcm: object.pcm(stream).map(|format| format.to_string()),
@@ -196,7 +196,7 @@ impl Serialize for Row {
         for (key, value) in slate.iter().flat_map(Slate::tags) {
             tags.entry(key).or_insert_with(|| vec![value]);
         }
-        let fields = Fields {
+        let fields = ObjectJson {
             id: object.id(),
             name: object.name(),
             state: object.state(),

@@ -14,7 +14,7 @@ use super::arguments::global::{CatalogBefore, Global};
 use super::arguments::lookup;
 use super::arguments::values::{parse_id, parse_stream_file, parse_tag};
 use super::output::failure::{Failure, Outcome, status};
-use super::output::listing::Row;
+use super::output::listing::ListingRow;
 use super::output::progress::Meter;
 use super::output::terminal::say;
 use super::output::text::{count, harmless, quoted_path, size};
@@ -31,7 +31,7 @@ use super::output::{json, signals};
     afsctl put card.img -r day1 --update\n  \
     afsctl put card.img take1.wav --encode hybrid\n  \
     arecord -f dat | afsctl put card.img - --live --name take3.wav")]
-pub struct Args {
+pub struct PutArgs {
     /// An image file or a block device
     image: PathBuf,
     /// Files to store; - is standard input
@@ -117,7 +117,7 @@ impl Replacing {
     }
 }
 
-impl Args {
+impl PutArgs {
     fn options(&self) -> ImportOptions {
         let mut options = ImportOptions::default();
         match self.name.as_deref() {
@@ -146,7 +146,7 @@ impl Args {
     }
 }
 
-pub fn run(args: &Args, global: &Global) -> Outcome {
+pub fn run(args: &PutArgs, global: &Global) -> Outcome {
     let volume = global.open_writable(&args.image, args.force)?;
     let before = CatalogBefore::of(&volume);
     let import = gather(args, &volume)?;
@@ -169,7 +169,7 @@ pub fn run(args: &Args, global: &Global) -> Outcome {
     done.map(|()| status::DONE)
 }
 
-fn gather(args: &Args, volume: &Volume) -> Result<Import> {
+fn gather(args: &PutArgs, volume: &Volume) -> Result<Import> {
     let options = args.options();
     let files = afsctl::system::expand_wildcards(&args.files);
     if options.name.is_some() && files.len() > 1 {
@@ -187,7 +187,7 @@ fn gather(args: &Args, volume: &Volume) -> Result<Import> {
     Ok(import)
 }
 
-fn store(import: Import, args: &Args, wording: &Wording, global: &Global) -> Result<()> {
+fn store(import: Import, args: &PutArgs, wording: &Wording, global: &Global) -> Result<()> {
     let passes = if args.verify { 2 } else { 1 };
     let meter = if args.update {
         Meter::new(global)
@@ -222,7 +222,7 @@ fn summary(imported: &Imported) -> String {
     }
 }
 
-fn record(import: Import, wording: &Wording, args: &Args, global: &Global) -> Result<()> {
+fn record(import: Import, wording: &Wording, args: &PutArgs, global: &Global) -> Result<()> {
     let is_described = args.name.is_some() || !args.tags.is_empty();
     let announce = |id| {
         if !global.json {
@@ -258,7 +258,7 @@ fn record(import: Import, wording: &Wording, args: &Args, global: &Global) -> Re
 
 fn print(objects: impl Iterator<Item = Object>, global: &Global) -> io::Result<()> {
     if global.json {
-        return json::print_array(objects.map(|object| Row::new(object, None)));
+        return json::print_array(objects.map(|object| ListingRow::new(object, None)));
     }
     let mut out = BufWriter::new(io::stdout().lock());
     for object in objects {

@@ -23,12 +23,12 @@ use crate::cli::output::{json, signals};
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  \
     sudo afsctl recorder ls /dev/mmcblk0 --format-version 1")]
-pub struct Args {
+pub struct RecorderLsArgs {
     /// An image file or a block device
     image: PathBuf,
 }
 
-pub fn run(args: &Args, version: Option<Version>, global: &Global) -> Outcome {
+pub fn run(args: &RecorderLsArgs, version: Option<Version>, global: &Global) -> Outcome {
     let volume = open(args, global)?;
     signals::watch();
     let view = FirmwareView::of(&volume, version, &Meter::new(global))?;
@@ -45,7 +45,7 @@ pub fn run(args: &Args, version: Option<Version>, global: &Global) -> Outcome {
 }
 
 /// Firmware takes any medium for a volume, whatever it holds.
-fn open(args: &Args, global: &Global) -> Result<Volume> {
+fn open(args: &RecorderLsArgs, global: &Global) -> Result<Volume> {
     let refusal = match global.open(&args.image) {
         Ok(volume) => return Ok(volume),
         Err(refusal) => refusal,

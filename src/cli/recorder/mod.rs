@@ -27,9 +27,9 @@ use super::output::{json, signals};
     afsctl recorder new card.img --size 1G --erased ff\n  \
     afsctl recorder record card.img take.wav --cut-after 100K\n  \
     afsctl recorder ls card.img")]
-pub struct Args {
+pub struct RecorderArgs {
     #[command(subcommand)]
-    action: Action,
+    action: RecorderAction,
     /// What erased bytes read as [default: as on the card, or 00]
     #[arg(
         long,
@@ -46,11 +46,11 @@ pub struct Args {
 }
 
 #[derive(clap::Subcommand)]
-enum Action {
+enum RecorderAction {
     New(NewArgs),
-    Record(record::Args),
+    Record(record::RecorderRecordArgs),
     Delete(DeleteArgs),
-    Ls(ls::Args),
+    Ls(ls::RecorderLsArgs),
 }
 
 /// Makes an image of a blank card, as from the factory
@@ -87,18 +87,18 @@ fn erased_byte(typed: String) -> ErasedByte {
     if typed == "00" { ErasedByte::Zeros } else { ErasedByte::Ones }
 }
 
-pub fn run(args: &Args, global: &Global) -> Outcome {
+pub fn run(args: &RecorderArgs, global: &Global) -> Outcome {
     let mut firmware = FirmwareOptions::default();
     firmware.erased = args.erased;
     firmware.version =
         args.format_version.map(|it| if it == 2 { Version::Two } else { Version::One });
     match &args.action {
-        Action::New(args) => new(args, firmware, global),
-        Action::Record(args) => {
+        RecorderAction::New(args) => new(args, firmware, global),
+        RecorderAction::Record(args) => {
             record::run(args, global, || boot(&args.image, args.force, firmware, global))
         }
-        Action::Delete(args) => delete(args, firmware, global),
-        Action::Ls(args) => ls::run(args, firmware.version, global),
+        RecorderAction::Delete(args) => delete(args, firmware, global),
+        RecorderAction::Ls(args) => ls::run(args, firmware.version, global),
     }
 }
 

@@ -24,7 +24,7 @@ use crate::cli::output::text::{count, quoted_path};
 #[command(after_help = "Examples:\n  \
     afsctl recorder record card.img a.wav b.wav --write-size 2K --cut-after 5M\n  \
     afsctl recorder record card.img --stream 0=take.wv --stream 1=take.wvc")]
-pub struct Args {
+pub struct RecorderRecordArgs {
     /// An image file
     pub image: PathBuf,
     /// One take each, on stream 0; - is standard input
@@ -48,7 +48,7 @@ pub struct Args {
 type TakeFiles = Vec<(u8, PathBuf)>;
 
 pub fn run(
-    args: &Args,
+    args: &RecorderRecordArgs,
     global: &Global,
     boot: impl FnOnce() -> Result<SimulatedRecorder>,
 ) -> Outcome {
@@ -79,7 +79,7 @@ fn record(
     recorder: &mut SimulatedRecorder,
     files: &TakeFiles,
     cut_after: Option<u64>,
-    args: &Args,
+    args: &RecorderRecordArgs,
     global: &Global,
 ) -> Result<SimulatedTake> {
     let mut script = TakeScript::new();
@@ -101,7 +101,7 @@ fn record(
 fn judge_the_end(
     take: &SimulatedTake,
     cut_after: Option<u64>,
-    args: &Args,
+    args: &RecorderRecordArgs,
     global: &Global,
 ) -> Result<()> {
     let id = take.id;
@@ -122,7 +122,7 @@ fn judge_the_end(
     Ok(())
 }
 
-fn card_is_full(args: &Args, event: &str) -> Failure {
+fn card_is_full(args: &RecorderRecordArgs, event: &str) -> Failure {
     let hint = format!("`afsctl recorder delete {} ID` makes room", quoted_path(&args.image));
     Failure::new(status::NO_SPACE, format!("{} {event}", args.image.display())).hint(hint)
 }

@@ -27,9 +27,9 @@ impl<'a> DiskName<'a> {
     }
 }
 
-struct Fields<'a>(HashMap<&'a str, &'a str>);
+struct DiskutilFields<'a>(HashMap<&'a str, &'a str>);
 
-impl<'a> Fields<'a> {
+impl<'a> DiskutilFields<'a> {
     fn parse(text: &'a str) -> Self {
         let pairs = text.lines().filter_map(|line| line.split_once(':'));
         Self(pairs.map(|(name, value)| (name.trim(), value.trim())).collect())
@@ -55,10 +55,11 @@ impl<'a> Fields<'a> {
 }
 
 pub fn disks_in(info: &str) -> Vec<DiskEntry> {
-    let parts: Vec<Fields> = info.split(BETWEEN_DISKS).map(Fields::parse).collect();
-    let describe = |disk: &Fields| {
+    let parts: Vec<DiskutilFields> = info.split(BETWEEN_DISKS).map(DiskutilFields::parse).collect();
+    let describe = |disk: &DiskutilFields| {
         let name = disk.name().filter(|name| name.slice.is_empty())?;
-        let is_on_disk = |part: &&Fields| part.name().is_some_and(|it| it.number == name.number);
+        let is_on_disk =
+            |part: &&DiskutilFields| part.name().is_some_and(|it| it.number == name.number);
         let mounts = parts.iter().filter(is_on_disk).filter_map(|part| part.get("Mount Point"));
         Some(DiskEntry {
             path: name.raw_disk().into(),

@@ -31,7 +31,7 @@ pub use mapped::Mapped;
 pub use native::*;
 #[cfg(unix)]
 pub use unix::*;
-pub use values::{Backing, DiskEntry, Found, Mode, Node, ReadBack};
+pub use values::{Backing, DirectoryEntry, DiskEntry, Mode, NodeKind, ReadBack};
 #[cfg(windows)]
 use windows as native;
 

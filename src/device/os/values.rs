@@ -20,7 +20,7 @@ impl Mode {
 
 /// What a path or an open file stands for. Symlinks are followed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Node {
+pub enum NodeKind {
     File,
     Folder,
     /// A card or another disk, or a partition of one.
@@ -31,7 +31,7 @@ pub enum Node {
 
 /// What a name in a folder stands for. A symlink is not followed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Found {
+pub enum DirectoryEntry {
     File { size: u64 },
     Folder,
     Other,

@@ -9,7 +9,7 @@ use super::scan::NOTHING;
 use super::seal::Seal;
 use super::table::Table;
 use super::walker::Walker;
-use crate::layout::chunk::{Counts, Tag};
+use crate::layout::chunk::{CountChunk, Tag};
 use crate::layout::geometry::Geometry;
 use crate::layout::header::{HEADER_LEN, Header};
 use crate::layout::totals::Totals;
@@ -32,7 +32,7 @@ impl Link {
     pub fn opening(&self) -> Vec<u8> {
         let mut opening = self.header.encode().to_vec();
         if self.header.index > 0 {
-            opening.extend(Counts::Offset.encode(&self.before));
+            opening.extend(CountChunk::Offset.encode(&self.before));
         }
         opening
     }
@@ -44,7 +44,7 @@ impl Link {
 
     pub fn walker(&self, disk: &Disk, geometry: &Geometry) -> Walker {
         let offsets =
-            if self.header.index > 0 { Counts::Offset.encoded_len(&self.before) } else { 0 };
+            if self.header.index > 0 { CountChunk::Offset.encoded_len(&self.before) } else { 0 };
         let shape = geometry.shape(self.header.version);
         Walker::new(disk, geometry.start_of(self.block), shape, HEADER_LEN + offsets)
     }

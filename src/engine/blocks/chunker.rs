@@ -3,7 +3,7 @@
 
 use crate::device::AlignedBuffer;
 use crate::layout::catalog;
-use crate::layout::chunk::{Counts, END_CHUNK, TAG_LEN, Tag};
+use crate::layout::chunk::{CountChunk, END_CHUNK, TAG_LEN, Tag};
 use crate::layout::footer;
 use crate::layout::geometry::{Geometry, Shape};
 use crate::layout::header::{HEADER_LEN, Header, Version};
@@ -116,7 +116,7 @@ impl Chunker {
         self.close_chunk();
         while self.at < self.shape.limit {
             if self.is_at_region_start() {
-                self.put_chunk(&Counts::Seek.encode(&self.here));
+                self.put_chunk(&CountChunk::Seek.encode(&self.here));
             }
             let end = self.shape.region_end(self.at);
             if end - self.at >= least {
@@ -171,7 +171,7 @@ impl Chunker {
         self.open = None;
         self.header.index += 1;
         self.put(&self.header.encode());
-        self.put(&Counts::Offset.encode(&self.before));
+        self.put(&CountChunk::Offset.encode(&self.before));
     }
 
     /// Goes on in another buffer, which starts at byte `base` of the block, and returns the old one.

@@ -7,10 +7,10 @@ use std::sync::Arc;
 use super::chain::Chain;
 use super::disk::Disk;
 use super::extents::extents;
-use super::retrace::{Held, Placed, Retraced, Worth, retrace};
+use super::retrace::{KnownTotals, Placed, Retraced, Worth, retrace};
 use super::seal::slice_len;
 use super::survey::{Depth, Survey};
-use super::walker::{Extent, Step, Stop, Walker};
+use super::walker::{DataExtent, Step, Stop, Walker};
 use super::window::Window;
 use crate::layout::geometry::Geometry;
 use crate::layout::totals::Totals;
@@ -238,7 +238,7 @@ impl Cursor {
     #[cold]
     fn retrace(&mut self) -> bool {
         if self.retraced.as_ref().is_none_or(|(link, _)| *link != self.link) {
-            let held = Held::in_chain(&self.chain, self.link);
+            let held = KnownTotals::in_chain(&self.chain, self.link);
             let link = &self.chain.links[self.link];
             let reading = retrace(&mut self.window, &self.geometry, link, held);
             self.retraced = Some((self.link, reading));
@@ -259,7 +259,7 @@ impl Cursor {
         let before = &self.chain.links[self.link].before;
         let after = self.chain.after(self.link);
         let granted = |(number, placed): (usize, &Placed)| {
-            let Extent { stream, at, len } = placed.extent;
+            let DataExtent { stream, at, len } = placed.extent;
             let position = before[stream] + placed.position;
             let end = after[stream].min(position + u64::from(len));
             let is_new = end > position.max(before[stream] + self.walker.here[stream]);

@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 
 use super::cache::ReadCache;
-use crate::device::{AlignedBuffer, Flag, Host, Mapped, Medium, Pulse};
+use crate::device::{AlignedBuffer, Flag, Host, Mapped, Medium, PresenceCheck};
 use crate::error::{Error, Result};
 use crate::layout::{SECTOR, is_erased};
 use crate::lock::lock;
@@ -31,7 +31,7 @@ pub struct Disk {
     waits: Option<SharedProgress>,
     overwritten: OnceLock<Range<u64>>,
     /// Shared with the disk's parts.
-    pulse: Arc<Pulse>,
+    presence: Arc<PresenceCheck>,
     /// Two partial writes to one sector must not overlap, nor a flush overtake another.
     partial_write: Mutex<()>,
     flushing: Mutex<()>,
@@ -54,7 +54,7 @@ impl Disk {
             cache: Mutex::default(),
             waits: None,
             overwritten: OnceLock::new(),
-            pulse: Arc::default(),
+            presence: Arc::default(),
             partial_write: Mutex::new(()),
             flushing: Mutex::new(()),
         }
@@ -74,7 +74,7 @@ impl Disk {
         Self {
             end: bytes.end,
             writable: self.writable,
-            pulse: self.pulse.clone(),
+            presence: self.presence.clone(),
             waits: self.waits.clone(),
             ..Self::read_only(self.medium.clone(), bytes.start)
         }
@@ -123,7 +123,7 @@ impl Disk {
     /// Fails once the card is gone. It costs no read, so whoever takes a failed read for a bad
     /// sector asks this before going on.
     pub fn check_present(&self) -> Result<()> {
-        if self.pulse.has_stopped() { Err(Error::Gone) } else { Ok(()) }
+        if self.presence.is_gone() { Err(Error::Gone) } else { Ok(()) }
     }
 
     /// A value that changes when anyone writes.
@@ -347,7 +347,7 @@ impl Disk {
         self.check_present()?;
         match self.medium.device.read_at(start, sectors) {
             Ok(()) => {
-                self.pulse.note_readable(&self.medium, start..start + sectors.len() as u64);
+                self.presence.note_readable(&self.medium, start..start + sectors.len() as u64);
                 Ok(())
             }
             Err(error) => Err(self.diagnose(format!("read at byte {start}"), error)),
@@ -355,8 +355,8 @@ impl Disk {
     }
 
     fn diagnose(&self, action: String, error: io::Error) -> Error {
-        self.pulse.take_after(&error, &self.medium);
-        if self.pulse.has_stopped() { Error::Gone } else { Error::io(action, error) }
+        self.presence.check_after(&error, &self.medium);
+        if self.presence.is_gone() { Error::Gone } else { Error::io(action, error) }
     }
 
     fn settle(&self, outcome: io::Result<()>, action: impl FnOnce() -> String) -> Result<()> {

@@ -1,6 +1,6 @@
 //! Where the erased space begins and ends in a block whose walk stops in it.
 
-use super::walker::{Extent, Walker};
+use super::walker::{DataExtent, Walker};
 use super::window::Window;
 use crate::layout::chunk::{TAG_LEN, padding_after_end};
 use crate::layout::header::Version;
@@ -37,7 +37,7 @@ pub fn ends_an_object(window: &mut Window, walker: &Walker, end: u32) -> bool {
 }
 
 /// How many bytes at the end of the `last` chunk are whole erased sectors.
-pub fn erased_suffix(window: &mut Window, walker: &Walker, last: Extent) -> u32 {
+pub fn erased_suffix(window: &mut Window, walker: &Walker, last: DataExtent) -> u32 {
     const STEP: u32 = 64 << 10;
     let first = last.at.next_multiple_of(SECTOR as u32);
     let end = last.at + last.len;

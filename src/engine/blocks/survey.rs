@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::chain::{Flaw, Link};
 use super::disk::Disk;
 use super::erased::{end_of_content, ends_an_object, erased_suffix};
-use super::retrace::{Held, Retraced, Unsettled, retrace};
-use super::walker::{Extent, Step, Stop, Walker};
+use super::retrace::{KnownTotals, Retraced, Unsettled, retrace};
+use super::walker::{DataExtent, Step, Stop, Walker};
 use super::window::Window;
 use crate::layout::chunk::{TAG_LEN, Tag};
 use crate::layout::geometry::{Geometry, Shape};
@@ -37,7 +37,7 @@ pub struct Survey {
     /// Where the walk stopped.
     pub at: u32,
     /// The last chunk, if it holds data.
-    pub last: Option<Extent>,
+    pub last: Option<DataExtent>,
     pub data_chunks: u32,
     pub flaws: Vec<Flaw>,
     pub footer: Option<Totals>,
@@ -178,7 +178,7 @@ impl Survey {
         let flaw = survey.flaw_at_stop(window, &walker, depth);
         let may_go_on = flaw.is_some() || survey.stray_end.is_some() || survey.may_have_leapt();
         let reading = if may_go_on && depth != Depth::Growing {
-            retrace(window, geometry, link, Held::Unknown)
+            retrace(window, geometry, link, KnownTotals::Unknown)
         } else {
             None
         };
@@ -201,7 +201,7 @@ impl Survey {
 
     /// Noise can make a tag that leaps past the end chunk into erased space, as if power had failed.
     fn may_have_leapt(&self) -> bool {
-        let is_overlong = |last: Extent| self.longest > 0 && last.len > 2 * self.longest;
+        let is_overlong = |last: DataExtent| self.longest > 0 && last.len > 2 * self.longest;
         self.stop == Stop::Erased && self.last.is_some_and(is_overlong)
     }
 

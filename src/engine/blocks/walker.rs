@@ -2,7 +2,7 @@
 
 use super::disk::Disk;
 use super::window::Window;
-use crate::layout::chunk::{Counts, END_CHUNK, MAX_SEEK_LEN, SEEK, TAG_LEN, Tag};
+use crate::layout::chunk::{CountChunk, END_CHUNK, MAX_SEEK_LEN, SEEK, TAG_LEN, Tag};
 use crate::layout::footer::{self, FOOTER_LEN};
 use crate::layout::geometry::Shape;
 use crate::layout::header::Version;
@@ -10,7 +10,7 @@ use crate::layout::totals::Totals;
 
 /// A run of one stream's bytes within a block.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Extent {
+pub struct DataExtent {
     pub stream: u8,
     /// The first byte after the tag.
     pub at: u32,
@@ -19,7 +19,7 @@ pub struct Extent {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Step {
-    Data(Extent),
+    Data(DataExtent),
     /// A seek chunk, and whether it says what the walk has counted.
     Seek {
         at: u32,
@@ -104,7 +104,7 @@ impl Walker {
                     if len == 0 {
                         return Step::Stop(Stop::Cut);
                     }
-                    return Step::Data(Extent { stream, at, len });
+                    return Step::Data(DataExtent { stream, at, len });
                 }
                 _ if tag.encode() == END_CHUNK => return Step::Stop(Stop::End),
                 _ if room == TAG_LEN => self.at += room,
@@ -118,7 +118,7 @@ impl Walker {
     /// The count so far says how long the chunk must be, so a spoiled one is stepped over.
     fn seek_chunk(&mut self, window: &mut Window, tag: Tag, room: u32) -> Step {
         let at = self.at;
-        let wanted = Counts::Seek.encode(&self.here);
+        let wanted = CountChunk::Seek.encode(&self.here);
         let len = wanted.len() as u32;
         if len > room {
             return Step::Stop(Stop::Bad(tag));
@@ -224,7 +224,7 @@ impl Walker {
 
     fn counts(&self, region: u32, bytes: &[u8]) -> Option<Totals> {
         let fits = |counts: &Totals| counts.sum() < u64::from(region * self.shape.region);
-        Counts::Seek.decode(bytes).filter(fits)
+        CountChunk::Seek.decode(bytes).filter(fits)
     }
 
     fn enter(&mut self, region: u32, counts: Totals) {

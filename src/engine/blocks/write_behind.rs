@@ -7,10 +7,10 @@ use std::thread::{self, JoinHandle};
 use crate::device::AlignedBuffer;
 use crate::error::{Error, Result};
 
-type Job = (u64, AlignedBuffer, usize);
+type WriteJob = (u64, AlignedBuffer, usize);
 
 pub struct WriteBehind {
-    jobs: Option<Sender<Job>>,
+    jobs: Option<Sender<WriteJob>>,
     done: Receiver<Result<AlignedBuffer>>,
     thread: Option<JoinHandle<()>>,
     in_flight: usize,
@@ -21,7 +21,7 @@ impl WriteBehind {
     pub const DEPTH: usize = 2;
 
     pub fn start(mut write: impl FnMut(u64, &[u8]) -> Result<()> + Send + 'static) -> Result<Self> {
-        let (jobs, queue) = channel::<Job>();
+        let (jobs, queue) = channel::<WriteJob>();
         let (report, done) = channel();
         let work = move || {
             for (offset, buffer, len) in queue {

@@ -14,11 +14,11 @@ const PAIRS_BETWEEN_FLUSHES: u32 = LONGEST_GAP - 2;
 
 /// The copies that an [`Appender`] writes. Those of a paired log always go together.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Reach {
+pub enum LogCopies {
     /// The leading copy. The other follows after a flush, so that a cut can spoil only one.
     Lead,
     /// The leading copy, in pages whose other copy can wait for the next commit.
-    Afterword,
+    Confirmation,
     /// Both at once, which only a new log can afford.
     Both,
 }
@@ -27,7 +27,7 @@ pub enum Reach {
 pub struct Appender<'a> {
     disk: &'a Disk,
     log: &'a mut Log,
-    reach: Reach,
+    reach: LogCopies,
     /// A new log does not exist until its magic is written, so its pages may land in any order.
     is_new: bool,
     payload: Payload,
@@ -37,10 +37,10 @@ pub struct Appender<'a> {
 }
 
 impl<'a> Appender<'a> {
-    pub fn new(disk: &'a Disk, log: &'a mut Log, reach: Reach) -> Self {
+    pub fn new(disk: &'a Disk, log: &'a mut Log, reach: LogCopies) -> Self {
         Self {
             disk,
-            reach: if log.format() == Format::Paired { Reach::Both } else { reach },
+            reach: if log.format() == Format::Paired { LogCopies::Both } else { reach },
             is_new: log.end == 0,
             log,
             payload: Payload::default(),
@@ -73,7 +73,7 @@ impl<'a> Appender<'a> {
         if !self.payload.bytes.is_empty() {
             self.end_pair()?;
         }
-        if self.reach == Reach::Both {
+        if self.reach == LogCopies::Both {
             self.log.mirrored = self.log.end;
         }
         self.write()
@@ -89,10 +89,10 @@ impl<'a> Appender<'a> {
                 self.disk.flush()?;
             }
         }
-        let is_afterword = self.reach == Reach::Afterword;
-        let payload = Payload { is_afterword, ..std::mem::take(&mut self.payload) };
+        let is_confirmation = self.reach == LogCopies::Confirmation;
+        let payload = Payload { is_confirmation, ..std::mem::take(&mut self.payload) };
         let lead = self.log.lead();
-        let copies = if self.reach == Reach::Both { 0..2 } else { lead..lead + 1 };
+        let copies = if self.reach == LogCopies::Both { 0..2 } else { lead..lead + 1 };
         for copy in copies {
             let mut page = self.log.encode(pair, copy, &payload);
             let pages = &mut self.pages[copy % self.log.format().objects()];

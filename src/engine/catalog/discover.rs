@@ -2,7 +2,7 @@
 
 use super::format::Format;
 use super::log::Log;
-use super::page::{Anchor, Identity, Place};
+use super::page::{Anchor, LogIdentity, PagePlace};
 use crate::engine::blocks::disk::Disk;
 use crate::engine::blocks::table::{Table, Use};
 use crate::layout::catalog::page_len;
@@ -66,7 +66,7 @@ impl Discovery {
 }
 
 enum Examined {
-    Log(Identity),
+    Log(LogIdentity),
     TooNew,
     /// It has the magic and no sound page, as when a cut tore the start of a second copy.
     Remains,
@@ -78,10 +78,11 @@ enum Examined {
 fn examine(disk: &Disk, geometry: &Geometry, object: Anchor) -> Examined {
     let mut examined = Examined::Other;
     for number in 0..2 {
-        let paired = Place { geometry, format: Format::Paired, pair: 0, copy: number };
-        let mirrored = Place { geometry, format: Format::Mirrored, pair: number as u32, copy: 0 };
+        let paired = PagePlace { geometry, format: Format::Paired, pair: 0, copy: number };
+        let mirrored =
+            PagePlace { geometry, format: Format::Mirrored, pair: number as u32, copy: 0 };
         let page = read_page(disk, paired, object.block);
-        let long = Place { format: Format::MirroredLong, ..mirrored };
+        let long = PagePlace { format: Format::MirroredLong, ..mirrored };
         let decoded = [mirrored, long, paired].iter().find_map(|place| place.decode(object, &page));
         match decoded {
             Some((identity, _)) if is_plausible(&identity, object) => {
@@ -95,14 +96,14 @@ fn examine(disk: &Disk, geometry: &Geometry, object: Anchor) -> Examined {
     examined
 }
 
-fn is_plausible(identity: &Identity, object: Anchor) -> bool {
+fn is_plausible(identity: &LogIdentity, object: Anchor) -> bool {
     let [first, second] = identity.anchors;
     let are_apart = first.id != second.id && first.block != second.block;
     identity.anchors.contains(&object) && (identity.format == Format::Paired || are_apart)
 }
 
 /// Finds a log by a later page of a block whose first sector is gone, where no copy points to it.
-fn search_headless(disk: &Disk, geometry: &Geometry, table: &Table) -> Option<Identity> {
+fn search_headless(disk: &Disk, geometry: &Geometry, table: &Table) -> Option<LogIdentity> {
     // Only a card with a label, or what is left of one, is worth reads that a listing does not need.
     let has_a_label = table.slot(0).is_some_and(|slot| slot.mark == Mark::Unrecognised);
     let searched = if has_a_label { BLOCKS_SEARCHED } else { 0 };
@@ -121,18 +122,18 @@ fn search_headless(disk: &Disk, geometry: &Geometry, table: &Table) -> Option<Id
 }
 
 /// The log that starts in this block, by any of its telling pages.
-fn log_behind(disk: &Disk, geometry: &Geometry, block: u16) -> Option<Identity> {
+fn log_behind(disk: &Disk, geometry: &Geometry, block: u16) -> Option<LogIdentity> {
     let pages = Format::Mirrored.pairs_per_block(geometry);
     TELLING_PAGES.into_iter().filter(|&number| number < pages).find_map(|number| {
-        let mirrored = Place { geometry, format: Format::Mirrored, pair: number, copy: 0 };
+        let mirrored = PagePlace { geometry, format: Format::Mirrored, pair: number, copy: 0 };
         let copy = number as usize % 2;
-        let paired = Place { geometry, format: Format::Paired, pair: number / 2, copy };
+        let paired = PagePlace { geometry, format: Format::Paired, pair: number / 2, copy };
         let at = geometry.start_of(block) + mirrored.offset_in_block();
         if disk.next_data(at) > at {
             return None;
         }
         let page = read_page(disk, mirrored, block);
-        let long = Place { format: Format::MirroredLong, ..mirrored };
+        let long = PagePlace { format: Format::MirroredLong, ..mirrored };
         [mirrored, long, paired].into_iter().find_map(|place| {
             let object = Anchor { id: place.owner(&page)?, block };
             let (identity, _) = place.decode(object, &page)?;
@@ -248,7 +249,7 @@ pub fn holds_pages(disk: &Disk, geometry: &Geometry, block: u16, header: Header)
     let mirrored = |format| [0, 1].map(|later| (format, first_pair(format) + later, 0));
     let pages = [mirrored(Format::Mirrored), mirrored(Format::MirroredLong), [0, 1].map(paired)];
     pages.into_iter().flatten().any(|(format, pair, copy)| {
-        let place = Place { geometry, format, pair, copy };
+        let place = PagePlace { geometry, format, pair, copy };
         place.decode(Anchor { id: header.id, block }, &read_page(disk, place, block)).is_some()
     })
 }
@@ -260,7 +261,7 @@ fn is_signed(disk: &Disk, log: &Log, pair: u32, copy: usize, block: u16) -> bool
 }
 
 /// Empty if it cannot be read.
-fn read_page(disk: &Disk, place: Place, block: u16) -> Vec<u8> {
+fn read_page(disk: &Disk, place: PagePlace, block: u16) -> Vec<u8> {
     let at = place.geometry.start_of(block) + place.offset_in_block();
     disk.read_vec(at, page_len(place.geometry)).unwrap_or_default()
 }

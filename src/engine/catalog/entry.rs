@@ -31,20 +31,20 @@ pub enum Content {
     Folder,
     Sealed(Arc<Seal>),
     /// An object without checksums.
-    Witnessed(Arc<Witness>),
+    Fingerprinted(Arc<Fingerprint>),
     Packed(Packed),
 }
 
 /// Ties an entry to an object by some of its first block's payload, which no repair changes.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Witness {
+pub struct Fingerprint {
     pub id: u16,
     pub block: u16,
-    pub spans: Vec<Span>,
+    pub spans: Vec<ChecksumSpan>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Span {
+pub struct ChecksumSpan {
     pub at: u32,
     pub len: u16,
     pub checksum: u32,
@@ -112,7 +112,7 @@ impl Entry {
     pub fn anchor(&self) -> Option<(u16, u16)> {
         match &self.content {
             Content::Sealed(seal) => Some((seal.id, seal.first().block)),
-            Content::Witnessed(witness) => Some((witness.id, witness.block)),
+            Content::Fingerprinted(fingerprint) => Some((fingerprint.id, fingerprint.block)),
             Content::Folder | Content::Packed(_) => None,
         }
     }

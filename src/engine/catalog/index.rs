@@ -230,7 +230,7 @@ impl Index {
         }
         let is_possible = match &entry.content {
             Content::Sealed(seal) => seal.is_possible(&self.geometry),
-            Content::Witnessed(witness) => witness.spans.len() <= 8,
+            Content::Fingerprinted(fingerprint) => fingerprint.spans.len() <= 8,
             Content::Packed(packed) => {
                 packed.len as usize <= MAX_PACKED_LEN && packed.home != Home::Nowhere
             }

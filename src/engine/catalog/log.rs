@@ -1,7 +1,7 @@
 //! Where a log lies on the card, what is known to be wrong with it, and reading its pages.
 
 use super::format::Format;
-use super::page::{Identity, Payload, Place};
+use super::page::{LogIdentity, PagePlace, Payload};
 use crate::engine::blocks::disk::Disk;
 use crate::layout::catalog::page_len;
 use crate::layout::geometry::Geometry;
@@ -13,7 +13,7 @@ pub const LONGEST_GAP: u32 = 32;
 #[derive(Clone, Debug)]
 pub struct Log {
     pub geometry: Geometry,
-    pub identity: Identity,
+    pub identity: LogIdentity,
     /// By index, with those of a mirrored log's two objects in turn. `None` is a block that is gone.
     pub blocks: Vec<Option<u16>>,
     /// The pair that the next commit starts with.
@@ -35,7 +35,7 @@ pub struct BadPages {
 }
 
 impl Log {
-    pub fn new(geometry: Geometry, identity: Identity, blocks: Vec<Option<u16>>) -> Self {
+    pub fn new(geometry: Geometry, identity: LogIdentity, blocks: Vec<Option<u16>>) -> Self {
         Self {
             geometry,
             identity,
@@ -113,8 +113,8 @@ impl Log {
         self.bad_pages.iter().any(|bad| bad.is_lost)
     }
 
-    pub fn place(&self, pair: u32, copy: usize) -> Place<'_> {
-        Place { geometry: &self.geometry, format: self.format(), pair, copy }
+    pub fn place(&self, pair: u32, copy: usize) -> PagePlace<'_> {
+        PagePlace { geometry: &self.geometry, format: self.format(), pair, copy }
     }
 
     /// Where a page is on the disk.

@@ -3,7 +3,7 @@
 use super::format::Format;
 use crate::layout::array;
 use crate::layout::catalog::{STREAM, page_len};
-use crate::layout::chunk::{Counts, TAG_LEN, Tag};
+use crate::layout::chunk::{CountChunk, TAG_LEN, Tag};
 use crate::layout::geometry::Geometry;
 use crate::layout::header::{HEADER_LEN, Header, Version};
 use crate::layout::totals::Totals;
@@ -19,13 +19,13 @@ const NONCE_AT: usize = 18;
 const PAIR_AT: usize = 22;
 const ANCHORS_AT: usize = 26;
 const FLAGS_AT: usize = 34;
-const AFTERWORD: u16 = 1;
+const CONFIRMATION: u16 = 1;
 /// The second page of a log opens with these bytes on each of [`Format::seekable_streams`].
 const FILLER: &[u8] = b"afsctl";
 
 /// What tells one log from any other, and where each of its copies starts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Identity {
+pub struct LogIdentity {
     pub format: Format,
     pub generation: u32,
     pub nonce: u32,
@@ -44,20 +44,20 @@ pub struct Payload {
     /// Whether the bytes start in the middle of a frame, and then how many belong to that frame.
     pub continued: u16,
     /// It says nothing that a reader could not work out, so its copy can wait for the next commit.
-    pub is_afterword: bool,
+    pub is_confirmation: bool,
     pub bytes: Vec<u8>,
 }
 
 /// One of the two copies of a pair.
 #[derive(Clone, Copy)]
-pub struct Place<'a> {
+pub struct PagePlace<'a> {
     pub geometry: &'a Geometry,
     pub format: Format,
     pub pair: u32,
     pub copy: usize,
 }
 
-impl Place<'_> {
+impl PagePlace<'_> {
     /// The block's index in its object.
     pub fn index(self) -> usize {
         (self.pair / self.format.pairs_per_block(self.geometry)) as usize
@@ -92,7 +92,7 @@ impl Place<'_> {
             bytes.extend(Header { version: Version::One, id, index }.encode());
         }
         if self.offset_in_block() == 0 && index > 0 {
-            bytes.extend(Counts::Offset.encode(&self.totals_before()));
+            bytes.extend(CountChunk::Offset.encode(&self.totals_before()));
         }
         if self.pair == 1 {
             for stream in self.format.seekable_streams() {
@@ -118,11 +118,11 @@ impl Place<'_> {
             totals[stream] = FILLER.len() as u64;
             totals[STREAM] -= tag + totals[stream];
         }
-        totals[STREAM] -= (index - 1) * u64::from(Counts::Offset.encoded_len(&totals));
+        totals[STREAM] -= (index - 1) * u64::from(CountChunk::Offset.encoded_len(&totals));
         totals
     }
 
-    pub fn encode(self, identity: &Identity, payload: &Payload) -> Vec<u8> {
+    pub fn encode(self, identity: &LogIdentity, payload: &Payload) -> Vec<u8> {
         let id = identity.anchors[self.copy].id;
         let mut page = self.opening(id);
         page.extend(MAGIC);
@@ -131,7 +131,7 @@ impl Place<'_> {
         page.extend(self.signature(identity));
         if self.format.is_mirrored() {
             let [first, second] = identity.anchors;
-            let flags = if payload.is_afterword { AFTERWORD } else { 0 };
+            let flags = if payload.is_confirmation { CONFIRMATION } else { 0 };
             let shorts = [first.id, first.block, second.id, second.block, flags];
             page.extend(shorts.map(u16::to_le_bytes).as_flattened());
         }
@@ -142,7 +142,7 @@ impl Place<'_> {
     }
 
     /// The page's log and payload, if it is whole and belongs in this place of that object.
-    pub fn decode(self, object: Anchor, page: &[u8]) -> Option<(Identity, Payload)> {
+    pub fn decode(self, object: Anchor, page: &[u8]) -> Option<(LogIdentity, Payload)> {
         let page = page.get(..page_len(self.geometry))?;
         let (covered, stored) = page.split_last_chunk::<CHECKSUM_LEN>()?;
         let fields = covered.strip_prefix(self.opening(object.id).as_slice())?;
@@ -166,23 +166,23 @@ impl Place<'_> {
                 ([anchor(ANCHORS_AT)?, anchor(ANCHORS_AT + 4)?], short(FLAGS_AT)?)
             }
         };
-        let identity = Identity {
+        let identity = LogIdentity {
             format: self.format,
             generation: long(GENERATION_AT)?,
             nonce: long(NONCE_AT)?,
             anchors,
         };
         let bytes = fields[self.fields_len()..][..used].to_vec();
-        Some((identity, Payload { continued, is_afterword: flags & AFTERWORD != 0, bytes }))
+        Some((identity, Payload { continued, is_confirmation: flags & CONFIRMATION != 0, bytes }))
     }
 
     /// Whether the page was written for this place of that log, whatever has happened to it since.
-    pub fn is_signed(self, identity: &Identity, page: &[u8]) -> bool {
+    pub fn is_signed(self, identity: &LogIdentity, page: &[u8]) -> bool {
         let signature = self.fields(page).and_then(|fields| fields.get(GENERATION_AT..));
         signature.is_some_and(|bytes| bytes.starts_with(&self.signature(identity)))
     }
 
-    fn signature(self, identity: &Identity) -> Vec<u8> {
+    fn signature(self, identity: &LogIdentity) -> Vec<u8> {
         [identity.generation, identity.nonce, self.pair].map(u32::to_le_bytes).concat()
     }
 

@@ -20,7 +20,7 @@ const MOST_UNSOUND_PAIRS: u32 = 1 << 16;
 
 /// What lies in the place of a page.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Found {
+enum PageState {
     Sound,
     Erased,
     /// Unreadable, or written in part.
@@ -33,8 +33,8 @@ enum Found {
 /// A pair of which a copy is not sound.
 struct Suspect {
     pair: u32,
-    found: [Found; 2],
-    is_afterword: bool,
+    found: [PageState; 2],
+    is_confirmation: bool,
     commits_before: u64,
 }
 
@@ -58,7 +58,7 @@ pub fn replay(log: &mut Log, disk: &Arc<Disk>, table: &Table, apply: impl FnMut(
         let suspect = Suspect {
             pair,
             found: [first.0, second.0],
-            is_afterword: payload.as_ref().is_some_and(|it| it.is_afterword),
+            is_confirmation: payload.as_ref().is_some_and(|it| it.is_confirmation),
             commits_before: frames.commits,
         };
         gap = if suspect.is_untouched() { gap + 1 } else { 0 };
@@ -79,33 +79,36 @@ pub fn replay(log: &mut Log, disk: &Arc<Disk>, table: &Table, apply: impl FnMut(
     note_strays(log, table);
 }
 
-fn look(log: &Log, window: &mut Window, pair: u32, copy: usize) -> (Found, Option<Payload>) {
-    let Some(at) = log.offset(pair, copy) else { return (Found::NoBlock, None) };
+fn look(log: &Log, window: &mut Window, pair: u32, copy: usize) -> (PageState, Option<Payload>) {
+    let Some(at) = log.offset(pair, copy) else { return (PageState::NoBlock, None) };
     let len = page_len(&log.geometry);
     let block_end =
         at - log.place(pair, copy).offset_in_block() + u64::from(log.geometry.block_size);
     let Some(page) = window.get(at, len, block_end).map(|bytes| &bytes[..len]) else {
-        return (Found::Spoiled, None);
+        return (PageState::Spoiled, None);
     };
     if let Some(payload) = log.decode(pair, copy, page) {
-        return (Found::Sound, Some(payload));
+        return (PageState::Sound, Some(payload));
     }
     match page.chunks(SECTOR).filter(|sector| is_erased(sector)).count() {
-        0 => (Found::SpoiledInFull, None),
-        erased if erased == len / SECTOR => (Found::Erased, None),
-        _ => (Found::Spoiled, None),
+        0 => (PageState::SpoiledInFull, None),
+        erased if erased == len / SECTOR => (PageState::Erased, None),
+        _ => (PageState::Spoiled, None),
     }
 }
 
 impl Suspect {
     fn is_untouched(&self) -> bool {
-        self.found.contains(&Found::Erased)
-            && self.found.iter().all(|found| matches!(found, Found::Erased | Found::NoBlock))
+        self.found.contains(&PageState::Erased)
+            && self
+                .found
+                .iter()
+                .all(|found| matches!(found, PageState::Erased | PageState::NoBlock))
     }
 
     fn has_a_bad_page(&self) -> bool {
-        let is_fine = |found: &Found| matches!(found, Found::Sound | Found::NoBlock);
-        !self.found.contains(&Found::Sound) || !self.found.iter().all(is_fine)
+        let is_fine = |found: &PageState| matches!(found, PageState::Sound | PageState::NoBlock);
+        !self.found.contains(&PageState::Sound) || !self.found.iter().all(is_fine)
     }
 
     /// Whether a pair without a sound copy shows that the log reached it. A mirrored log writes a
@@ -113,20 +116,20 @@ impl Suspect {
     fn was_written(&self, format: Format) -> bool {
         match format {
             Format::Paired => !self.is_untouched(),
-            Format::Mirrored | Format::MirroredLong => !self.found.contains(&Found::Erased),
+            Format::Mirrored | Format::MirroredLong => !self.found.contains(&PageState::Erased),
         }
     }
 
     /// A power cut spoils only the last commit, and never both copies of a mirrored page.
     fn is_lost(&self, format: Format, commits: u64) -> bool {
-        let is_beyond_a_cut = if self.found == [Found::NoBlock; 2] {
+        let is_beyond_a_cut = if self.found == [PageState::NoBlock; 2] {
             true
-        } else if format.is_mirrored() && !self.found.contains(&Found::NoBlock) {
-            !self.found.contains(&Found::Erased)
+        } else if format.is_mirrored() && !self.found.contains(&PageState::NoBlock) {
+            !self.found.contains(&PageState::Erased)
         } else {
-            self.found.contains(&Found::SpoiledInFull)
+            self.found.contains(&PageState::SpoiledInFull)
         };
-        !self.found.contains(&Found::Sound)
+        !self.found.contains(&PageState::Sound)
             && (is_beyond_a_cut || commits - self.commits_before >= 2)
     }
 }
@@ -136,20 +139,20 @@ fn judge(log: &mut Log, suspects: Vec<Suspect>, commits: u64) {
         suspects.into_iter().partition(|suspect| suspect.pair < log.end);
     log.mirrored = log.end;
     let awaits_its_copy =
-        |it: &mut Suspect| it.is_afterword && it.found == [Found::Sound, Found::Erased];
+        |it: &mut Suspect| it.is_confirmation && it.found == [PageState::Sound, PageState::Erased];
     while within.pop_if(|it| it.pair + 1 == log.mirrored && awaits_its_copy(it)).is_some() {
         log.mirrored -= 1;
     }
     let format = log.format();
     log.bad_pages.extend(within.iter().map(|suspect| BadPages {
         pair: suspect.pair,
-        copies: suspect.found.map(|found| found != Found::Sound),
+        copies: suspect.found.map(|found| found != PageState::Sound),
         is_lost: suspect.is_lost(format, commits),
     }));
     let unerased = beyond.iter().filter(|suspect| !suspect.is_untouched());
     log.bad_pages.extend(unerased.map(|suspect| BadPages {
         pair: suspect.pair,
-        copies: suspect.found.map(|found| found != Found::Erased),
+        copies: suspect.found.map(|found| found != PageState::Erased),
         is_lost: false,
     }));
 }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::findings::Findings;
-use super::infer::{self, Witnesses};
+use super::infer::{self, Certainty};
 use super::measure::Measured;
 use super::probe::{self, SECTOR_LEN, Start};
 use crate::engine::blocks::disk::Disk;
@@ -76,7 +76,7 @@ impl Explorer {
             self.visit(at);
             if self.found.blocks.len() > known {
                 self.is_done =
-                    infer::proof(&self.found, Witnesses::Sure).is_some() || self.is_spent();
+                    infer::proof(&self.found, Certainty::Sure).is_some() || self.is_spent();
             }
             self.is_done |= self.passed_over.len() >= MAX_WALKS;
         }

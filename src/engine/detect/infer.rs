@@ -14,7 +14,7 @@ const MAX_OVERHEAD: u64 = 8;
 
 /// Which of the blocks with a header count towards the block size.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Witnesses {
+pub enum Certainty {
     /// Those that are not the payload of another.
     Sure,
     /// Also those inside a chunk whose length nothing confirms.
@@ -23,31 +23,32 @@ pub enum Witnesses {
 
 /// `None` if the blocks fit no grid.
 pub fn block_size(found: &Findings) -> Option<Size> {
-    if let Some((_, bytes)) = proof(found, Witnesses::Sure) {
-        let is_alone = witnesses(found, Witnesses::Sure).all(|block| agrees(found, block, bytes));
+    if let Some((_, bytes)) = proof(found, Certainty::Sure) {
+        let is_alone =
+            counted_blocks(found, Certainty::Sure).all(|block| agrees(found, block, bytes));
         return Some(Size { bytes, basis: if is_alone { Basis::Blocks } else { Basis::Guess } });
     }
     if let Some(bytes) = size_in_catalog(found) {
         return Some(Size { bytes, basis: Basis::Blocks });
     }
-    match proof(found, Witnesses::Possible) {
+    match proof(found, Certainty::Possible) {
         Some((_, bytes)) => Some(Size { bytes, basis: Basis::Guess }),
         None => size_by_places(found),
     }
 }
 
-fn witnesses(found: &Findings, which: Witnesses) -> impl Iterator<Item = &Measured> + Clone {
+fn counted_blocks(found: &Findings, which: Certainty) -> impl Iterator<Item = &Measured> + Clone {
     found.blocks.values().filter(move |block| {
         let at = block.start.at;
         let is_payload =
-            found.is_enclosed(at) || (which == Witnesses::Sure && found.may_be_enclosed(at));
+            found.is_enclosed(at) || (which == Certainty::Sure && found.may_be_enclosed(at));
         block.start.header.is_some() && !is_payload && !block.is_stray()
     })
 }
 
 /// The first block that proves a size, and that size, unless a larger block holds it.
-pub fn proof(found: &Findings, which: Witnesses) -> Option<(u64, u64)> {
-    let proofs = witnesses(found, which).filter_map(|block| {
+pub fn proof(found: &Findings, which: Certainty) -> Option<(u64, u64)> {
+    let proofs = counted_blocks(found, which).filter_map(|block| {
         Some((block.start.at, block.size.or_else(|| size_by_successor(found, block))?))
     });
     proofs.reduce(|first, (at, size)| {
@@ -82,17 +83,18 @@ fn agrees(found: &Findings, block: &Measured, size: u64) -> bool {
 /// The block size in the catalog's copy of the label, if the blocks fit it. As with the label
 /// itself, headers off its grid count only inside block 0.
 fn size_in_catalog(found: &Findings) -> Option<u64> {
-    witnesses(found, Witnesses::Sure).find_map(|catalog| {
+    counted_blocks(found, Certainty::Sure).find_map(|catalog| {
         let size = u64::from(catalog.start.label_copy.as_ref()?.geometry.block_size);
         let counts = |at: u64| at < size || at.is_multiple_of(size) || at == catalog.start.at;
-        let mut blocks = witnesses(found, Witnesses::Sure).filter(|block| counts(block.start.at));
+        let mut blocks =
+            counted_blocks(found, Certainty::Sure).filter(|block| counts(block.start.at));
         blocks.all(|block| fits(block, size)).then_some(size)
     })
 }
 
 /// The size divides the place of every block, and holds the longest.
 fn size_by_places(found: &Findings) -> Option<Size> {
-    let blocks = witnesses(found, Witnesses::Sure);
+    let blocks = counted_blocks(found, Certainty::Sure);
     let usual = u64::from(covering_block_size(found.disk.size()));
     let suits = |size: u64| {
         (MIN_BLOCK_SIZE.into()..=MAX_BLOCK_SIZE.into()).contains(&size)
@@ -139,7 +141,7 @@ fn size_by_places(found: &Findings) -> Option<Size> {
 fn hides_header(found: &Findings) -> bool {
     let mut doubtful = found.blocks.values().filter(|block| !block.is_certain());
     doubtful.any(|outer| {
-        witnesses(found, Witnesses::Possible).any(|block| outer.may_enclose(block.start.at))
+        counted_blocks(found, Certainty::Possible).any(|block| outer.may_enclose(block.start.at))
     })
 }
 

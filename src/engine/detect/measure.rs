@@ -6,7 +6,7 @@ use super::probe::{self, SECTOR_LEN, Start};
 use crate::engine::blocks::disk::Disk;
 use crate::engine::blocks::walker::{Step, Stop, Walker};
 use crate::engine::blocks::window::Window;
-use crate::layout::chunk::{Counts, TAG_LEN};
+use crate::layout::chunk::{CountChunk, TAG_LEN};
 use crate::layout::footer::{self, FOOTER_LEN};
 use crate::layout::geometry::{MAX_BLOCK_SIZE, MAX_V2_BLOCK_SIZE, MIN_BLOCK_SIZE, Shape};
 use crate::layout::header::Version;
@@ -118,7 +118,7 @@ impl Measured {
         let at = self.start.at + self.reach;
         let need = (MAX_PADDING as u32 + FOOTER_LEN) as usize;
         let Some(bytes) = window.get(at, need, u64::MAX >> 1) else { return false };
-        let seek = Counts::Seek.encode(&self.here);
+        let seek = CountChunk::Seek.encode(&self.here);
         for padding in (0..MAX_PADDING as usize).take_while(|&len| is_erased(&bytes[..len])) {
             let boundary = self.reach + padding as u64;
             let end = boundary + u64::from(FOOTER_LEN);

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::engine::blocks::disk::Disk;
-use crate::layout::chunk::{Counts, Opening, Tag};
+use crate::layout::chunk::{CountChunk, Opening, Tag};
 use crate::layout::footer::{self, FOOTER_LEN};
 use crate::layout::geometry::MAX_BLOCKS;
 use crate::layout::header::{HEADER_LEN, Header, Mark, Version};
@@ -132,7 +132,7 @@ impl Start {
         let index = match mark.origin() {
             Some(header) => header.index,
             None if !matches!(mark, Mark::Blank | Mark::Cleared) => return None,
-            None => Counts::Offset.decode(sector.get(HEADER_LEN as usize..)?).is_some().into(),
+            None => CountChunk::Offset.decode(sector.get(HEADER_LEN as usize..)?).is_some().into(),
         };
         let Opening { before, first_chunk } = Opening::decode(sector, index);
         let tag = Tag::decode(sector.get(first_chunk as usize..)?)?;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::basis::Hints;
 use super::explorer::Explorer;
 use super::findings::Findings;
-use super::infer::{self, Witnesses};
+use super::infer::{self, Certainty};
 use super::probe::{self, SECTOR_LEN};
 use crate::engine::blocks::disk::Disk;
 use crate::engine::blocks::scan::Scan;
@@ -130,7 +130,7 @@ fn sweep_finer_grids(explorer: &mut Explorer, hints: Hints) {
 /// shorter object did not overwrite. Only a larger block that proves its own size reveals that.
 fn seek_rivals(explorer: &mut Explorer) {
     let Some((at, proven)) =
-        infer::proof(&explorer.found, Witnesses::Sure).filter(|&(at, _)| at > 0)
+        infer::proof(&explorer.found, Certainty::Sure).filter(|&(at, _)| at > 0)
     else {
         return;
     };

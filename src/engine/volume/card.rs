@@ -3,12 +3,12 @@
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 use std::time::{SystemTime, UNIX_EPOCH};
 
-use super::integrity::chain_cache::EvidenceCache;
+use super::integrity::chain_cache::ChainCache;
 use super::integrity::unexplained;
 use super::joins::scorer::{Clues, JoinScorer};
-use super::ledger::Ledger;
 use super::load::load;
 use super::options::Options;
+use super::state::VolumeState;
 use crate::audio::PcmFormat;
 use crate::device::{AlignedBuffer, Flag, Medium};
 use crate::engine::blocks::chain::Chain;
@@ -40,10 +40,10 @@ pub struct Card {
     pub options: Options,
     /// Held for a whole change of the catalog or the headers. Readers never take it.
     pub changing: Mutex<()>,
-    pub evidence: EvidenceCache,
+    pub chain_cache: ChainCache,
     label_in_block_0: bool,
     outside: OnceLock<Option<u64>>,
-    ledger: Mutex<Ledger>,
+    state: Mutex<VolumeState>,
     stamp_at_scan: Mutex<Option<u128>>,
     buffers: Mutex<Vec<AlignedBuffer>>,
 }
@@ -59,38 +59,37 @@ impl Card {
         let hints = Hints { block_size, sub_blocks, blocks, force, ..Hints::default() };
         let stamp_at_scan = Mutex::new(whole.stamp());
         let (disk, found) = find_volume(whole.watched_by(options.waits.clone()), hints)?;
-        let ledger = load(&disk, &found.geometry, found.scan);
+        let state = load(&disk, &found.geometry, found.scan);
         disk.check_present()?;
         let is_unreadable =
-            |block| ledger.table.slot(block).is_some_and(|it| it.mark == Mark::Unreadable);
-        if !ledger.table.blocks().is_empty() && ledger.table.blocks().all(is_unreadable) {
+            |block| state.table.slot(block).is_some_and(|it| it.mark == Mark::Unreadable);
+        if !state.table.blocks().is_empty() && state.table.blocks().all(is_unreadable) {
             return Err(Error::Unreadable);
         }
         let has_a_table = found.foreign.iter().any(|it| it.is_partition_table);
-        if has_a_table && ledger.table.header(0).is_some() {
+        if has_a_table && state.table.header(0).is_some() {
             let head = disk.read_vec(0, SPAN).unwrap_or_default();
             disk.note_overwritten(TABLE_START..end_of_tables(&head));
         }
         let label_in_block_0 = found.label.is_some();
-        let label =
-            found.label.or_else(|| Label::decode(&ledger.index.label)).or(found.spare_label);
+        let label = found.label.or_else(|| Label::decode(&state.index.label)).or(found.spare_label);
         let card = Self {
             disk,
             geometry: found.geometry,
             basis: found.basis,
-            version: version_to_write(label.as_ref(), &ledger),
+            version: version_to_write(label.as_ref(), &state),
             label,
             foreign: found.foreign,
             options: options.clone(),
             changing: Mutex::new(()),
-            evidence: EvidenceCache::default(),
+            chain_cache: ChainCache::default(),
             label_in_block_0,
             outside: OnceLock::new(),
-            ledger: Mutex::new(ledger),
+            state: Mutex::new(state),
             stamp_at_scan,
             buffers: Mutex::new(Vec::new()),
         };
-        card.prepare(&mut card.ledger());
+        card.prepare(&mut card.state());
         Ok(Arc::new(card))
     }
 
@@ -104,20 +103,20 @@ impl Card {
             return;
         }
         self.prepare(&mut fresh);
-        let mut ledger = self.ledger();
-        fresh.readers = std::mem::take(&mut ledger.readers);
-        *ledger = fresh;
-        self.evidence.forget_the_unsettled();
+        let mut state = self.state();
+        fresh.readers = std::mem::take(&mut state.readers);
+        *state = fresh;
+        self.chain_cache.forget_the_unsettled();
     }
 
-    fn prepare(&self, ledger: &mut Ledger) {
+    fn prepare(&self, state: &mut VolumeState) {
         if self.label_in_block_0 {
-            ledger.table.pin(0);
+            state.table.pin(0);
         }
-        unexplained::note_all(&self.disk, ledger, &self.foreign, self.label.is_some());
-        ledger.keeps_catalog =
-            ledger.log.is_some() || self.label.as_ref().is_some_and(|it| !it.plain);
-        if ledger.log.is_none() {
+        unexplained::note_all(&self.disk, state, &self.foreign, self.label.is_some());
+        state.keeps_catalog =
+            state.log.is_some() || self.label.as_ref().is_some_and(|it| !it.plain);
+        if state.log.is_none() {
             let unnamed = Label {
                 geometry: self.geometry,
                 version: self.version,
@@ -126,20 +125,20 @@ impl Card {
                 too_new: false,
             };
             let label = self.label.clone().unwrap_or(unnamed);
-            ledger.index.label = Label { geometry: self.geometry, ..label }.encode();
+            state.index.label = Label { geometry: self.geometry, ..label }.encode();
         }
         if let Some(epoch) = self.options.epoch {
             // Each command must draw other IDs than the one before it, and the same on every run.
-            let place = ledger
+            let place = state
                 .log
                 .as_ref()
                 .map_or(0, |log| u64::from(log.identity.nonce) << 32 | u64::from(log.end));
-            ledger.dice.seed(epoch as u64 ^ place ^ u64::from(ledger.table.free()) << 16);
+            state.dice.seed(epoch as u64 ^ place ^ u64::from(state.table.free()) << 16);
         }
     }
 
-    pub fn ledger(&self) -> MutexGuard<'_, Ledger> {
-        lock(&self.ledger)
+    pub fn state(&self) -> MutexGuard<'_, VolumeState> {
+        lock(&self.state)
     }
 
     /// What [`Disk::stamp`] gives for as long as the medium is as this volume knows it.
@@ -160,7 +159,7 @@ impl Card {
     }
 
     pub fn is_too_new(&self) -> bool {
-        self.label.as_ref().is_some_and(|label| label.too_new) || self.ledger().index.too_new
+        self.label.as_ref().is_some_and(|label| label.too_new) || self.state().index.too_new
     }
 
     pub fn check_writable(&self) -> Result<()> {
@@ -206,7 +205,7 @@ impl Card {
 
     pub fn is_recording(&self, id: u16) -> bool {
         if self.disk.is_writable() {
-            self.ledger().recording.contains(&id)
+            self.state().recording.contains(&id)
         } else {
             self.disk.is_raised_elsewhere(Flag::Recording(id))
         }
@@ -241,12 +240,12 @@ impl Card {
         assumed: Option<(u8, PcmFormat)>,
         chooser: Option<Chooser>,
     ) -> Option<Chain> {
-        let ledger = self.ledger();
-        let header = first_header(&ledger.table, first)?;
-        let candidates = Candidate::gather(&ledger.table, first, header);
-        let has_been_full = ledger.block_ages().has_been_full();
-        let surroundings = Surroundings::of(&ledger.table, header.id, &candidates, has_been_full);
-        drop(ledger);
+        let state = self.state();
+        let header = first_header(&state.table, first)?;
+        let candidates = Candidate::gather(&state.table, first, header);
+        let has_been_full = state.block_ages().has_been_full();
+        let surroundings = Surroundings::of(&state.table, header.id, &candidates, has_been_full);
+        drop(state);
         let mut window = Window::new(self.disk.clone());
         let mut resolver = Resolver::new(&mut window, &self.geometry, header, &candidates, depth)
             .within(surroundings);
@@ -260,10 +259,10 @@ impl Card {
     }
 
     fn minding_twins(&self, mut chain: Chain) -> Chain {
-        let ledger = self.ledger();
+        let state = self.state();
         let first = chain.first().clone();
-        let is_twin = |block: u16| block != first.block && !ledger.hidden.contains(&block);
-        chain.ambiguous |= ledger.table.at_index(first.header.id, 0).take(8).any(is_twin);
+        let is_twin = |block: u16| block != first.block && !state.hidden.contains(&block);
+        chain.ambiguous |= state.table.at_index(first.header.id, 0).take(8).any(is_twin);
         chain
     }
 
@@ -271,17 +270,17 @@ impl Card {
     /// gives out no ID that a block still carries.
     pub fn scorer(&self, first: u16, assumed: Option<(u8, PcmFormat)>) -> Option<JoinScorer> {
         let pcm = self.pcm_formats(first, assumed);
-        let ledger = self.ledger();
-        let entry = ledger.by_block.get(&first).and_then(|serial| ledger.index.get(*serial));
+        let state = self.state();
+        let entry = state.by_block.get(&first).and_then(|serial| state.index.get(*serial));
         if entry.is_some_and(|entry| entry.notes.created.is_some()) {
             return None;
         }
-        let table = &ledger.table;
+        let table = &state.table;
         let id = table.header(first)?.id;
         let clues = Clues {
             lead: table.slot(first)?.lead,
             pcm,
-            ages: ledger.block_ages(),
+            ages: state.block_ages(),
             has_rivals: table.has_rivals_under(id),
         };
         Some(JoinScorer::new(&self.disk, self.geometry, clues))
@@ -293,8 +292,8 @@ impl Card {
         first: u16,
         assumed: Option<(u8, PcmFormat)>,
     ) -> Vec<(u8, PcmFormat)> {
-        let ledger = self.ledger();
-        let entry = ledger.by_block.get(&first).and_then(|serial| ledger.index.get(*serial));
+        let state = self.state();
+        let entry = state.by_block.get(&first).and_then(|serial| state.index.get(*serial));
         let stored = |stream: u8| Some((stream, entry?.notes.pcm_of(stream)?.parse().ok()?));
         assumed.into_iter().chain((0..STREAMS).filter_map(stored)).collect()
     }
@@ -316,8 +315,8 @@ impl Card {
 }
 
 /// Version 2 takes show version 2 firmware, which reads its own version most surely.
-fn version_to_write(label: Option<&Label>, ledger: &Ledger) -> Version {
-    let mut takes = ledger.table.first_blocks().filter_map(|block| ledger.table.header(block));
+fn version_to_write(label: Option<&Label>, state: &VolumeState) -> Version {
+    let mut takes = state.table.first_blocks().filter_map(|block| state.table.header(block));
     if takes.any(|header| header.version == Version::Two) {
         return Version::Two;
     }

@@ -131,33 +131,33 @@ impl Volume {
 
     /// The blocks that new objects can take.
     pub fn available_blocks(&self) -> u32 {
-        self.card.ledger().available()
+        self.card.state().available()
     }
 
     /// The blocks that hold no object, with those that the catalog keeps in reserve.
     pub fn free_blocks(&self) -> u32 {
-        self.card.ledger().table.free()
+        self.card.state().table.free()
     }
 
     /// The free blocks that still hold part of a deleted take, which can be salvaged.
     pub fn orphaned_blocks(&self) -> u32 {
-        self.card.ledger().table.orphans().count() as u32
+        self.card.state().table.orphans().count() as u32
     }
 
     /// Whether the volume has a catalog, or gets one without being asked.
     pub fn keeps_catalog(&self) -> bool {
-        self.card.ledger().keeps_catalog
+        self.card.state().keeps_catalog
     }
 
     /// The IDs under which a recorder lists the catalog: one for each copy that is an object.
     pub fn catalog_ids(&self) -> Vec<u16> {
-        self.card.ledger().log.iter().flat_map(|log| log.ids()).collect()
+        self.card.state().log.iter().flat_map(|log| log.ids()).collect()
     }
 
     /// Whether both copies of some of the catalog are lost, so that names, tags and packed files
     /// may be missing or out of date. It stays so until a forced repair accepts the loss.
     pub fn has_lost_entries(&self) -> bool {
-        self.card.ledger().has_loss()
+        self.card.state().has_loss()
     }
 
     /// The objects and packed files, oldest first where that is known, without the trash and older
@@ -173,7 +173,7 @@ impl Volume {
     /// What the filter lets through, oldest first. Takes that no catalog lists come last, by their
     /// dates and IDs: see [`Listing::is_order_a_guess`].
     pub fn list(&self, filter: &Filter) -> Listing {
-        let keys = filter.select(&self.card.ledger());
+        let keys = filter.select(&self.card.state());
         Listing::by_age(&self.card, keys)
     }
 
@@ -199,12 +199,12 @@ impl Volume {
 
     /// Up to three current names that could have been meant by a mistyped one, likeliest first.
     pub fn similar_names(&self, name: &str) -> Vec<String> {
-        similar::names(&self.card.ledger().index, name)
+        similar::names(&self.card.state().index, name)
     }
 
     /// Whether a folder has this name. It has if it was made, or if it holds anything.
     pub fn is_folder(&self, name: &str) -> bool {
-        !name.is_empty() && self.card.ledger().index.is_folder(name)
+        !name.is_empty() && self.card.state().index.is_folder(name)
     }
 
     /// This folder and those in it, outermost first, as far as they were stored or made as folders
@@ -295,7 +295,7 @@ impl Volume {
     /// What a name would bring back: its latest file in the trash, or else its latest version if
     /// it has no current file, or else the trash in the folder of that name.
     pub fn restorable(&self, name: &str) -> Listing {
-        Listing::new(&self.card, standing::restorable(&self.card.ledger().index, name))
+        Listing::new(&self.card, standing::restorable(&self.card.state().index, name))
     }
 
     /// Makes an older version or an object in the trash current, and returns it as it is then.

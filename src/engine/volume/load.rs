@@ -1,4 +1,4 @@
-//! Builds the ledger from the card: the table, the newest catalog, and the ties between them.
+//! Builds the volume state from the card: the table, the newest catalog, and the ties between them.
 
 use std::sync::Arc;
 use std::sync::mpsc::sync_channel;
@@ -6,7 +6,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::identity::bind::bind;
-use super::ledger::Ledger;
+use super::state::VolumeState;
 use crate::engine::blocks::disk::Disk;
 use crate::engine::blocks::scan::{Scan, Slot, scan};
 use crate::engine::blocks::table::Table;
@@ -25,18 +25,18 @@ const BLOCKS_WORTH_A_THREAD: usize = 4096;
 /// Batches of records that the second thread may decode ahead, which bounds their memory.
 const BATCHES_AHEAD: usize = 4;
 
-pub fn load(disk: &Arc<Disk>, geometry: &Geometry, done: Option<Scan>) -> Ledger {
+pub fn load(disk: &Arc<Disk>, geometry: &Geometry, done: Option<Scan>) -> VolumeState {
     let started = Instant::now();
     let Scan { mut slots, stamp, was_busy } = done.unwrap_or_else(|| Scan::of(disk, geometry));
     loop {
         let firsts = first_headers(&slots);
-        let mut ledger = Ledger::new(*geometry, new_table(disk, geometry, slots));
-        read_catalog(disk, &mut ledger);
+        let mut state = VolumeState::new(*geometry, new_table(disk, geometry, slots));
+        read_catalog(disk, &mut state);
         let is_quiet = || !was_busy && !disk.has_other_writer() && disk.stamp() == stamp;
         if disk.is_writable() || is_quiet() {
-            bind(disk, &mut ledger);
+            bind(disk, &mut state);
             if disk.is_writable() || is_quiet() {
-                return ledger;
+                return state;
             }
             slots = scan(disk, geometry);
             continue;
@@ -54,24 +54,24 @@ pub fn load(disk: &Arc<Disk>, geometry: &Geometry, done: Option<Scan>) -> Ledger
                 .binary_search_by_key(&first.0, |it| it.0)
                 .map_or(true, |at| firsts[at] != **first)
         });
-        ledger.hidden.extend(newcomers.map(|(block, _)| block));
-        ledger.table = new_table(disk, geometry, slots.clone());
-        bind(disk, &mut ledger);
-        if is_impatient || !may_be_torn(disk, &ledger) {
-            return ledger;
+        state.hidden.extend(newcomers.map(|(block, _)| block));
+        state.table = new_table(disk, geometry, slots.clone());
+        bind(disk, &mut state);
+        if is_impatient || !may_be_torn(disk, &state) {
+            return state;
         }
     }
 }
 
 /// Whether another process may have changed the card under what was just concluded.
-fn may_be_torn(disk: &Disk, ledger: &Ledger) -> bool {
+fn may_be_torn(disk: &Disk, state: &VolumeState) -> bool {
     let is_there = |block: u16| {
-        Slot::read(disk, &ledger.geometry, block).mark.header() == ledger.table.header(block)
+        Slot::read(disk, &state.geometry, block).mark.header() == state.table.header(block)
     };
-    let has_dropped = ledger.backlog.records.iter().any(|it| matches!(it, Record::Remove(_)));
-    let has_lost_pages = ledger.log.as_ref().is_some_and(|log| log.has_lost_pages());
+    let has_dropped = state.backlog.records.iter().any(|it| matches!(it, Record::Remove(_)));
+    let has_lost_pages = state.log.as_ref().is_some_and(|log| log.has_lost_pages());
     // An object that was removed while it was being tied would be left without its entry.
-    has_lost_pages || (has_dropped && !ledger.unlisted().all(is_there))
+    has_lost_pages || (has_dropped && !state.unlisted().all(is_there))
 }
 
 fn first_headers(slots: &[Slot]) -> Vec<(u16, Header)> {
@@ -83,24 +83,24 @@ fn new_table(disk: &Disk, geometry: &Geometry, slots: Vec<Slot>) -> Table {
     Table::new(slots, (disk.size() / u64::from(geometry.block_size)) as usize)
 }
 
-fn read_catalog(disk: &Arc<Disk>, ledger: &mut Ledger) {
-    let table = &ledger.table;
-    let Discovery { newest, replaced, too_new } = Discovery::of(disk, &ledger.geometry, table);
-    ledger.index.too_new = !too_new.is_empty();
-    ledger.hidden.extend(too_new);
+fn read_catalog(disk: &Arc<Disk>, state: &mut VolumeState) {
+    let table = &state.table;
+    let Discovery { newest, replaced, too_new } = Discovery::of(disk, &state.geometry, table);
+    state.index.too_new = !too_new.is_empty();
+    state.hidden.extend(too_new);
     let Some(mut log) = newest else { return };
-    replay_into(&mut ledger.index, &mut log, disk, table);
-    ledger.hidden.extend(log.blocks.iter().flatten());
+    replay_into(&mut state.index, &mut log, disk, table);
+    state.hidden.extend(log.blocks.iter().flatten());
     for old in replaced {
         let mut blocks = vec![old.block];
         if table.at_index(old.id, 0).nth(1).is_none() {
             blocks.extend(table.under(old.id, 1).map(|(_, block)| block));
         }
-        blocks.retain(|block| !ledger.hidden.contains(block));
-        ledger.hidden.insert(old.block);
-        ledger.backlog.old_logs.push(blocks);
+        blocks.retain(|block| !state.hidden.contains(block));
+        state.hidden.insert(old.block);
+        state.backlog.old_logs.push(blocks);
     }
-    ledger.log = Some(Arc::new(log));
+    state.log = Some(Arc::new(log));
 }
 
 /// On a large volume, a second thread decodes the pages while this one applies their records.

@@ -28,8 +28,8 @@ pub struct Options {
     pub map: Option<PathBuf>,
     /// Seconds since 1970 to take for the present. With it, the same calls write the same bytes.
     pub epoch: Option<i64>,
-    /// Hears of the long waits in calls that take no [`Progress`](crate::Progress): the scan of the
-    /// card, and the proof of the blocks before a seek.
+    /// Is told of the long waits in calls that take no [`Progress`](crate::Progress): the scan of
+    /// the card, and the proof of the blocks before a seek.
     pub waits: Option<SharedProgress>,
     /// On format: make a sparse image of this many bytes.
     pub size: Option<u64>,

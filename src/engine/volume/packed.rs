@@ -35,7 +35,7 @@ pub fn read(card: &Card, serial: u64, own: &Packed) -> Result<Unpacked> {
 /// The block that holds one of its bytes, that block's index, and the byte's offset in it.
 pub fn locate(card: &Card, own: &Packed, position: u64) -> Option<(u16, u16, u64)> {
     let Home::Log(start) = own.home else { return None };
-    let log = card.ledger().log.clone()?;
+    let log = card.state().log.clone()?;
     let at = start + position;
     let capacity = log.capacity() as u64;
     let pair = (at / capacity) as u32;
@@ -48,12 +48,12 @@ pub fn locate(card: &Card, own: &Packed, position: u64) -> Option<(u16, u16, u64
 
 /// The log that holds the file by now, and its position there.
 fn home(card: &Card, serial: u64, own: &Packed) -> Option<(Arc<Log>, u64)> {
-    let ledger = card.ledger();
-    match ledger.index.get(serial)?.content {
+    let state = card.state();
+    match state.index.get(serial)?.content {
         Content::Packed(Packed { home: Home::Log(at), checksum, .. })
             if checksum == own.checksum =>
         {
-            Some((ledger.log.clone()?, at))
+            Some((state.log.clone()?, at))
         }
         _ => None,
     }

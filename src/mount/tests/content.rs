@@ -7,7 +7,7 @@ fn random_edits_match_a_vector() {
     for seed in 0..24 {
         let mut dice = fastrand::Rng::with_seed(seed);
         let version = [Version::One, Version::Two][seed as usize % 2];
-        let card = Card::new(
+        let card = MountedCard::new(
             [16 << 10, 64 << 10, 1 << 20][seed as usize % 3],
             2000,
             version,
@@ -51,7 +51,7 @@ fn random_edits_match_a_vector() {
 #[test]
 fn a_patched_file_needs_room_for_one_copy() {
     for version in [Version::One, Version::Two] {
-        let card = Card::new(1 << 20, 12, version, Packing::Never);
+        let card = MountedCard::new(1 << 20, 12, version, Packing::Never);
         let (_, handle) = card.create("take");
         let mut bytes = noise(1, 7 << 20);
         bytes
@@ -71,7 +71,7 @@ fn a_patched_file_needs_room_for_one_copy() {
 
 #[test]
 fn a_failed_overwrite_keeps_the_old_content() {
-    let card = Card::small();
+    let card = MountedCard::small();
     card.put(Some("take"), &[b"old"]);
     let inode = card.inode("take").unwrap();
     let free = card.files.volume.available_blocks();
@@ -89,7 +89,7 @@ fn a_failed_overwrite_keeps_the_old_content() {
 
 #[test]
 fn only_an_authors_close_commits() {
-    let card = Card::small();
+    let card = MountedCard::small();
     card.put(Some("take"), &[b"old"]);
     let inode = card.inode("take").unwrap();
     let [reader, writer] =
@@ -105,7 +105,7 @@ fn only_an_authors_close_commits() {
 #[test]
 fn a_removed_file_stays_readable_while_its_place_is_wanted() {
     for packing in [Packing::Never, Packing::SmallFiles] {
-        let card = Card::new(64 << 10, 16, Version::One, packing);
+        let card = MountedCard::new(64 << 10, 16, Version::One, packing);
         let bytes = noise(2, 60_000);
         let (_, handle) = card.create("take");
         card.files
@@ -122,7 +122,7 @@ fn a_removed_file_stays_readable_while_its_place_is_wanted() {
 
 #[test]
 fn damage_is_an_error_and_is_not_copied_into_a_new_object() {
-    let card = Card::small();
+    let card = MountedCard::small();
     card.put(Some("take"), &[&noise(3, 200_000)]);
     let place = card.files.volume.by_name("take").unwrap().locate(0, 100_000).unwrap();
     let image = std::fs::File::options().write(true).open(&card.path).unwrap();

@@ -18,13 +18,13 @@ use super::nodes::ROOT;
 use super::reply::errno;
 use crate::{Options, Packing, Version, Volume};
 
-struct Card {
+struct MountedCard {
     files: Files,
     path: PathBuf,
     _folder: TempDir,
 }
 
-impl Card {
+impl MountedCard {
     fn new(block_size: u64, blocks: u64, version: Version, packing: Packing) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("card.img");

@@ -1,10 +1,10 @@
 use super::*;
-use crate::mount::found::Found;
+use crate::mount::found::PathTarget;
 use crate::mount::xattr;
 
 #[test]
 fn made_up_names_give_way_to_real_ones() {
-    let card = Card::small();
+    let card = MountedCard::small();
     let id = card.put(None, &[b"first", b"second"]);
     card.put(Some(&id.to_string()), &[b"named"]);
     card.put(Some(&format!("{id}~.stream1")), &[b"named too"]);
@@ -24,7 +24,7 @@ fn made_up_names_give_way_to_real_ones() {
 
 #[test]
 fn no_stream_is_lost_through_another_streams_file() {
-    let card = Card::small();
+    let card = MountedCard::small();
     card.put(Some("take"), &[b"first", b"second"]);
     card.put(Some("other"), &[b"other"]);
     for name in ["take", "take.stream1"] {
@@ -41,7 +41,7 @@ fn no_stream_is_lost_through_another_streams_file() {
 
 #[test]
 fn editing_an_unnamed_object_replaces_it() {
-    let card = Card::small();
+    let card = MountedCard::small();
     let name = card.put(None, &[b"take"]).to_string();
     card.files.truncate(card.inode(&name).unwrap(), None, 2).unwrap();
     assert_eq!((card.committed(&name), card.list("")), (b"ta".into(), vec![name]));
@@ -49,7 +49,7 @@ fn editing_an_unnamed_object_replaces_it() {
 
 #[test]
 fn a_file_is_renamed_and_described_before_its_commit() {
-    let card = Card::small();
+    let card = MountedCard::small();
     card.put(Some("take"), &[b"old"]);
     let (inode, handle) = card.create("draft");
     card.files.write(handle, None, b"new", Some(1)).unwrap();
@@ -72,7 +72,7 @@ fn a_file_is_renamed_and_described_before_its_commit() {
 
 #[test]
 fn a_folder_outlasts_its_last_file() {
-    let card = Card::small();
+    let card = MountedCard::small();
     card.put(Some("day/scene/take"), &[b"take"]);
     let (day, scene) = (card.inode("day").unwrap(), card.inode("day/scene").unwrap());
     assert_eq!(
@@ -87,7 +87,7 @@ fn a_folder_outlasts_its_last_file() {
 
 #[test]
 fn any_tag_makes_a_harmless_folder() {
-    let card = Card::small();
+    let card = MountedCard::small();
     let values = format!("..\na/b\n\n%\n{}", "é".repeat(400));
     for path in ["one/take", "two/take"] {
         card.put(Some(path), &[b"take"]);
@@ -107,5 +107,5 @@ fn any_tag_makes_a_harmless_folder() {
         assert_eq!(card.list(&format!(".tags/%2E/{folder}")), ["2~take", "take"]);
     }
     let link = card.files.tree().view.find(".tags/%2E/a%2Fb/2~take");
-    assert!(matches!(link, Some(Found::Link(target)) if target == "../../../two/take"));
+    assert!(matches!(link, Some(PathTarget::Link(target)) if target == "../../../two/take"));
 }

@@ -6,7 +6,7 @@ use crate::mount::serve::{MountError, diagnose};
 
 const HARBOUR: &[u8] = include_bytes!("../../../testdata/takes/harbour-01.wav");
 
-fn tags_of(card: &Card, name: &str) -> Vec<String> {
+fn tags_of(card: &MountedCard, name: &str) -> Vec<String> {
     let object = card.files.volume.by_name(name).unwrap();
     object.tags().map(|(key, value)| format!("{key}={value}")).collect()
 }
@@ -14,7 +14,7 @@ fn tags_of(card: &Card, name: &str) -> Vec<String> {
 #[test]
 fn a_file_gets_the_tags_that_put_gives_and_loses_them_with_its_bytes() {
     for packing in [Packing::Never, Packing::SmallFiles] {
-        let card = Card::new(64 << 10, 64, Version::One, packing);
+        let card = MountedCard::new(64 << 10, 64, Version::One, packing);
         let (inode, handle) = card.create("take.txt");
         card.files.write(handle, None, HARBOUR, Some(1)).unwrap();
         card.files.tree().change_notes(inode, |notes| Ok(notes.tags.add("take", "9")?)).unwrap();
@@ -32,7 +32,7 @@ fn a_file_gets_the_tags_that_put_gives_and_loses_them_with_its_bytes() {
 #[test]
 fn a_full_catalog_fails_a_write_and_never_only_the_close() {
     for at_once in [1, 3] {
-        let card = Card::new(64 << 10, 12, Version::One, Packing::SmallFiles);
+        let card = MountedCard::new(64 << 10, 12, Version::One, Packing::SmallFiles);
         let mut stored = 0;
         let mut refusal = None;
         for round in 0..200 {

@@ -3,8 +3,8 @@
 use std::sync::{Arc, Mutex};
 
 use super::*;
-use crate::testing::firmware::{Firmware, Take};
-use crate::testing::simulated::{Contents, SimulatedCard};
+use crate::testing::firmware::{Firmware, FirmwareTake};
+use crate::testing::simulated::{CardBytes, SimulatedCard};
 use crate::{Geometry, ObjectState};
 
 /// Large enough for a listing to take links on trust.
@@ -22,20 +22,20 @@ struct Mounted {
 }
 
 impl Mounted {
-    fn new(contents: &Contents, options: Options, presentation: MountOptions) -> Self {
+    fn new(contents: &CardBytes, options: Options, presentation: MountOptions) -> Self {
         let device = SimulatedCard::new(contents.clone(), 512);
         let options = Options { block_size: Some(BLOCK as u64), ..options };
         let volume = Volume::open_device(device.clone(), &options).unwrap();
         let warnings = Arc::<Mutex<Vec<String>>>::default();
-        let heard = warnings.clone();
+        let collected = warnings.clone();
         let warn = move |_: &str, error: &dyn std::error::Error| {
-            heard.lock().unwrap().push(error.to_string());
+            collected.lock().unwrap().push(error.to_string());
         };
         Self { files: Files::new(volume, presentation, Box::new(warn)), device, warnings }
     }
 
     /// Writable and read-only.
-    fn both_ways(contents: &Contents) -> [Self; 2] {
+    fn both_ways(contents: &CardBytes) -> [Self; 2] {
         [Options::writable(), Options::default()]
             .map(|options| Self::new(contents, options, MountOptions::default()))
     }
@@ -54,8 +54,8 @@ impl Mounted {
 }
 
 /// Take 7 in blocks 1, 8, 9…, where an earlier take 7 has left blocks 2, 3…
-fn card_with(deleted: Take, live: Take) -> Contents {
-    let mut contents = Contents::blank(64 * BLOCK as u64, 0);
+fn card_with(deleted: FirmwareTake, live: FirmwareTake) -> CardBytes {
+    let mut contents = CardBytes::blank(64 * BLOCK as u64, 0);
     FIRMWARE.record(&mut contents, &deleted.in_blocks(1..8)).unwrap();
     assert!(FIRMWARE.delete(&mut contents, 7));
     FIRMWARE.record(&mut contents, &live.in_blocks([1].into_iter().chain(8..60))).unwrap();
@@ -81,7 +81,8 @@ fn tone(step: f64) -> Vec<u8> {
 #[test]
 fn an_ambiguous_wav_reads_as_the_waveform_says() {
     let live = tone(0.031);
-    let contents = card_with(Take::new(7, &tone(0.047), 4096), Take::new(7, &live, 4096));
+    let contents =
+        card_with(FirmwareTake::new(7, &tone(0.047), 4096), FirmwareTake::new(7, &live, 4096));
     for mounted in Mounted::both_ways(&contents) {
         let (_, handle) = mounted.open("7", Purpose::Read);
         assert!(mounted.read(handle, 0, 3 * BLOCK) == live);
@@ -99,7 +100,10 @@ fn a_bad_correction_fails_its_own_bytes_and_is_logged_by_its_time() {
     let packets = crate::Encoder::of_pcm(samples, format, crate::Compression::Hybrid).unwrap();
     let mut writes: Vec<_> = packets.map(Result::unwrap).map(|it| (it.stream, it.bytes)).collect();
     writes.iter_mut().filter(|(stream, _)| *stream == 1).nth(4).unwrap().1[200] ^= 16;
-    let contents = card_with(Take::new(7, b"gone", 4), Take { id: 7, writes, ..Take::default() });
+    let contents = card_with(
+        FirmwareTake::new(7, b"gone", 4),
+        FirmwareTake { id: 7, writes, ..FirmwareTake::default() },
+    );
     let as_wav = MountOptions { wav: true, ..MountOptions::default() };
     let mounted = Mounted::new(&contents, Options::default(), as_wav);
     let (_, handle) = mounted.open("7.wav", Purpose::Read);
@@ -110,7 +114,7 @@ fn a_bad_correction_fails_its_own_bytes_and_is_logged_by_its_time() {
 
 #[test]
 fn an_ambiguous_take_is_not_built_on_but_can_be_overwritten() {
-    let take = |seed| Take::new(7, &noise(seed, 1_400_000), 4096);
+    let take = |seed| FirmwareTake::new(7, &noise(seed, 1_400_000), 4096);
     let [mounted, _] = Mounted::both_ways(&card_with(take(1), take(2)));
     let (inode, handle) = mounted.open("7", Purpose::Write);
     assert_eq!(failure(mounted.files.write(handle, None, b"more", Some(1))), Some(Errno::IO));
@@ -128,8 +132,8 @@ fn an_ambiguous_take_is_not_built_on_but_can_be_overwritten() {
 #[test]
 fn a_link_that_does_not_hold_serves_no_stale_byte_and_no_estale() {
     let live = noise(2, 2 * BLOCK);
-    let deleted = Take::new(7, &noise(1, BLOCK * 3 / 2), 100);
-    let mut contents = card_with(deleted, Take::new(7, &live, 777));
+    let deleted = FirmwareTake::new(7, &noise(1, BLOCK * 3 / 2), 100);
+    let mut contents = card_with(deleted, FirmwareTake::new(7, &live, 777));
     // Power failed as the first block ended.
     (8..10).for_each(|block| FIRMWARE.erase(&mut contents, block));
     for first_offset in [0, BLOCK + 1000] {
@@ -153,8 +157,8 @@ fn a_link_that_does_not_hold_serves_no_stale_byte_and_no_estale() {
 #[test]
 fn links_are_proved_once_for_each_mount() {
     let live = noise(2, 12 * BLOCK);
-    let mut contents = Contents::blank(64 * BLOCK as u64, 0);
-    FIRMWARE.record(&mut contents, &Take::new(7, &live, 777)).unwrap();
+    let mut contents = CardBytes::blank(64 * BLOCK as u64, 0);
+    FIRMWARE.record(&mut contents, &FirmwareTake::new(7, &live, 777)).unwrap();
     for mounted in Mounted::both_ways(&contents) {
         let cost_of_the_end = || {
             let before = mounted.device.state().counts.bytes_read;

@@ -22,7 +22,7 @@ const LARGEST_FILE: u64 = 512 << 20;
 /// More files make several generations, so that a manifest takes about 1 MiB of memory.
 const MOST_ENTRIES: usize = 4000;
 
-pub struct Chain {
+pub struct ManifestChain {
     /// The folder `ascmhl`.
     folder: OutputFolder,
     /// The number and the file of each manifest that is there, in order.
@@ -38,7 +38,7 @@ pub struct ChainContents {
     pub warnings: Vec<String>,
 }
 
-impl Chain {
+impl ManifestChain {
     /// The history that `owner` has of its own.
     pub fn open(owner: &OutputFolder) -> Result<Option<Self>> {
         match owner.enter(HISTORY_FOLDER) {

@@ -18,14 +18,14 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use self::chain::{Chain, HISTORY_FOLDER};
+use self::chain::{HISTORY_FOLDER, ManifestChain};
 use self::ignore::IgnorePatterns;
 use self::read::ManifestEntry;
-use self::write::{Action, NewEntry};
+use self::write::{HashAction, NewEntry};
 use super::digest::FileDigest;
 use super::paths::{joined, resolved};
 use crate::host::OutputFolder;
-use crate::host::system::Found;
+use crate::host::system::DirectoryEntry;
 use crate::{Error, Progress, Result};
 
 /// A search of a folder stops after this many names that no history lists, a few seconds' work.
@@ -33,7 +33,7 @@ pub const MOST_UNLISTED_NAMES: usize = 200_000;
 
 /// What the histories say of one path.
 #[derive(Debug)]
-pub struct Record {
+pub struct ManifestRecord {
     /// From the folder, with `/` between its parts. It is not to be trusted.
     pub path: Arc<str>,
     pub size: Option<u64>,
@@ -46,7 +46,7 @@ pub struct Record {
     scope: u32,
 }
 
-impl Record {
+impl ManifestRecord {
     /// `None` if the history has only other kinds of hash for it.
     pub fn digest(&self) -> Option<FileDigest> {
         Some(FileDigest { size: self.size?, hash: u128::from_be_bytes(self.xxh128?) })
@@ -75,7 +75,7 @@ pub struct Addition {
 
 /// One history, and where it lies from the folder. The default is the folder's own.
 #[derive(Default)]
-struct Scope {
+struct HistoryScope {
     /// The path from the folder down to an inner history.
     inside: String,
     /// The folder of an outer history, and the path from there down to ours.
@@ -84,7 +84,7 @@ struct Scope {
     exists: bool,
 }
 
-impl Scope {
+impl HistoryScope {
     /// What this history calls a path of the folder. `None` if it does not cover it.
     fn name_for(&self, path: &str) -> Option<String> {
         match &self.outer {
@@ -115,7 +115,7 @@ impl Scope {
 #[derive(Default)]
 pub struct History {
     /// Oldest first, with the paths that files have moved away from.
-    pub records: Vec<Record>,
+    pub records: Vec<ManifestRecord>,
     /// A sentence for each manifest that is missing, or is not as its chain says.
     pub warnings: Vec<String>,
     /// The number of each path's record, only while the histories are read.
@@ -125,7 +125,7 @@ pub struct History {
     /// The numbers of the records that have an xxh128, in the order of it.
     by_hash: Vec<u32>,
     /// Each comes after those that lie around it.
-    scopes: Vec<Scope>,
+    scopes: Vec<HistoryScope>,
     /// Moves from a path that no history has listed yet, since inner histories are read last.
     moves_from_inside: Vec<(String, u32)>,
 }
@@ -147,7 +147,7 @@ impl History {
     pub fn read(root: &OutputFolder) -> Result<Self> {
         let mut history = Self::default();
         let outer = if has_history(root) { None } else { outer_history(root) };
-        history.add_scope(root, Scope { outer, ..Scope::default() })?;
+        history.add_scope(root, HistoryScope { outer, ..HistoryScope::default() })?;
         history.add_inner_scopes(root)?;
         for (previous, number) in std::mem::take(&mut history.moves_from_inside) {
             if let Some(&earlier) = history.by_path.get(previous.as_str()) {
@@ -170,18 +170,21 @@ impl History {
     }
 
     /// The files that should be in the folder.
-    pub fn files(&self) -> impl Iterator<Item = &Record> {
+    pub fn files(&self) -> impl Iterator<Item = &ManifestRecord> {
         self.records.iter().filter(|record| !record.is_moved())
     }
 
-    pub fn record_of(&self, path: &str) -> Option<&Record> {
+    pub fn record_of(&self, path: &str) -> Option<&ManifestRecord> {
         let record = |number: &u32| &self.records[*number as usize];
         let place = self.in_path_order.binary_search_by_key(&path, |it| &record(it).path).ok()?;
         Some(record(&self.in_path_order[place]))
     }
 
     /// The records with this content, oldest first.
-    pub fn records_with(&self, digest: FileDigest) -> impl DoubleEndedIterator<Item = &Record> {
+    pub fn records_with(
+        &self,
+        digest: FileDigest,
+    ) -> impl DoubleEndedIterator<Item = &ManifestRecord> {
         let hash = Some(digest.hash.to_be_bytes());
         let record = |number: &u32| &self.records[*number as usize];
         let start = self.by_hash.partition_point(|it| record(it).xxh128 < hash);
@@ -191,15 +194,16 @@ impl History {
 
     /// Whether the closest history lists a file at this path.
     pub fn lists(&self, path: &str) -> bool {
-        let is_current = |it: &Record| !it.is_moved() && it.scope as usize == self.closest(&[path]);
+        let is_current =
+            |it: &ManifestRecord| !it.is_moved() && it.scope as usize == self.closest(&[path]);
         self.record_of(path).is_some_and(is_current)
     }
 
     /// Every path that the file of a record has had, oldest first.
-    pub fn paths_leading_to(&self, last: &Record) -> Vec<Arc<str>> {
+    pub fn paths_leading_to(&self, last: &ManifestRecord) -> Vec<Arc<str>> {
         let Some(digest) = last.digest() else { return vec![last.path.clone()] };
-        let leads_there = |first: &&Record| {
-            let next = |it: &&Record| Some(&self.records[it.moved_to? as usize]);
+        let leads_there = |first: &&ManifestRecord| {
+            let next = |it: &&ManifestRecord| Some(&self.records[it.moved_to? as usize]);
             // The limit ends a circle of moves, which only a spoilt history has.
             std::iter::successors(Some(*first), next).take(64).any(|it| it.path == last.path)
         };
@@ -244,7 +248,7 @@ impl History {
             let mut entries = entries.peekable();
             if entries.peek().is_some() || (number == 0 && scope.exists) {
                 let folder = scope.open(root)?;
-                let added = Chain::append(&folder, entries, &scope.ignored, now, progress)?;
+                let added = ManifestChain::append(&folder, entries, &scope.ignored, now, progress)?;
                 manifest = added.or(manifest);
             }
         }
@@ -261,7 +265,7 @@ impl History {
             path: name.clone(),
             digest: *digest,
             modified: *modified,
-            action: if is_known { Action::Verified } else { Action::Original },
+            action: if is_known { HashAction::Verified } else { HashAction::Original },
             previous,
         };
         let moves = previous.iter().filter(|earlier| self.closest(&[path, earlier]) == scope);
@@ -274,12 +278,12 @@ impl History {
 
     /// The number of the innermost scope that covers all of `paths`.
     fn closest(&self, paths: &[&str]) -> usize {
-        let covers = |scope: &Scope| paths.iter().all(|path| scope.name_for(path).is_some());
+        let covers = |scope: &HistoryScope| paths.iter().all(|path| scope.name_for(path).is_some());
         self.scopes.iter().skip(1).rposition(covers).map_or(0, |place| place + 1)
     }
 
-    fn add_scope(&mut self, root: &OutputFolder, mut scope: Scope) -> Result<()> {
-        if let Some(chain) = Chain::open(&scope.open(root)?)? {
+    fn add_scope(&mut self, root: &OutputFolder, mut scope: HistoryScope) -> Result<()> {
+        if let Some(chain) = ManifestChain::open(&scope.open(root)?)? {
             scope.exists = true;
             let number = self.scopes.len() as u32;
             let contents = chain.read(&mut |entry| self.add_entry(&scope, number, entry))?;
@@ -296,7 +300,10 @@ impl History {
         while let Some(inside) = folders.pop() {
             let Ok(folder) = root.enter(&inside) else { continue };
             if !inside.is_empty() && has_history(&folder) {
-                self.add_scope(root, Scope { inside: inside.clone(), ..Scope::default() })?;
+                self.add_scope(
+                    root,
+                    HistoryScope { inside: inside.clone(), ..HistoryScope::default() },
+                )?;
             }
             for name in folder.directory().list().unwrap_or_default() {
                 let Some(name) = name.to_str().filter(|it| may_record(it)) else { continue };
@@ -308,7 +315,7 @@ impl History {
                 if unlisted > MOST_UNLISTED_NAMES {
                     return Ok(());
                 }
-                if folder.directory().look(name.as_ref()) == Some(Found::Folder) {
+                if folder.directory().look(name.as_ref()) == Some(DirectoryEntry::Folder) {
                     folders.push(path);
                 }
             }
@@ -316,10 +323,10 @@ impl History {
         Ok(())
     }
 
-    fn add_entry(&mut self, scope: &Scope, scope_number: u32, entry: ManifestEntry) {
+    fn add_entry(&mut self, scope: &HistoryScope, scope_number: u32, entry: ManifestEntry) {
         let Some(path) = scope.path_of(&entry.path) else { return };
         let number = *self.by_path.entry(path.into()).or_insert_with_key(|path| {
-            self.records.push(Record {
+            self.records.push(ManifestRecord {
                 path: path.clone(),
                 size: None,
                 xxh128: None,

@@ -2,7 +2,7 @@ use std::fs;
 use std::time::UNIX_EPOCH;
 
 use super::ignore::IgnorePatterns;
-use super::write::{Action, NewEntry};
+use super::write::{HashAction, NewEntry};
 use super::{Addition, History, read, write};
 use crate::NoProgress;
 use crate::host::OutputFolder;
@@ -11,8 +11,13 @@ use crate::offload::digest::FileDigest;
 fn manifest_of(path: &str, ignored: &[String]) -> String {
     let digest = FileDigest { size: 5, hash: 7 };
     let previous = Some(path.into());
-    let entry =
-        NewEntry { path: path.into(), digest, modified: None, action: Action::Original, previous };
+    let entry = NewEntry {
+        path: path.into(),
+        digest,
+        modified: None,
+        action: HashAction::Original,
+        previous,
+    };
     write::manifest(&[entry], ignored, UNIX_EPOCH)
 }
 

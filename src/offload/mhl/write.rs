@@ -19,12 +19,12 @@ pub struct NewEntry {
     pub path: String,
     pub digest: FileDigest,
     pub modified: Option<SystemTime>,
-    pub action: Action,
+    pub action: HashAction,
     pub previous: Option<String>,
 }
 
 #[derive(Clone, Copy)]
-pub enum Action {
+pub enum HashAction {
     /// The history has not seen the path before.
     Original,
     /// It has, with the same hash.
@@ -75,8 +75,8 @@ fn hash(entry: &NewEntry, now: &str) -> String {
     let modified =
         modified.map(|it| format!(r#" lastmodificationdate="{it}""#)).unwrap_or_default();
     let action = match entry.action {
-        Action::Original => "original",
-        Action::Verified => "verified",
+        HashAction::Original => "original",
+        HashAction::Verified => "verified",
     };
     let previous = entry.previous.as_ref().map(escape);
     let previous = previous.map(|it| format!("      <previousPath>{it}</previousPath>\n"));

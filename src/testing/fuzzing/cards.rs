@@ -5,8 +5,8 @@ use std::sync::{Arc, LazyLock};
 
 use super::wav::short_takes;
 use crate::layout::geometry::Geometry;
-use crate::testing::firmware::{Firmware, Take};
-use crate::testing::simulated::{Contents, SimulatedCard};
+use crate::testing::firmware::{Firmware, FirmwareTake};
+use crate::testing::simulated::{CardBytes, SimulatedCard};
 use crate::{Description, IfTaken};
 use crate::{Options, Version, Volume};
 use crate::{Removal, Target};
@@ -15,9 +15,9 @@ pub const BLOCK: usize = 2048;
 pub const BLOCKS: usize = 32;
 
 /// Written by a recorder, and by us with a catalog; each in version 1 and then version 2.
-pub static RECORDED: LazyLock<[Contents; 2]> =
+pub static RECORDED: LazyLock<[CardBytes; 2]> =
     LazyLock::new(|| [recorded(Version::One, 0xff), recorded(Version::Two, 0)]);
-pub static CATALOGUED: LazyLock<[Contents; 2]> =
+pub static CATALOGUED: LazyLock<[CardBytes; 2]> =
     LazyLock::new(|| [Version::One, Version::Two].map(catalogued));
 
 pub fn geometry() -> Geometry {
@@ -35,8 +35,8 @@ pub fn detecting() -> Options {
     Options { epoch: Some(0), ..Options::writable() }
 }
 
-pub fn blank(erased: u8) -> Contents {
-    Contents::blank((BLOCK * BLOCKS) as u64, erased)
+pub fn blank(erased: u8) -> CardBytes {
+    CardBytes::blank((BLOCK * BLOCKS) as u64, erased)
 }
 
 pub fn noise(seed: u64, len: usize) -> Vec<u8> {
@@ -45,36 +45,36 @@ pub fn noise(seed: u64, len: usize) -> Vec<u8> {
     bytes
 }
 
-pub fn several_streams(id: u16, writes: u64) -> Take {
+pub fn several_streams(id: u16, writes: u64) -> FirmwareTake {
     let write = |seed| ([0, 3, 15][seed as usize % 3], noise(seed, 1 + seed as usize * 37 % 200));
-    Take { id, writes: (0..writes).map(write).collect(), ..Take::default() }
+    FirmwareTake { id, writes: (0..writes).map(write).collect(), ..FirmwareTake::default() }
 }
 
 /// A WAV file, several streams, an interrupted take, and a take that shares its ID with orphans.
-fn recorded(version: Version, erased: u8) -> Contents {
+fn recorded(version: Version, erased: u8) -> CardBytes {
     let firmware = Firmware { geometry: geometry(), version, erased };
     let mut card = blank(erased);
     let takes = [
-        Take::new(1, &short_takes()[0], 700),
+        FirmwareTake::new(1, &short_takes()[0], 700),
         several_streams(2, 50),
-        Take::new(3, &noise(3, 4500), 300).open(),
-        Take::new(4, &noise(4, 7000), 256),
+        FirmwareTake::new(3, &noise(3, 4500), 300).open(),
+        FirmwareTake::new(4, &noise(4, 7000), 256),
     ];
     for take in takes {
         firmware.record(&mut card, &take).unwrap();
     }
     firmware.delete(&mut card, 4);
-    firmware.record(&mut card, &Take::new(4, &noise(5, 5000), 256)).unwrap();
+    firmware.record(&mut card, &FirmwareTake::new(4, &noise(5, 5000), 256)).unwrap();
     card
 }
 
-/// Sealed and witnessed objects, packed files, a folder, tags, an older version and trash.
-fn catalogued(version: Version) -> Contents {
+/// Sealed and fingerprinted objects, packed files, a folder, tags, an older version and trash.
+fn catalogued(version: Version) -> CardBytes {
     let card = SimulatedCard::new(blank(0), 512);
     let options = Options { version, label: "Harbour".into(), ..options() };
     drop(Volume::format_device(card.clone(), &options).unwrap());
     let firmware = Firmware { geometry: geometry(), version, erased: 0 };
-    let take = Take::new(9, &noise(9, 2500), 500).in_blocks([1, 2]);
+    let take = FirmwareTake::new(9, &noise(9, 2500), 500).in_blocks([1, 2]);
     firmware.record(&mut card.state().contents, &take).unwrap();
 
     let volume = Volume::open_device(card.clone(), &options).unwrap();

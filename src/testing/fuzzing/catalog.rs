@@ -4,20 +4,20 @@ use std::sync::Arc;
 
 use super::cards::{self, BLOCKS, CATALOGUED};
 use super::exercise;
-use super::input::Input;
+use super::input::FuzzInput;
 use crate::check::Plan;
 use crate::engine::catalog::entry::{Notes, Standing};
 use crate::engine::catalog::format::Format;
-use crate::engine::catalog::page::{Anchor, Identity, Payload, Place};
+use crate::engine::catalog::page::{Anchor, LogIdentity, PagePlace, Payload};
 use crate::engine::catalog::record::{self, LENGTH_LEN, Record};
-use crate::testing::firmware::Card;
+use crate::testing::firmware::RawCard;
 use crate::testing::simulated::SimulatedCard;
 
 const LOG_BLOCKS: usize = 4;
 
 /// After the flags come records, each a kind, a 16-bit length and a body.
 pub fn run(bytes: &[u8]) {
-    let mut input = Input(bytes);
+    let mut input = FuzzInput(bytes);
     let [second, is_raw, force, seal, is_mirrored, ..] = input.flags();
     let mut log = vec![0; LENGTH_LEN];
     let mut continued = u16::MAX;
@@ -43,12 +43,12 @@ pub fn run(bytes: &[u8]) {
         let object = copy % format.objects();
         Anchor { id: 77 + object as u16, block: (BLOCKS - LOG_BLOCKS + object * length) as u16 }
     };
-    let identity = Identity { format, generation: 1000, nonce: 0, anchors: [0, 1].map(anchor) };
+    let identity = LogIdentity { format, generation: 1000, nonce: 0, anchors: [0, 1].map(anchor) };
     let pairs = 0..length as u32 * format.pairs_per_block(geometry);
     for (pair, bytes) in pairs.zip(log.chunks(format.capacity(geometry))) {
         let continued = if pair == 0 { 0 } else { continued.min(bytes.len() as u16) };
-        let payload = Payload { continued, is_afterword: false, bytes: bytes.to_vec() };
-        for place in [0, 1].map(|copy| Place { geometry, format, pair, copy }) {
+        let payload = Payload { continued, is_confirmation: false, bytes: bytes.to_vec() };
+        for place in [0, 1].map(|copy| PagePlace { geometry, format, pair, copy }) {
             let start = geometry.start_of(anchor(place.copy).block + place.index() as u16);
             contents.store(start + place.offset_in_block(), &place.encode(&identity, &payload));
         }
@@ -73,7 +73,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
     for (flags, contents) in (0..).zip(CATALOGUED.iter()) {
         let card = SimulatedCard::new(contents.clone(), 512);
         let card = exercise::open(&card, &cards::options()).unwrap().card;
-        let state = card.ledger();
+        let state = card.state();
         for change in &changes {
             let mut frame: Vec<_> = state.index.snapshot().flatten().collect();
             frame.push(change.clone());
@@ -83,7 +83,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
             let bytes = record::encode(&mut frame, 0, filler).unwrap();
             seeds.push([&[flags | 2, 0xff, 0xff], &bytes[..]].concat());
             let mut seed = vec![flags];
-            let mut records = Input(&bytes[LENGTH_LEN..]);
+            let mut records = FuzzInput(&bytes[LENGTH_LEN..]);
             while !records.0.is_empty() {
                 let [kind, low, high, _, _] = records.array();
                 seed.extend([kind, low, high]);

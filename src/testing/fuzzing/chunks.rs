@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::cards::{self, BLOCK};
-use super::input::Input;
+use super::input::FuzzInput;
 use crate::Version;
 use crate::device::Medium;
 use crate::engine::blocks::chain::Link;
@@ -16,20 +16,20 @@ use crate::layout::SECTOR;
 use crate::layout::chunk::Opening;
 use crate::layout::geometry::Geometry;
 use crate::layout::header::Mark;
-use crate::testing::firmware::{Firmware, Take};
-use crate::testing::simulated::{Contents, SimulatedCard};
+use crate::testing::firmware::{Firmware, FirmwareTake};
+use crate::testing::simulated::{CardBytes, SimulatedCard};
 
 const SUB_BLOCKS: [u32; 4] = [4, 8, 2, 1];
 
 pub fn run(bytes: &[u8]) {
-    let mut input = Input(bytes);
+    let mut input = FuzzInput(bytes);
     let [erases_to_ones, is_cut, has_bad_sector, ..] = input.flags();
     let geometry = Geometry { sub_blocks: *input.pick(&SUB_BLOCKS), ..cards::geometry() };
     let bad_sector = u64::from(input.byte() % 4) * SECTOR as u64;
     let block = input.take(BLOCK);
     let Some(header) = Mark::decode(block).origin() else { return };
     let size = if is_cut { block.len() } else { BLOCK } as u64;
-    let mut contents = Contents::blank(size, if erases_to_ones { 0xff } else { 0 });
+    let mut contents = CardBytes::blank(size, if erases_to_ones { 0xff } else { 0 });
     contents.write(0, block);
     let card = SimulatedCard::new(contents, if is_cut { 1 } else { SECTOR });
     card.state().faults.bad_sectors.extend(has_bad_sector.then_some(bad_sector));
@@ -63,7 +63,8 @@ pub fn run(bytes: &[u8]) {
 }
 
 pub fn seeds() -> Vec<Vec<u8>> {
-    let takes = [cards::several_streams(1, 30), Take::new(1, &cards::noise(1, 3000), 900).open()];
+    let takes =
+        [cards::several_streams(1, 30), FirmwareTake::new(1, &cards::noise(1, 3000), 900).open()];
     let mut seeds = Vec::new();
     for version in [Version::One, Version::Two] {
         for (choice, sub_blocks) in (0..).zip(SUB_BLOCKS) {

@@ -7,7 +7,7 @@ use super::cards::{BLOCKS, noise};
 use crate::check::{self, Block, Overview, Plan};
 use crate::engine::blocks::survey::Depth;
 use crate::engine::volume::change::gc;
-use crate::testing::firmware::Card as _;
+use crate::testing::firmware::RawCard as _;
 use crate::testing::simulated::SimulatedCard;
 use crate::{
     Error, NoProgress, Object, ObjectState, Options, Reader, Summary, Take, TakeOptions, Volume,
@@ -18,14 +18,14 @@ use crate::{Removal, Target};
 const ENOUGH: usize = 1 << 17;
 
 /// The streams of an object that is complete and reads without damage.
-type Whole = Vec<(u8, Vec<u8>)>;
+type WholeObject = Vec<(u8, Vec<u8>)>;
 
 pub fn open(card: &Arc<SimulatedCard>, options: &Options) -> Option<Volume> {
     Volume::open_device(card.clone(), options).ok()
 }
 
 /// Lists, reads, checks and salvages, none of which may write.
-pub fn read(card: &Arc<SimulatedCard>, options: &Options) -> Option<Vec<Whole>> {
+pub fn read(card: &Arc<SimulatedCard>, options: &Options) -> Option<Vec<WholeObject>> {
     let volume = open(card, options)?;
     let writes = card.state().counts.writes;
     for object in volume.all_objects() {
@@ -61,7 +61,7 @@ pub fn read(card: &Arc<SimulatedCard>, options: &Options) -> Option<Vec<Whole>> 
 }
 
 /// Repairs. Unless that is forced, everything in `before` is there afterwards, also if it failed.
-pub fn repair(card: &Arc<SimulatedCard>, options: &Options, plan: Plan, before: &[Whole]) {
+pub fn repair(card: &Arc<SimulatedCard>, options: &Options, plan: Plan, before: &[WholeObject]) {
     let Some(volume) = open(card, options) else { return };
     if let Err(error) = check::run(&volume, Plan { repair: true, ..plan }, &NoProgress) {
         let has_a_reason = match error {
@@ -84,7 +84,7 @@ pub fn repair(card: &Arc<SimulatedCard>, options: &Options, plan: Plan, before: 
 fn is_catalog_cut_short(volume: &Volume) -> bool {
     let card = &volume.card;
     let is_cut = |block: &u16| card.geometry.range_of(*block).end > card.disk.size();
-    card.ledger().log.as_ref().is_some_and(|log| log.blocks.iter().flatten().any(is_cut))
+    card.state().log.as_ref().is_some_and(|log| log.blocks.iter().flatten().any(is_cut))
 }
 
 /// Stores a file, renames another and compacts the catalog, none of which may cost any object.
@@ -115,25 +115,25 @@ pub fn write(card: &Arc<SimulatedCard>, options: &Options) {
 
 /// A catalog that a repair brings back can find fault with what read as whole without it. The blocks
 /// alone must then still give those bytes.
-fn assert_kept(volume: &Volume, before: &[Whole]) {
+fn assert_kept(volume: &Volume, before: &[WholeObject]) {
     let readings = |object: Object| [streams(&object), by_blocks_alone(&object)];
     let after: Vec<_> = volume.all_objects().flat_map(readings).flatten().collect();
     assert!(before.iter().all(|whole| after.contains(whole)), "an object was lost or changed");
 }
 
-fn wholes(volume: &Volume) -> Vec<Whole> {
+fn wholes(volume: &Volume) -> Vec<WholeObject> {
     let complete = volume.objects().filter(|object| object.state() == ObjectState::Complete);
     complete.filter_map(|object| streams(&object)).collect()
 }
 
-fn streams(object: &Object) -> Option<Whole> {
+fn streams(object: &Object) -> Option<WholeObject> {
     object
         .streams()
         .map(|(stream, size)| Some((stream, all_of(object.reader(stream).ok()?, size)?)))
         .collect()
 }
 
-fn by_blocks_alone(object: &Object) -> Option<Whole> {
+fn by_blocks_alone(object: &Object) -> Option<WholeObject> {
     let card = &object.card;
     let chain = Arc::new(card.resolve(object.chain()?.first().block, Depth::Exact, None)?);
     let read = |(stream, size)| {

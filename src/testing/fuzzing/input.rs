@@ -1,8 +1,8 @@
 //! A fuzzer's bytes, taken from the front. Past their end every number is zero.
 
-pub struct Input<'a>(pub &'a [u8]);
+pub struct FuzzInput<'a>(pub &'a [u8]);
 
-impl<'a> Input<'a> {
+impl<'a> FuzzInput<'a> {
     pub fn take(&mut self, len: usize) -> &'a [u8] {
         let taken;
         (taken, self.0) = self.0.split_at(len.min(self.0.len()));

@@ -2,17 +2,17 @@
 
 use super::cards::{self, CATALOGUED, RECORDED};
 use super::exercise;
-use super::input::Input;
+use super::input::FuzzInput;
 use crate::Options;
 use crate::check::Plan;
 use crate::layout::label::Label;
-use crate::testing::firmware::Card;
+use crate::testing::firmware::RawCard;
 use crate::testing::simulated::SimulatedCard;
 
 const CHECKSUM_AT: usize = 252;
 
 pub fn run(bytes: &[u8]) {
-    let mut input = Input(bytes);
+    let mut input = FuzzInput(bytes);
     let [catalogued, second, is_blank, keeps_checksum, force, ..] = input.flags();
     let mut head = input.take(cards::BLOCK).to_vec();
     head.resize(head.len().max(CHECKSUM_AT + 4), 0);

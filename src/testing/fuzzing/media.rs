@@ -2,23 +2,23 @@
 
 use super::cards::{self, BLOCK, CATALOGUED, RECORDED};
 use super::exercise;
-use super::input::Input;
+use super::input::FuzzInput;
 use crate::Options;
 use crate::check::Plan;
 use crate::layout::SECTOR;
 use crate::layout::signature::{self, SPAN};
-use crate::testing::firmware::Card;
-use crate::testing::simulated::{Contents, SimulatedCard};
+use crate::testing::firmware::RawCard;
+use crate::testing::simulated::{CardBytes, SimulatedCard};
 
 pub fn run(bytes: &[u8]) {
-    let mut input = Input(bytes);
+    let mut input = FuzzInput(bytes);
     let [catalogued, second, detects, force, keeps_boot_code, ..] = input.flags();
     let shift = usize::from(input.byte()) * SECTOR;
     let start = input.take(2 * BLOCK);
     assert!(signature::end_of_tables(start) <= SPAN as u64);
 
     let volume = &if catalogued { &CATALOGUED } else { &RECORDED }[usize::from(second)];
-    let mut contents = Contents::blank(volume.size + (shift + BLOCK) as u64, 0);
+    let mut contents = CardBytes::blank(volume.size + (shift + BLOCK) as u64, 0);
     contents.store(shift as u64, &volume.load(0, volume.size as usize));
     let kept = if keeps_boot_code { start.len().min(440) } else { 0 };
     contents.store(kept as u64, &start[kept..]);

@@ -18,7 +18,7 @@ mod wavpack;
 
 /// One parser under test.
 #[derive(Clone, Copy)]
-pub struct Target {
+pub struct FuzzTarget {
     /// Panics if the input shows a bug.
     pub run: fn(&[u8]),
     /// Sound inputs, from our own writers.
@@ -26,20 +26,20 @@ pub struct Target {
 }
 
 /// Every target, by name.
-pub const TARGETS: [(&str, Target); 9] = [
-    ("volume", Target { run: volume::run, seeds: volume::seeds }),
-    ("chunks", Target { run: chunks::run, seeds: chunks::seeds }),
-    ("label", Target { run: label::run, seeds: label::seeds }),
-    ("media", Target { run: media::run, seeds: media::seeds }),
-    ("catalog", Target { run: catalog::run, seeds: catalog::seeds }),
-    ("undo", Target { run: undo::run, seeds: undo::seeds }),
-    ("wav", Target { run: wav::run, seeds: wav::seeds }),
-    ("wavpack", Target { run: wavpack::run, seeds: wavpack::seeds }),
-    ("tags", Target { run: tags::run, seeds: tags::seeds }),
+pub const TARGETS: [(&str, FuzzTarget); 9] = [
+    ("volume", FuzzTarget { run: volume::run, seeds: volume::seeds }),
+    ("chunks", FuzzTarget { run: chunks::run, seeds: chunks::seeds }),
+    ("label", FuzzTarget { run: label::run, seeds: label::seeds }),
+    ("media", FuzzTarget { run: media::run, seeds: media::seeds }),
+    ("catalog", FuzzTarget { run: catalog::run, seeds: catalog::seeds }),
+    ("undo", FuzzTarget { run: undo::run, seeds: undo::seeds }),
+    ("wav", FuzzTarget { run: wav::run, seeds: wav::seeds }),
+    ("wavpack", FuzzTarget { run: wavpack::run, seeds: wavpack::seeds }),
+    ("tags", FuzzTarget { run: tags::run, seeds: tags::seeds }),
 ];
 
 /// The target with this name.
 #[cfg(fuzzing)]
-pub fn target(name: &str) -> Target {
+pub fn target(name: &str) -> FuzzTarget {
     TARGETS.iter().find(|(own, _)| *own == name).expect("a known target").1
 }

@@ -1,13 +1,13 @@
 //! The body of an iXML or `bext` chunk, in a file whose sizes are right.
 
-use super::input::Input;
+use super::input::FuzzInput;
 use super::wav::{self, SELECTION, chunk};
 
 /// Three channels of one byte at 48 kHz.
 const FORMAT: &[u8] = b"\x01\0\x03\0\x80\xbb\0\0\x80\x32\x02\0\x03\0\x08\0";
 
 pub fn run(bytes: &[u8]) {
-    let mut input = Input(bytes);
+    let mut input = FuzzInput(bytes);
     let id = *input.pick(&[b"iXML", b"bext"]);
     let selection = wav::selection(&mut input);
     let chunks = [chunk(b"fmt ", FORMAT), chunk(id, input.0), chunk(b"data", &[0x90; 96])];
@@ -18,7 +18,7 @@ pub fn run(bytes: &[u8]) {
 pub fn seeds() -> Vec<Vec<u8>> {
     let [take, ..] = wav::short_takes();
     let body = |id: &[u8]| {
-        let mut rest = Input(&take[take.windows(4).position(|it| it == id).unwrap() + 4..]);
+        let mut rest = FuzzInput(&take[take.windows(4).position(|it| it == id).unwrap() + 4..]);
         let len = u32::from_le_bytes(rest.array());
         rest.take(len as usize)
     };

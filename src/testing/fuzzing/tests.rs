@@ -5,9 +5,9 @@ use super::cards::{BLOCK, CATALOGUED, RECORDED, options};
 use super::volume::read_repair_and_write;
 use crate::check::{self, Code, Plan};
 use crate::layout::SECTOR;
-use crate::testing::firmware::Card;
-use crate::testing::proof::rounds;
-use crate::testing::simulated::{Contents, SimulatedCard};
+use crate::testing::firmware::RawCard;
+use crate::testing::simulated::{CardBytes, SimulatedCard};
+use crate::testing::suite::rounds;
 use crate::{NoProgress, Volume};
 
 #[test]
@@ -32,34 +32,34 @@ fn start_of(block: u16) -> u64 {
     u64::from(block) * BLOCK as u64
 }
 
-fn open(contents: &Contents) -> Volume {
+fn open(contents: &CardBytes) -> Volume {
     Volume::open_device(SimulatedCard::new(contents.clone(), SECTOR), &options()).unwrap()
 }
 
-fn problems(contents: &Contents) -> Vec<Code> {
+fn problems(contents: &CardBytes) -> Vec<Code> {
     let report = check::run(&open(contents), Plan::default(), &NoProgress).unwrap();
     report.problems.iter().map(|problem| problem.code).collect()
 }
 
 /// Runs every check of the `volume` target, and returns the card as the repair left it.
-fn repaired(contents: &Contents, plan: Plan) -> Contents {
+fn repaired(contents: &CardBytes, plan: Plan) -> CardBytes {
     let card = SimulatedCard::new(contents.clone(), SECTOR);
     read_repair_and_write(&card, &options(), plan);
     card.state().contents.clone()
 }
 
 /// The middle block of the take with checksums and three blocks.
-fn sealed_block(contents: &Contents) -> u16 {
+fn sealed_block(contents: &CardBytes) -> u16 {
     open(contents).by_name("raw").unwrap().block_numbers()[1]
 }
 
 /// The first block of each copy of the catalog.
-fn catalog_blocks(contents: &Contents) -> [u16; 2] {
-    let log = open(contents).card.ledger().log.clone().unwrap();
+fn catalog_blocks(contents: &CardBytes) -> [u16; 2] {
+    let log = open(contents).card.state().log.clone().unwrap();
     [0, 1].map(|copy| log.blocks[copy].unwrap())
 }
 
-fn invert(contents: &mut Contents, at: u64) {
+fn invert(contents: &mut CardBytes, at: u64) {
     contents.store(at, &[!contents.load(at, 1)[0]]);
 }
 
@@ -117,7 +117,7 @@ fn sealing_an_image_that_ends_within_its_catalog_loses_nothing() {
     let mut card = CATALOGUED[0].clone();
     card.size = start_of(catalog_blocks(&card)[1] + 1) - SECTOR as u64;
     assert!(problems(&card).contains(&Code::ImageCutShort), "{:?}", problems(&card));
-    let takes = |card: &Contents| -> Vec<_> {
+    let takes = |card: &CardBytes| -> Vec<_> {
         open(card).all_objects().map(|it| (it.id(), it.size(), it.state())).collect()
     };
 

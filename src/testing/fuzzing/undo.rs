@@ -3,17 +3,17 @@
 use std::io::Cursor;
 
 use super::cards::{self, BLOCK, RECORDED};
-use super::input::Input;
+use super::input::FuzzInput;
 use crate::NoProgress;
 use crate::check::replay;
-use crate::check::undo_file::{Fingerprint, SavedWrite};
+use crate::check::undo_file::{CardFingerprint, SavedWrite};
 use crate::device::Medium;
 use crate::layout::SECTOR;
-use crate::testing::firmware::Card;
+use crate::testing::firmware::RawCard;
 use crate::testing::simulated::SimulatedCard;
 
 pub fn run(bytes: &[u8]) {
-    let mut input = Input(bytes);
+    let mut input = FuzzInput(bytes);
     let [is_raw, large_sectors, ..] = input.flags();
     let file = if is_raw { input.0.to_vec() } else { file_of(input) };
     let card = SimulatedCard::new(RECORDED[0].clone(), if large_sectors { 4096 } else { SECTOR });
@@ -23,13 +23,13 @@ pub fn run(bytes: &[u8]) {
     assert!(counts.bytes_written <= 1024 * file.len() as u64);
 }
 
-fn file_of(mut input: Input) -> Vec<u8> {
+fn file_of(mut input: FuzzInput) -> Vec<u8> {
     let checksum = |at: u64| crc32fast::hash(&RECORDED[0].load(at % (1 << 32), SECTOR));
     let [size, skip] = [0; 2].map(|_| u64::from_le_bytes(input.array()));
     let block_size = u32::from_le_bytes(input.array());
     let head = |block| checksum(skip.wrapping_add(u64::from(block) * u64::from(block_size)));
     let heads = (0..input.byte()).map(head).collect();
-    let mut file = Fingerprint { size, skip, block_size, heads }.encode();
+    let mut file = CardFingerprint { size, skip, block_size, heads }.encode();
     while !input.0.is_empty() && file.len() < 1 << 16 {
         let offset = u64::from_le_bytes(input.array());
         let len = input.short() % (4 * BLOCK as u16);
@@ -49,7 +49,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
     for (offset, len) in [(0_u64, 512_u16), (4096, 1024), (4608, 512)] {
         fields.extend([&offset.to_le_bytes()[..], &len.to_le_bytes(), &[7, 0]].concat());
         seeds.push([vec![0], fields.clone()].concat());
-        seeds.push([vec![1], file_of(Input(&fields))].concat());
+        seeds.push([vec![1], file_of(FuzzInput(&fields))].concat());
     }
     seeds
 }

@@ -4,15 +4,15 @@ use std::sync::Arc;
 
 use super::cards::{self, BLOCK, BLOCKS, CATALOGUED, RECORDED};
 use super::exercise;
-use super::input::Input;
+use super::input::FuzzInput;
 use crate::check::Plan;
 use crate::layout::SECTOR;
-use crate::testing::firmware::Card;
+use crate::testing::firmware::RawCard;
 use crate::testing::simulated::{CardState, SimulatedCard};
 use crate::{Device, Options};
 
 pub fn run(bytes: &[u8]) {
-    let mut input = Input(bytes);
+    let mut input = FuzzInput(bytes);
     let [catalogued, second, detects, force, seal, quick, large_sectors, is_cut] = input.flags();
     let mut contents =
         if catalogued { &CATALOGUED } else { &RECORDED }[usize::from(second)].clone();
@@ -37,7 +37,7 @@ pub fn read_repair_and_write(card: &Arc<SimulatedCard>, options: &Options, plan:
     exercise::write(&damaged, options);
 }
 
-fn harm(card: &mut CardState, input: &mut Input) {
+fn harm(card: &mut CardState, input: &mut FuzzInput) {
     let kind = input.byte();
     let block = usize::from(input.byte());
     let within = input.byte();

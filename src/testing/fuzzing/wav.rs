@@ -3,9 +3,9 @@
 use std::io::{self, Cursor, Write};
 use std::path::Path;
 
-use super::input::Input;
+use super::input::FuzzInput;
 use crate::audio::{
-    Colour, Continuity, Export, Recording, Selection, Time, Waveform, recognise, strip_header,
+    Colour, Continuity, ExportPlan, Recording, Selection, Time, Waveform, recognise, strip_header,
     write_split,
 };
 
@@ -13,7 +13,7 @@ use crate::audio::{
 pub const SELECTION: [u8; 5] = [1, 20, 2, 1, 0];
 
 pub fn run(bytes: &[u8]) {
-    let mut input = Input(bytes);
+    let mut input = FuzzInput(bytes);
     let selection = selection(&mut input);
     let file = input.0;
     if let Ok((_, mut samples)) = strip_header(Box::new(file)) {
@@ -36,7 +36,7 @@ pub fn run(bytes: &[u8]) {
 }
 
 /// A byte of 0 leaves its part unset.
-pub fn selection(input: &mut Input) -> Selection {
+pub fn selection(input: &mut FuzzInput) -> Selection {
     let mut time = || match input.byte() {
         0 => None,
         255 => "06:42:10:00".parse().ok(),
@@ -75,7 +75,7 @@ pub fn exercise(recording: &Recording, file: &[u8], selection: &Selection) {
 /// An export has its planned size, reads alike from any offset, and is sound to our own reader.
 fn export(recording: &Recording, file: &[u8], selection: &Selection) {
     let source = &mut Cursor::new(file);
-    let Ok(plan) = Export::plan(recording, source, selection) else { return };
+    let Ok(plan) = ExportPlan::plan(recording, source, selection) else { return };
     let mut out = Vec::new();
     let mut middle = [0; 37];
     plan.write_to(source, &mut out).unwrap();
@@ -95,8 +95,8 @@ pub fn short_takes() -> [Vec<u8>; 3] {
         let file = std::fs::read(path).unwrap();
         let mut out = Vec::new();
         let source = &mut Cursor::new(&file);
-        let selection = selection(&mut Input(&[0, 40]));
-        let plan = Export::plan(&probe(&file).unwrap(), source, &selection).unwrap();
+        let selection = selection(&mut FuzzInput(&[0, 40]));
+        let plan = ExportPlan::plan(&probe(&file).unwrap(), source, &selection).unwrap();
         plan.write_to(source, &mut out).unwrap();
         out
     })
@@ -152,7 +152,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
     let raw = Recording::raw("f32le:8000:4".parse().unwrap(), 0, 64);
     let mut surround = Vec::new();
     let source = &mut Cursor::new(&files[0]);
-    Export::plan(&raw, source, &Selection::default())
+    ExportPlan::plan(&raw, source, &Selection::default())
         .unwrap()
         .write_to(source, &mut surround)
         .unwrap();

@@ -2,20 +2,20 @@
 
 use std::io::{Cursor, Read, Seek, SeekFrom};
 
-use super::input::Input;
+use super::input::FuzzInput;
 use super::wav::short_takes;
 use crate::audio::wavpack::{
-    Compression, Decoder, Encoder, Pair, Role, Sides, Stream, assert_lanes_agree, check_limits,
-    judge_join,
+    Compression, Decoder, Encoder, Pair, Role, Sides, WavPackStream, assert_lanes_agree,
+    check_limits, judge_join,
 };
-use crate::audio::{Export, Selection};
+use crate::audio::{ExportPlan, Selection};
 
 /// A few bytes can stand for hours of silence, which need not all be read.
 const MOST_BYTES: u64 = 1 << 20;
 
 /// An input is the size of the main stream, a place in it, and the two streams.
 pub fn run(bytes: &[u8]) {
-    let mut input = Input(bytes);
+    let mut input = FuzzInput(bytes);
     let main_size = usize::from(u16::from_le_bytes(input.array()));
     let place = usize::from(u16::from_le_bytes(input.array()));
     let (main, correction) = input.0.split_at(main_size.min(input.0.len()));
@@ -28,8 +28,8 @@ pub fn run(bytes: &[u8]) {
 }
 
 fn decode(main: &[u8], correction: &[u8], start: u64) {
-    let mut main = Stream::new(Cursor::new(main), start..main.len() as u64);
-    let mut correction = Stream::new(Cursor::new(correction), 0..correction.len() as u64);
+    let mut main = WavPackStream::new(Cursor::new(main), start..main.len() as u64);
+    let mut correction = WavPackStream::new(Cursor::new(correction), 0..correction.len() as u64);
     let _ = check_limits(&mut main);
     Pair::agreement(&mut main, &mut correction).unwrap();
     let correction = Role::of(&mut correction).unwrap().map(|_| correction);
@@ -50,7 +50,7 @@ fn decode(main: &[u8], correction: &[u8], start: u64) {
     }
     assert!(decoder.damage().list().iter().all(|damage| damage.frames.end <= frames));
     if size < MOST_BYTES
-        && let Ok(plan) = Export::plan(&recording, &mut decoder, &Selection::default())
+        && let Ok(plan) = ExportPlan::plan(&recording, &mut decoder, &Selection::default())
     {
         let mut out = Vec::new();
         plan.write_to(&mut decoder, &mut out).unwrap();

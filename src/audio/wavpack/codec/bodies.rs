@@ -1,6 +1,6 @@
 //! The bodies of the sub-blocks that decoding needs, found in one pass.
 
-use crate::audio::wavpack::block::{Block, id};
+use crate::audio::wavpack::block::{WavPackBlock, id};
 
 /// What a correction block may add to its lossy block.
 const OF_A_CORRECTION: [u8; 4] =
@@ -10,9 +10,9 @@ const OF_A_CORRECTION: [u8; 4] =
 pub struct Bodies<'a>([Option<&'a [u8]>; id::LIMITED_EXTENSION as usize + 1]);
 
 impl<'a> Bodies<'a> {
-    pub fn of(block: &Block<'a>, correction: Option<&Block<'a>>) -> Self {
+    pub fn of(block: &WavPackBlock<'a>, correction: Option<&WavPackBlock<'a>>) -> Self {
         let mut bodies = Self([None; _]);
-        let added = correction.into_iter().flat_map(Block::sub_blocks);
+        let added = correction.into_iter().flat_map(WavPackBlock::sub_blocks);
         let added = added.filter(|it| OF_A_CORRECTION.contains(&it.id));
         block.sub_blocks().chain(added).for_each(|sub_block| {
             if let Some(slot) = bodies.0.get_mut(usize::from(sub_block.id)) {

@@ -8,7 +8,7 @@ use super::low_bits::LowBits;
 #[cfg(optimised)]
 use super::vector::sixteen_lanes;
 use super::vector::{Register, Vector};
-use crate::audio::wavpack::block::{Block, MAX_FRAMES, flag};
+use crate::audio::wavpack::block::{MAX_FRAMES, WavPackBlock, flag};
 
 /// Fewer blocks are decoded one by one, since an idle lane costs as much as a busy one.
 const FEWEST_SIDE_BY_SIDE: usize = 3;
@@ -17,8 +17,8 @@ const FEWEST_SIDE_BY_SIDE: usize = 3;
 /// the two belong together.
 #[derive(Clone, Copy)]
 pub struct CodedBlock<'a> {
-    pub block: Block<'a>,
-    pub correction: Option<Block<'a>>,
+    pub block: WavPackBlock<'a>,
+    pub correction: Option<WavPackBlock<'a>>,
 }
 
 /// What the samples of a block are worth.

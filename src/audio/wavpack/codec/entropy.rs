@@ -7,7 +7,7 @@
 
 use super::bits::{BitReader, LaneBits, truncated_binary};
 use super::logarithm::unsigned_of;
-use super::tolerance::{Part, Tolerance};
+use super::tolerance::{Tolerance, ZonePart};
 use super::vector::{Register, Vector, mask};
 
 /// This many ones are followed by a gamma code for the rest of their count.
@@ -120,7 +120,7 @@ impl<'a, R: Register, const C: usize> ResidualReader<'a, R, C> {
             tolerance.advance(self.run.equals(0));
         }
         let most_error = tolerance.of(channel);
-        let part = Part::narrow(zone.width, self.bits.peek(), most_error);
+        let part = ZonePart::narrow(zone.width, self.bits.peek(), most_error);
 
         // Where no error is allowed, the exact place is in the main stream.
         let is_exact = most_error.equals(0);

@@ -3,11 +3,11 @@
 use super::bodies::Bodies;
 use super::entropy::ResidualReader;
 use super::logarithm::signed_of;
-use super::predict::{Frame, HISTORY_FRAMES, Predictor};
+use super::predict::{HISTORY_FRAMES, Predictor, SampleFrame};
 use super::shaping::NoiseShaper;
 use super::tolerance::Tolerance;
 use super::vector::{Register, Vector, mask};
-use crate::audio::wavpack::block::{Block, flag, id};
+use crate::audio::wavpack::block::{WavPackBlock, flag, id};
 
 /// The frames that go through one stage before the next. With their errors they are 16 KiB in 16
 /// lanes, so they stay in the first cache.
@@ -25,8 +25,8 @@ pub struct Lanes<'a, R, const C: usize> {
     /// A mask of the lanes whose channels are the difference of left and right, and their mean.
     is_joint: Vector<R>,
     crcs: Vector<R>,
-    buffer: [Frame<R, C>; HISTORY_FRAMES + STRIP_FRAMES],
-    errors: [Frame<R, C>; STRIP_FRAMES],
+    buffer: [SampleFrame<R, C>; HISTORY_FRAMES + STRIP_FRAMES],
+    errors: [SampleFrame<R, C>; STRIP_FRAMES],
 }
 
 impl<'a, R: Register, const C: usize> Lanes<'a, R, C> {
@@ -49,7 +49,7 @@ impl<'a, R: Register, const C: usize> Lanes<'a, R, C> {
     pub fn load(
         &mut self,
         lane: usize,
-        block: &Block,
+        block: &WavPackBlock,
         bodies: &Bodies<'a>,
         is_corrected: bool,
     ) -> Option<()> {
@@ -159,9 +159,9 @@ impl<'a, R: Register, const C: usize> Lanes<'a, R, C> {
 
 #[inline(always)]
 fn left_and_right<R: Register, const C: usize>(
-    mut frame: Frame<R, C>,
+    mut frame: SampleFrame<R, C>,
     is_joint: Vector<R>,
-) -> Frame<R, C> {
+) -> SampleFrame<R, C> {
     if let [first, second] = &mut frame[..] {
         *second = *second - ((*first >> 1) & is_joint);
         *first = *first + (*second & is_joint);

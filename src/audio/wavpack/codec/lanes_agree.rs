@@ -2,7 +2,7 @@
 
 use super::decode::{BlockVerdict, CodedBlock, decode_in};
 use super::vector::Register;
-use crate::audio::wavpack::block::Block;
+use crate::audio::wavpack::block::WavPackBlock;
 
 /// A few bytes can stand for minutes of silence, which need not all be decoded.
 const MOST_FRAMES: u32 = 10_000;
@@ -39,9 +39,9 @@ fn assert_agrees(
     }
 }
 
-fn blocks_of(mut stream: &[u8]) -> impl Iterator<Item = Block<'_>> {
+fn blocks_of(mut stream: &[u8]) -> impl Iterator<Item = WavPackBlock<'_>> {
     std::iter::from_fn(move || {
-        let block = Block::parse(stream)?;
+        let block = WavPackBlock::parse(stream)?;
         stream = &stream[block.bytes.len()..];
         Some(block)
     })

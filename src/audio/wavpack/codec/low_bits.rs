@@ -5,7 +5,7 @@
 
 use super::bits::BitReader;
 use super::bodies::Bodies;
-use crate::audio::wavpack::block::{Header, flag, id};
+use crate::audio::wavpack::block::{WavPackHeader, flag, id};
 
 /// Restores the samples of one block, a run at a time.
 pub struct LowBits<'a> {
@@ -20,7 +20,7 @@ enum Layout {
 }
 
 impl<'a> LowBits<'a> {
-    pub fn new(header: &Header, bodies: &Bodies<'a>, is_lossy: bool) -> Option<Self> {
+    pub fn new(header: &WavPackHeader, bodies: &Bodies<'a>, is_lossy: bool) -> Option<Self> {
         let is_float = header.has(flag::FLOAT);
         let extension = match (bodies.get(id::LIMITED_EXTENSION), bodies.get(id::EXTENSION)) {
             _ if !header.has(flag::FLOAT | flag::WIDE_INTEGERS) => None,
@@ -110,7 +110,7 @@ struct IntegerLayout {
 
 impl IntegerLayout {
     /// `info` is the body of the sub-block for wide integers.
-    fn new(header: &Header, info: Option<&[u8]>) -> Option<Self> {
+    fn new(header: &WavPackHeader, info: Option<&[u8]>) -> Option<Self> {
         let info = match info {
             Some(info) if header.has(flag::WIDE_INTEGERS) => info.try_into().ok()?,
             _ => [0; 4],

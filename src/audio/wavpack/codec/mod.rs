@@ -24,7 +24,7 @@ mod shaping;
 mod tolerance;
 mod vector;
 
-use super::block::Block;
+use super::block::WavPackBlock;
 pub use decode::{BlockVerdict, CodedBlock, decode_all};
 pub use encode::{Sample, encode, encode_pair};
 #[cfg(any(test, fuzzing))]
@@ -32,12 +32,12 @@ pub use lanes_agree::assert_lanes_agree;
 pub use vector::LANES;
 
 /// The samples of a single block, if they match its CRC. [`decode_all`] is far quicker for many.
-pub fn decode(block: &Block) -> Option<Vec<i32>> {
+pub fn decode(block: &WavPackBlock) -> Option<Vec<i32>> {
     decode_one(CodedBlock { block: *block, correction: None })
 }
 
 /// The same for a hybrid block with its correction.
-pub fn decode_pair(block: &Block, correction: &Block) -> Option<Vec<i32>> {
+pub fn decode_pair(block: &WavPackBlock, correction: &WavPackBlock) -> Option<Vec<i32>> {
     decode_one(CodedBlock { block: *block, correction: Some(*correction) })
 }
 

@@ -16,7 +16,7 @@ const MAX_PASSES: usize = 16;
 const UNITY: i32 = 1024;
 
 /// One sample of every channel in every lane.
-pub type Frame<R, const C: usize> = [Vector<R>; C];
+pub type SampleFrame<R, const C: usize> = [Vector<R>; C];
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Term {
@@ -57,7 +57,7 @@ struct Pass<R, const C: usize> {
     nudges: Vector<R>,
     weights: [Vector<R>; C],
     /// The last frames that it has made, oldest first.
-    history: [Frame<R, C>; HISTORY_FRAMES],
+    history: [SampleFrame<R, C>; HISTORY_FRAMES],
 }
 
 /// The passes of all lanes, by place and term.
@@ -123,7 +123,7 @@ impl<R: Register, const C: usize> Predictor<R, C> {
     /// Turns the residuals that follow [`HISTORY_FRAMES`] in `buffer` into samples. `errors` are what
     /// the values of hybrid blocks lack, and are kept true.
     #[inline(always)]
-    pub fn run(&mut self, buffer: &mut [Frame<R, C>], errors: &mut [Frame<R, C>]) {
+    pub fn run(&mut self, buffer: &mut [SampleFrame<R, C>], errors: &mut [SampleFrame<R, C>]) {
         for pass in self.passes.iter_mut().rev() {
             if !pass.is_used.contains(&true) {
                 continue;
@@ -173,7 +173,7 @@ impl<R: Register, const C: usize> Pass<R, C> {
     }
 
     #[inline(always)]
-    fn look_back(&mut self, buffer: &mut [Frame<R, C>], distance: usize) {
+    fn look_back(&mut self, buffer: &mut [SampleFrame<R, C>], distance: usize) {
         let (mut weights, nudges) = (self.weights, self.nudges);
         for index in HISTORY_FRAMES..buffer.len() {
             let guesses = buffer[index - distance];
@@ -186,7 +186,7 @@ impl<R: Register, const C: usize> Pass<R, C> {
 
     /// Follows the slope of the last two samples, after so many `HALVINGS`.
     #[inline(always)]
-    fn extrapolate<const HALVINGS: i32>(&mut self, frames: &mut [Frame<R, C>]) {
+    fn extrapolate<const HALVINGS: i32>(&mut self, frames: &mut [SampleFrame<R, C>]) {
         let (mut weights, nudges) = (self.weights, self.nudges);
         let (mut last, mut older) = (self.history[LAST], self.history[LAST - 1]);
         for frame in frames {
@@ -200,7 +200,7 @@ impl<R: Register, const C: usize> Pass<R, C> {
     }
 
     #[inline(always)]
-    fn swap(&mut self, frames: &mut [Frame<R, C>]) {
+    fn swap(&mut self, frames: &mut [SampleFrame<R, C>]) {
         let (mut weights, nudges) = (self.weights, self.nudges);
         let mut last = self.history[LAST];
         for frame in frames {
@@ -217,8 +217,8 @@ impl<R: Register, const C: usize> Pass<R, C> {
     #[inline(always)]
     fn lead<const LEADER: usize>(
         &mut self,
-        frames: &mut [Frame<R, C>],
-        errors: &mut [Frame<R, C>],
+        frames: &mut [SampleFrame<R, C>],
+        errors: &mut [SampleFrame<R, C>],
         errors_cross: Vector<R>,
     ) {
         let (leader, follower) = (LEADER % C, (LEADER + 1) % C);

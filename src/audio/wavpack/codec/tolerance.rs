@@ -3,7 +3,7 @@
 
 use super::logarithm::{exp2, log2, signed_of, unsigned_of};
 use super::vector::{Register, Vector, mask};
-use crate::audio::wavpack::block::{Header, flag};
+use crate::audio::wavpack::block::{WavPackHeader, flag};
 
 /// The largest error of each channel. It usually follows the level, so that the bit rate is even.
 pub struct Tolerance<R, const C: usize> {
@@ -26,7 +26,7 @@ impl<R: Register, const C: usize> Tolerance<R, C> {
     }
 
     /// Starts `lane` on the body of a block's hybrid profile.
-    pub fn load(&mut self, lane: usize, header: &Header, profile: &[u8]) -> Option<()> {
+    pub fn load(&mut self, lane: usize, header: &WavPackHeader, profile: &[u8]) -> Option<()> {
         let mut rows = profile.as_chunks::<2>().0.as_chunks::<C>().0.iter();
         let follows_level = header.has(flag::BIT_RATE);
         let levels = if follows_level { rows.next()?.map(unsigned_of) } else { [0; C] };
@@ -86,14 +86,14 @@ fn whole_part<R: Register>(level: Vector<R>) -> Vector<R> {
 }
 
 /// The places `start..start + width` of a zone.
-pub struct Part<R> {
+pub struct ZonePart<R> {
     pub start: Vector<R>,
     pub width: Vector<R>,
     /// The bits that chose it.
     pub length: Vector<R>,
 }
 
-impl<R: Register> Part<R> {
+impl<R: Register> ZonePart<R> {
     /// Halves a zone by one of `bits` after another, until its ends are at most `most_error` apart.
     /// A 1 picks the upper half, which gets the odd place. An error of 0 leaves the zone whole.
     #[inline(always)]

@@ -9,7 +9,7 @@ use crate::device::os::unix::file::FileId;
 use crate::device::os::values::{Backing, DiskEntry, ReadBack};
 
 /// A line of `/proc/self/mountinfo`.
-struct Mount {
+struct MountInfo {
     /// Such as `8:17`. On FUSE and btrfs it is made up, and only the source names the disk.
     device: String,
     folder: PathBuf,
@@ -17,7 +17,7 @@ struct Mount {
     source: PathBuf,
 }
 
-impl Mount {
+impl MountInfo {
     fn all() -> Vec<Self> {
         let table = fs::read("/proc/self/mountinfo").unwrap_or_default();
         String::from_utf8_lossy(&table).lines().filter_map(Self::parse).collect()
@@ -40,14 +40,15 @@ impl Mount {
 }
 
 pub fn disks() -> Vec<DiskEntry> {
-    disks_in(Path::new(sysfs::DISKS), &Mount::all())
+    disks_in(Path::new(sysfs::DISKS), &MountInfo::all())
 }
 
-fn disks_in(folder: &Path, mounts: &[Mount]) -> Vec<DiskEntry> {
+fn disks_in(folder: &Path, mounts: &[MountInfo]) -> Vec<DiskEntry> {
     let describe = |disk: &Described| {
         let partitions = disk.partitions();
-        let is_on_disk = |mount: &&Mount| partitions.iter().chain([disk]).any(|it| mount.is_of(it));
-        let mounts: Vec<&Mount> = mounts.iter().filter(is_on_disk).collect();
+        let is_on_disk =
+            |mount: &&MountInfo| partitions.iter().chain([disk]).any(|it| mount.is_of(it));
+        let mounts: Vec<&MountInfo> = mounts.iter().filter(is_on_disk).collect();
         // A desktop has dozens of loop devices for its packaged programs.
         let is_package = mounts.iter().any(|mount| mount.kind == "squashfs");
         DiskEntry {
@@ -79,7 +80,7 @@ pub fn unmount_command(disk: &Path) -> Option<Vec<String>> {
 
 /// The other files that hold a medium's bytes: an image's loop devices, a loop device's image, and
 /// the partitions of either.
-pub fn other_faces(medium: &Path) -> Vec<PathBuf> {
+pub fn other_paths(medium: &Path) -> Vec<PathBuf> {
     let mut faces = Vec::new();
     let disks = match Described::at(medium) {
         Some(disk) => {
@@ -100,21 +101,21 @@ pub fn other_faces(medium: &Path) -> Vec<PathBuf> {
 /// Whether `folder` is kept on `medium`: in a mount of it, or of one of its partitions.
 pub fn lies_on(medium: &Path, folder: &Path) -> bool {
     let Ok(found) = fs::metadata(folder) else { return false };
-    let faces = other_faces(medium).into_iter().chain([medium.into()]);
+    let faces = other_paths(medium).into_iter().chain([medium.into()]);
     let faces: Vec<FileId> = faces.filter_map(|face| FileId::at(&face).ok()).collect();
     let is_a_face = |source: &Path| {
         source.is_absolute() && FileId::at(source).is_ok_and(|it| faces.contains(&it))
     };
     let device = number_text(found.dev());
     faces.contains(&FileId::Disk(found.dev()))
-        || Mount::all().iter().any(|mount| mount.device == device && is_a_face(&mount.source))
+        || MountInfo::all().iter().any(|mount| mount.device == device && is_a_face(&mount.source))
 }
 
 pub fn backing_of(folder: &Path) -> Backing {
-    backing_in(&Mount::all(), &fs::canonicalize(folder).unwrap_or(folder.into()))
+    backing_in(&MountInfo::all(), &fs::canonicalize(folder).unwrap_or(folder.into()))
 }
 
-fn backing_in(mounts: &[Mount], folder: &Path) -> Backing {
+fn backing_in(mounts: &[MountInfo], folder: &Path) -> Backing {
     // Of two mounts at one place, the later hides the earlier.
     let around = mounts.iter().filter(|mount| folder.starts_with(&mount.folder));
     let Some(mount) = around.max_by_key(|mount| mount.folder.as_os_str().len()) else {
@@ -187,7 +188,7 @@ mod tests {
             }
             std::os::unix::fs::symlink(&folder, links.join(folder.file_name().unwrap())).unwrap();
         }
-        let mounts: Vec<Mount> = MOUNTS.lines().filter_map(Mount::parse).collect();
+        let mounts: Vec<MountInfo> = MOUNTS.lines().filter_map(MountInfo::parse).collect();
         let mut disks = disks_in(&links, &mounts);
         disks.sort_by(|one, other| one.path.cmp(&other.path));
         disks

@@ -11,4 +11,4 @@ mod sysfs;
 pub use disk::{RawDisk, check_disk_may_be_written, exclude_probes, is_image_in_use, raw_path};
 pub use fast::fast_paths;
 pub use file::{bypass_cache, drop_cache, flush_data, means_gone};
-pub use media::{backing_of, disk_of_partition, disks, lies_on, other_faces, unmount_command};
+pub use media::{backing_of, disk_of_partition, disks, lies_on, other_paths, unmount_command};

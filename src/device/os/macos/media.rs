@@ -33,7 +33,7 @@ pub fn unmount_command(disk: &Path) -> Option<Vec<String>> {
 }
 
 /// The other files that hold a medium's bytes: both names of its disk, and those of the slices.
-pub fn other_faces(medium: &Path) -> Vec<PathBuf> {
+pub fn other_paths(medium: &Path) -> Vec<PathBuf> {
     let Some(number) = number_of(medium) else { return Vec::new() };
     let devices = fs::read_dir("/dev").into_iter().flatten().flatten().map(|entry| entry.path());
     devices.filter(|device| number_of(device) == Some(number)).collect()

@@ -9,5 +9,5 @@ pub use disk::{RawDisk, check_disk_may_be_written, exclude_probes, is_image_in_u
 pub use fast::fast_paths;
 pub use file::{bypass_cache, drop_cache, flush_data, means_gone};
 pub use media::{
-    backing_of, disk_of_partition, disks, lies_on, other_faces, raw_path, unmount_command,
+    backing_of, disk_of_partition, disks, lies_on, other_paths, raw_path, unmount_command,
 };

@@ -11,7 +11,7 @@ use rustix::io::Errno;
 
 use super::process::give_to_caller;
 use crate::device::os::native::file::{TO_PASS_THROUGH, flush_file};
-use crate::device::os::values::Found;
+use crate::device::os::values::DirectoryEntry;
 
 /// Whether every drive here refuses the names that Windows does, or gives them another meaning.
 pub const NAMES_ARE_STRICT: bool = false;
@@ -67,19 +67,19 @@ impl Directory {
 
     /// Opens a regular file for reading, and nothing else.
     pub fn open_file(&self, name: &OsStr) -> io::Result<File> {
-        if matches!(self.look(name), Some(Found::Folder | Found::Other)) {
+        if matches!(self.look(name), Some(DirectoryEntry::Folder | DirectoryEntry::Other)) {
             return Err(io::Error::new(ErrorKind::NotFound, "it is not a regular file"));
         }
         let flags = OFlags::RDONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC;
         Ok(rustix::fs::openat(&self.0, name, flags, Mode::empty())?.into())
     }
 
-    pub fn look(&self, name: &OsStr) -> Option<Found> {
+    pub fn look(&self, name: &OsStr) -> Option<DirectoryEntry> {
         let status = rustix::fs::statat(&self.0, name, AtFlags::SYMLINK_NOFOLLOW).ok()?;
         Some(match FileType::from_raw_mode(status.st_mode) {
-            FileType::RegularFile => Found::File { size: status.st_size.unsigned_abs() },
-            FileType::Directory => Found::Folder,
-            _ => Found::Other,
+            FileType::RegularFile => DirectoryEntry::File { size: status.st_size.unsigned_abs() },
+            FileType::Directory => DirectoryEntry::Folder,
+            _ => DirectoryEntry::Other,
         })
     }
 

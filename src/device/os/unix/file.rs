@@ -7,7 +7,7 @@ use std::path::Path;
 
 use crate::device::os::native::fast::fast_paths;
 use crate::device::os::native::file::is_disk;
-use crate::device::os::values::Node;
+use crate::device::os::values::NodeKind;
 
 /// What two names of one file, or of one device, have in common.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,23 +45,23 @@ impl FileId {
     }
 }
 
-pub fn node_at(path: &Path) -> io::Result<Node> {
+pub fn node_at(path: &Path) -> io::Result<NodeKind> {
     fs::metadata(path).map(|found| node(&found))
 }
 
-pub fn node_of(file: &File) -> io::Result<Node> {
+pub fn node_of(file: &File) -> io::Result<NodeKind> {
     file.metadata().map(|found| node(&found))
 }
 
-fn node(found: &Metadata) -> Node {
+fn node(found: &Metadata) -> NodeKind {
     if found.is_file() {
-        Node::File
+        NodeKind::File
     } else if found.is_dir() {
-        Node::Folder
+        NodeKind::Folder
     } else if is_disk(found) {
-        Node::Disk
+        NodeKind::Disk
     } else {
-        Node::Other
+        NodeKind::Other
     }
 }
 

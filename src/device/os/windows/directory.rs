@@ -17,7 +17,7 @@ use windows_sys::Win32::Storage::FileSystem::{
 };
 
 use super::call::{checked, is_one_of};
-use crate::device::os::values::Found;
+use crate::device::os::values::DirectoryEntry;
 
 /// Whether every drive here refuses the names that Windows does, or gives them another meaning.
 pub const NAMES_ARE_STRICT: bool = true;
@@ -68,20 +68,20 @@ impl Directory {
 
     /// Opens a regular file for reading, and nothing else.
     pub fn open_file(&self, name: &OsStr) -> io::Result<File> {
-        if matches!(self.look(name), Some(Found::Folder | Found::Other)) {
+        if matches!(self.look(name), Some(DirectoryEntry::Folder | DirectoryEntry::Other)) {
             return Err(io::Error::new(ErrorKind::NotFound, "it is not a regular file"));
         }
         File::open(self.path_of(name)?)
     }
 
-    pub fn look(&self, name: &OsStr) -> Option<Found> {
+    pub fn look(&self, name: &OsStr) -> Option<DirectoryEntry> {
         let found = fs::symlink_metadata(self.path_of(name).ok()?).ok()?;
         Some(if found.is_file() {
-            Found::File { size: found.len() }
+            DirectoryEntry::File { size: found.len() }
         } else if found.is_dir() {
-            Found::Folder
+            DirectoryEntry::Folder
         } else {
-            Found::Other
+            DirectoryEntry::Other
         })
     }
 

@@ -20,7 +20,7 @@ use windows_sys::Win32::System::Ioctl::FSCTL_SET_SPARSE;
 
 use super::call::{checked, control, device_number, is_one_of, names_a_disk, open_to_ask};
 use crate::device::os::alignment::{DIRECT_ALIGNMENT, with_scratch};
-use crate::device::os::values::Node;
+use crate::device::os::values::NodeKind;
 
 /// What two names of one file, or of one disk, have in common.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,12 +59,12 @@ impl FileId {
     }
 }
 
-pub fn node_at(path: &Path) -> io::Result<Node> {
+pub fn node_at(path: &Path) -> io::Result<NodeKind> {
     if names_a_disk(path) {
-        return Ok(Node::Disk);
+        return Ok(NodeKind::Disk);
     }
     if names_another_device(path) {
-        return Ok(Node::Other);
+        return Ok(NodeKind::Other);
     }
     fs::metadata(path).map(|found| node(&found))
 }
@@ -76,13 +76,13 @@ fn names_another_device(path: &Path) -> bool {
     matches!(prefix.kind(), Prefix::DeviceNS(name) if !name.as_encoded_bytes().ends_with(b":"))
 }
 
-pub fn node_of(file: &File) -> io::Result<Node> {
+pub fn node_of(file: &File) -> io::Result<NodeKind> {
     // The metadata of a pipe would call it a file.
-    if is_on_a_disk(file) { file.metadata().map(|found| node(&found)) } else { Ok(Node::Other) }
+    if is_on_a_disk(file) { file.metadata().map(|found| node(&found)) } else { Ok(NodeKind::Other) }
 }
 
-fn node(found: &Metadata) -> Node {
-    if found.is_dir() { Node::Folder } else { Node::File }
+fn node(found: &Metadata) -> NodeKind {
+    if found.is_dir() { NodeKind::Folder } else { NodeKind::File }
 }
 
 fn is_on_a_disk(file: &File) -> bool {

@@ -25,7 +25,7 @@ pub fn disks() -> Vec<DiskEntry> {
     let describe = |number: u32| {
         let path = path_of(number);
         let disk = open_to_ask(&path).ok()?;
-        let description = Description::of(&disk)?;
+        let description = DeviceDescriptor::of(&disk)?;
         let own = letters.iter().filter(|(_, disk)| *disk == number);
         let roots = own.map(|(letter, _)| PathBuf::from(format!(r"{letter}:\")));
         Some(DiskEntry {
@@ -52,7 +52,7 @@ pub fn unmount_command(_disk: &Path) -> Option<Vec<String>> {
 }
 
 /// A disk and its volumes already have one `FileId`.
-pub fn other_faces(_medium: &Path) -> Vec<PathBuf> {
+pub fn other_paths(_medium: &Path) -> Vec<PathBuf> {
     Vec::new()
 }
 
@@ -109,9 +109,9 @@ fn size_of_disk(disk: &File) -> u64 {
 }
 
 /// A `STORAGE_DEVICE_DESCRIPTOR`, and behind it the strings that it points to.
-struct Description([u8; 1024]);
+struct DeviceDescriptor([u8; 1024]);
 
-impl Description {
+impl DeviceDescriptor {
     fn of(disk: &File) -> Option<Self> {
         let question = STORAGE_PROPERTY_QUERY {
             PropertyId: StorageDeviceProperty,

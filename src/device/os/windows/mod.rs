@@ -17,5 +17,5 @@ pub use file::{
     mode_of, node_at, node_of, owner_of, read_at, read_exact_at, set_mode, write_all_at,
 };
 pub use locks::ByteLocks;
-pub use media::{backing_of, disk_of_partition, disks, lies_on, other_faces, unmount_command};
+pub use media::{backing_of, disk_of_partition, disks, lies_on, other_paths, unmount_command};
 pub use process::{host_name, standard_input, standard_output, stop_signals, wait_until_readable};

@@ -11,7 +11,7 @@ use crate::engine::blocks::chain::{Fault, Flaw, Link, MAX_GROWTH};
 use crate::engine::blocks::retrace::Unsettled;
 use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::walker::Stop;
-use crate::layout::chunk::Counts;
+use crate::layout::chunk::CountChunk;
 use crate::layout::totals::Totals;
 
 /// How many blocks with the next index are walked to see whether their offset chunk is wrong.
@@ -232,7 +232,7 @@ fn through_offset_chunk(
 }
 
 fn differ_in_one_byte(one: &Totals, other: &Totals) -> bool {
-    let one = Counts::Offset.encode(one);
-    let other = Counts::Offset.encode(other);
+    let one = CountChunk::Offset.encode(one);
+    let other = CountChunk::Offset.encode(other);
     one.len() == other.len() && one.iter().zip(other).filter(|(a, b)| **a != *b).count() == 1
 }

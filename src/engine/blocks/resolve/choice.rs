@@ -7,7 +7,7 @@
 //! joins of espeak-ng speech at 22 kHz, with and without noise.
 
 use super::examiner::{Examiner, Exit};
-use super::graph::{Graph, Node};
+use super::graph::{Graph, GraphNode};
 use super::judge::{Join, Judge};
 use crate::engine::blocks::chain::{Link, Unproved};
 use crate::engine::blocks::doubt::{Doubt, DoubtKind};
@@ -49,7 +49,7 @@ pub struct Path {
 /// A block that fits, and how it joins on.
 #[derive(Clone, Copy)]
 struct Contender<'a> {
-    node: &'a Node,
+    node: &'a GraphNode,
     join: Join,
     parts_a_pair: bool,
 }
@@ -114,11 +114,11 @@ impl Path {
     fn choose<'a>(
         &mut self,
         graph: &'a Graph,
-        current: &Node,
+        current: &GraphNode,
         examiner: &mut Examiner,
         judge: &mut dyn Judge,
         chooser: &mut Option<Chooser>,
-    ) -> Option<&'a Node> {
+    ) -> Option<&'a GraphNode> {
         let contenders = shortlist(self.contenders(graph, current, judge));
         let mut chosen = best(&contenders)?;
         if contenders.len() > 1 && !self.settle(&contenders) {
@@ -158,7 +158,7 @@ impl Path {
     fn contenders<'a>(
         &self,
         graph: &'a Graph,
-        current: &Node,
+        current: &GraphNode,
         judge: &mut dyn Judge,
     ) -> Vec<Contender<'a>> {
         let unscored = |node| Contender {

@@ -141,7 +141,7 @@ impl<'a> Examiner<'a> {
 
     /// Spares the walk where the block has no rival, only one block could follow it, and its tail
     /// shows that the writer went on.
-    pub fn exit_at_a_glance(&mut self, link: &Link) -> Option<Exit> {
+    pub fn exit_of_first_sector(&mut self, link: &Link) -> Option<Exit> {
         if self.is_thorough() {
             return None;
         }

@@ -14,7 +14,7 @@ use super::judge::Judge;
 use crate::engine::blocks::chain::Link;
 use crate::layout::totals::Digest;
 
-pub struct Node {
+pub struct GraphNode {
     pub link: Link,
     pub exit: Exit,
     pub prospect: Prospect,
@@ -40,13 +40,13 @@ pub enum Prospect {
 
 pub struct Graph {
     /// By index. The members of a group lie together, by block number.
-    nodes: Vec<Node>,
+    nodes: Vec<GraphNode>,
     groups: Vec<Range<usize>>,
 }
 
 impl Graph {
     pub fn from(start: Link, examiner: &mut Examiner, judge: &dyn Judge) -> Self {
-        let mut graph = Self { nodes: vec![Node::new(start)], groups: Vec::new() };
+        let mut graph = Self { nodes: vec![GraphNode::new(start)], groups: Vec::new() };
         let mut level = 0..1;
         while !level.is_empty() {
             graph.add_successors(level.clone(), examiner);
@@ -58,16 +58,16 @@ impl Graph {
         graph
     }
 
-    pub fn start(&self) -> &Node {
+    pub fn start(&self) -> &GraphNode {
         &self.nodes[0]
     }
 
-    pub fn successors(&self, node: &Node) -> &[Node] {
+    pub fn successors(&self, node: &GraphNode) -> &[GraphNode] {
         node.successors.map_or(&[], |group| &self.nodes[self.groups[group].clone()])
     }
 
     /// Whether going from `node` to its successor `next` would take either from its neighbour.
-    pub fn parts_a_pair(&self, node: &Node, next: &Node) -> bool {
+    pub fn parts_a_pair(&self, node: &GraphNode, next: &GraphNode) -> bool {
         match node.neighbour {
             Some(neighbour) => self.nodes[neighbour].link.block != next.link.block,
             None => next.is_paired,
@@ -77,17 +77,17 @@ impl Graph {
     /// `level` is the nodes of one index.
     fn add_successors(&mut self, level: Range<usize>, examiner: &mut Examiner) {
         let index = u32::from(self.nodes[level.start].link.header.index);
-        let mut waiting: HashMap<Digest, Vec<Node>> = HashMap::new();
+        let mut waiting: HashMap<Digest, Vec<GraphNode>> = HashMap::new();
         for candidate in examiner.at_index(index + 1) {
             if let Some(before) = &candidate.before {
-                let node = Node::new(examiner.link(candidate, before.clone()));
+                let node = GraphNode::new(examiner.link(candidate, before.clone()));
                 waiting.entry(before.digest()).or_default().push(node);
             }
         }
         let mut reached: HashMap<Digest, usize> = HashMap::new();
         for number in level {
             let link = &self.nodes[number].link;
-            let exit = examiner.exit_at_a_glance(link).unwrap_or_else(|| examiner.exit(link));
+            let exit = examiner.exit_of_first_sector(link).unwrap_or_else(|| examiner.exit(link));
             self.nodes[number].exit = exit;
             let Some(after) = exit.totals() else { continue };
             if let Some(members) = waiting.remove(&after) {
@@ -153,7 +153,7 @@ impl Graph {
     }
 }
 
-impl Node {
+impl GraphNode {
     fn new(link: Link) -> Self {
         Self {
             link,

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::search::Piece;
+use super::search::BlockStretch;
 use crate::audio::wavpack::{JOIN_REACH, is_continued_by};
-use crate::engine::blocks::walker::Extent;
+use crate::engine::blocks::walker::DataExtent;
 use crate::engine::blocks::window::Window;
 use crate::layout::chunk::TAG_LEN;
 use crate::layout::totals::Totals;
@@ -17,15 +17,22 @@ const FEWEST_REPEATS: usize = 4;
 pub struct Gap {
     pub bytes: Range<u32>,
     /// The chunks on each side, the nearest first, as far as they follow each other.
-    before: Vec<Extent>,
-    after: Vec<Extent>,
+    before: Vec<DataExtent>,
+    after: Vec<DataExtent>,
     /// The median length of the chunks that were found in the block.
     usual_len: u32,
 }
 
 impl Gap {
-    pub fn new(bytes: Range<u32>, before: &[Piece], after: &[Piece], usual_len: u32) -> Self {
-        let data = |piece: &Piece| if let Piece::Data(it) = piece { Some(*it) } else { None };
+    pub fn new(
+        bytes: Range<u32>,
+        before: &[BlockStretch],
+        after: &[BlockStretch],
+        usual_len: u32,
+    ) -> Self {
+        let data = |piece: &BlockStretch| {
+            if let BlockStretch::Data(it) = piece { Some(*it) } else { None }
+        };
         Self {
             bytes,
             before: before.iter().rev().map_while(data).take(NEIGHBOURS).collect(),
@@ -50,7 +57,7 @@ impl Gap {
     }
 
     /// Its chunks, if the recorder wrote the same sizes over and over, and those fill it exactly.
-    pub fn by_repetition(&self) -> Option<Vec<Extent>> {
+    pub fn by_repetition(&self) -> Option<Vec<DataExtent>> {
         let mut chunks = match repeat(&self.before, self.len(), &self.after) {
             Some(chunks) => chunks,
             None => repeat(&self.after, self.len(), &self.before)?.into_iter().rev().collect(),
@@ -66,7 +73,7 @@ impl Gap {
     /// A guess at its data bytes. It keeps whole frames if all the writes around it were.
     pub fn guess_len(&self) -> u64 {
         // The outermost chunks may be cut short by the ends of the block.
-        let inner = |side: &[Extent]| side[..side.len().saturating_sub(1)].to_vec();
+        let inner = |side: &[DataExtent]| side[..side.len().saturating_sub(1)].to_vec();
         let neighbours = [inner(&self.before), inner(&self.after)].concat();
         let unit = neighbours.iter().fold(0, |unit, chunk| gcd(unit, chunk.len));
         let tags = self.len().div_ceil(self.usual_len + TAG_LEN);
@@ -82,7 +89,7 @@ impl Gap {
         start: u64,
         tail: Range<u32>,
         streams: &Totals,
-        after: &[Piece],
+        after: &[BlockStretch],
     ) -> Option<u8> {
         if let [(only, _)] = streams.streams().collect::<Vec<_>>()[..] {
             return Some(only);
@@ -97,7 +104,7 @@ impl Gap {
             let mut sequel = Vec::new();
             for piece in after.iter().take(NEIGHBOURS) {
                 let room = (JOIN_REACH - sequel.len()) as u32;
-                if let Piece::Data(Extent { stream: own, at, len }) = *piece
+                if let BlockStretch::Data(DataExtent { stream: own, at, len }) = *piece
                     && own == stream
                 {
                     sequel.extend(read(at..at + len.min(room)).unwrap_or_default());
@@ -111,8 +118,9 @@ impl Gap {
 }
 
 /// Carries the sizes of `near` on through `len` bytes, and checks them against the `far` side.
-fn repeat(near: &[Extent], len: u32, far: &[Extent]) -> Option<Vec<Extent>> {
-    let is_like = |one: &Extent, other: &Extent| (one.stream, one.len) == (other.stream, other.len);
+fn repeat(near: &[DataExtent], len: u32, far: &[DataExtent]) -> Option<Vec<DataExtent>> {
+    let is_like =
+        |one: &DataExtent, other: &DataExtent| (one.stream, one.len) == (other.stream, other.len);
     // The outermost chunk may be a header, or be cut short by an end of the block.
     let near = near.split_last().filter(|(_, inner)| inner.len() >= FEWEST_REPEATS)?.1;
     let repeats_after =

@@ -10,12 +10,12 @@ mod search;
 
 use std::collections::BTreeMap;
 
-pub use self::reading::{Held, Placed, Retraced, Unsettled, Worth};
+pub use self::reading::{KnownTotals, Placed, Retraced, Unsettled, Worth};
 
 use self::placing::Placer;
 use self::search::{Bounds, search};
 use super::chain::Link;
-use super::walker::{Extent, Step};
+use super::walker::{DataExtent, Step};
 use super::window::Window;
 use crate::layout::chunk::{TAG_LEN, Tag};
 use crate::layout::geometry::Geometry;
@@ -28,7 +28,7 @@ pub fn retrace(
     window: &mut Window,
     geometry: &Geometry,
     link: &Link,
-    held: Held,
+    held: KnownTotals,
 ) -> Option<Retraced> {
     let walker = link.walker(window.disk(), geometry);
     let mut ahead = walker.clone();
@@ -38,9 +38,9 @@ pub fn retrace(
         }
     }
     let (held, sealed) = match held {
-        Held::Sealed(totals, end) => (held, Some((end, totals))),
-        Held::Stated(_) => (held, None),
-        _ => (walker.footer(window.disk()).map_or(held, Held::Stated), None),
+        KnownTotals::Sealed(totals, end) => (held, Some((end, totals))),
+        KnownTotals::Stated(_) => (held, None),
+        _ => (walker.footer(window.disk()).map_or(held, KnownTotals::Stated), None),
     };
     let streams = *link.before + sealed.map_or(ahead.here, |(_, totals)| totals);
     let found = search(window, &walker, &Bounds { streams, sealed })?;
@@ -48,10 +48,10 @@ pub fn retrace(
 }
 
 /// The longest run of data chunks that ends where `bytes` do, or up to `spare` bytes before.
-pub fn longest_run(bytes: &[u8], spare: u32) -> Vec<Extent> {
+pub fn longest_run(bytes: &[u8], spare: u32) -> Vec<DataExtent> {
     let chunk_at = |at: u32| {
         let tag = Tag::decode(bytes.get(at as usize..)?).filter(|tag| tag.len > 0)?;
-        Some(Extent { stream: tag.stream()?, at: at + TAG_LEN, len: tag.len })
+        Some(DataExtent { stream: tag.stream()?, at: at + TAG_LEN, len: tag.len })
     };
     let end = bytes.len() as u32;
     let ends = end.saturating_sub(spare)..=end;

@@ -9,10 +9,10 @@ use std::ops::Range;
 use rangemap::RangeSet;
 
 use super::gap::Gap;
-use super::reading::{Held, Retraced, Unsettled, Worth};
-use super::search::{Found, Piece};
+use super::reading::{KnownTotals, Retraced, Unsettled, Worth};
+use super::search::{BlockStretch, Found};
 use crate::engine::blocks::chain::Flaw;
-use crate::engine::blocks::walker::{Extent, Walker};
+use crate::engine::blocks::walker::{DataExtent, Walker};
 use crate::engine::blocks::window::Window;
 use crate::layout::SECTOR;
 use crate::layout::chunk::{MAX_SEEK_LEN, TAG_LEN, Tag};
@@ -23,7 +23,7 @@ const FLASH_PAGE: u32 = 16 << 10;
 
 /// A piece of the block that waits for its position.
 enum Waiting {
-    Data(Extent),
+    Data(DataExtent),
     /// A gap whose chunks are not known, and the number of its piece.
     Gap(Gap, usize),
 }
@@ -32,7 +32,7 @@ pub struct Placer<'a> {
     window: &'a mut Window,
     walker: &'a Walker,
     found: &'a Found,
-    held: Held,
+    held: KnownTotals,
     usual_len: u32,
     /// The bytes that were found of each stream. One that the take had before counts at least one.
     streams: Totals,
@@ -52,13 +52,13 @@ impl<'a> Placer<'a> {
         walker: &'a Walker,
         found: &'a Found,
         before: &Totals,
-        held: Held,
+        held: KnownTotals,
     ) -> Self {
         let mut streams = Totals::default();
         before.streams().for_each(|(stream, _)| streams[stream] = 1);
         let mut lens = Vec::new();
         for piece in &found.pieces {
-            if let Piece::Data(chunk) = piece {
+            if let BlockStretch::Data(chunk) = piece {
                 streams[chunk.stream] += u64::from(chunk.len);
                 lens.push(chunk.len);
             }
@@ -83,7 +83,7 @@ impl<'a> Placer<'a> {
         let found = self.found;
         for (number, piece) in found.pieces.iter().enumerate() {
             match piece {
-                Piece::Data(chunk) => {
+                BlockStretch::Data(chunk) => {
                     let sector_of = |at: u32| at / SECTOR as u32;
                     let crosses =
                         sector_of(chunk.at - TAG_LEN) != sector_of(chunk.at + chunk.len - 1);
@@ -91,14 +91,14 @@ impl<'a> Placer<'a> {
                     self.add_data(*chunk);
                     self.reading.last = Some(*chunk);
                 }
-                Piece::Seek(at) => {
+                BlockStretch::Seek(at) => {
                     let stated = self.walker.stated_at(self.window, *at);
                     if let Some(stated) = stated.filter(|it| self.unsettled.has_room_for(it)) {
                         self.settle(Some(stated), true);
                     }
                     self.reading.last = None;
                 }
-                Piece::Gap(bytes) => self.add_gap(bytes.clone(), number),
+                BlockStretch::Gap(bytes) => self.add_gap(bytes.clone(), number),
             }
         }
         let held = self.held.totals().filter(|it| self.unsettled.has_room_for(it));
@@ -108,12 +108,12 @@ impl<'a> Placer<'a> {
             self.reading.unsettled = Some(Unsettled { is_full, ..self.unsettled });
         }
         self.reading.adds_up = held.is_some();
-        self.settle(held, !matches!(self.held, Held::Perhaps(_)));
+        self.settle(held, !matches!(self.held, KnownTotals::Perhaps(_)));
         self.reading.mark(&self.lost, &self.spoilt);
         self.reading
     }
 
-    fn add_data(&mut self, chunk: Extent) {
+    fn add_data(&mut self, chunk: DataExtent) {
         self.unsettled.least[chunk.stream] += u64::from(chunk.len);
         self.waiting.push(Waiting::Data(chunk));
     }
@@ -171,7 +171,7 @@ impl<'a> Placer<'a> {
         let is_explained = blank.as_ref().is_some_and(|it| it.end + TAG_LEN > last_tag);
         let from = blank.as_ref().map_or(gap.bytes.start, |it| it.end);
         // Checksums say for themselves which bytes are wrong.
-        let reach = if matches!(self.held, Held::Sealed(..)) { 0 } else { FLASH_PAGE };
+        let reach = if matches!(self.held, KnownTotals::Sealed(..)) { 0 } else { FLASH_PAGE };
         if let Some(blank) = blank {
             self.lost.insert(blank.start.max(gap.start_of_last_chunk())..blank.end.max(from));
         } else {
@@ -218,12 +218,12 @@ impl<'a> Placer<'a> {
         let overhead = (gap.bytes.len() as u64).saturating_sub(len);
         let is_the_only_gap = self.unsettled.gap_bytes == gap.bytes.len() as u64;
         let fits = overhead / u64::from(TAG_LEN) == 1 && is_the_only_gap;
-        if !fits || matches!(self.held, Held::Perhaps(_)) {
+        if !fits || matches!(self.held, KnownTotals::Perhaps(_)) {
             return false;
         }
         let at = gap.bytes.start + TAG_LEN;
         self.note_damage(gap, at);
-        self.reading.push(Extent { stream, at, len: len as u32 }, Worth::Right);
+        self.reading.push(DataExtent { stream, at, len: len as u32 }, Worth::Right);
         true
     }
 
@@ -260,7 +260,7 @@ impl<'a> Placer<'a> {
             let len = lost[stream].min(tail.len() as u64);
             self.reading.here[stream] = after_gap[stream] - len;
             let len = len as u32;
-            self.reading.push(Extent { stream, at: tail.end - len, len }, Worth::Spoilt);
+            self.reading.push(DataExtent { stream, at: tail.end - len, len }, Worth::Spoilt);
         }
         self.reading.here = after_gap;
         lost

@@ -4,13 +4,13 @@ use rangemap::RangeSet;
 
 use crate::engine::blocks::chain::{Chain, Flaw};
 use crate::engine::blocks::doubt::{Doubt, DoubtKind};
-use crate::engine::blocks::walker::Extent;
+use crate::engine::blocks::walker::DataExtent;
 use crate::layout::chunk::TAG_LEN;
 use crate::layout::totals::Totals;
 
 /// What something outside a block's chunks says that they hold.
 #[derive(Clone, Copy)]
-pub enum Held {
+pub enum KnownTotals {
     Unknown,
     /// By the offset chunk of a block that may be a deleted take's.
     Perhaps(Totals),
@@ -20,7 +20,7 @@ pub enum Held {
     Sealed(Totals, u32),
 }
 
-impl Held {
+impl KnownTotals {
     /// What a chain knows its link `number` to hold. The totals of a last block are only a walk's own.
     pub fn in_chain(chain: &Chain, number: usize) -> Self {
         let link = &chain.links[number];
@@ -62,7 +62,7 @@ pub enum Worth {
 /// Bytes of a chunk, and how many of their stream the block holds before them.
 #[derive(Clone, Copy, Debug)]
 pub struct Placed {
-    pub extent: Extent,
+    pub extent: DataExtent,
     pub position: u64,
     pub worth: Worth,
 }
@@ -101,7 +101,7 @@ pub struct Retraced {
     /// Where the last chunk ends, or the end chunk starts.
     pub end: u32,
     /// The last chunk, if it holds data.
-    pub last: Option<Extent>,
+    pub last: Option<DataExtent>,
     /// One for each gap.
     pub flaws: Vec<Flaw>,
     /// No chunk was found behind the last gap.
@@ -116,7 +116,7 @@ pub struct Retraced {
 }
 
 impl Retraced {
-    pub(super) fn push(&mut self, extent: Extent, worth: Worth) {
+    pub(super) fn push(&mut self, extent: DataExtent, worth: Worth) {
         if extent.len > 0 {
             self.runs.push(Placed { extent, position: self.here[extent.stream], worth });
             self.here[extent.stream] += u64::from(extent.len);
@@ -126,7 +126,7 @@ impl Retraced {
     /// Cuts the `lost` bytes of the block out of the runs, and marks the `spoilt` ones.
     pub(super) fn mark(&mut self, lost: &RangeSet<u32>, spoilt: &RangeSet<u32>) {
         for run in std::mem::take(&mut self.runs) {
-            let Extent { stream, at, len } = run.extent;
+            let DataExtent { stream, at, len } = run.extent;
             for kept in lost.gaps(&(at..at + len)) {
                 let mut start = kept.start;
                 while start < kept.end {
@@ -137,7 +137,7 @@ impl Retraced {
                         Some(next) => (next.start, run.worth),
                         None => (kept.end, run.worth),
                     };
-                    let extent = Extent { stream, at: start, len: end - start };
+                    let extent = DataExtent { stream, at: start, len: end - start };
                     let position = run.position + u64::from(start - at);
                     self.runs.push(Placed { extent, position, worth });
                     start = end;

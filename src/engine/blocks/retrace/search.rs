@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use rangemap::RangeSet;
 
-use crate::engine::blocks::walker::{Extent, Walker};
+use crate::engine::blocks::walker::{DataExtent, Walker};
 use crate::engine::blocks::window::Window;
 use crate::layout::chunk::{DATA, END, END_CHUNK, MAX_SEEK_LEN, SEEK, TAG_LEN, Tag};
 use crate::layout::geometry::Shape;
@@ -31,8 +31,8 @@ const BARE_END_BITS: i32 = 12;
 const MOST_CANDIDATES: usize = 1 << 20;
 
 #[derive(Clone, Debug)]
-pub enum Piece {
-    Data(Extent),
+pub enum BlockStretch {
+    Data(DataExtent),
     /// A seek chunk starts here.
     Seek(u32),
     /// No tag was found in these bytes, and the first of them should have been one.
@@ -41,7 +41,7 @@ pub enum Piece {
 
 pub struct Found {
     /// In order, from the block's first chunk. A gap is last unless they reach an end.
-    pub pieces: Vec<Piece>,
+    pub pieces: Vec<BlockStretch>,
     /// Where the last chunk ends, or the end chunk starts.
     pub end: u32,
     /// The sectors that are erased or unreadable, and those of them that are unreadable.
@@ -58,7 +58,7 @@ pub struct Bounds {
 }
 
 #[derive(Clone, Copy)]
-struct Candidate {
+struct CandidateTag {
     at: u32,
     tag: Tag,
     /// Its own bits at first, and then those of the best row that starts with it.
@@ -74,7 +74,7 @@ struct Search<'a> {
     bounds: &'a Bounds,
     limit: u32,
     /// In the order of their places.
-    candidates: Vec<Candidate>,
+    candidates: Vec<CandidateTag>,
     blank: RangeSet<u32>,
     unreadable: RangeSet<u32>,
 }
@@ -148,7 +148,7 @@ impl Search<'_> {
             let at = start + first as u32;
             let Some(tag) = Tag::decode(&bytes[first..]) else { continue };
             let score = self.score_of(at, tag, &bytes[last + 1..]);
-            self.candidates.extend(score.map(|score| Candidate { at, tag, score, next: NONE }));
+            self.candidates.extend(score.map(|score| CandidateTag { at, tag, score, next: NONE }));
             if kind == END && score == Some(PADDED_END_BITS) {
                 return true;
             }
@@ -184,7 +184,7 @@ impl Search<'_> {
         // For each candidate, the number of the best one from there on.
         let mut best_from = vec![NONE; self.candidates.len() + 1];
         for number in (0..self.candidates.len()).rev() {
-            let Candidate { at, tag, .. } = self.candidates[number];
+            let CandidateTag { at, tag, .. } = self.candidates[number];
             if tag.kind != END {
                 let (score, next) = self.best_after(at + TAG_LEN + tag.len, &best_from);
                 self.candidates[number].score += score;
@@ -234,17 +234,17 @@ impl Search<'_> {
             let candidate = self.candidates.get(number as usize);
             let gap = self.next_tag(end)..candidate.map_or(self.limit, |it| it.at);
             if !gap.is_empty() {
-                pieces.push(Piece::Gap(gap));
+                pieces.push(BlockStretch::Gap(gap));
             }
-            let Some(&Candidate { at, tag, next, .. }) = candidate else { break };
+            let Some(&CandidateTag { at, tag, next, .. }) = candidate else { break };
             if tag.kind == END {
                 end = at;
                 break;
             }
             let len = tag.len.min(available.saturating_sub(at + TAG_LEN));
             pieces.push(match tag.stream() {
-                Some(stream) => Piece::Data(Extent { stream, at: at + TAG_LEN, len }),
-                None => Piece::Seek(at),
+                Some(stream) => BlockStretch::Data(DataExtent { stream, at: at + TAG_LEN, len }),
+                None => BlockStretch::Seek(at),
             });
             end = at + TAG_LEN + len;
             number = next;

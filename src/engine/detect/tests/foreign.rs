@@ -10,7 +10,7 @@ fn names(found: &Detected) -> Vec<&'static str> {
 fn a_blank_medium_gets_the_default_in_bounded_reads() {
     for (size, erased, block_size) in [(0, 0, 4), (MIB, 0, 4), (1 << 30, 0xff, 4), (1 << 40, 0, 32)]
     {
-        let (card, disk) = open(&Contents::blank(size, erased));
+        let (card, disk) = open(&CardBytes::blank(size, erased));
         let found = detect(&disk, Hints::default()).unwrap();
         assert_eq!((found.geometry.block_size >> 20, found.basis), (block_size, Basis::Default));
         assert!(found.foreign.is_empty());
@@ -27,7 +27,7 @@ fn other_content_is_refused_unless_forced() {
         (0, [&[0; 8][..], &[1, 2, 3, 0xd0], &noise(MIB)].concat(), "data of an unknown kind"),
         (MIB, noise(MIB), "data of an unknown kind"),
     ] {
-        let mut rig = Rig::new(4 * MIB, 256, 4, One, 0);
+        let mut rig = DetectRig::new(4 * MIB, 256, 4, One, 0);
         rig.card.write(at, &bytes);
         for block_size in [None, Some(4 * MIB)] {
             let hints = Hints { block_size, ..Hints::default() };
@@ -44,7 +44,7 @@ fn signatures_beside_blocks_are_reported() {
         (82, b"FAT32   ", "a FAT file system"),
         (1080, b"\x53\xef", "an ext file system"),
     ] {
-        let mut rig = Rig::new(MIB, 16, 16, Two, 0);
+        let mut rig = DetectRig::new(MIB, 16, 16, Two, 0);
         rig.record(take(7, MIB).in_blocks([5, 6]));
         rig.card.write(at, magic);
         let found = rig.detect();
@@ -54,7 +54,7 @@ fn signatures_beside_blocks_are_reported() {
 
 #[test]
 fn magics_in_payload_are_no_signatures() {
-    let mut rig = Rig::new(64 * KIB, 16, 16, One, 0);
+    let mut rig = DetectRig::new(64 * KIB, 16, 16, One, 0);
     rig.record(take(7, 100 * KIB));
     rig.card.write(82, b"FAT32   ");
     rig.card.write(65_600, b"_BHRfS_M");
@@ -67,7 +67,7 @@ fn magics_in_payload_are_no_signatures() {
 #[test]
 fn a_card_whose_objects_were_all_removed_keeps_its_geometry() {
     for version in [One, Two] {
-        let mut rig = Rig::new(64 * KIB, 16, 16, version, 0);
+        let mut rig = DetectRig::new(64 * KIB, 16, 16, version, 0);
         for block in rig.record(take(7, 200 * KIB)) {
             rig.card.write(u64::from(block) * 64 * KIB, &[0; 8]);
         }
@@ -78,7 +78,7 @@ fn a_card_whose_objects_were_all_removed_keeps_its_geometry() {
 
 #[test]
 fn a_put_that_was_cut_short_leaves_a_blank_card_usable() {
-    let mut rig = Rig::new(4 * MIB, 256, 4, One, 0);
+    let mut rig = DetectRig::new(4 * MIB, 256, 4, One, 0);
     rig.record(take(7, MIB).in_blocks([1]).open());
     rig.card.write(4 * MIB, &[0; 4]);
     assert_eq!(rig.size_and_basis(), (4 * MIB, Basis::Default));

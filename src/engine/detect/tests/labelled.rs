@@ -5,7 +5,7 @@ use super::*;
 #[test]
 fn a_label_takes_few_reads() {
     for (version, objects, reads) in [(One, 0, 27), (One, 3, 30), (Two, 3, 30)] {
-        let mut rig = Rig::new(4 * MIB, 256, 8000, version, 0);
+        let mut rig = DetectRig::new(4 * MIB, 256, 8000, version, 0);
         rig.write_label(4 * MIB, 256, 8000);
         (1..=objects).for_each(|id| drop(rig.record(take(id, 5 * MIB))));
         let (card, disk) = open(&rig.card);
@@ -20,7 +20,7 @@ fn a_label_takes_few_reads() {
 fn the_blocks_overrule_the_label() {
     for size in [64 * KIB, MIB, 8 * MIB, 12 * MIB, 64 * MIB] {
         for version in [One, Two] {
-            let mut rig = Rig::new(size, 16, 192 * MIB / size, version, 0);
+            let mut rig = DetectRig::new(size, 16, 192 * MIB / size, version, 0);
             rig.write_label(4 * MIB, 256, 12);
             rig.record(take(7, size + 9));
             let found = rig.detect();
@@ -33,7 +33,7 @@ fn the_blocks_overrule_the_label() {
 #[test]
 fn a_thorough_search_finds_smaller_blocks_past_the_labels_own() {
     for (version, len) in [One, Two].into_iter().flat_map(|it| [(it, 9000), (it, 1700 * KIB)]) {
-        let mut rig = Rig::new(2 * MIB, 16, 32, version, 0);
+        let mut rig = DetectRig::new(2 * MIB, 16, 32, version, 0);
         rig.write_label(4 * MIB, 256, 16);
         rig.record(take(2, len).in_blocks([2]));
         rig.record(take(3, len).in_blocks([3]));
@@ -44,7 +44,7 @@ fn a_thorough_search_finds_smaller_blocks_past_the_labels_own() {
 
 #[test]
 fn a_long_block_overrules_the_label() {
-    let mut rig = Rig::new(8 * MIB, 16, 6, One, 0);
+    let mut rig = DetectRig::new(8 * MIB, 16, 6, One, 0);
     rig.write_label(4 * MIB, 256, 12);
     rig.record(take(7, 5 * MIB));
     assert_eq!(rig.size_and_basis().0, 8 * MIB);
@@ -53,7 +53,7 @@ fn a_long_block_overrules_the_label() {
 #[test]
 fn seek_chunks_overrule_the_label() {
     for sub_blocks in [1, 4, 64] {
-        let mut rig = Rig::new(64 * KIB, sub_blocks, 20, Two, 0);
+        let mut rig = DetectRig::new(64 * KIB, sub_blocks, 20, Two, 0);
         rig.write_label(64 * KIB, 16, 20);
         rig.record(take(7, 100 * KIB));
         let found = rig.detect();
@@ -63,7 +63,7 @@ fn seek_chunks_overrule_the_label() {
 
 #[test]
 fn older_headers_and_damage_leave_the_label_standing() {
-    let mut rig = Rig::new(64 * KIB, 16, 256, Two, 0);
+    let mut rig = DetectRig::new(64 * KIB, 16, 256, Two, 0);
     rig.record(take(7, 200 * KIB).in_blocks(17..21));
     rig.write_label(MIB, 16, 16);
     assert_eq!(rig.size_and_basis(), (MIB, Basis::Label));
@@ -71,7 +71,7 @@ fn older_headers_and_damage_leave_the_label_standing() {
     for (version, at) in
         [(One, MIB + 10), (One, 2 * MIB + 15), (Two, MIB + 10), (Two, 2 * MIB - 128)]
     {
-        let mut rig = Rig::new(MIB, 16, 16, version, 0);
+        let mut rig = DetectRig::new(MIB, 16, 16, version, 0);
         rig.write_label(MIB, 16, 16);
         rig.record(take(7, 2 * MIB));
         rig.card.write(at, &[0x40]);
@@ -82,7 +82,7 @@ fn older_headers_and_damage_leave_the_label_standing() {
 
 #[test]
 fn the_count_is_the_labels_unless_headers_lie_beyond() {
-    let mut rig = Rig::new(64 * KIB, 16, 40, One, 0);
+    let mut rig = DetectRig::new(64 * KIB, 16, 40, One, 0);
     rig.write_label(64 * KIB, 16, 90);
     assert_eq!(rig.detect().geometry.blocks, 90);
     rig.write_label(64 * KIB, 16, 10);
@@ -93,7 +93,7 @@ fn the_count_is_the_labels_unless_headers_lie_beyond() {
 
 #[test]
 fn flags_override_singly() {
-    let mut rig = Rig::new(64 * KIB, 8, 40, One, 0);
+    let mut rig = DetectRig::new(64 * KIB, 8, 40, One, 0);
     rig.write_label(64 * KIB, 8, 30);
     let numbers = |block_size, sub_blocks, blocks| {
         let found =

@@ -15,26 +15,26 @@ use crate::error::{Error, Result};
 use crate::layout::geometry::Geometry;
 use crate::layout::header::Version::{self, One, Two};
 use crate::layout::label::Label;
-use crate::testing::firmware::{Card, Firmware, Take};
-use crate::testing::simulated::{Contents, SimulatedCard};
+use crate::testing::firmware::{Firmware, FirmwareTake, RawCard};
+use crate::testing::simulated::{CardBytes, SimulatedCard};
 
 pub const KIB: u64 = 1 << 10;
 pub const MIB: u64 = 1 << 20;
 
 /// A recorder with its card.
-pub struct Rig {
+pub struct DetectRig {
     pub firmware: Firmware,
-    pub card: Contents,
+    pub card: CardBytes,
 }
 
-impl Rig {
+impl DetectRig {
     pub fn new(size: u64, sub_blocks: u32, blocks: u64, version: Version, erased: u8) -> Self {
         let geometry = Geometry::new(size, Some(sub_blocks), blocks).unwrap();
-        let card = Contents::blank(size * blocks, erased);
+        let card = CardBytes::blank(size * blocks, erased);
         Self { firmware: Firmware { geometry, version, erased }, card }
     }
 
-    pub fn record(&mut self, take: Take) -> Vec<u16> {
+    pub fn record(&mut self, take: FirmwareTake) -> Vec<u16> {
         self.firmware.record(&mut self.card, &take).unwrap()
     }
 
@@ -56,7 +56,7 @@ impl Rig {
     }
 }
 
-pub fn open(contents: &Contents) -> (Arc<SimulatedCard>, Arc<Disk>) {
+pub fn open(contents: &CardBytes) -> (Arc<SimulatedCard>, Arc<Disk>) {
     let card = SimulatedCard::new(contents.clone(), 512);
     (card.clone(), Arc::new(Disk::writable(Medium::bare(card), 0)))
 }
@@ -72,19 +72,19 @@ pub fn noise(len: u64) -> Vec<u8> {
     bytes
 }
 
-pub fn take(id: u16, len: u64) -> Take {
-    Take::new(id, &noise(len), 3001)
+pub fn take(id: u16, len: u64) -> FirmwareTake {
+    FirmwareTake::new(id, &noise(len), 3001)
 }
 
-pub fn catalog(label: &Label) -> Take {
+pub fn catalog(label: &Label) -> FirmwareTake {
     let mut page = [b"afsctlog".as_slice(), &[1; 24], &label.encode()].concat();
     page.resize(4084, 0);
-    Take { id: 99, writes: vec![(15, page)], ..Take::default() }.open()
+    FirmwareTake { id: 99, writes: vec![(15, page)], ..FirmwareTake::default() }.open()
 }
 
 /// A payload that puts a whole card of 64 KiB blocks on 64 KiB boundaries of a version 1 block.
 pub fn nested_image(version: Version) -> Vec<u8> {
-    let mut inner = Rig::new(64 * KIB, 16, 8, version, 0);
+    let mut inner = DetectRig::new(64 * KIB, 16, 8, version, 0);
     inner.record(take(700, 200 * KIB));
     inner.record(take(701, 100));
     [noise(64 * KIB - 12), inner.card.load(0, inner.card.size as usize)].concat()

@@ -2,9 +2,9 @@
 
 use super::*;
 
-fn with_nested_image(inner: Version, block: u16) -> Rig {
-    let mut rig = Rig::new(4 * MIB, 256, 8, One, 0);
-    rig.record(Take::new(7, &nested_image(inner), 1 << 20).in_blocks([block]));
+fn with_nested_image(inner: Version, block: u16) -> DetectRig {
+    let mut rig = DetectRig::new(4 * MIB, 256, 8, One, 0);
+    rig.record(FirmwareTake::new(7, &nested_image(inner), 1 << 20).in_blocks([block]));
     rig
 }
 
@@ -26,8 +26,8 @@ fn lookalike_headers_are_payload() {
     for at in (512 - 12..bytes.len() - 12).step_by(512) {
         bytes[at..at + 12].copy_from_slice(b"AFS1\x09\0\0\0\0\0\0\xed");
     }
-    let mut rig = Rig::new(MIB, 1, 8, One, 0);
-    rig.record(Take::new(7, &bytes, 4 << 20).in_blocks([1, 5, 3]));
+    let mut rig = DetectRig::new(MIB, 1, 8, One, 0);
+    rig.record(FirmwareTake::new(7, &bytes, 4 << 20).in_blocks([1, 5, 3]));
     assert_eq!(rig.size_and_basis(), (MIB, Basis::Blocks));
 }
 
@@ -41,7 +41,7 @@ fn what_is_left_of_a_nested_image_yields_to_a_larger_block() {
 
 #[test]
 fn old_data_behind_a_full_block_is_not_a_chunk() {
-    let mut rig = Rig::new(64 * KIB, 16, 64, One, 0);
+    let mut rig = DetectRig::new(64 * KIB, 16, 64, One, 0);
     rig.record(take(7, 100 * KIB).in_blocks([0, 5]));
     rig.card.write(64 * KIB, &[0xd0; 512]);
     rig.card.write(64 * KIB, &[0, 0, 0x10, 0xd0]);
@@ -51,7 +51,7 @@ fn old_data_behind_a_full_block_is_not_a_chunk() {
 #[test]
 fn a_spoiled_length_does_not_hide_the_other_blocks() {
     for version in [One, Two] {
-        let mut rig = Rig::new(64 * KIB, 16, 64, version, 0);
+        let mut rig = DetectRig::new(64 * KIB, 16, 64, version, 0);
         rig.record(take(7, 100 * KIB));
         rig.record(take(8, 200 * KIB));
         rig.card.write(10, &[0x20]);
@@ -63,7 +63,7 @@ fn a_spoiled_length_does_not_hide_the_other_blocks() {
 fn no_damage_makes_detection_panic() {
     for seed in 0..300 {
         let dice = &mut fastrand::Rng::with_seed(seed);
-        let mut rig = Rig::new(16 * KIB, 4, 12, if dice.bool() { One } else { Two }, 0);
+        let mut rig = DetectRig::new(16 * KIB, 4, 12, if dice.bool() { One } else { Two }, 0);
         if dice.bool() {
             rig.write_label(KIB << dice.u8(..8), 1, dice.u64(..20));
         }

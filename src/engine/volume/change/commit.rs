@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::free::erase_for_log;
 use super::plan;
 use super::renew::{self, Renewed};
-use crate::engine::catalog::append::{Appender, Reach};
+use crate::engine::catalog::append::{Appender, LogCopies};
 use crate::engine::catalog::entry::{Content, Home, Packed};
 use crate::engine::catalog::index::MAX_ENTRIES;
 use crate::engine::catalog::log::Log;
@@ -14,11 +14,11 @@ use crate::engine::catalog::mirror;
 use crate::engine::catalog::record::{Frame, PackedSource, Record, Trailer, frame_len};
 use crate::engine::catalog::standing::Standing;
 use crate::engine::volume::card::Card;
-use crate::engine::volume::ledger::{Ledger, SecondCopy};
+use crate::engine::volume::state::{SecondCopy, VolumeState};
 use crate::error::{Error, Result};
 
 /// Fetches the bytes of a packed file that is not committed yet.
-pub type Spool<'a> = &'a mut dyn FnMut(u64, usize) -> Result<Vec<u8>>;
+pub type SpoolReader<'a> = &'a mut dyn FnMut(u64, usize) -> Result<Vec<u8>>;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Method {
@@ -28,12 +28,12 @@ pub enum Method {
     Announce,
     /// The same, for records that any reader would conclude anyway. Their second copy can wait for
     /// the next commit.
-    Afterword,
+    Confirmation,
     Rewrite,
 }
 
 /// Frames that are on their way to the card, and not in memory yet.
-pub struct Written {
+pub struct WrittenFrames {
     log: Log,
     /// With the trailer.
     frames: Vec<Frame>,
@@ -43,7 +43,12 @@ pub struct Written {
 }
 
 /// The caller flushes, and then publishes.
-pub fn write(card: &Card, frames: Vec<Frame>, method: Method, spool: Spool) -> Result<Written> {
+pub fn write(
+    card: &Card,
+    frames: Vec<Frame>,
+    method: Method,
+    spool: SpoolReader,
+) -> Result<WrittenFrames> {
     if card.is_plain() {
         return Err(Error::Plain);
     }
@@ -52,13 +57,13 @@ pub fn write(card: &Card, frames: Vec<Frame>, method: Method, spool: Spool) -> R
         |it: &Record| matches!(it, Record::Remove(_) | Record::Naming(.., Standing::Doomed));
     let only_removes = frames.iter().flatten().all(removes);
     let growth = if only_removes { 0 } else { bytes };
-    let ledger = card.ledger();
-    check_entries(&ledger, &frames)?;
+    let state = card.state();
+    check_entries(&state, &frames)?;
     let unconfirmed = if method == Method::Announce { first_sealed(&frames) } else { None };
-    let trailer = ledger.trailer(unconfirmed);
-    let old = ledger.log.clone();
-    let extra = if method == Method::Rewrite { None } else { plan::append(&ledger, bytes, growth) };
-    drop(ledger);
+    let trailer = state.trailer(unconfirmed);
+    let old = state.log.clone();
+    let extra = if method == Method::Rewrite { None } else { plan::append(&state, bytes, growth) };
+    drop(state);
 
     let source = &mut |packed: &Packed| match (packed.home, &old) {
         (Home::Spool(at), _) => spool(at, packed.len as usize),
@@ -74,20 +79,26 @@ pub fn write(card: &Card, frames: Vec<Frame>, method: Method, spool: Spool) -> R
             let (log, renewed) = renew::write(card, &frames, trailer, source)?;
             let second_copy =
                 if log.mirrored < log.end { SecondCopy::Unwritten } else { SecondCopy::Current };
-            Written { log, frames, renewed: Some(renewed), second_copy, awaits_confirmation: false }
+            WrittenFrames {
+                log,
+                frames,
+                renewed: Some(renewed),
+                second_copy,
+                awaits_confirmation: false,
+            }
         }
     };
     written.awaits_confirmation = unconfirmed.is_some();
     Ok(written)
 }
 
-fn check_entries(ledger: &Ledger, frames: &[Frame]) -> Result<()> {
+fn check_entries(state: &VolumeState, frames: &[Frame]) -> Result<()> {
     let adds = |record: &&Record| match record {
-        Record::Entry(new) => ledger.index.get(new.serial).is_none() && new.replaces.is_none(),
+        Record::Entry(new) => state.index.get(new.serial).is_none() && new.replaces.is_none(),
         _ => false,
     };
     let added = frames.iter().flatten().filter(adds).count();
-    if added > 0 && ledger.index.len() + added > MAX_ENTRIES {
+    if added > 0 && state.index.len() + added > MAX_ENTRIES {
         let limit = format!("a catalog holds at most {MAX_ENTRIES} files and folders");
         return Err(Error::Invalid(limit));
     }
@@ -110,13 +121,13 @@ fn append(
     trailer: Trailer,
     method: Method,
     source: PackedSource,
-) -> Result<Written> {
+) -> Result<WrittenFrames> {
     let mut log = old.clone();
     let fresh = grow(card, &mut log, extra)?;
-    frames.push(vec![Record::Trailer(Trailer { cursor: card.ledger().table.cursor, ..trailer })]);
+    frames.push(vec![Record::Trailer(Trailer { cursor: card.state().table.cursor, ..trailer })]);
     // If the log grew, the second copy cannot wait: its new block is found only by its first page.
-    let can_wait = method == Method::Afterword && extra == 0 && log.lead() == 0;
-    let reach = if can_wait { Reach::Afterword } else { Reach::Lead };
+    let can_wait = method == Method::Confirmation && extra == 0 && log.lead() == 0;
+    let reach = if can_wait { LogCopies::Confirmation } else { LogCopies::Lead };
     let mut send = || {
         mirror::heal(&card.disk, &mut log)?;
         fresh.iter().try_for_each(|&block| erase_for_log(card, block))?;
@@ -127,7 +138,7 @@ fn append(
     // After a failed write the card may hold more than memory knows, so nothing more is written.
     send().inspect_err(|_| card.disk.give_up())?;
     let second_copy = if can_wait { SecondCopy::Current } else { SecondCopy::Behind };
-    Ok(Written { log, frames, renewed: None, second_copy, awaits_confirmation: false })
+    Ok(WrittenFrames { log, frames, renewed: None, second_copy, awaits_confirmation: false })
 }
 
 /// Gives each object of the log that can grow `extra` more blocks, and returns them.
@@ -138,13 +149,13 @@ fn grow(card: &Card, log: &mut Log, extra: u32) -> Result<Vec<u16>> {
     card.check_allocatable()?;
     let grows: Vec<bool> = (0..log.format().objects()).map(|copy| log.can_grow(copy)).collect();
     let growing = grows.iter().filter(|grows| **grows).count() as u32;
-    let mut ledger = card.ledger();
-    ledger.require_free(extra * growing)?;
+    let mut state = card.state();
+    state.require_free(extra * growing)?;
     let mut fresh = Vec::new();
     for _ in 0..extra {
         let mut twin = None;
         for &grows in &grows {
-            let block = if grows { ledger.allocate_for_log(twin) } else { None };
+            let block = if grows { state.allocate_for_log(twin) } else { None };
             log.blocks.push(block);
             fresh.extend(block);
             twin = block;
@@ -153,7 +164,7 @@ fn grow(card: &Card, log: &mut Log, extra: u32) -> Result<Vec<u16>> {
     Ok(fresh)
 }
 
-impl Written {
+impl WrittenFrames {
     /// Writes the second copy, so that it can share the caller's next flush. The first must be
     /// flushed. Without this call it is written when the transaction settles.
     pub fn mirror(&mut self, card: &Card) -> Result<()> {
@@ -169,16 +180,16 @@ impl Written {
         self.renewed.is_none() && self.log.mirrored < self.log.end && self.log.can_grow(1)
     }
 
-    pub fn publish(self, ledger: &mut Ledger) {
+    pub fn publish(self, state: &mut VolumeState) {
         let records = self.frames.into_iter().flatten();
         match self.renewed {
-            None => records.for_each(|record| ledger.apply(record)),
+            None => records.for_each(|record| state.apply(record)),
             Some(renewed) => {
-                records.for_each(|record| ledger.tie(&record));
-                renewed.publish(ledger);
+                records.for_each(|record| state.tie(&record));
+                renewed.publish(state);
             }
         }
-        ledger.backlog.owes_confirmation = self.awaits_confirmation;
-        ledger.adopt(Arc::new(self.log), self.second_copy);
+        state.backlog.owes_confirmation = self.awaits_confirmation;
+        state.adopt(Arc::new(self.log), self.second_copy);
     }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::transaction::Transaction;
 use crate::audio::PcmFormat;
 use crate::engine::blocks::seal::Seal;
-use crate::engine::catalog::entry::{Content, Entry, Notes, Witness};
+use crate::engine::catalog::entry::{Content, Entry, Fingerprint, Notes};
 use crate::engine::catalog::names;
 use crate::engine::catalog::naming::IfTaken;
 use crate::engine::catalog::record::{Frame, Record};
@@ -20,12 +20,12 @@ use crate::layout::totals::STREAMS;
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Edit {
-    steps: Vec<Step>,
+    steps: Vec<EditStep>,
     name: Option<String>,
 }
 
 #[derive(Clone, Debug)]
-enum Step {
+enum EditStep {
     AddTag(String, String),
     RemoveTag(String, Option<String>),
     Pcm(u8, Option<PcmFormat>),
@@ -39,17 +39,17 @@ impl Edit {
 
     /// Adds a value to those that the key has.
     pub fn add_tag(self, key: &str, value: &str) -> Self {
-        self.then(Step::AddTag(key.into(), value.into()))
+        self.then(EditStep::AddTag(key.into(), value.into()))
     }
 
     /// Removes one value of a key, or without a value all of them.
     pub fn remove_tag(self, key: &str, value: Option<&str>) -> Self {
-        self.then(Step::RemoveTag(key.into(), value.map(String::from)))
+        self.then(EditStep::RemoveTag(key.into(), value.map(String::from)))
     }
 
     /// Remembers that a stream is raw samples of this format, or without one forgets it.
     pub fn pcm(self, stream: u8, format: Option<PcmFormat>) -> Self {
-        self.then(Step::Pcm(stream, format))
+        self.then(EditStep::Pcm(stream, format))
     }
 
     /// Names or renames the object. Its older versions go with it.
@@ -62,7 +62,7 @@ impl Edit {
         self.name.as_deref().filter(|name| object.name() != Some(name))
     }
 
-    fn then(mut self, step: Step) -> Self {
+    fn then(mut self, step: EditStep) -> Self {
         self.steps.push(step);
         self
     }
@@ -70,12 +70,12 @@ impl Edit {
     pub(crate) fn apply(&self, notes: &mut Notes) -> Result<()> {
         for step in &self.steps {
             match step {
-                Step::AddTag(key, value) => notes.tags.add(key, value)?,
-                Step::RemoveTag(key, value) => _ = notes.tags.remove(key, value.as_deref()),
-                Step::Pcm(stream, _) if *stream >= STREAMS => {
+                EditStep::AddTag(key, value) => notes.tags.add(key, value)?,
+                EditStep::RemoveTag(key, value) => _ = notes.tags.remove(key, value.as_deref()),
+                EditStep::Pcm(stream, _) if *stream >= STREAMS => {
                     return Err(Error::NotFound(format!("stream {stream}")));
                 }
-                Step::Pcm(stream, format) => {
+                EditStep::Pcm(stream, format) => {
                     notes.set_pcm(*stream, format.map(|it| it.to_string()).as_deref())
                 }
             }
@@ -91,11 +91,12 @@ pub fn enter(transaction: &mut Transaction, object: &Object) -> Result<(Arc<Entr
         transaction.append(transaction.list_the_unlisted())?;
     }
     let entry = transaction.entry_of(object)?.ok_or(Error::Removed)?;
-    let is_loose = matches!(entry.content, Content::Witnessed(_)) && entry.name.is_none();
+    let is_loose = matches!(entry.content, Content::Fingerprinted(_)) && entry.name.is_none();
     match object.chain() {
         Some(chain) if is_loose => {
-            let witness = Witness::of(&transaction.card.disk, &transaction.card.geometry, chain);
-            let content = Content::Witnessed(Arc::new(witness));
+            let fingerprint =
+                Fingerprint::of(&transaction.card.disk, &transaction.card.geometry, chain);
+            let content = Content::Fingerprinted(Arc::new(fingerprint));
             let entry = Arc::new(Entry { content, ..Entry::clone(&entry) });
             Ok((entry.clone(), vec![Record::Entry(entry)]))
         }
@@ -161,7 +162,7 @@ pub fn check_new_names(
         renamed.clone().filter_map(|(_, it, _)| Some(it.entry.as_ref()?.serial)).collect();
     let mut taken = BTreeSet::new();
     for (place, _, name) in renamed.clone() {
-        let holder = card.ledger().file_displaced_by(name, IfTaken::Keep);
+        let holder = card.state().file_displaced_by(name, IfTaken::Keep);
         if holder.map_err(|error| (place, error))?.is_some_and(|it| !given_up.contains(&it.serial))
             || !taken.insert(names::key(name))
         {
@@ -180,8 +181,8 @@ fn rename_older_versions(card: &Card, entry: &Entry, name: &Arc<str>) -> Vec<Rec
     let Some(own_name) = entry.name.as_ref().filter(|_| entry.is_current()) else {
         return Vec::new();
     };
-    let ledger = card.ledger();
-    let older = ledger.index.versions(own_name).filter(|it| it.standing == Standing::Version);
+    let state = card.state();
+    let older = state.index.versions(own_name).filter(|it| it.standing == Standing::Version);
     older.map(|it| Record::Naming(it.serial, Some(name.clone()), it.standing)).collect()
 }
 
@@ -194,10 +195,10 @@ pub fn rename(
 ) -> Result<()> {
     let card = transaction.card;
     let own = transaction.entry_of(object)?.map(|entry| entry.serial);
-    let holder = card.ledger().file_displaced_by(name, IfTaken::Keep)?;
+    let holder = card.state().file_displaced_by(name, IfTaken::Keep)?;
     let old = holder.filter(|old| Some(old.serial) != own);
     if old.is_some() {
-        card.ledger().file_displaced_by(name, if_taken)?;
+        card.state().file_displaced_by(name, if_taken)?;
     }
     let (entry, mut frame) = enter(transaction, object)?;
     let name: Arc<str> = name.into();
@@ -209,7 +210,7 @@ pub fn rename(
     if let Some(old) = old
         && fate == Standing::Doomed
     {
-        card.ledger().doom(old.serial);
+        card.state().mark_pending_free(old.serial);
     }
     transaction.settle()
 }
@@ -220,7 +221,7 @@ pub fn seal(transaction: &mut Transaction, sealed: Vec<(Object, Seal)>) -> Resul
     let mut frames = Vec::new();
     for (object, seal) in sealed {
         if let Some(entry) = transaction.entry_of(&object)?
-            && matches!(entry.content, Content::Witnessed(_))
+            && matches!(entry.content, Content::Fingerprinted(_))
         {
             let entry = Entry { content: Content::Sealed(Arc::new(seal)), ..Entry::clone(&entry) };
             frames.push(vec![Record::Entry(Arc::new(entry))]);

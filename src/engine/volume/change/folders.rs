@@ -15,14 +15,14 @@ pub fn change(
     name: &str,
     change: impl FnOnce(&mut Notes) -> Result<()>,
 ) -> Result<()> {
-    let mut ledger = transaction.card.ledger();
-    naming::check_folder_name(&ledger.index, name)?;
-    let known = ledger.index.current(name).map(|entry| Entry::clone(entry));
+    let mut state = transaction.card.state();
+    naming::check_folder_name(&state.index, name)?;
+    let known = state.index.current(name).map(|entry| Entry::clone(entry));
     let mut entry = known.clone().unwrap_or_else(|| Entry {
         name: Some(name.into()),
-        ..Entry::new(ledger.index.take_serial(), Content::Folder)
+        ..Entry::new(state.index.take_serial(), Content::Folder)
     });
-    drop(ledger);
+    drop(state);
     entry.notes.created.get_or_insert(transaction.card.now().0);
     change(&mut entry.notes)?;
     if known.as_ref() == Some(&entry) {
@@ -33,15 +33,15 @@ pub fn change(
 
 /// Removes the entries of a folder and the folders in it. The root is `""`.
 pub fn remove(transaction: &mut Transaction, name: &str) -> Result<()> {
-    let ledger = transaction.card.ledger();
-    let frame: Frame = ledger.index.folders(name).map(|it| Record::Remove(it.serial)).collect();
-    drop(ledger);
+    let state = transaction.card.state();
+    let frame: Frame = state.index.folders(name).map(|it| Record::Remove(it.serial)).collect();
+    drop(state);
     if frame.is_empty() { Ok(()) } else { transaction.append(vec![frame]) }
 }
 
 /// Renames a folder with all that it holds.
 pub fn rename(transaction: &mut Transaction, from: &str, to: &str) -> Result<()> {
-    if check_move(&transaction.card.ledger().index, from, to)?.is_some() {
+    if check_move(&transaction.card.state().index, from, to)?.is_some() {
         return Err(Error::name_taken(to, Holder::Folder));
     }
     transaction.append(vec![vec![Record::MoveFolder(from.into(), to.into())]])
@@ -49,7 +49,7 @@ pub fn rename(transaction: &mut Transaction, from: &str, to: &str) -> Result<()>
 
 /// As [`rename`], but an empty folder that has the new name gives way.
 pub fn rename_over_empty(transaction: &mut Transaction, from: &str, to: &str) -> Result<()> {
-    let empty = check_move(&transaction.card.ledger().index, from, to)?;
+    let empty = check_move(&transaction.card.state().index, from, to)?;
     let mut frame = Frame::from_iter(empty.map(Record::Remove));
     frame.push(Record::MoveFolder(from.into(), to.into()));
     transaction.append(vec![frame])

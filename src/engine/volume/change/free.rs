@@ -10,7 +10,7 @@ use crate::engine::blocks::survey::Depth;
 use crate::engine::catalog::entry::{Content, Entry};
 use crate::engine::catalog::record::Record;
 use crate::engine::volume::card::Card;
-use crate::engine::volume::ledger::Ledger;
+use crate::engine::volume::state::VolumeState;
 use crate::error::Result;
 use crate::layout::SECTOR;
 use crate::layout::header::Mark;
@@ -36,7 +36,7 @@ impl Leaving {
             Content::Sealed(seal) => Some(Chain::sealed(seal, &card.geometry, None)),
             _ => entry.anchor().and_then(|(_, block)| card.resolve(block, Depth::Quick, None)),
         };
-        let own = |chain| own_blocks(&card.ledger(), &chain, Some(&entry), Wipe::Headers);
+        let own = |chain| own_blocks(&card.state(), &chain, Some(&entry), Wipe::Headers);
         Self { blocks: chain.map(own).unwrap_or_default(), entry: Some(entry) }
     }
 }
@@ -48,7 +48,7 @@ pub fn free(card: &Card, leaving: &[Leaving], wipe: Wipe) -> Result<()> {
     if blocks().next().is_none() {
         return Ok(());
     }
-    let mark_of = |block: u16| match card.ledger().table.slot(block).and_then(|it| it.mark.origin())
+    let mark_of = |block: u16| match card.state().table.slot(block).and_then(|it| it.mark.origin())
     {
         Some(header) if wipe == Wipe::Headers => Mark::Freed(header),
         _ => Mark::Cleared,
@@ -60,7 +60,7 @@ pub fn free(card: &Card, leaving: &[Leaving], wipe: Wipe) -> Result<()> {
     };
     let marked = leaving.iter().filter_map(|it| it.blocks.first()).try_for_each(write_mark);
     marked.and_then(|()| disk.flush()).inspect_err(|_| disk.give_up())?;
-    forget(&mut card.ledger(), leaving, &marks);
+    forget(&mut card.state(), leaving, &marks);
 
     let mut parts = blocks().flat_map(|&block| first_sector_last(disk, geometry.range_of(block)));
     let wiped = match wipe {
@@ -70,12 +70,12 @@ pub fn free(card: &Card, leaving: &[Leaving], wipe: Wipe) -> Result<()> {
         Wipe::Contents => parts.try_for_each(|part| disk.erase(part)),
         Wipe::Everything => parts.try_for_each(|part| disk.overwrite(part)),
     };
-    let mut ledger = card.ledger();
+    let mut state = card.state();
     for &block in blocks() {
         if wipe != Wipe::Headers {
-            ledger.table.mark(block, Mark::Blank);
+            state.table.mark(block, Mark::Blank);
         }
-        ledger.table.unpin(block);
+        state.table.unpin(block);
     }
     wiped.inspect_err(|_| disk.give_up())
 }
@@ -91,19 +91,19 @@ fn first_sector_last(disk: &Disk, block: Range<u64>) -> [Range<u64>; 2] {
 }
 
 /// Takes the objects out of memory, and leaves their blocks pinned until they are wiped.
-fn forget(ledger: &mut Ledger, leaving: &[Leaving], marks: &HashMap<u16, Mark>) {
+fn forget(state: &mut VolumeState, leaving: &[Leaving], marks: &HashMap<u16, Mark>) {
     for &block in leaving.iter().flat_map(|it| &it.blocks) {
-        ledger.table.pin(block);
-        ledger.table.mark(block, marks[&block]);
-        ledger.hidden.remove(&block);
+        state.table.pin(block);
+        state.table.mark(block, marks[&block]);
+        state.hidden.remove(&block);
     }
     for entry in leaving.iter().filter_map(|it| it.entry.as_ref()) {
         let Some((id, first)) = entry.anchor() else { continue };
-        ledger.backlog.vacated.insert(first);
-        ledger.apply(Record::Remove(entry.serial));
-        ledger.lost_ids.remove(&id);
-        for block in ledger.rescued.remove(&entry.serial).unwrap_or_default() {
-            ledger.table.unpin(block);
+        state.backlog.vacated.insert(first);
+        state.apply(Record::Remove(entry.serial));
+        state.lost_ids.remove(&id);
+        for block in state.rescued.remove(&entry.serial).unwrap_or_default() {
+            state.table.unpin(block);
         }
     }
 }
@@ -112,7 +112,7 @@ fn forget(ledger: &mut Ledger, leaving: &[Leaving], marks: &HashMap<u16, Mark>) 
 /// a cleared header meanwhile, since a cut would otherwise leave what looks like its object, damaged.
 pub fn erase_for_log(card: &Card, block: u16) -> Result<()> {
     let whole = card.geometry.range_of(block);
-    if !card.ledger().backlog.vacated.contains(&block) {
+    if !card.state().backlog.vacated.contains(&block) {
         return erase_block(&card.disk, whole);
     }
     card.clear_header(block)?;
@@ -122,33 +122,38 @@ pub fn erase_for_log(card: &Card, block: u16) -> Result<()> {
 
 /// An old catalog is erased, so that it keeps no name that `rm --secure` is later asked to remove.
 pub fn drop_old_logs(card: &Card) -> Result<()> {
-    let old_logs = std::mem::take(&mut card.ledger().backlog.old_logs);
+    let old_logs = std::mem::take(&mut card.state().backlog.old_logs);
     if old_logs.is_empty() {
         return Ok(());
     }
     let leaving: Vec<Leaving> =
         old_logs.into_iter().map(|blocks| Leaving { blocks, entry: None }).collect();
     free(card, &leaving, Wipe::Contents)?;
-    let mut ledger = card.ledger();
-    leaving.iter().flat_map(|it| &it.blocks).for_each(|&block| ledger.table.unpin(block));
-    drop(ledger);
+    let mut state = card.state();
+    leaving.iter().flat_map(|it| &it.blocks).for_each(|&block| state.table.unpin(block));
+    drop(state);
     card.disk.flush()
 }
 
 /// Whether another object has the ID of one that only its headers describe.
-pub fn has_twin(ledger: &Ledger, chain: &Chain) -> bool {
+pub fn has_twin(state: &VolumeState, chain: &Chain) -> bool {
     let first = chain.first();
-    chain.seal.is_none() && ledger.table.at_index(first.header.id, 0).any(|it| it != first.block)
+    chain.seal.is_none() && state.table.at_index(first.header.id, 0).any(|it| it != first.block)
 }
 
 /// The blocks of a chain that are certainly not another object's.
-pub fn own_blocks(ledger: &Ledger, chain: &Chain, entry: Option<&Entry>, wipe: Wipe) -> Vec<u16> {
+pub fn own_blocks(
+    state: &VolumeState,
+    chain: &Chain,
+    entry: Option<&Entry>,
+    wipe: Wipe,
+) -> Vec<u16> {
     let first = chain.first().block;
-    if has_twin(ledger, chain) {
+    if has_twin(state, chain) {
         return vec![first];
     }
     let whole = match &chain.seal {
-        Some(seal) if chain.is_unfilled() => Some(Chain::sealed(seal, &ledger.geometry, None)),
+        Some(seal) if chain.is_unfilled() => Some(Chain::sealed(seal, &state.geometry, None)),
         _ => None,
     };
     let chain = whole.as_ref().unwrap_or(chain);
@@ -156,13 +161,13 @@ pub fn own_blocks(ledger: &Ledger, chain: &Chain, entry: Option<&Entry>, wipe: W
     let may_own_more =
         chain.ambiguous || chain.is_damaged() || !chain.closed || chain.is_unfilled();
     if wipe == Wipe::Everything && chain.seal.is_none() && may_own_more {
-        let all = ledger.table.under(chain.first().header.id, 0).map(|(_, block)| block);
-        return all.filter(|block| *block == first || !ledger.hidden.contains(block)).collect();
+        let all = state.table.under(chain.first().header.id, 0).map(|(_, block)| block);
+        return all.filter(|block| *block == first || !state.hidden.contains(block)).collect();
     }
-    let rescued = entry.and_then(|entry| ledger.rescued.get(&entry.serial));
+    let rescued = entry.and_then(|entry| state.rescued.get(&entry.serial));
     let rescued: HashSet<&u16> = rescued.into_iter().flatten().collect();
     let is_own = |link: &&Link| {
-        ledger.table.header(link.block) == Some(link.header) || rescued.contains(&link.block)
+        state.table.header(link.block) == Some(link.header) || rescued.contains(&link.block)
     };
     chain.links.iter().filter(is_own).map(|link| link.block).collect()
 }

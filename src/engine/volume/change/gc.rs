@@ -66,14 +66,14 @@ pub fn collect(
 
 /// A catalog without a second copy needs a free block for that, which a full card lacks.
 fn can_compact(card: &Card, options: &GcOptions) -> bool {
-    let ledger = card.ledger();
-    let has_room = renewal(&ledger, ledger.index.live_bytes(), 0).is_ok();
-    has_room && !(options.keep_orphans && renewal_takes_an_orphan(&ledger))
+    let state = card.state();
+    let has_room = renewal(&state, state.index.live_bytes(), 0).is_ok();
+    has_room && !(options.keep_orphans && renewal_takes_an_orphan(&state))
 }
 
 /// Moves what is live to a new log. Returns false if there is no catalog.
 pub fn compact(transaction: &mut Transaction) -> Result<bool> {
-    let has_catalog = transaction.card.ledger().log.is_some();
+    let has_catalog = transaction.card.state().log.is_some();
     if has_catalog {
         transaction.rewrite_log(Vec::new())?;
     }
@@ -83,7 +83,7 @@ pub fn compact(transaction: &mut Transaction) -> Result<bool> {
 /// Removes the trash and the older versions, and says how many there were.
 pub fn empty_trash(transaction: &mut Transaction) -> Result<usize> {
     let card = transaction.card;
-    let keys = Filter::new().scope(Scope::Discarded).select(&card.ledger());
+    let keys = Filter::new().scope(Scope::Discarded).select(&card.state());
     let discarded = Listing::new(card, keys);
     remove(transaction, discarded.iter())?;
     Ok(discarded.len())
@@ -92,7 +92,7 @@ pub fn empty_trash(transaction: &mut Transaction) -> Result<usize> {
 /// Clears the headers of all orphans, which ends their salvage, and says how many there were.
 pub fn clear_orphans(transaction: &mut Transaction) -> Result<usize> {
     let card = transaction.card;
-    let orphans: Vec<u16> = card.ledger().table.orphans().collect();
+    let orphans: Vec<u16> = card.state().table.orphans().collect();
     for_each_free(card, orphans, Use::Orphan, Mark::Cleared, |block| card.clear_header(block))
 }
 
@@ -107,16 +107,16 @@ fn clear_freed(transaction: &mut Transaction) -> Result<usize> {
 pub fn erase_free(transaction: &mut Transaction, progress: &dyn Progress) -> Result<usize> {
     let card = transaction.card;
     card.check_allocatable()?;
-    let ledger = card.ledger();
+    let state = card.state();
     // Until there is a catalog, the last block has the label's only spare copy.
     let spare = card.label.as_ref().map(|label| label.spare_at());
     let keeps_spare = |block: u16| {
-        let is_marked = ledger.table.slot(block).is_some_and(|it| it.mark == Mark::Unrecognised);
-        is_marked && ledger.log.is_none() && spare == Some(card.geometry.start_of(block))
+        let is_marked = state.table.slot(block).is_some_and(|it| it.mark == Mark::Unrecognised);
+        is_marked && state.log.is_none() && spare == Some(card.geometry.start_of(block))
     };
-    let is_empty = |block: &u16| ledger.table.use_of(*block) == Use::Empty && !keeps_spare(*block);
-    let empty: Vec<u16> = ledger.table.blocks().filter(is_empty).collect();
-    drop(ledger);
+    let is_empty = |block: &u16| state.table.use_of(*block) == Use::Empty && !keeps_spare(*block);
+    let empty: Vec<u16> = state.table.blocks().filter(is_empty).collect();
+    drop(state);
     let block_size = u64::from(card.geometry.block_size);
     progress.begin("erasing", Some(empty.len() as u64 * block_size));
     for_each_free(card, empty, Use::Empty, Mark::Blank, |block| {
@@ -134,19 +134,19 @@ fn for_each_free(
 ) -> Result<usize> {
     let mut count = 0;
     for block in blocks {
-        let mut ledger = card.ledger();
+        let mut state = card.state();
         // Another thread's writer may have taken it since.
-        if ledger.table.use_of(block) != kind {
+        if state.table.use_of(block) != kind {
             continue;
         }
-        ledger.table.pin(block);
-        drop(ledger);
+        state.table.pin(block);
+        drop(state);
         let blanked = blank(block);
-        let mut ledger = card.ledger();
+        let mut state = card.state();
         if blanked.is_ok() {
-            ledger.table.mark(block, new_mark);
+            state.table.mark(block, new_mark);
         }
-        ledger.table.unpin(block);
+        state.table.unpin(block);
         blanked?;
         count += 1;
     }

@@ -10,12 +10,12 @@ use crate::engine::catalog::append::squeeze_in;
 use crate::engine::catalog::entry::{Content, Entry};
 use crate::engine::catalog::record::{Frame, Record, weight};
 use crate::engine::catalog::standing::Standing;
-use crate::engine::volume::ledger::Ledger;
 use crate::engine::volume::read::object::Object;
+use crate::engine::volume::state::VolumeState;
 use crate::error::{Error, Result};
 
 /// Objects that are marked in one commit, which bounds the memory that its frames take.
-const DOOMED_AT_ONCE: usize = 8192;
+const MARKED_AT_ONCE: usize = 8192;
 
 pub fn remove(
     transaction: &mut Transaction,
@@ -32,7 +32,7 @@ pub fn remove(
         if gone.blocks.is_empty() {
             packed.push(gone);
         } else if let Some(entry) = gone.entry {
-            card.ledger().backlog.records.push(Record::Remove(entry.serial));
+            card.state().backlog.records.push(Record::Remove(entry.serial));
         }
     }
     match transaction.append(removals(&packed)) {
@@ -47,15 +47,16 @@ pub fn remove(
 /// write can spoil its whole page, which would otherwise pass for damage.
 fn announce(transaction: &mut Transaction, leaving: &mut [Leaving]) -> Result<()> {
     let is_sealed = |entry: &mut Arc<Entry>| matches!(entry.content, Content::Sealed(_));
-    let doom = |serial: &u64| vec![Record::Naming(*serial, None, Standing::Doomed)];
-    for batch in leaving.chunks_mut(DOOMED_AT_ONCE) {
+    let mark_pending_free = |serial: &u64| vec![Record::Naming(*serial, None, Standing::Doomed)];
+    for batch in leaving.chunks_mut(MARKED_AT_ONCE) {
         // The index would copy each entry that is held here, so they are fetched again afterwards.
         let let_go = |it: &mut Leaving| Some(it.entry.take_if(is_sealed)?.serial);
         let serials: Vec<Option<u64>> = batch.iter_mut().map(let_go).collect();
-        let announced = transaction.append(serials.iter().flatten().map(doom).collect());
+        let announced =
+            transaction.append(serials.iter().flatten().map(mark_pending_free).collect());
         for (it, serial) in batch.iter_mut().zip(serials) {
             if let Some(serial) = serial {
-                it.entry = transaction.card.ledger().index.get(serial).cloned();
+                it.entry = transaction.card.state().index.get(serial).cloned();
             }
         }
         match announced {
@@ -70,11 +71,11 @@ fn announce(transaction: &mut Transaction, leaving: &mut [Leaving]) -> Result<()
 /// Records removals in a log that has no room left and cannot be compacted, if they can be fitted in.
 fn squeeze(transaction: &Transaction, mut frames: Vec<Frame>) -> Result<bool> {
     let card = transaction.card;
-    let Some(log) = card.ledger().log.clone() else { return Ok(false) };
+    let Some(log) = card.state().log.clone() else { return Ok(false) };
     if !squeeze_in(&card.disk, &log, &mut frames)? {
         return Ok(false);
     }
-    frames.into_iter().flatten().for_each(|record| card.ledger().apply(record));
+    frames.into_iter().flatten().for_each(|record| card.state().apply(record));
     Ok(true)
 }
 
@@ -86,9 +87,9 @@ pub fn remove_securely(
 ) -> Result<()> {
     let card = transaction.card;
     let mut leaving = gather(transaction, objects, Wipe::Everything)?;
-    let has_catalog = card.ledger().log.is_some();
+    let has_catalog = card.state().log.is_some();
     if has_catalog {
-        check_room_to_forget(&card.ledger(), &leaving)?;
+        check_room_to_forget(&card.state(), &leaving)?;
     }
     announce(transaction, &mut leaving)?;
     free::free(card, &leaving, Wipe::Everything)?;
@@ -105,14 +106,14 @@ fn gather(
         let entry = transaction.entry_of(&object)?;
         let mut blocks = Vec::new();
         if let Some(chain) = object.chain() {
-            let ledger = transaction.card.ledger();
-            let shares_blocks = chain.links.len() > 1 && free::has_twin(&ledger, chain);
+            let state = transaction.card.state();
+            let shares_blocks = chain.links.len() > 1 && free::has_twin(&state, chain);
             if wipe == Wipe::Everything && shares_blocks {
                 let why =
                     "another take has its ID, and `afsctl fsck --repair` must part them first";
                 return Err(Error::io("overwrite the take", io::Error::other(why)));
             }
-            blocks = free::own_blocks(&ledger, chain, entry.as_deref(), wipe);
+            blocks = free::own_blocks(&state, chain, entry.as_deref(), wipe);
         }
         leaving.push(Leaving { blocks, entry });
     }
@@ -125,8 +126,8 @@ fn removals(leaving: &[Leaving]) -> Vec<Frame> {
 }
 
 /// Whether the catalog can be written anew once these objects are gone.
-fn check_room_to_forget(ledger: &Ledger, leaving: &[Leaving]) -> Result<()> {
+fn check_room_to_forget(state: &VolumeState, leaving: &[Leaving]) -> Result<()> {
     let gone: u64 = leaving.iter().filter_map(|it| it.entry.as_deref()).map(weight).sum();
     let freed: usize = leaving.iter().map(|it| it.blocks.len()).sum();
-    plan::renewal(ledger, ledger.index.live_bytes().saturating_sub(gone), freed as u32).map(drop)
+    plan::renewal(state, state.index.live_bytes().saturating_sub(gone), freed as u32).map(drop)
 }

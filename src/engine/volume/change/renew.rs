@@ -7,15 +7,15 @@ use std::sync::Arc;
 
 use super::free;
 use super::plan::{self, Renewal, Site};
-use crate::engine::catalog::append::{Appender, Reach};
+use crate::engine::catalog::append::{Appender, LogCopies};
 use crate::engine::catalog::entry::Content;
 use crate::engine::catalog::index::Index;
 use crate::engine::catalog::log::Log;
 use crate::engine::catalog::mirror;
-use crate::engine::catalog::page::{Anchor, Identity};
+use crate::engine::catalog::page::{Anchor, LogIdentity};
 use crate::engine::catalog::record::{Frame, PackedSource, Record, Trailer};
 use crate::engine::volume::card::Card;
-use crate::engine::volume::ledger::{Ledger, SecondCopy};
+use crate::engine::volume::state::{SecondCopy, VolumeState};
 use crate::error::Result;
 use crate::layout::header::MAGIC_LEN;
 
@@ -29,15 +29,15 @@ pub fn write(
     trailer: Trailer,
     source: PackedSource,
 ) -> Result<(Log, Renewed)> {
-    let ledger = card.ledger();
-    let mut index = ledger.index.clone();
+    let state = card.state();
+    let mut index = state.index.clone();
     frames.iter().flatten().cloned().for_each(|record| index.apply(record));
     index.moves = 0;
-    let renewal = plan::renewal(&ledger, index.live_bytes(), 0)?;
-    drop(ledger);
+    let renewal = plan::renewal(&state, index.live_bytes(), 0)?;
+    drop(state);
     card.check_allocatable()?;
     let mut log = lay_out(card, renewal)?;
-    let trailer = Trailer { cursor: card.ledger().table.cursor, ..trailer };
+    let trailer = Trailer { cursor: card.state().table.cursor, ..trailer };
     index.apply(Record::Trailer(trailer));
     // From here on the card may be ahead of memory.
     send(card, &mut log, renewal.site, &mut index, source).inspect_err(|_| card.disk.give_up())?;
@@ -47,8 +47,8 @@ pub fn write(
 /// Finds the new log its blocks, each pinned once for it, and its IDs.
 fn lay_out(card: &Card, Renewal { format, length, site }: Renewal) -> Result<Log> {
     let length = length as usize;
-    let mut ledger = card.ledger();
-    let old = ledger.log.clone();
+    let mut state = card.state();
+    let old = state.log.clone();
     let of_old = |copy| old.iter().flat_map(move |log| log.blocks_of(copy));
     let (mut first, mut second): (Vec<u16>, Vec<u16>) = match site {
         Site::Beside => Default::default(),
@@ -62,27 +62,27 @@ fn lay_out(card: &Card, Renewal { format, length, site }: Renewal) -> Result<Log
     };
     second.truncate(length);
     let reused = [first.clone(), second.clone()].concat();
-    let ids = [ledger.reserve_id()?, ledger.reserve_id()?];
+    let ids = [state.reserve_id()?, state.reserve_id()?];
     let wanted = length * format.objects() - reused.len();
-    let room = ledger.require_free(wanted as u32);
+    let room = state.require_free(wanted as u32);
     let unused_ids = if room.is_ok() { &ids[format.objects()..] } else { &ids[..] };
-    unused_ids.iter().for_each(|&id| ledger.table.release_id(id));
+    unused_ids.iter().for_each(|&id| state.table.release_id(id));
     room?;
-    reused.into_iter().for_each(|block| ledger.table.pin(block));
+    reused.into_iter().for_each(|block| state.table.pin(block));
     for index in first.len()..length {
-        first.extend(ledger.allocate_for_log(second.get(index).copied()));
+        first.extend(state.allocate_for_log(second.get(index).copied()));
     }
     if format.is_mirrored() {
         for &twin in &first[second.len()..] {
-            second.extend(ledger.allocate_for_log(Some(twin)));
+            second.extend(state.allocate_for_log(Some(twin)));
         }
     }
 
     let anchor = Anchor { id: ids[0], block: first[0] };
-    let identity = Identity {
+    let identity = LogIdentity {
         format,
         generation: old.as_ref().map_or(1, |log| log.identity.generation.saturating_add(1)),
-        nonce: ledger.dice.u32(..),
+        nonce: state.dice.u32(..),
         anchors: [anchor, second.first().map_or(anchor, |&block| Anchor { id: ids[1], block })],
     };
     let in_turn = (0..length).flat_map(|index| [first.get(index), second.get(index)]);
@@ -101,8 +101,8 @@ fn send(
         give_up_copy(card, spare)?;
     }
     let (reach, objects) = match site {
-        Site::Beside => (Reach::Both, 0..log.format().objects()),
-        _ => (Reach::Lead, 0..1),
+        Site::Beside => (LogCopies::Both, 0..log.format().objects()),
+        _ => (LogCopies::Lead, 0..1),
     };
     for block in objects.clone().flat_map(|copy| log.blocks_of(copy)) {
         free::erase_for_log(card, block)?;
@@ -128,42 +128,42 @@ fn is_packed_file(record: &Record) -> bool {
 
 /// Erases one copy of the old log, once the other has every page.
 fn give_up_copy(card: &Card, copy: usize) -> Result<()> {
-    let Some(mut old) = card.ledger().log.as_deref().cloned() else { return Ok(()) };
+    let Some(mut old) = card.state().log.as_deref().cloned() else { return Ok(()) };
     mirror::heal(&card.disk, &mut old)?;
     card.disk.flush()?;
     let blocks = old.blocks_of(copy).collect();
     old.blocks.iter_mut().skip(copy).step_by(2).for_each(|block| *block = None);
-    let mut ledger = card.ledger();
-    ledger.log = Some(Arc::new(old));
-    ledger.backlog.old_logs.push(blocks);
-    drop(ledger);
+    let mut state = card.state();
+    state.log = Some(Arc::new(old));
+    state.backlog.old_logs.push(blocks);
+    drop(state);
     free::drop_old_logs(card)
 }
 
 impl Renewed {
-    pub fn publish(self, ledger: &mut Ledger) {
+    pub fn publish(self, state: &mut VolumeState) {
         let Self(mut index) = self;
-        index.next_serial = index.next_serial.max(ledger.index.next_serial);
-        ledger.index = index;
-        let Some(old) = ledger.log.take() else { return };
+        index.next_serial = index.next_serial.max(state.index.next_serial);
+        state.index = index;
+        let Some(old) = state.log.take() else { return };
         for copy in 0..old.format().objects() {
-            ledger.backlog.old_logs.push(old.blocks_of(copy).collect());
+            state.backlog.old_logs.push(old.blocks_of(copy).collect());
         }
-        old.strays.iter().for_each(|&block| ledger.table.pin(block));
-        ledger.backlog.old_logs.push(old.strays.clone());
+        old.strays.iter().for_each(|&block| state.table.pin(block));
+        state.backlog.old_logs.push(old.strays.clone());
     }
 }
 
 /// Erases the logs that are replaced, and brings the second copy of the new one up to date.
 pub fn finish(card: &Card) -> Result<()> {
     free::drop_old_logs(card)?;
-    let ledger = card.ledger();
-    let second_copy = ledger.backlog.second_copy;
-    let mut log = match ledger.log.as_deref() {
+    let state = card.state();
+    let second_copy = state.backlog.second_copy;
+    let mut log = match state.log.as_deref() {
         Some(log) if second_copy != SecondCopy::Current => log.clone(),
         _ => return Ok(()),
     };
-    drop(ledger);
+    drop(state);
     let mut copy = || {
         if second_copy == SecondCopy::Unwritten {
             log.blocks_of(1).try_for_each(|block| {
@@ -175,6 +175,6 @@ pub fn finish(card: &Card) -> Result<()> {
         card.disk.flush()
     };
     copy().inspect_err(|_| card.disk.give_up())?;
-    card.ledger().adopt(Arc::new(log), SecondCopy::Current);
+    card.state().adopt(Arc::new(log), SecondCopy::Current);
     Ok(())
 }

@@ -6,8 +6,8 @@ use crate::engine::catalog::index::Index;
 use crate::engine::catalog::naming::IfTaken;
 use crate::engine::catalog::record::{Frame, Record};
 use crate::engine::catalog::standing::Standing;
-use crate::engine::volume::ledger::Key;
 use crate::engine::volume::read::object::Object;
+use crate::engine::volume::state::Key;
 use crate::error::Result;
 
 pub fn trash(
@@ -30,7 +30,7 @@ pub fn restore(transaction: &mut Transaction, object: &Object) -> Result<()> {
     };
     let mut frame = Frame::new();
     if let Some(name) = &entry.name
-        && let Some(old) = transaction.card.ledger().file_displaced_by(name, IfTaken::Keep)?
+        && let Some(old) = transaction.card.state().file_displaced_by(name, IfTaken::Keep)?
     {
         frame.push(Record::Naming(old.serial, old.name.clone(), Standing::Version));
     }

@@ -7,9 +7,9 @@ use std::sync::Arc;
 use super::transaction::Transaction;
 use super::{folders, gc, remove, standing};
 use crate::engine::volume::card::Card;
-use crate::engine::volume::ledger::Key;
 use crate::engine::volume::lookup::filter::{Filter, Scope};
 use crate::engine::volume::read::object::Object;
+use crate::engine::volume::state::Key;
 use crate::error::{Error, Result};
 
 /// Something for [`Volume::remove_many`](crate::Volume::remove_many) to remove.
@@ -60,20 +60,20 @@ pub fn remove(card: &Arc<Card>, targets: &[Target], removal: Removal) -> Result<
                 chosen.insert(object.key(), Some(object));
                 continue;
             }
-            Target::Folder(name) if name.is_empty() || !card.ledger().index.is_folder(name) => {
+            Target::Folder(name) if name.is_empty() || !card.state().index.is_folder(name) => {
                 return Err(Error::NotFound(format!("folder {name}")));
             }
             Target::Folder(name) => (name.as_str(), Scope::Current),
             Target::Everything if removal == Removal::Trash => ("", Scope::Current),
             Target::Everything => ("", Scope::All),
         };
-        for key in Filter::new().within(folder).scope(scope).select(&card.ledger()) {
+        for key in Filter::new().within(folder).scope(scope).select(&card.state()) {
             chosen.entry(key).or_default();
         }
         folders.push(folder);
     }
 
-    let free_before = card.ledger().table.free();
+    let free_before = card.state().table.free();
     let mut names = BTreeSet::new();
     let objects = chosen
         .iter()
@@ -90,11 +90,11 @@ pub fn remove(card: &Arc<Card>, targets: &[Target], removal: Removal) -> Result<
         gc::compact(transaction)?;
     }
 
-    let ledger = card.ledger();
-    let namesakes = names.iter().flat_map(|name| ledger.index.versions(name));
+    let state = card.state();
+    let namesakes = names.iter().flat_map(|name| state.index.versions(name));
     Ok(RemovalReport {
         removed: chosen.len(),
-        freed_blocks: ledger.table.free().saturating_sub(free_before),
+        freed_blocks: state.table.free().saturating_sub(free_before),
         versions_left: namesakes.filter(|entry| !entry.is_current()).count(),
     })
 }

@@ -2,16 +2,16 @@
 
 use std::sync::{Arc, MutexGuard};
 
-use super::commit::{self, Method, Spool, Written};
+use super::commit::{self, Method, SpoolReader, WrittenFrames};
 use super::free::{self, Leaving, Wipe};
 use super::renew;
-use crate::engine::catalog::entry::{Content, Entry, Witness};
+use crate::engine::catalog::entry::{Content, Entry, Fingerprint};
 use crate::engine::catalog::mirror;
 use crate::engine::catalog::record::{Frame, Record};
 use crate::engine::volume::card::Card;
 use crate::engine::volume::lookup::order::unlisted_in_order;
 use crate::engine::volume::read::object::Object;
-use crate::engine::volume::read::snapshot::Body;
+use crate::engine::volume::read::snapshot::ObjectBody;
 use crate::error::{Error, Result};
 use crate::lock::lock;
 
@@ -23,11 +23,11 @@ pub struct Transaction<'a> {
 /// Frees the blocks that an interrupted change left behind, so that a new object can have them, and
 /// drops the entries of deleted objects, which new bytes in their blocks would show as damaged.
 pub fn reclaim(card: &Arc<Card>) -> Result<()> {
-    let ledger = card.ledger();
-    if ledger.is_tidy() && ledger.backlog.records.is_empty() {
+    let state = card.state();
+    if state.is_tidy() && state.backlog.records.is_empty() {
         return Ok(());
     }
-    drop(ledger);
+    drop(state);
     Transaction::begin(card).map(drop)
 }
 
@@ -52,19 +52,19 @@ impl<'a> Transaction<'a> {
 
     /// Writes frames that memory does not take in yet, with entries whose objects are still to be
     /// revealed. The caller flushes, reveals them, flushes, publishes and settles.
-    pub fn stage(&mut self, frames: Vec<Frame>, spool: Spool) -> Result<Written> {
+    pub fn stage(&mut self, frames: Vec<Frame>, spool: SpoolReader) -> Result<WrittenFrames> {
         commit::write(self.card, frames, Method::Announce, spool)
     }
 
     fn commit(&mut self, frames: Vec<Frame>, method: Method) -> Result<()> {
         let card = self.card;
         // A bare confirmation is worth no flush: without it, the objects' headers say the same.
-        let may_stay_in_flight = method == Method::Afterword && frames.is_empty();
+        let may_stay_in_flight = method == Method::Confirmation && frames.is_empty();
         let written = commit::write(card, frames, method, &mut |_, _| Err(Error::Removed))?;
         if !(may_stay_in_flight && written.is_harmless_in_flight()) {
             card.disk.flush()?;
         }
-        written.publish(&mut card.ledger());
+        written.publish(&mut card.state());
         renew::finish(card)
     }
 
@@ -72,32 +72,32 @@ impl<'a> Transaction<'a> {
     pub fn settle(&mut self) -> Result<()> {
         let card = self.card;
         renew::finish(card)?;
-        let doomed = std::mem::take(&mut card.ledger().backlog.doomed);
+        let pending_free = std::mem::take(&mut card.state().backlog.pending_free);
         let leaving: Vec<Leaving> =
-            doomed.into_iter().map(|entry| Leaving::of_entry(card, entry)).collect();
+            pending_free.into_iter().map(|entry| Leaving::of_entry(card, entry)).collect();
         free::free(card, &leaving, Wipe::Headers)?;
-        self.write_afterword()?;
+        self.write_confirmation()?;
         // A new object's data waits for its commit's own flush.
         if leaving.is_empty() { Ok(()) } else { card.disk.flush() }
     }
 
-    fn write_afterword(&mut self) -> Result<()> {
-        let mut ledger = self.card.ledger();
-        let owed = std::mem::take(&mut ledger.backlog.records);
-        if owed.is_empty() && !ledger.backlog.owes_confirmation {
+    fn write_confirmation(&mut self) -> Result<()> {
+        let mut state = self.card.state();
+        let owed = std::mem::take(&mut state.backlog.records);
+        if owed.is_empty() && !state.backlog.owes_confirmation {
             return Ok(());
         }
-        drop(ledger);
+        drop(state);
         let frames = owed.iter().map(|record| vec![record.clone()]).collect();
-        match self.commit(frames, Method::Afterword) {
+        match self.commit(frames, Method::Confirmation) {
             Ok(()) => {
-                let backlog = &mut self.card.ledger().backlog;
+                let backlog = &mut self.card.state().backlog;
                 backlog.drops_unconfirmed = false;
                 backlog.vacated.clear();
             }
             // Whoever reads the card next comes to the same conclusions without these records.
             Err(Error::NoSpace { .. } | Error::UnknownGeometry) => {
-                self.card.ledger().backlog.records = owed
+                self.card.state().backlog.records = owed
             }
             Err(error) => return Err(error),
         }
@@ -106,52 +106,52 @@ impl<'a> Transaction<'a> {
 
     /// Lets go of the catalog's lost pages, so that they are no longer reported.
     pub fn accept_loss(&mut self) -> Result<()> {
-        let mut ledger = self.card.ledger();
-        let Some(mut log) = ledger.log.as_deref().cloned() else { return Ok(()) };
+        let mut state = self.card.state();
+        let Some(mut log) = state.log.as_deref().cloned() else { return Ok(()) };
         log.bad_pages.iter_mut().for_each(|bad| bad.is_lost = false);
-        ledger.index.trailer.has_loss = false;
-        drop(ledger);
+        state.index.trailer.has_loss = false;
+        drop(state);
         mirror::heal(&self.card.disk, &mut log)?;
-        self.card.ledger().log = Some(Arc::new(log));
+        self.card.state().log = Some(Arc::new(log));
         self.commit(Vec::new(), Method::Append)
     }
 
     /// The object's entry as it is now. Every change of an object asks this first.
     pub fn entry_of(&self, object: &Object) -> Result<Option<Arc<Entry>>> {
         object.check_belongs_to(self.card)?;
-        let ledger = self.card.ledger();
+        let state = self.card.state();
         let serial = match &object.body {
-            Body::Blocks(_, stamp) if ledger.table.epoch(stamp.block) != stamp.epoch => {
+            ObjectBody::Blocks(_, stamp) if state.table.epoch(stamp.block) != stamp.epoch => {
                 return Err(Error::Removed);
             }
-            Body::Blocks(chain, _) if ledger.recording.contains(&chain.first().header.id) => {
+            ObjectBody::Blocks(chain, _) if state.recording.contains(&chain.first().header.id) => {
                 return Err(Error::Busy);
             }
-            Body::Blocks(_, stamp) => ledger.by_block.get(&stamp.block).copied(),
-            Body::Packed(_) => object.entry.as_ref().map(|entry| entry.serial),
+            ObjectBody::Blocks(_, stamp) => state.by_block.get(&stamp.block).copied(),
+            ObjectBody::Packed(_) => object.entry.as_ref().map(|entry| entry.serial),
         };
-        serial.map(|serial| ledger.index.get(serial).cloned().ok_or(Error::Removed)).transpose()
+        serial.map(|serial| state.index.get(serial).cloned().ok_or(Error::Removed)).transpose()
     }
 
     /// Gives each object without an entry one, so that it keeps its place before what comes next.
     pub fn list_the_unlisted(&self) -> Vec<Frame> {
-        if !self.card.ledger().has_unlisted {
+        if !self.card.state().has_unlisted {
             return Vec::new();
         }
         let unlisted = unlisted_in_order(self.card);
-        let ledger = &mut *self.card.ledger();
+        let state = &mut *self.card.state();
         let glance = |block| {
-            let id = ledger.table.header(block)?.id;
-            Some(Witness::at_a_glance(id, block, ledger.table.slot(block)?))
+            let id = state.table.header(block)?.id;
+            Some(Fingerprint::of_first_sector(id, block, state.table.slot(block)?))
         };
-        let mut witnesses: Vec<Witness> =
+        let mut fingerprints: Vec<Fingerprint> =
             unlisted.iter().map(|take| take.first.block).filter_map(glance).collect();
-        ledger.has_unlisted = !witnesses.is_empty();
-        witnesses.retain(|witness| !ledger.recording.contains(&witness.id));
-        let frame = |witness| {
-            let content = Content::Witnessed(Arc::new(witness));
-            vec![Record::Entry(Arc::new(Entry::new(ledger.index.take_serial(), content)))]
+        state.has_unlisted = !fingerprints.is_empty();
+        fingerprints.retain(|fingerprint| !state.recording.contains(&fingerprint.id));
+        let frame = |fingerprint| {
+            let content = Content::Fingerprinted(Arc::new(fingerprint));
+            vec![Record::Entry(Arc::new(Entry::new(state.index.take_serial(), content)))]
         };
-        witnesses.into_iter().map(frame).collect()
+        fingerprints.into_iter().map(frame).collect()
     }
 }

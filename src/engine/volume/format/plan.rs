@@ -9,7 +9,7 @@ use super::blank::Blank;
 use super::capacity;
 use super::sector_memory::SectorMemory;
 use super::wipe::{self, OldTakes};
-use crate::device::os::{self, Node};
+use crate::device::os::{self, NodeKind};
 use crate::device::{Access, Medium};
 use crate::engine::blocks::disk::Disk;
 use crate::engine::volume::card::Card;
@@ -21,7 +21,7 @@ use crate::layout::label::{Label, MAX_NAME_LEN};
 use crate::progress::{NoProgress, Progress};
 
 pub struct FormatPlan {
-    subject: Subject,
+    subject: FormatSubject,
     options: Options,
     label: Label,
     /// `None` for an image that gets a size.
@@ -29,7 +29,7 @@ pub struct FormatPlan {
 }
 
 /// What is to be formatted.
-enum Subject {
+enum FormatSubject {
     AsItIs(Medium),
     ResizedImage {
         medium: Medium,
@@ -49,9 +49,13 @@ impl FormatPlan {
         let Some(size) = options.size else { return Self::on(lock(path, options)?, options) };
         let label = label_for(size, options)?;
         let subject = if os::node_at(path).is_ok() {
-            Subject::ResizedImage { medium: lock_image(path, options)?, path: path.into(), size }
+            FormatSubject::ResizedImage {
+                medium: lock_image(path, options)?,
+                path: path.into(),
+                size,
+            }
         } else {
-            Subject::NewImage { path: path.into(), size }
+            FormatSubject::NewImage { path: path.into(), size }
         };
         Ok(Self { subject, options: options.clone(), label, memory: None })
     }
@@ -61,7 +65,7 @@ impl FormatPlan {
             Ok(label) => {
                 let (memory, medium) = SectorMemory::around(medium);
                 Ok(Self {
-                    subject: Subject::AsItIs(medium),
+                    subject: FormatSubject::AsItIs(medium),
                     options: options.clone(),
                     label,
                     memory: Some(memory),
@@ -108,9 +112,11 @@ impl FormatPlan {
         let stop_remembering = || memory.iter().for_each(|memory| memory.stop());
         memory.iter().for_each(|memory| memory.forget_if_swapped());
         let medium = match subject {
-            Subject::AsItIs(medium) => medium,
-            Subject::ResizedImage { medium, path, size } => medium.recreate(&path, size)?,
-            Subject::NewImage { path, size } => create(&path, &options)?.recreate(&path, size)?,
+            FormatSubject::AsItIs(medium) => medium,
+            FormatSubject::ResizedImage { medium, path, size } => medium.recreate(&path, size)?,
+            FormatSubject::NewImage { path, size } => {
+                create(&path, &options)?.recreate(&path, size)?
+            }
         };
         if let Some(host) = &medium.host {
             host.locks().exclude_probes();
@@ -151,8 +157,10 @@ impl FormatPlan {
 
     fn medium(&self) -> Option<&Medium> {
         match &self.subject {
-            Subject::AsItIs(medium) | Subject::ResizedImage { medium, .. } => Some(medium),
-            Subject::NewImage { .. } => None,
+            FormatSubject::AsItIs(medium) | FormatSubject::ResizedImage { medium, .. } => {
+                Some(medium)
+            }
+            FormatSubject::NewImage { .. } => None,
         }
     }
 }
@@ -163,7 +171,7 @@ fn lock(path: &Path, options: &Options) -> Result<Medium> {
 
 /// Opens an image that is to get another size.
 fn lock_image(path: &Path, options: &Options) -> Result<Medium> {
-    if matches!(os::node_at(path), Ok(Node::Disk | Node::Other)) {
+    if matches!(os::node_at(path), Ok(NodeKind::Disk | NodeKind::Other)) {
         return Err(Error::Invalid("a size is for an image file: a device has its own".into()));
     }
     let medium = lock(path, options)?;

@@ -27,7 +27,7 @@ enum Remembered {
 }
 
 #[derive(Default)]
-struct Sectors {
+struct RememberedSectors {
     /// By their place on the device.
     known: BTreeMap<u64, Remembered>,
     /// All that was ever added, in bytes.
@@ -37,7 +37,7 @@ struct Sectors {
 pub struct SectorMemory {
     device: Arc<dyn Device>,
     /// `None` once the format is over, and for a medium on which reading again is free.
-    sectors: Mutex<Option<Sectors>>,
+    sectors: Mutex<Option<RememberedSectors>>,
 }
 
 impl SectorMemory {
@@ -45,7 +45,7 @@ impl SectorMemory {
     pub fn around(medium: Medium) -> (Arc<Self>, Medium) {
         let is_free = medium.host.as_ref().is_some_and(|host| host.is_cached_by_the_system());
         let is_wanted = !is_free && medium.device.sector_size() >= SECTOR;
-        let sectors = Mutex::new(is_wanted.then(Sectors::default));
+        let sectors = Mutex::new(is_wanted.then(RememberedSectors::default));
         let memory = Arc::new(Self { device: medium.device, sectors });
         (memory.clone(), Medium { device: memory, ..medium })
     }
@@ -58,12 +58,12 @@ impl SectorMemory {
     /// For after a pause, as for a question, in which another card may have come into the reader.
     pub fn forget_if_swapped(&self) {
         let mut sectors = lock(&self.sectors);
-        let Some(Sectors { known, .. }) = &mut *sectors else { return };
+        let Some(RememberedSectors { known, .. }) = &mut *sectors else { return };
         let mut now = vec![0; self.sector_size()];
         let with_content = known.iter().filter(|(_, it)| matches!(it, Remembered::Bytes(_)));
         let mut samples = known.first_key_value().into_iter().chain(with_content.take(SAMPLES));
         if !samples.all(|(&at, old)| self.device.read_at(at, &mut now).is_ok() && old.is(&now)) {
-            *sectors = Some(Sectors::default());
+            *sectors = Some(RememberedSectors::default());
         }
     }
 
@@ -130,7 +130,7 @@ impl Device for SectorMemory {
 
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
         let written = self.device.write_at(offset, bytes);
-        if let Some(Sectors { known, .. }) = &mut *lock(&self.sectors) {
+        if let Some(RememberedSectors { known, .. }) = &mut *lock(&self.sectors) {
             let range = offset..offset + bytes.len() as u64;
             let covered: Vec<u64> = known.range(range).map(|(&at, _)| at).collect();
             for at in covered {

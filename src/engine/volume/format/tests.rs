@@ -6,14 +6,14 @@ use std::sync::{Arc, Mutex};
 use super::wipe::{self, contents};
 use crate::device::{Access, Medium};
 use crate::engine::blocks::disk::Disk;
-use crate::engine::detect::tests::{KIB, MIB, Rig, catalog, label, nested_image, open, take};
+use crate::engine::detect::tests::{DetectRig, KIB, MIB, catalog, label, nested_image, open, take};
 use crate::engine::detect::{Basis, Hints, detect};
 use crate::layout::header::Version::{One, Two};
 use crate::layout::is_erased;
 use crate::layout::label::Label;
 use crate::lock::lock;
-use crate::testing::firmware::{Card, Take};
-use crate::testing::simulated::{Contents, after_power_cut};
+use crate::testing::firmware::{FirmwareTake, RawCard};
+use crate::testing::simulated::{CardBytes, after_power_cut};
 use crate::{NoProgress, Progress};
 
 fn format(disk: &Arc<Disk>, label: &Label) {
@@ -28,15 +28,15 @@ fn erase(disk: &Arc<Disk>, label: &Label, progress: &dyn Progress) {
 }
 
 #[derive(Default)]
-struct Tally(Mutex<u64>);
+struct ByteCounter(Mutex<u64>);
 
-impl Progress for Tally {
+impl Progress for ByteCounter {
     fn advance(&self, bytes: u64) {
         *lock(&self.0) += bytes;
     }
 }
 
-fn described(card: &Contents) -> Option<String> {
+fn described(card: &CardBytes) -> Option<String> {
     contents(&open(card).1).unwrap()
 }
 
@@ -46,7 +46,7 @@ fn open_image(path: &Path) -> Arc<Disk> {
 
 #[test]
 fn contents_names_what_would_be_lost() {
-    let mut rig = Rig::new(64 * KIB, 16, 16, One, 0);
+    let mut rig = DetectRig::new(64 * KIB, 16, 16, One, 0);
     assert_eq!(described(&rig.card), None);
     rig.write_label(64 * KIB, 16, 16);
     rig.record(catalog(&label(64 * KIB, 16, 16)));
@@ -62,7 +62,7 @@ fn contents_names_what_would_be_lost() {
 #[test]
 fn a_blank_card_takes_only_the_label_and_its_spare() {
     for erased in [0x00, 0xff] {
-        let (card, disk) = open(&Contents::blank(1 << 30, erased));
+        let (card, disk) = open(&CardBytes::blank(1 << 30, erased));
         let label = label(4 * MIB, 256, 256);
         format(&disk, &label);
         assert_eq!(card.state().counts.bytes_written, 2 * 512);
@@ -73,8 +73,9 @@ fn a_blank_card_takes_only_the_label_and_its_spare() {
 #[test]
 fn a_power_cut_leaves_each_object_whole_or_absent() {
     for (version, new_size) in [(One, 64 * KIB), (One, 4 * MIB), (Two, 64 * KIB), (Two, MIB)] {
-        let mut rig = Rig::new(MIB, 16, 8, version, 0);
-        let takes = [take(7, 2 * MIB), Take::new(8, &nested_image(Two), 1 << 20), take(9, MIB)];
+        let mut rig = DetectRig::new(MIB, 16, 8, version, 0);
+        let takes =
+            [take(7, 2 * MIB), FirmwareTake::new(8, &nested_image(Two), 1 << 20), take(9, MIB)];
         let objects = takes.map(|take| rig.record(take));
         let (card, disk) = open(&rig.card);
         card.state().history = Some(Vec::new());
@@ -83,7 +84,7 @@ fn a_power_cut_leaves_each_object_whole_or_absent() {
         assert_eq!(detect(&disk, Hints::default()).unwrap().basis, Basis::Label);
 
         let events = card.state().history.take().unwrap();
-        let block = |card: &Contents, block: u16| card.load(u64::from(block) * MIB, MIB as usize);
+        let block = |card: &CardBytes, block: u16| card.load(u64::from(block) * MIB, MIB as usize);
         for (cut, variant) in (0..=events.len()).flat_map(|cut| (0..4).map(move |it| (cut, it))) {
             let dice = &mut fastrand::Rng::with_seed(cut as u64);
             let left = after_power_cut(&rig.card, &events[..cut], 512, variant, dice);
@@ -100,10 +101,10 @@ fn a_power_cut_leaves_each_object_whole_or_absent() {
 
 #[test]
 fn erase_overwrites_every_block() {
-    let mut rig = Rig::new(64 * KIB, 16, 16, Two, 0xff);
+    let mut rig = DetectRig::new(64 * KIB, 16, 16, Two, 0xff);
     rig.record(take(7, 500 * KIB));
     let (card, disk) = open(&rig.card);
-    let reported = Tally::default();
+    let reported = ByteCounter::default();
     erase(&disk, &label(64 * KIB, 16, 16), &reported);
     let bytes = card.state().contents.load(0, MIB as usize);
     let (front, last_block) = bytes.split_at((MIB - 64 * KIB) as usize);

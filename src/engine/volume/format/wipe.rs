@@ -92,8 +92,8 @@ pub fn clear(
             && (keeps_sub_blocks || header.version == Version::One)
     };
     // The chunks stay, so that they still show the block size and still enclose their payload.
-    let free = |places: &[Place]| {
-        places.iter().try_for_each(|&Place { at, mark }| {
+    let free = |places: &[BlockStart]| {
+        places.iter().try_for_each(|&BlockStart { at, mark }| {
             match mark.origin().filter(|header| stays_salvageable(at, header)) {
                 Some(header) if mark == Mark::Freed(header) => Ok(()),
                 Some(header) => disk.write(at, &header.encode_freed()),
@@ -120,7 +120,7 @@ pub fn clear(
         free(&grid.others)?;
         // Damage to its first sector would otherwise bring an old catalog back. That sector stays,
         // so that a cut does not look like such damage.
-        for &Place { at, .. } in &grid.catalogs {
+        for &BlockStart { at, .. } in &grid.catalogs {
             disk.erase(at + disk.sector() as u64..at + grid.size.min(CATALOG_ERASED))?;
         }
         grid.unreadable.iter().try_for_each(|&at| clear_sector(disk, at))?;
@@ -167,7 +167,7 @@ pub fn move_first_block(disk: &Disk, geometry: Geometry) -> Result<()> {
 pub fn clear_unexplained(card: &Card) -> Result<()> {
     for (block, _) in card.account().unexplained() {
         card.clear_header(block)?;
-        card.ledger().table.mark(block, Mark::Cleared);
+        card.state().table.mark(block, Mark::Cleared);
     }
     card.disk.flush()
 }
@@ -231,7 +231,7 @@ fn block_sizes(found: &Detected) -> Vec<u64> {
 }
 
 /// The start of a block. The mark of a catalog's counts as unrecognised, since it holds no take.
-struct Place {
+struct BlockStart {
     at: u64,
     mark: Mark,
 }
@@ -241,10 +241,10 @@ struct Place {
 struct Headers {
     size: u64,
     has_label: bool,
-    objects: Vec<Place>,
-    catalogs: Vec<Place>,
-    others: Vec<Place>,
-    spoilt: Vec<Place>,
+    objects: Vec<BlockStart>,
+    catalogs: Vec<BlockStart>,
+    others: Vec<BlockStart>,
+    spoilt: Vec<BlockStart>,
     unreadable: Vec<u64>,
 }
 
@@ -267,10 +267,10 @@ impl Headers {
                 continue;
             };
             let mark = Mark::decode(&sector);
-            let place = Place { at, mark };
+            let place = BlockStart { at, mark };
             match mark {
                 _ if probe::opens_catalog(&sector) => {
-                    found.catalogs.push(Place { at, mark: Mark::Unrecognised });
+                    found.catalogs.push(BlockStart { at, mark: Mark::Unrecognised });
                 }
                 Mark::Header(header) if header.index == 0 => found.objects.push(place),
                 Mark::Header(_) | Mark::Retired(_) | Mark::Freed(_) => found.others.push(place),

@@ -34,7 +34,7 @@ pub fn nearly_everything_differs(
     let read = |sealed: &SealedBlock, range: Range<u32>| {
         disk.read_vec(geometry.start_of(sealed.block) + u64::from(range.start), range.len()).ok()
     };
-    let is_same_sound = |bytes: &[u8], checksum| hash(bytes) == checksum && is_telling(bytes);
+    let is_same_sound = |bytes: &[u8], checksum| hash(bytes) == checksum && is_distinctive(bytes);
     let tail = read(first, first.tail());
     if first.tail().start >= HEAD.end && tail.is_some_and(|it| is_same_sound(&it, seal.tail)) {
         return false;
@@ -45,7 +45,7 @@ pub fn nearly_everything_differs(
         // A slice that cannot be read may be the same, so the take is not called another.
         let Some(bytes) = read(first, slice.clone()) else { return false };
         let (inner, as_sealed) = between_the_ends(seal, &slice, &bytes);
-        if as_sealed == checksum && is_telling(inner) {
+        if as_sealed == checksum && is_distinctive(inner) {
             return false;
         }
         slips += count_slips(hash(&bytes) ^ checksum, bytes.len());
@@ -120,7 +120,7 @@ pub fn variety(bytes: &[u8]) -> usize {
 
 /// Whether the bytes tell one recording from another. Silence does not, whatever its value, nor do
 /// the tags or the short header in it.
-pub fn is_telling(bytes: &[u8]) -> bool {
+pub fn is_distinctive(bytes: &[u8]) -> bool {
     variety(bytes) >= 16 && histogram(bytes).iter().all(|count| 4 * count < 3 * bytes.len())
 }
 

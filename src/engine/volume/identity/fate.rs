@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use crc32fast::hash;
 
-use super::checksum_match::{HEAD, has_other_blocks, is_telling, nearly_everything_differs};
+use super::checksum_match::{HEAD, has_other_blocks, is_distinctive, nearly_everything_differs};
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::disk::Disk;
 use crate::engine::blocks::scan::Slot;
@@ -20,7 +20,7 @@ use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::table::Table;
 use crate::engine::blocks::walker::Stop;
 use crate::engine::blocks::window::Window;
-use crate::engine::catalog::entry::{Content, Entry, Span, Witness};
+use crate::engine::catalog::entry::{ChecksumSpan, Content, Entry, Fingerprint};
 use crate::layout::chunk::TAG_LEN;
 use crate::layout::geometry::Geometry;
 use crate::layout::header::{HEADER_LEN, Header, Mark};
@@ -57,7 +57,7 @@ impl Identifier<'_> {
     pub fn fate(&self, entry: &Entry, slot: &Slot) -> Fate {
         match &entry.content {
             Content::Sealed(seal) => self.of_sealed(entry, seal, slot),
-            Content::Witnessed(witness) => self.of_witnessed(witness, slot),
+            Content::Fingerprinted(fingerprint) => self.of_fingerprinted(fingerprint, slot),
             Content::Folder | Content::Packed(_) => Fate::Stands,
         }
     }
@@ -94,22 +94,22 @@ impl Identifier<'_> {
         }
     }
 
-    fn of_witnessed(&self, witness: &Witness, slot: &Slot) -> Fate {
-        let holds = |span: &Span| {
+    fn of_fingerprinted(&self, fingerprint: &Fingerprint, slot: &Slot) -> Fate {
+        let holds = |span: &ChecksumSpan| {
             let range = span.at..span.at.saturating_add(span.len.into());
             if range == HEAD {
                 return span.checksum == slot.head;
             }
-            self.read(witness.block, range).is_none_or(|bytes| hash(&bytes) == span.checksum)
+            self.read(fingerprint.block, range).is_none_or(|bytes| hash(&bytes) == span.checksum)
         };
         match slot.mark {
             Mark::Header(Header { id, index: 0, .. })
-                if id == witness.id && witness.spans.iter().all(holds) =>
+                if id == fingerprint.id && fingerprint.spans.iter().all(holds) =>
             {
                 Fate::Stands
             }
             Mark::Header(_) | Mark::Unrecognised => Fate::Displaced,
-            Mark::Blank if self.is_erased(witness.block, 0..SECTOR as u32) => Fate::Erased,
+            Mark::Blank if self.is_erased(fingerprint.block, 0..SECTOR as u32) => Fate::Erased,
             Mark::Blank | Mark::Cleared | Mark::Retired(_) | Mark::Freed(_) => Fate::Cleared,
             Mark::Unreadable => Fate::Unknown,
         }
@@ -143,7 +143,7 @@ impl Identifier<'_> {
     fn opens_as_sealed(&self, seal: &Seal, slot: &Slot) -> bool {
         let head = self.read(seal.first().block, HEAD);
         slot.head == seal.head
-            && head.is_some_and(|bytes| is_telling(&bytes))
+            && head.is_some_and(|bytes| is_distinctive(&bytes))
             && !has_other_blocks(self.table, seal)
     }
 

@@ -4,13 +4,13 @@ use std::cmp::Reverse;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::checksum_match::{HEAD, is_telling, variety};
+use super::checksum_match::{HEAD, is_distinctive, variety};
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::cursor::Cursor;
 use crate::engine::blocks::disk::Disk;
 use crate::engine::blocks::scan::Slot;
 use crate::engine::blocks::window::Window;
-use crate::engine::catalog::entry::{Span, Witness};
+use crate::engine::catalog::entry::{ChecksumSpan, Fingerprint};
 use crate::layout::chunk::TAG_LEN;
 use crate::layout::geometry::Geometry;
 use crate::layout::header::HEADER_LEN;
@@ -22,11 +22,14 @@ const TRIMMABLE: u32 = 16;
 /// How many of the most varied spans are added where the usual ones are silent.
 const SPANS_AMID_SILENCE: usize = 3;
 
-impl Witness {
+impl Fingerprint {
     /// By the first sector alone, which takes no read. Enough to keep an object's place in the order.
-    pub fn at_a_glance(id: u16, block: u16, slot: &Slot) -> Self {
-        let head =
-            Span { at: HEAD.start, len: (HEAD.end - HEAD.start) as u16, checksum: slot.head };
+    pub fn of_first_sector(id: u16, block: u16, slot: &Slot) -> Self {
+        let head = ChecksumSpan {
+            at: HEAD.start,
+            len: (HEAD.end - HEAD.start) as u16,
+            checksum: slot.head,
+        };
         Self { id, block, spans: vec![head] }
     }
 
@@ -46,7 +49,7 @@ impl Witness {
         let count = pieces.len();
         let later = [count / 2, count.saturating_sub(2), count.saturating_sub(1)];
         let mut chosen = [&[0], &later[..]].concat();
-        if !later.iter().filter_map(|&it| read(pieces.get(it)?)).any(|it| is_telling(&it)) {
+        if !later.iter().filter_map(|&it| read(pieces.get(it)?)).any(|it| is_distinctive(&it)) {
             let mut ranked: Vec<usize> = (1..count).collect();
             ranked.sort_by_cached_key(|&it| Reverse(read(&pieces[it]).map(|it| variety(&it))));
             chosen.extend(ranked.into_iter().take(SPANS_AMID_SILENCE));
@@ -56,7 +59,7 @@ impl Witness {
         let span = |number: usize| {
             let piece = pieces.get(number)?;
             let checksum = crc32fast::hash(&read(piece)?);
-            Some(Span { at: piece.start, len: piece.len() as u16, checksum })
+            Some(ChecksumSpan { at: piece.start, len: piece.len() as u16, checksum })
         };
         Self { id, block, spans: chosen.into_iter().filter_map(span).collect() }
     }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use crate::engine::blocks::scan::Tail;
 use crate::engine::blocks::table::{Unexplained, Use};
 use crate::engine::volume::card::Card;
-use crate::engine::volume::ledger::Ledger;
+use crate::engine::volume::state::VolumeState;
 use crate::layout::header::{Mark, Version};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,12 +38,12 @@ impl Card {
 impl Account<'_> {
     /// The role of each block, in order. It reads nothing.
     pub fn roles(&self) -> Vec<BlockRole> {
-        let ledger = self.0.ledger();
+        let state = self.0.state();
         let mut roles: Vec<BlockRole> =
-            ledger.table.blocks().map(|block| role_by_header(&ledger, block)).collect();
+            state.table.blocks().map(|block| role_by_header(&state, block)).collect();
         let label = self.0.has_label_in_block_0().then_some(&0);
-        let catalog = ledger.log.iter().flat_map(|log| log.blocks.iter().flatten());
-        let claims = ledger.rescued.values().flatten().map(|block| (block, BlockRole::Take));
+        let catalog = state.log.iter().flat_map(|log| log.blocks.iter().flatten());
+        let claims = state.rescued.values().flatten().map(|block| (block, BlockRole::Take));
         for (&block, role) in claims.chain(catalog.chain(label).map(|it| (it, BlockRole::Ours))) {
             if let Some(known) = roles.get_mut(usize::from(block)) {
                 *known = role;
@@ -57,7 +57,7 @@ impl Account<'_> {
     }
 
     pub fn unexplained(&self) -> Vec<(u16, Unexplained)> {
-        self.0.ledger().table.unexplained().collect()
+        self.0.state().table.unexplained().collect()
     }
 
     /// The unexplained blocks, and the deleted takes' blocks that may be the rest of their takes.
@@ -72,11 +72,11 @@ impl Account<'_> {
                 && (why != Unexplained::Overwritten
                     || is_full(Version::One)
                     || is_full(Version::Two)
-                    || self.0.ledger().table.header(block + 1).is_some_and(|it| it.index == 1))
+                    || self.0.state().table.header(block + 1).is_some_and(|it| it.index == 1))
         };
         let any_may_go_on = unexplained.iter().any(may_go_on);
 
-        let table = &self.0.ledger().table;
+        let table = &self.0.state().table;
         let mut ids = BTreeSet::new();
         for &(block, why) in &unexplained {
             ids.extend(table.header(block).map(|header| header.id));
@@ -95,14 +95,14 @@ impl Account<'_> {
     /// How many takes that were deleted or freed have left blocks that salvage can read.
     pub fn salvageable_takes(&self) -> usize {
         let blocks = [BlockRole::Deleted, BlockRole::Freed].map(|role| self.blocks_of(role));
-        let table = &self.0.ledger().table;
+        let table = &self.0.state().table;
         let id_of = |&block: &u16| Some(table.slot(block)?.mark.origin()?.id);
         blocks.iter().flatten().filter_map(id_of).collect::<BTreeSet<u16>>().len()
     }
 }
 
-fn role_by_header(ledger: &Ledger, block: u16) -> BlockRole {
-    let table = &ledger.table;
+fn role_by_header(state: &VolumeState, block: u16) -> BlockRole {
+    let table = &state.table;
     match table.slot(block).map(|slot| slot.mark).unwrap_or_default() {
         _ if table.is_unexplained(block) => BlockRole::Unexplained,
         Mark::Header(_) if table.use_of(block) == Use::Live => BlockRole::Take,

@@ -7,7 +7,7 @@ use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::resolve::OpenEnd;
 use crate::engine::blocks::window::Window;
 use crate::engine::volume::card::Card;
-use crate::engine::volume::ledger::Ledger;
+use crate::engine::volume::state::VolumeState;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum End {
@@ -47,15 +47,15 @@ pub fn assess(card: &Card, chain: &Chain) -> Assessment {
     };
     let is_in_doubt = chain.is_damaged() || chain.ambiguous;
 
-    let ledger = card.ledger();
+    let state = card.state();
     let under_its_id = |from: u16| {
-        let blocks = ledger.table.under(last.header.id, from).map(|(_, block)| block);
-        blocks.filter(|block| !ledger.hidden.contains(block))
+        let blocks = state.table.under(last.header.id, from).map(|(_, block)| block);
+        blocks.filter(|block| !state.hidden.contains(block))
     };
     let mut possible_blocks = BTreeSet::new();
     if is_in_doubt || end == End::MayContinue {
         let own = chain.links.iter().map(|link| link.block);
-        possible_blocks.extend(own.filter(|&block| ledger.table.slot(block).is_some()));
+        possible_blocks.extend(own.filter(|&block| state.table.slot(block).is_some()));
         possible_blocks.extend(under_its_id(0));
     } else if end == End::PowerCut {
         // Later blocks are a deleted take's as far as anything shows, but a long erased stretch
@@ -70,7 +70,7 @@ pub fn assess(card: &Card, chain: &Chain) -> Assessment {
 
 fn may_continue(card: &Card, chain: &Chain, end: &OpenEnd) -> bool {
     // A recorder writes its sectors in order, so only afsctl's own can land beyond a gap.
-    if end.has_stray_bytes && !card.ledger().was_stored_by_afsctl(chain.first().block) {
+    if end.has_stray_bytes && !card.state().was_stored_by_afsctl(chain.first().block) {
         return true;
     }
     let may_lack_the_next = || {
@@ -82,8 +82,8 @@ fn may_continue(card: &Card, chain: &Chain, end: &OpenEnd) -> bool {
     if end.is_cut || (end.is_full && may_lack_the_next()) {
         return true;
     }
-    let ledger = card.ledger();
-    ledger.table.at_index(end.next.id, end.next.index).any(|it| could_be_next(&ledger, end, it))
+    let state = card.state();
+    state.table.at_index(end.next.id, end.next.index).any(|it| could_be_next(&state, end, it))
 }
 
 /// Whether a block with the next header could follow, had the card lost the end of the last one.
@@ -91,12 +91,12 @@ fn may_continue(card: &Card, chain: &Chain, end: &OpenEnd) -> bool {
 /// A deleted take's block looks the same after a power cut, so as a rule the stretch must be short.
 /// But a deleted take would have left a rival of the last block too, unless that is a first block or
 /// the card has been full.
-fn could_be_next(ledger: &Ledger, end: &OpenEnd, block: u16) -> bool {
-    let table = &ledger.table;
+fn could_be_next(state: &VolumeState, end: &OpenEnd, block: u16) -> bool {
+    let table = &state.table;
     let Some(before) = table.before(block) else { return end.is_full };
     let is_alone = || {
         end.next.index > 1
-            && !ledger.block_ages().has_been_full()
+            && !state.block_ages().has_been_full()
             && !table.has_rivals_under(end.next.id)
     };
     table.header(block) == Some(end.next)

@@ -8,18 +8,18 @@ use crate::engine::blocks::chain::Chain;
 use crate::lock::lock;
 
 #[derive(Clone)]
-pub struct Evidence {
+pub struct CachedChain {
     /// The best reading so far.
     pub chain: Arc<Chain>,
     /// How many of the chain's `unproved` have turned out to hold.
     pub checked: usize,
 }
 
-pub type SharedEvidence = Arc<Mutex<Evidence>>;
+pub type SharedChain = Arc<Mutex<CachedChain>>;
 
 /// What a cached chain rests on. If any of it changes, the chain is proved anew.
 #[derive(PartialEq, Eq)]
-pub struct Premises {
+pub struct ChainInputs {
     /// A hash of every block under the object's ID.
     pub fingerprint: u64,
     pub pcm: Vec<(u8, PcmFormat)>,
@@ -27,17 +27,17 @@ pub struct Premises {
 
 /// By first block.
 #[derive(Default)]
-pub struct EvidenceCache(Mutex<HashMap<u16, (Premises, SharedEvidence)>>);
+pub struct ChainCache(Mutex<HashMap<u16, (ChainInputs, SharedChain)>>);
 
-impl EvidenceCache {
-    pub fn get(&self, first: u16, premises: &Premises) -> Option<SharedEvidence> {
+impl ChainCache {
+    pub fn get(&self, first: u16, inputs: &ChainInputs) -> Option<SharedChain> {
         let cache = lock(&self.0);
-        let (_, evidence) = cache.get(&first).filter(|(known, _)| known == premises)?;
-        Some(evidence.clone())
+        let (_, cached) = cache.get(&first).filter(|(known, _)| known == inputs)?;
+        Some(cached.clone())
     }
 
-    pub fn keep(&self, first: u16, premises: Premises, evidence: &SharedEvidence) {
-        lock(&self.0).insert(first, (premises, evidence.clone()));
+    pub fn keep(&self, first: u16, inputs: ChainInputs, cached: &SharedChain) {
+        lock(&self.0).insert(first, (inputs, cached.clone()));
     }
 
     pub fn forget(&self, first: u16) {
@@ -47,8 +47,8 @@ impl EvidenceCache {
     /// Forgets the chains that another writer may have changed. A repair changes only those that
     /// are open or faulty.
     pub fn forget_the_unsettled(&self) {
-        lock(&self.0).retain(|_, (_, evidence)| {
-            let chain = &lock(evidence).chain;
+        lock(&self.0).retain(|_, (_, cached)| {
+            let chain = &lock(cached).chain;
             chain.closed && chain.faults.is_empty()
         });
     }

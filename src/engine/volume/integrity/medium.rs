@@ -7,9 +7,9 @@ use crate::error::{Error, Result};
 use crate::layout::header::Mark;
 
 pub fn unreadable_blocks(card: &Card) -> Vec<u16> {
-    let ledger = card.ledger();
+    let state = card.state();
     let is_unreadable =
-        |block: &u16| ledger.table.slot(*block).is_some_and(|slot| slot.mark == Mark::Unreadable);
+        |block: &u16| state.table.slot(*block).is_some_and(|slot| slot.mark == Mark::Unreadable);
     (0..card.geometry.blocks).map(|block| block as u16).filter(is_unreadable).collect()
 }
 
@@ -29,7 +29,7 @@ pub fn foreign_file_system(card: &Card) -> Option<&'static str> {
 /// Beside another file system, only an object shows that the medium ever held AFS.
 pub fn check_holds_afs(card: &Card) -> Result<()> {
     match foreign_file_system(card) {
-        Some(name) if card.ledger().keys().is_empty() => Err(Error::NotAfs(name.into())),
+        Some(name) if card.state().keys().is_empty() => Err(Error::NotAfs(name.into())),
         _ => Ok(()),
     }
 }
@@ -38,7 +38,7 @@ pub fn check_holds_afs(card: &Card) -> Result<()> {
 /// explain that as well as a cut does.
 pub fn block_size_is_a_guess(card: &Card) -> bool {
     let whole_blocks = card.disk.size() / u64::from(card.geometry.block_size);
-    let is_in_use = |block: u16| card.ledger().table.header(block).is_some();
+    let is_in_use = |block: u16| card.state().table.header(block).is_some();
     match card.basis {
         Basis::Guess => true,
         Basis::Default => u16::try_from(whole_blocks).is_ok_and(is_in_use),
@@ -70,11 +70,11 @@ pub fn overlooked_block_size(card: &Card) -> Option<u32> {
 
 /// Whether the card has a catalog, or a take whose earlier blocks hold too much for smaller ones.
 fn is_borne_out(card: &Card) -> bool {
-    let ledger = card.ledger();
+    let state = card.state();
     let mean_payload = |block: u16| {
-        let before = ledger.table.before(block)?.sum();
-        before.checked_div(ledger.table.header(block)?.index.into())
+        let before = state.table.before(block)?.sum();
+        before.checked_div(state.table.header(block)?.index.into())
     };
     let half = u64::from(card.geometry.block_size / 2);
-    ledger.log.is_some() || ledger.table.blocks().filter_map(mean_payload).any(|it| it > half)
+    state.log.is_some() || state.table.blocks().filter_map(mean_payload).any(|it| it > half)
 }

@@ -11,16 +11,16 @@ use crate::engine::blocks::table::{Table, Unexplained, Use};
 use crate::engine::blocks::walker::Stop;
 use crate::engine::blocks::window::Window;
 use crate::engine::volume::identity::fate::is_near;
-use crate::engine::volume::ledger::Ledger;
+use crate::engine::volume::state::VolumeState;
 use crate::layout::chunk::Tag;
 use crate::layout::header::{HEADER_LEN, Header};
 
 /// Blocks that are tried as the next of one take. It keeps the search linear on a hostile card.
 const MOST_TRIED: usize = 256;
 
-pub fn find(disk: &Arc<Disk>, ledger: &Ledger) -> Vec<(u16, Unexplained)> {
-    let table = &ledger.table;
-    let unclaimed = table.blocks().filter(|&block| !ledger.catalog_claims(block));
+pub fn find(disk: &Arc<Disk>, state: &VolumeState) -> Vec<(u16, Unexplained)> {
+    let table = &state.table;
+    let unclaimed = table.blocks().filter(|&block| !state.catalog_claims(block));
     let mut found = Vec::new();
     let mut by_index: HashMap<u16, Vec<Link>> = HashMap::new();
     let mut by_id: HashMap<u16, Vec<Link>> = HashMap::new();
@@ -28,7 +28,7 @@ pub fn find(disk: &Arc<Disk>, ledger: &Ledger) -> Vec<(u16, Unexplained)> {
     for block in unclaimed {
         let Some(header) = table.header(block) else { continue };
         let Some(before) = table.before(block).cloned() else {
-            if table.use_of(block) == Use::Orphan && opens_as_a_first_block(disk, ledger, block) {
+            if table.use_of(block) == Use::Orphan && opens_as_a_first_block(disk, state, block) {
                 found.push((block, Unexplained::WrongHeader(block, Header { index: 0, ..header })));
             }
             continue;
@@ -47,7 +47,7 @@ pub fn find(disk: &Arc<Disk>, ledger: &Ledger) -> Vec<(u16, Unexplained)> {
         let lists = [by_id.get(&last.header.id), by_index.get(&index)].into_iter().flatten();
         let candidates = lists.flat_map(|list| list.iter().take(MOST_TRIED));
         let next = Header { index, ..last.header };
-        if let Some(link) = lost_successor(disk, ledger, &last, next, candidates) {
+        if let Some(link) = lost_successor(disk, state, &last, next, candidates) {
             found.push((link.block, mend(table, &last, link, next)));
         }
     }
@@ -67,8 +67,8 @@ fn follows_nothing(table: &Table, Header { id, index, .. }: Header) -> bool {
 }
 
 /// Any other block opens with an offset chunk.
-fn opens_as_a_first_block(disk: &Disk, ledger: &Ledger, block: u16) -> bool {
-    let tag = disk.read_vec(ledger.geometry.start_of(block) + u64::from(HEADER_LEN), 4);
+fn opens_as_a_first_block(disk: &Disk, state: &VolumeState, block: u16) -> bool {
+    let tag = disk.read_vec(state.geometry.start_of(block) + u64::from(HEADER_LEN), 4);
     tag.is_ok_and(|tag| Tag::decode(&tag).is_some_and(Tag::is_content))
 }
 
@@ -78,12 +78,12 @@ fn opens_as_a_first_block(disk: &Disk, ledger: &Ledger, block: u16) -> bool {
 /// header must also be nearly right, or else be one that a recorder's delete does not explain.
 fn lost_successor<'a>(
     disk: &Arc<Disk>,
-    ledger: &Ledger,
+    state: &VolumeState,
     last: &Link,
     next: Header,
     candidates: impl Iterator<Item = &'a Link>,
 ) -> Option<&'a Link> {
-    let geometry = &ledger.geometry;
+    let geometry = &state.geometry;
     let block_size = u64::from(geometry.block_size);
     let lies_a_block_on = |link: &&Link| {
         link.header.version == next.version

@@ -11,7 +11,7 @@ use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::walker::Stop;
 use crate::engine::blocks::window::Window;
 use crate::engine::volume::card::Card;
-use crate::engine::volume::integrity::chain_cache::{Evidence, Premises, SharedEvidence};
+use crate::engine::volume::integrity::chain_cache::{CachedChain, ChainInputs, SharedChain};
 use crate::error::{Error, Result};
 use crate::lock::lock;
 use crate::progress::{NoProgress, Progress};
@@ -21,38 +21,38 @@ use crate::progress::{NoProgress, Progress};
 pub struct Proof {
     card: Arc<Card>,
     assumed: Option<(u8, PcmFormat)>,
-    evidence: SharedEvidence,
+    cached: SharedChain,
 }
 
 impl Proof {
     /// `None` if the block starts no object. `assumed` is the caller's word for a stream's format.
     pub fn of(card: &Arc<Card>, first: u16, assumed: Option<(u8, PcmFormat)>) -> Option<Self> {
-        let ledger = card.ledger();
-        let id = first_header(&ledger.table, first)?.id;
-        let fingerprint = ledger.table.fingerprint(id);
-        drop(ledger);
-        let premises = Premises { fingerprint, pcm: card.pcm_formats(first, assumed) };
-        if let Some(evidence) = card.evidence.get(first, &premises) {
-            return Some(Self { card: card.clone(), assumed, evidence });
+        let state = card.state();
+        let id = first_header(&state.table, first)?.id;
+        let fingerprint = state.table.fingerprint(id);
+        drop(state);
+        let inputs = ChainInputs { fingerprint, pcm: card.pcm_formats(first, assumed) };
+        if let Some(cached) = card.chain_cache.get(first, &inputs) {
+            return Some(Self { card: card.clone(), assumed, cached });
         }
         let chain = Arc::new(card.resolve_assuming(first, Depth::Quick, assumed)?);
         let is_worth_keeping =
             !chain.unproved.is_empty() && (chain.closed || !card.is_recording(id));
-        let evidence = Arc::new(Mutex::new(Evidence { chain, checked: 0 }));
+        let cached = Arc::new(Mutex::new(CachedChain { chain, checked: 0 }));
         if is_worth_keeping {
-            card.evidence.keep(first, premises, &evidence);
+            card.chain_cache.keep(first, inputs, &cached);
         }
-        Some(Self { card: card.clone(), assumed, evidence })
+        Some(Self { card: card.clone(), assumed, cached })
     }
 
     /// The best reading so far.
     pub fn chain(&self) -> Arc<Chain> {
-        lock(&self.evidence).chain.clone()
+        lock(&self.cached).chain.clone()
     }
 
     /// Proves the chain as far as link number `last`. If it does not hold, another comes back.
     pub fn reach(&self, last: usize, progress: &dyn Progress) -> Result<Arc<Chain>> {
-        let Evidence { chain, checked } = lock(&self.evidence).clone();
+        let CachedChain { chain, checked } = lock(&self.cached).clone();
         let is_due = |unproved: &&Unproved| unproved.link() <= last;
         let due = chain.unproved[checked..].iter().take_while(is_due);
         let block_size = u64::from(self.card.geometry.block_size);
@@ -81,7 +81,7 @@ impl Proof {
 
     /// The same for the link after `walked`, which a reader has just found to add up.
     pub fn step(&self, chain: &Arc<Chain>, walked: usize) -> Result<Arc<Chain>> {
-        let next = lock(&self.evidence).checked;
+        let next = lock(&self.cached).checked;
         if chain.unproved.get(next) == Some(&Unproved::Offsets(walked + 1)) {
             self.note_checked(chain, next);
         }
@@ -89,8 +89,8 @@ impl Proof {
     }
 
     /// Proves only the content, for a caller that walks the blocks itself.
-    pub fn hear_all(&self) -> Result<Arc<Chain>> {
-        let Evidence { chain, checked } = lock(&self.evidence).clone();
+    pub fn score_all(&self) -> Result<Arc<Chain>> {
+        let CachedChain { chain, checked } = lock(&self.cached).clone();
         for &unproved in &chain.unproved[checked..] {
             if let Unproved::Content(link) = unproved
                 && !self.is_continuous(&chain, link)
@@ -110,7 +110,7 @@ impl Proof {
         let chain = self.card.resolve_assuming(known.first().block, Depth::Exact, self.assumed);
         self.card.disk.check_present()?;
         let chain = Arc::new(chain.ok_or(Error::Removed)?);
-        *lock(&self.evidence) = Evidence { chain: chain.clone(), checked: 0 };
+        *lock(&self.cached) = CachedChain { chain: chain.clone(), checked: 0 };
         Ok(chain)
     }
 
@@ -129,9 +129,9 @@ impl Proof {
 
     /// Another thread may have got further, or found another chain.
     fn note_checked(&self, chain: &Arc<Chain>, number: usize) {
-        let mut evidence = lock(&self.evidence);
-        if Arc::ptr_eq(&evidence.chain, chain) && evidence.checked == number {
-            evidence.checked += 1;
+        let mut cached = lock(&self.cached);
+        if Arc::ptr_eq(&cached.chain, chain) && cached.checked == number {
+            cached.checked += 1;
         }
     }
 }

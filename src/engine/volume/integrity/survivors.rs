@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::engine::blocks::table::Unexplained;
-use crate::engine::blocks::walker::{Extent, Step, Stop, Walker};
+use crate::engine::blocks::walker::{DataExtent, Step, Stop, Walker};
 use crate::engine::blocks::window::Window;
 use crate::engine::volume::card::Card;
 use crate::layout::chunk::{TAG_LEN, Tag};
@@ -27,7 +27,7 @@ const LONGEST_PATTERN: usize = 64;
 pub struct Survivors {
     pub block: u16,
     /// Never empty. The first may have lost its tag and its start.
-    pub extents: Vec<Extent>,
+    pub extents: Vec<DataExtent>,
     /// Bytes between the damage and the first extent, of which nothing says whose they are.
     pub unplaced: Range<u32>,
     /// Whether the take went on in another block.
@@ -43,13 +43,13 @@ impl Survivors {
             Unexplained::Overwritten => None,
             Unexplained::UnderATable(end) => Some(end),
         };
-        Search::new(card, block).behind(table_end)
+        SurvivorSearch::new(card, block).behind(table_end)
     }
 }
 
 /// Chunks that follow each other from some place on.
 struct Trail {
-    extents: Vec<Extent>,
+    extents: Vec<DataExtent>,
     /// Where the first tag or seek chunk lies.
     from: u32,
     stop: Stop,
@@ -57,7 +57,7 @@ struct Trail {
     at: u32,
 }
 
-struct Search<'a> {
+struct SurvivorSearch<'a> {
     card: &'a Card,
     block: u16,
     start: u64,
@@ -65,7 +65,7 @@ struct Search<'a> {
     steps_left: usize,
 }
 
-impl<'a> Search<'a> {
+impl<'a> SurvivorSearch<'a> {
     fn new(card: &'a Card, block: u16) -> Self {
         let start = card.geometry.start_of(block);
         let window = Window::new(card.disk.clone());
@@ -96,7 +96,7 @@ impl<'a> Search<'a> {
         let is_one_chunk =
             trail.from <= region_end && !may_be_padded && extents.iter().any(|it| it.len >= len);
         if table_end.is_some() && has_one_stream && is_one_chunk && len > 0 {
-            extents.insert(0, Extent { stream: first.stream, at: damage_end, len });
+            extents.insert(0, DataExtent { stream: first.stream, at: damage_end, len });
             unplaced = 0..0;
         }
         let is_full = trail.stop == Stop::Full;

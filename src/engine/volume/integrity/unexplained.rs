@@ -12,7 +12,7 @@ use crate::engine::blocks::disk::Disk;
 use crate::engine::blocks::scan::{Slot, Tail};
 use crate::engine::blocks::table::{Unexplained, Use};
 use crate::engine::detect::probe::{self, footer_before};
-use crate::engine::volume::ledger::Ledger;
+use crate::engine::volume::state::VolumeState;
 use crate::layout::header::{Header, MAGIC_LEN, Mark, Version};
 use crate::layout::label::Label;
 use crate::layout::signature::{self, SPAN, Signature};
@@ -30,47 +30,48 @@ const LONG_SEARCH: u64 = 4 << 20;
 const MOST_LONG_SEARCHES: usize = 3;
 
 /// Notes them in the table. `foreign` has the other file systems and partition tables on the medium.
-pub fn note_all(disk: &Arc<Disk>, ledger: &mut Ledger, foreign: &[Signature], has_label: bool) {
+pub fn note_all(disk: &Arc<Disk>, state: &mut VolumeState, foreign: &[Signature], has_label: bool) {
     // Another file system explains every block, unless a take shows that a recorder came after it.
     let has_a_file_system = foreign.iter().any(|it| !it.is_partition_table);
-    if has_a_file_system && ledger.table.first_blocks().next().is_none() {
+    if has_a_file_system && state.table.first_blocks().next().is_none() {
         return;
     }
-    let mut search = Search { disk, ledger, found: BTreeMap::new(), foreign_blocks: Vec::new() };
+    let mut search =
+        UnexplainedSearch { disk, state, found: BTreeMap::new(), foreign_blocks: Vec::new() };
     search.nearly_headers();
-    search.found.extend(mislabelled::find(disk, ledger));
+    search.found.extend(mislabelled::find(disk, state));
     if foreign.iter().any(|it| it.is_partition_table) {
         search.under_the_table();
     }
     search.without_headers(has_label);
     for (block, unexplained) in search.found {
-        ledger.table.note_unexplained(block, unexplained);
+        state.table.note_unexplained(block, unexplained);
     }
 }
 
-struct Search<'a> {
+struct UnexplainedSearch<'a> {
     disk: &'a Disk,
-    ledger: &'a Ledger,
+    state: &'a VolumeState,
     found: BTreeMap<u16, Unexplained>,
     /// The blocks that hold data and no chunks.
     foreign_blocks: Vec<u16>,
 }
 
-impl Search<'_> {
+impl UnexplainedSearch<'_> {
     /// The slot of a block that is free, and that nothing has accounted for yet.
     fn open_slot(&self, block: u16) -> Option<&Slot> {
-        let slot = self.ledger.table.slot(block)?;
+        let slot = self.state.table.slot(block)?;
         let is_open = matches!(slot.mark, Mark::Blank | Mark::Unrecognised)
-            && self.ledger.table.use_of(block) == Use::Empty
-            && !self.ledger.catalog_claims(block)
+            && self.state.table.use_of(block) == Use::Empty
+            && !self.state.catalog_claims(block)
             && !self.found.contains_key(&block);
         is_open.then_some(slot)
     }
 
     /// Blocks whose magic is one byte off.
     fn nearly_headers(&mut self) {
-        let geometry = self.ledger.geometry;
-        for block in self.ledger.table.blocks() {
+        let geometry = self.state.geometry;
+        for block in self.state.table.blocks() {
             if !self.open_slot(block).is_some_and(|slot| slot.nearly_a_header) {
                 continue;
             }
@@ -88,10 +89,10 @@ impl Search<'_> {
 
     /// A table can leave the header standing, since its own bytes start at 440.
     fn under_the_table(&mut self) {
-        let Ledger { table, geometry, .. } = self.ledger;
+        let VolumeState { table, geometry, .. } = self.state;
         let table_end = signature::end_of_tables(&probe::read_leniently(self.disk, 0, SPAN));
         for block in table.blocks().take_while(|&block| geometry.start_of(block) < table_end) {
-            let is_a_take = table.use_of(block) == Use::Live && !self.ledger.catalog_claims(block);
+            let is_a_take = table.use_of(block) == Use::Live && !self.state.catalog_claims(block);
             if !is_a_take && self.open_slot(block).is_none() {
                 continue;
             }
@@ -106,7 +107,7 @@ impl Search<'_> {
 
     fn without_headers(&mut self, has_label: bool) {
         // Earlier releases freed a block by zeroing just its header. Damage does not do so twice.
-        let slots = self.ledger.table.blocks().filter_map(|block| self.open_slot(block));
+        let slots = self.state.table.blocks().filter_map(|block| self.open_slot(block));
         let are_zeros_ours = has_label || slots.filter(|it| it.has_zeroed_header).count() > 1;
         let is_in_question = |search: &Self, block: u16| {
             search.open_slot(block).is_some_and(|it| !(are_zeros_ours && it.has_zeroed_header))
@@ -124,7 +125,7 @@ impl Search<'_> {
         // A block of a few large chunks passes for foreign data. It is a take's after all if a take
         // lacks a block just there.
         for &block in &self.foreign_blocks {
-            let is_blank = self.ledger.table.slot(block).is_some_and(Slot::is_erased);
+            let is_blank = self.state.table.slot(block).is_some_and(Slot::is_erased);
             let is_unexpected = is_blank || self.foreign_blocks.len() == 1;
             if is_unexpected
                 && (self.precedes_a_second_block(block) || self.follows_an_open_end(block))
@@ -137,7 +138,7 @@ impl Search<'_> {
     /// The blocks that are worth a look, by how many of their kind lie between them and the last
     /// block that shows use. Firmware takes blank and unrecognised blocks in separate turns.
     fn nearest_to_use(&self, is_in_question: impl Fn(u16) -> bool) -> VecDeque<u16> {
-        let table = &self.ledger.table;
+        let table = &self.state.table;
         let mut ranked = Vec::new();
         let mut blanks = 0;
         let mut others = 0;
@@ -161,7 +162,7 @@ impl Search<'_> {
 
     /// Whether the block holds a take's chunks. Notes it if it holds other data.
     fn look_into(&mut self, block: u16) -> bool {
-        let Ledger { table, geometry, .. } = self.ledger;
+        let VolumeState { table, geometry, .. } = self.state;
         let Some(slot) = table.slot(block) else { return false };
         let from = if slot.is_erased() {
             first_content(self.disk, geometry, block)
@@ -187,18 +188,18 @@ impl Search<'_> {
 
     /// Whether the next block is the second of a take that has no first.
     fn precedes_a_second_block(&self, block: u16) -> bool {
-        let table = &self.ledger.table;
+        let table = &self.state.table;
         table.header(block + 1).is_some_and(|it| it.index == 1 && !table.has(it.id, 0))
     }
 
     /// Whether the block before is full, and its take has no next one.
     fn follows_an_open_end(&self, block: u16) -> bool {
-        let Ledger { table, geometry, .. } = self.ledger;
+        let VolumeState { table, geometry, .. } = self.state;
         let Some(before) = block.checked_sub(1) else { return false };
         let is_full =
             |it: Header| Tail::read(self.disk, geometry, before, it.version) != Tail::MayEnd;
         is_a_loose_end(table, before)
-            && !self.ledger.catalog_claims(before)
+            && !self.state.catalog_claims(before)
             && table.header(before).is_some_and(is_full)
     }
 }

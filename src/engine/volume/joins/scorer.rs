@@ -48,7 +48,7 @@ pub struct JoinScorer {
     /// Found at the first join.
     sound: Option<Coding>,
     /// The latest block to be walked for its end, which each of its contenders needs.
-    ends: Vec<End>,
+    ends: Vec<BytesBeforeJoin>,
 }
 
 #[derive(Clone)]
@@ -58,7 +58,7 @@ enum Coding {
     Unknown,
 }
 
-struct End {
+struct BytesBeforeJoin {
     block: u16,
     stream: u8,
     reach: usize,
@@ -234,7 +234,7 @@ impl JoinScorer {
         if start + bytes.len() as u64 != end {
             bytes.clear();
         }
-        self.ends.push(End { block, stream, reach, bytes: bytes.clone() });
+        self.ends.push(BytesBeforeJoin { block, stream, reach, bytes: bytes.clone() });
         bytes
     }
 

@@ -6,7 +6,7 @@ use super::reference::Reference;
 use crate::engine::catalog::entry::Entry;
 use crate::engine::catalog::names;
 use crate::engine::catalog::standing::Standing;
-use crate::engine::volume::ledger::{Key, Ledger};
+use crate::engine::volume::state::{Key, VolumeState};
 use crate::error::{Error, Result};
 
 /// Whether the trash and the older versions count.
@@ -67,18 +67,18 @@ impl Filter {
         self
     }
 
-    pub(crate) fn select(&self, ledger: &Ledger) -> Vec<Key> {
+    pub(crate) fn select(&self, state: &VolumeState) -> Vec<Key> {
         let is_wanted = |entry: &Entry| {
             !entry.is_folder() && self.admits(entry.anchor().map(|(id, _)| id), Some(entry))
         };
         if !self.folder.is_empty() {
-            let inside = ledger.index.within(&self.folder).filter(|entry| is_wanted(entry));
+            let inside = state.index.within(&self.folder).filter(|entry| is_wanted(entry));
             return inside.map(|entry| Key::Entry(entry.serial)).collect();
         }
-        let listed = ledger.index.entries().filter(|entry| is_wanted(entry));
-        let id_in = |block| ledger.table.header(block).map(|header| header.id);
+        let listed = state.index.entries().filter(|entry| is_wanted(entry));
+        let id_in = |block| state.table.header(block).map(|header| header.id);
         // Objects without an entry came after the last commit.
-        let unlisted = ledger.unlisted().filter(|&block| self.admits(id_in(block), None));
+        let unlisted = state.unlisted().filter(|&block| self.admits(id_in(block), None));
         listed.map(|entry| Key::Entry(entry.serial)).chain(unlisted.map(Key::Block)).collect()
     }
 

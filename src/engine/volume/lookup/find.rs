@@ -7,8 +7,8 @@ use super::reference::Reference;
 use crate::engine::catalog::attributes::Attributes;
 use crate::engine::catalog::entry::Entry;
 use crate::engine::volume::card::Card;
-use crate::engine::volume::ledger::Key;
 use crate::engine::volume::read::object::Object;
+use crate::engine::volume::state::Key;
 use crate::error::{Error, Result};
 
 /// How often a name is looked up anew while another process keeps replacing its file.
@@ -25,7 +25,7 @@ pub struct Folder {
 }
 
 pub fn by_id(card: &Arc<Card>, id: u16) -> Result<Object> {
-    let key = card.ledger().key_of_id(id);
+    let key = card.state().key_of_id(id);
     let object = key.and_then(|key| Object::look_up(card, key));
     object.ok_or_else(|| Error::NotFound(format!("take {id}")))
 }
@@ -34,7 +34,7 @@ pub fn by_name(card: &Arc<Card>, name: &str) -> Result<Object> {
     let not_found = || Error::NotFound(format!("take or file named {name}"));
     let mut missed = None;
     loop {
-        let serial = card.ledger().index.current_file(name).ok_or_else(not_found)?.serial;
+        let serial = card.state().index.current_file(name).ok_or_else(not_found)?.serial;
         if let Some(object) = Object::look_up(card, Key::Entry(serial)) {
             return Ok(object);
         }
@@ -67,7 +67,7 @@ fn by_version(card: &Arc<Card>, text: &str) -> Option<Object> {
 }
 
 pub fn versions(card: &Arc<Card>, name: &str) -> Listing {
-    let keys = card.ledger().index.versions(name).map(|entry| Key::Entry(entry.serial)).collect();
+    let keys = card.state().index.versions(name).map(|entry| Key::Entry(entry.serial)).collect();
     Listing::new(card, keys)
 }
 
@@ -76,5 +76,5 @@ pub fn folders(card: &Card, within: &str) -> Vec<Folder> {
         name: entry.name.as_deref().unwrap_or_default().into(),
         attributes: entry.notes.attributes(),
     };
-    card.ledger().index.folders(within).map(folder).collect()
+    card.state().index.folders(within).map(folder).collect()
 }

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use super::order::unlisted_in_order;
 use crate::engine::catalog::names;
 use crate::engine::volume::card::Card;
-use crate::engine::volume::ledger::Key;
 use crate::engine::volume::read::object::Object;
+use crate::engine::volume::state::Key;
 
 /// Objects in an order. It holds a few bytes for each, and looks one up when it is asked for, so
 /// several threads can share that work. What has been removed since is passed over.

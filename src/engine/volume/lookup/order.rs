@@ -12,7 +12,7 @@ use crate::engine::blocks::excerpt;
 use crate::engine::blocks::scan::NOTHING;
 use crate::engine::recorder::ids::boots;
 use crate::engine::volume::card::Card;
-use crate::engine::volume::ledger::Ledger;
+use crate::engine::volume::state::VolumeState;
 
 /// How many bytes of a take are read for its header: first what `bext` and the format need, and then
 /// enough for a recorder that puts 128 KiB of notes and padding before its samples.
@@ -44,7 +44,7 @@ impl Unlisted {
 
 /// Oldest first. It reads the header of each recording, if there are several.
 pub fn unlisted_in_order(card: &Card) -> Vec<Unlisted> {
-    let mut boots = by_boot(&card.ledger());
+    let mut boots = by_boot(&card.state());
     if boots.iter().flatten().nth(1).is_some() {
         boots.iter_mut().flatten().for_each(|take| take.date = date_of(card, &take.first));
     }
@@ -55,10 +55,10 @@ pub fn unlisted_in_order(card: &Card) -> Vec<Unlisted> {
     takes
 }
 
-fn by_boot(ledger: &Ledger) -> Vec<Vec<Unlisted>> {
-    let table = &ledger.table;
+fn by_boot(state: &VolumeState) -> Vec<Vec<Unlisted>> {
+    let table = &state.table;
     let mut by_id: HashMap<u16, Vec<Link>> = HashMap::new();
-    for block in ledger.unlisted() {
+    for block in state.unlisted() {
         let Some(header) = table.header(block) else { continue };
         by_id.entry(header.id).or_default().push(Link { block, header, before: NOTHING.clone() });
     }
@@ -67,7 +67,7 @@ fn by_boot(ledger: &Ledger) -> Vec<Vec<Unlisted>> {
     }
     let indexes = table.blocks().filter_map(|block| Some(table.header(block)?.index));
     let mut boots = boots(by_id.keys().copied(), indexes.max().unwrap_or_default());
-    boots.sort_by_cached_key(|ids| ids.iter().map(|id| place_of(ledger, &by_id[id][0])).max());
+    boots.sort_by_cached_key(|ids| ids.iter().map(|id| place_of(state, &by_id[id][0])).max());
 
     let takes_of = |(boot, ids): (usize, Vec<u16>)| {
         let firsts = ids.iter().flat_map(|id| by_id[id].iter().cloned()).enumerate();
@@ -77,13 +77,13 @@ fn by_boot(ledger: &Ledger) -> Vec<Vec<Unlisted>> {
 }
 
 /// Higher for a take that was probably recorded later.
-fn place_of(ledger: &Ledger, first: &Link) -> u16 {
-    let ages = ledger.block_ages();
+fn place_of(state: &VolumeState, first: &Link) -> u16 {
+    let ages = state.block_ages();
     if ages.has_been_full() {
         return first.block;
     }
     // A take starts in any erased block, and ends where the recorder had got to.
-    let blocks = ledger.table.under(first.header.id, 0);
+    let blocks = state.table.under(first.header.id, 0);
     blocks.map(|(_, block)| u16::MAX - ages.age_of(block)).max().unwrap_or_default()
 }
 
@@ -98,7 +98,7 @@ fn sort_the_dated<T: Clone>(items: &mut [T], date_of: impl Fn(&T) -> Option<&Str
 
 /// The date in the WAV header at the start of stream 0, plain or wrapped in WavPack.
 fn date_of(card: &Card, first: &Link) -> Option<String> {
-    let lead = card.ledger().table.slot(first.block)?.lead?;
+    let lead = card.state().table.slot(first.block)?.lead?;
     if !may_start_a_wav(&lead) && !wavpack::may_start(&lead) {
         return None;
     }

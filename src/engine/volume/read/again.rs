@@ -32,11 +32,11 @@ impl Object {
         let card = &self.card;
         let Some(first) = self.chain().map(|chain| chain.first()) else { return self.refreshed() };
         let mut blocks = self.block_numbers();
-        blocks.extend(card.ledger().table.under(first.header.id, 0).map(|(_, block)| block));
+        blocks.extend(card.state().table.under(first.header.id, 0).map(|(_, block)| block));
         for block in blocks {
             card.disk.forget(card.geometry.range_of(block));
         }
-        card.evidence.forget(first.block);
+        card.chain_cache.forget(first.block);
         let again = self.refreshed();
         card.disk.check_present()?;
         again

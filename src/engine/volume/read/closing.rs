@@ -18,7 +18,7 @@ impl Object {
             return false;
         }
         // afsctl seals what it finishes, and its live recording can stop at any byte.
-        if self.card.ledger().was_stored_by_afsctl(chain.first().block) {
+        if self.card.state().was_stored_by_afsctl(chain.first().block) {
             return chain.seal.is_some();
         }
         let geometry = &self.card.geometry;

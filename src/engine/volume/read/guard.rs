@@ -29,7 +29,7 @@ impl Stamp {
         if card.disk.is_writable() {
             // This process is the only writer, so its table shows every change before the card
             // does.
-            return card.ledger().table.epoch(self.block) == self.epoch;
+            return card.state().table.epoch(self.block) == self.epoch;
         }
         let now = Slot::read(&card.disk, &card.geometry, self.block);
         let unchanged = now.mark == self.mark && self.head.is_none_or(|head| head == now.head);
@@ -68,15 +68,15 @@ impl Guard {
         if self.card.disk.is_writable() {
             return;
         }
-        let mut ledger = self.card.ledger();
-        let readers = ledger.readers.entry(block).or_default();
+        let mut state = self.card.state();
+        let readers = state.readers.entry(block).or_default();
         *readers += change;
         if *readers > 0 {
             self.card.disk.raise(Flag::Reading(block));
         } else {
             self.card.disk.lower(Flag::Reading(block));
         }
-        ledger.readers.retain(|_, readers| *readers > 0);
+        state.readers.retain(|_, readers| *readers > 0);
     }
 
     pub fn confirm(&mut self, window: &Window) -> Result<()> {
@@ -113,15 +113,15 @@ pub struct Hold {
 
 impl Hold {
     pub fn new(card: &Arc<Card>, blocks: Vec<u16>) -> Self {
-        let mut ledger = card.ledger();
-        blocks.iter().for_each(|&block| ledger.table.pin(block));
+        let mut state = card.state();
+        blocks.iter().for_each(|&block| state.table.pin(block));
         Self { card: card.clone(), blocks }
     }
 }
 
 impl Drop for Hold {
     fn drop(&mut self) {
-        let mut ledger = self.card.ledger();
-        self.blocks.iter().for_each(|&block| ledger.table.unpin(block));
+        let mut state = self.card.state();
+        self.blocks.iter().for_each(|&block| state.table.unpin(block));
     }
 }

@@ -7,9 +7,9 @@ use super::guard::{Guard, Hold, Stamp};
 use super::interleaved::Interleaved;
 use super::location::Location;
 use super::reader::Reader;
-use super::snapshot::{Body, Snapshot};
+use super::snapshot::{ObjectBody, Snapshot};
 use super::state::ObjectState;
-use super::stream::Stream;
+use super::stream::StreamReader;
 use crate::audio::PcmFormat;
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::cursor::Cursor;
@@ -24,8 +24,8 @@ use crate::engine::catalog::attributes::Attributes;
 use crate::engine::catalog::entry::{Entry, Notes};
 use crate::engine::catalog::standing::Standing;
 use crate::engine::volume::card::Card;
-use crate::engine::volume::ledger::Key;
 use crate::engine::volume::packed::{self, Unpacked};
+use crate::engine::volume::state::Key;
 use crate::error::{Error, Result};
 use crate::layout::header::Version;
 use crate::layout::totals::{STREAMS, Totals};
@@ -39,7 +39,7 @@ const FRONT_BYTES: u32 = 8 << 20;
 pub struct Object {
     pub(crate) card: Arc<Card>,
     pub(crate) entry: Option<Arc<Entry>>,
-    pub(crate) body: Body,
+    pub(crate) body: ObjectBody,
     verify_mode: VerifyMode,
     is_recording: bool,
     hold: Option<Arc<Hold>>,
@@ -129,7 +129,7 @@ impl Object {
 
     /// Whether it lies inside the catalog, where a recorder cannot see it.
     pub fn is_packed(&self) -> bool {
-        matches!(self.body, Body::Packed(_))
+        matches!(self.body, ObjectBody::Packed(_))
     }
 
     /// Whether the catalog has checksums of it, against which every read is verified.
@@ -145,7 +145,7 @@ impl Object {
     /// Its place among the files of its name, counted from 1: the N of `NAME@N`.
     pub fn version(&self) -> Option<usize> {
         let entry = self.entry.as_ref().filter(|entry| entry.name.is_some())?;
-        Some(self.card.ledger().index.version_of(entry.serial))
+        Some(self.card.state().index.version_of(entry.serial))
     }
 
     /// Its dates, mode and owner.
@@ -231,17 +231,17 @@ impl Object {
     pub fn reader(&self, stream: u8) -> Result<Reader> {
         match &self.body {
             _ if stream >= STREAMS => Err(Error::NotFound(format!("stream {stream}"))),
-            Body::Packed(_) if stream > 0 => {
+            ObjectBody::Packed(_) if stream > 0 => {
                 Ok(Reader::of_packed(Unpacked { bytes: Vec::new(), is_sound: true }))
             }
-            Body::Packed(own) => {
+            ObjectBody::Packed(own) => {
                 let serial = self.entry.as_ref().map_or(0, |entry| entry.serial);
                 packed::read(&self.card, serial, own).map(Reader::of_packed)
             }
-            Body::Blocks(chain, stamp) => {
+            ObjectBody::Blocks(chain, stamp) => {
                 let verify_mode = self.verify_mode.clone();
                 let stream =
-                    Stream::new(self.cursor(chain), self.guard(stamp), verify_mode, stream);
+                    StreamReader::new(self.cursor(chain), self.guard(stamp), verify_mode, stream);
                 Ok(Reader::of_blocks(stream))
             }
         }
@@ -265,17 +265,17 @@ impl Object {
             return Err(Error::NotFound(byte));
         }
         let location = match &self.body {
-            Body::Blocks(chain, _) => Location::in_chain(&self.card, chain, stream, position),
-            Body::Packed(own) => Location::in_catalog(&self.card, own, position),
+            ObjectBody::Blocks(chain, _) => Location::in_chain(&self.card, chain, stream, position),
+            ObjectBody::Packed(own) => Location::in_catalog(&self.card, own, position),
         };
         self.card.disk.check_present()?;
         location.ok_or(Error::Damaged(position..position + 1))
     }
 
     /// The object once every join has been judged, for a caller that walks the blocks itself.
-    pub(crate) fn with_joins_heard(&self) -> Result<Self> {
+    pub(crate) fn with_joins_scored(&self) -> Result<Self> {
         let Some(proof) = self.verify_mode.proof() else { return Ok(self.clone()) };
-        Ok(self.with_chain(proof.hear_all()?))
+        Ok(self.with_chain(proof.score_all()?))
     }
 
     /// For a caller that has walked a link and found it to add up. It judges the join after it now,
@@ -298,7 +298,7 @@ impl Object {
     }
 
     pub(crate) fn chain(&self) -> Option<&Arc<Chain>> {
-        if let Body::Blocks(chain, _) = &self.body { Some(chain) } else { None }
+        if let ObjectBody::Blocks(chain, _) = &self.body { Some(chain) } else { None }
     }
 
     pub(crate) fn key(&self) -> Key {
@@ -322,8 +322,8 @@ impl Object {
     pub(crate) fn totals(&self) -> Totals {
         let mut totals = Totals::default();
         match &self.body {
-            Body::Blocks(chain, _) => totals = chain.totals,
-            Body::Packed(packed) => totals[0] = packed.len.into(),
+            ObjectBody::Blocks(chain, _) => totals = chain.totals,
+            ObjectBody::Packed(packed) => totals[0] = packed.len.into(),
         }
         totals
     }
@@ -338,12 +338,12 @@ impl Object {
 
     /// The first bytes of stream 0, where the table has them. They are not verified.
     pub(crate) fn lead(&self) -> Option<[u8; 4]> {
-        self.card.ledger().table.slot(self.chain()?.first().block)?.lead
+        self.card.state().table.slot(self.chain()?.first().block)?.lead
     }
 
     /// The same object, readable for as long as this value lives, even if this volume removes it.
     pub(crate) fn held(&self) -> Result<Self> {
-        let Body::Blocks(_, stamp) = &self.body else { return Ok(self.clone()) };
+        let ObjectBody::Blocks(_, stamp) = &self.body else { return Ok(self.clone()) };
         if !self.card.disk.is_writable() {
             return Ok(self.clone());
         }
@@ -356,7 +356,7 @@ impl Object {
 
     fn with_chain(&self, chain: Arc<Chain>) -> Self {
         let mut object = self.clone();
-        if let Body::Blocks(own, _) = &mut object.body {
+        if let ObjectBody::Blocks(own, _) = &mut object.body {
             *own = chain;
         }
         object
@@ -366,7 +366,9 @@ impl Object {
     fn unless_gone(self) -> Result<Self> {
         self.card.disk.check_present()?;
         match &self.body {
-            Body::Blocks(_, stamp) if self.hold.is_none() && !stamp.still_holds(&self.card) => {
+            ObjectBody::Blocks(_, stamp)
+                if self.hold.is_none() && !stamp.still_holds(&self.card) =>
+            {
                 Err(Error::Removed)
             }
             _ => Ok(self),
@@ -382,7 +384,7 @@ impl Object {
     }
 
     fn interleaved_as(&self, reading: &Self) -> Result<Interleaved> {
-        let (Some(shown), Body::Blocks(chain, stamp)) = (self.chain(), &reading.body) else {
+        let (Some(shown), ObjectBody::Blocks(chain, stamp)) = (self.chain(), &reading.body) else {
             return Err(Error::Invalid("a packed file has one stream, and no chunks".into()));
         };
         Ok(Interleaved::new(

@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::guard::Guard;
-use super::stream::{Served, Stream};
+use super::stream::{Served, StreamReader};
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::cursor::Cursor;
 use crate::engine::volume::card::Card;
@@ -27,14 +27,14 @@ const MAX_DAMAGED_RANGES: usize = 1 << 16;
 /// So a seek can read the blocks before it, once for each open volume, and the stream can turn out
 /// to have another length.
 pub struct Reader {
-    source: Source,
+    source: ReaderSource,
     position: u64,
     fill: Option<u8>,
     damage: DamagedRanges,
 }
 
-enum Source {
-    Blocks(Box<Stream>),
+enum ReaderSource {
+    Blocks(Box<StreamReader>),
     Packed(Unpacked),
 }
 
@@ -46,12 +46,12 @@ struct DamagedRanges {
 }
 
 impl Reader {
-    pub(super) fn of_blocks(stream: Stream) -> Self {
-        Self::of(Source::Blocks(Box::new(stream)))
+    pub(super) fn of_blocks(stream: StreamReader) -> Self {
+        Self::of(ReaderSource::Blocks(Box::new(stream)))
     }
 
     pub(super) fn of_packed(unpacked: Unpacked) -> Self {
-        Self::of(Source::Packed(unpacked))
+        Self::of(ReaderSource::Packed(unpacked))
     }
 
     /// Reads blocks whether or not they are an object's. Nothing notices if they are reused meanwhile.
@@ -61,18 +61,23 @@ impl Reader {
 
     /// The same from any view of the card.
     pub(crate) fn of_cursor(card: &Arc<Card>, cursor: Cursor, stream: u8) -> Self {
-        Self::of_blocks(Stream::new(cursor, Guard::new(card, None), VerifyMode::Needless, stream))
+        Self::of_blocks(StreamReader::new(
+            cursor,
+            Guard::new(card, None),
+            VerifyMode::Needless,
+            stream,
+        ))
     }
 
-    fn of(source: Source) -> Self {
+    fn of(source: ReaderSource) -> Self {
         Self { source, position: 0, fill: None, damage: DamagedRanges::default() }
     }
 
     /// The stream's length in bytes.
     pub fn size(&self) -> u64 {
         match &self.source {
-            Source::Blocks(stream) => stream.size(),
-            Source::Packed(unpacked) => unpacked.bytes.len() as u64,
+            ReaderSource::Blocks(stream) => stream.size(),
+            ReaderSource::Packed(unpacked) => unpacked.bytes.len() as u64,
         }
     }
 
@@ -91,8 +96,8 @@ impl Reader {
     /// is a guess.
     pub(crate) fn displaced(&self) -> rangemap::RangeSet<u64> {
         match &self.source {
-            Source::Blocks(stream) => stream.displaced().clone(),
-            Source::Packed(_) => rangemap::RangeSet::new(),
+            ReaderSource::Blocks(stream) => stream.displaced().clone(),
+            ReaderSource::Packed(_) => rangemap::RangeSet::new(),
         }
     }
 
@@ -100,30 +105,30 @@ impl Reader {
     /// of blocks, or past a join that came into doubt while reading.
     pub fn doubt(&self) -> Option<Range<u64>> {
         match &self.source {
-            Source::Blocks(stream) => stream.doubt(),
-            Source::Packed(_) => None,
+            ReaderSource::Blocks(stream) => stream.doubt(),
+            ReaderSource::Packed(_) => None,
         }
     }
 
     /// The place in the chain of the block that it read last.
     pub(crate) fn link(&self) -> usize {
         match &self.source {
-            Source::Blocks(stream) => stream.link(),
-            Source::Packed(_) => 0,
+            ReaderSource::Blocks(stream) => stream.link(),
+            ReaderSource::Packed(_) => 0,
         }
     }
 
     #[inline]
     fn copy(&mut self, buffer: &mut [u8]) -> Result<Served> {
         match &mut self.source {
-            Source::Blocks(stream) => {
+            ReaderSource::Blocks(stream) => {
                 let copied = stream.copy(self.position, buffer, self.fill.unwrap_or(0))?;
                 if let Some(disproved) = stream.take_disproved() {
                     self.note_damage(disproved)?;
                 }
                 Ok(copied)
             }
-            Source::Packed(Unpacked { bytes, is_sound }) => {
+            ReaderSource::Packed(Unpacked { bytes, is_sound }) => {
                 let rest = &bytes[self.position as usize..];
                 let len = rest.len().min(buffer.len());
                 buffer[..len].copy_from_slice(&rest[..len]);
@@ -180,8 +185,8 @@ impl Read for Reader {
         let start = self.position;
         let read = self.read_some(buffer);
         let confirmed = match &mut self.source {
-            Source::Blocks(stream) => stream.confirm(),
-            Source::Packed(_) => Ok(()),
+            ReaderSource::Blocks(stream) => stream.confirm(),
+            ReaderSource::Packed(_) => Ok(()),
         };
         Ok(confirmed.and(read).inspect_err(|_| self.position = start)?)
     }

@@ -24,14 +24,14 @@ pub enum Served {
     Damaged(usize),
 }
 
-enum Sighting {
+enum NextBytes {
     Run(Run),
     LostUntil(u64),
     /// The object has turned out otherwise, so its length may have changed.
     AnotherChain,
 }
 
-pub struct Stream {
+pub struct StreamReader {
     cursor: Cursor,
     guard: Guard,
     verify_mode: VerifyMode,
@@ -49,7 +49,7 @@ pub struct Stream {
     displaced: RangeSet<u64>,
 }
 
-impl Stream {
+impl StreamReader {
     pub fn new(cursor: Cursor, guard: Guard, verify_mode: VerifyMode, number: u8) -> Self {
         let shown = cursor.chain.clone();
         Self {
@@ -97,9 +97,9 @@ impl Stream {
     pub fn copy(&mut self, position: u64, buffer: &mut [u8], fill: u8) -> Result<Served> {
         let most = buffer.len() as u64;
         let lost = match self.find(position)? {
-            Sighting::AnotherChain => return Ok(Served::Right(0)),
-            Sighting::LostUntil(end) => (end - position).min(most) as usize,
-            Sighting::Run(run) => {
+            NextBytes::AnotherChain => return Ok(Served::Right(0)),
+            NextBytes::LostUntil(end) => (end - position).min(most) as usize,
+            NextBytes::Run(run) => {
                 let at = run.at + (position - run.position) as u32;
                 match self.cursor.fetch(at, (run.end() - position).min(most) as usize) {
                     Fetched::Good(bytes) => {
@@ -130,13 +130,13 @@ impl Stream {
     }
 
     #[inline]
-    fn find(&mut self, position: u64) -> Result<Sighting> {
+    fn find(&mut self, position: u64) -> Result<NextBytes> {
         let stream = self.number;
         let reach = self.run.map(|run| run.end()).or(self.passed);
         let is_behind = self.passed.is_none_or(|passed| position < passed);
         if is_behind || reach.is_some_and(|reach| position > reach + NEAR) {
             if self.prove_as_far_as(position)? {
-                return Ok(Sighting::AnotherChain);
+                return Ok(NextBytes::AnotherChain);
             }
             self.cursor.approach(stream, position);
             self.run = None;
@@ -145,9 +145,9 @@ impl Stream {
         loop {
             match self.run {
                 Some(run) if position < run.position => {
-                    return Ok(Sighting::LostUntil(run.position));
+                    return Ok(NextBytes::LostUntil(run.position));
                 }
-                Some(run) if position < run.end() => return Ok(Sighting::Run(run)),
+                Some(run) if position < run.end() => return Ok(NextBytes::Run(run)),
                 Some(run) => self.passed = Some(run.end()),
                 None => {}
             }
@@ -166,14 +166,14 @@ impl Stream {
     }
 
     /// Enters the block that holds `position`, unless something else is found first.
-    fn leave_block(&mut self, position: u64) -> Result<Option<Sighting>> {
+    fn leave_block(&mut self, position: u64) -> Result<Option<NextBytes>> {
         let chain = self.verify_mode.after_block(&self.cursor)?;
         if self.adopt(chain) || self.prove_as_far_as(position)? {
-            return Ok(Some(Sighting::AnotherChain));
+            return Ok(Some(NextBytes::AnotherChain));
         }
         let block_ends = self.cursor.chain.after(self.cursor.link)[self.number];
         if position < block_ends {
-            return Ok(Some(Sighting::LostUntil(block_ends)));
+            return Ok(Some(NextBytes::LostUntil(block_ends)));
         }
         self.cursor.enter(self.cursor.chain.link_of(self.number, position));
         self.passed = Some(self.cursor.chain.links[self.cursor.link].before[self.number]);

@@ -15,10 +15,10 @@ use crate::engine::catalog::entry::{Content, Entry};
 use crate::engine::catalog::naming::{self, IfTaken};
 use crate::engine::catalog::record::Record;
 use crate::engine::volume::card::Card;
-use crate::engine::volume::change::commit::Written;
+use crate::engine::volume::change::commit::WrittenFrames;
 use crate::engine::volume::change::transaction::Transaction;
-use crate::engine::volume::ledger::{Key, Ledger};
 use crate::engine::volume::lookup::listing::Listing;
+use crate::engine::volume::state::{Key, VolumeState};
 use crate::error::{Error, Result};
 use crate::layout::header::{Header, MAGIC_LEN, Mark};
 use crate::progress::{NoProgress, Progress};
@@ -31,14 +31,14 @@ const MOST_KEPT_SECTORS: usize = 2048;
 /// Each comes to exist whole or not at all. Dropping the batch leaves the volume as it was.
 pub struct Batch {
     card: Arc<Card>,
-    members: Vec<Member>,
+    members: Vec<BatchMember>,
     spool: Spool,
     /// The first sector of each object, in order, up to `MOST_KEPT_SECTORS`.
     first_sectors: Vec<Vec<u8>>,
 }
 
 /// An object, a packed file or a folder.
-struct Member {
+struct BatchMember {
     reservation: Option<Reservation>,
     /// Shared with the catalog from the commit on, which spares a large batch a copy.
     entry: Arc<Entry>,
@@ -129,7 +129,7 @@ impl Batch {
 
     fn push(&mut self, reservation: Option<Reservation>, content: Content, of: Description) {
         let if_taken = of.if_taken;
-        self.members.push(Member {
+        self.members.push(BatchMember {
             reservation,
             entry: Arc::new(of.into_entry(content)),
             if_taken,
@@ -137,23 +137,26 @@ impl Batch {
     }
 
     fn seals(&self) -> impl Iterator<Item = &Arc<Seal>> {
-        self.members.iter().filter_map(Member::seal)
+        self.members.iter().filter_map(BatchMember::seal)
     }
 
     fn needs_entries(&self) -> bool {
-        let keeps_catalog = self.card.ledger().keeps_catalog;
+        let keeps_catalog = self.card.state().keeps_catalog;
         let mut entries = self.members.iter().map(|member| &member.entry);
         entries.any(|entry| keeps_catalog || entry.name.is_some() || !entry.notes.tags.is_empty())
     }
 
-    fn write_entries(&mut self, transaction: &mut Transaction) -> Result<(Written, Displaced)> {
+    fn write_entries(
+        &mut self,
+        transaction: &mut Transaction,
+    ) -> Result<(WrittenFrames, Displaced)> {
         let card = self.card.clone();
         let mut frames = transaction.list_the_unlisted();
-        let displaced = self.claim_names(&mut card.ledger(), card.now().0)?;
+        let displaced = self.claim_names(&mut card.state(), card.now().0)?;
         frames.extend(self.members.iter().map(|member| vec![Record::Entry(member.entry.clone())]));
         let held_unknown_bytes = |seal: &Arc<Seal>| {
-            let ledger = card.ledger();
-            ledger.table.slot(seal.first().block).is_some_and(|it| it.mark == Mark::Unrecognised)
+            let state = card.state();
+            state.table.slot(seal.first().block).is_some_and(|it| it.mark == Mark::Unrecognised)
         };
         if self.seals().any(held_unknown_bytes) {
             // A first block held unknown bytes. If the entry landed before they are overwritten, it
@@ -165,8 +168,8 @@ impl Batch {
     }
 
     /// Checks the members' names, and numbers their entries.
-    fn claim_names(&mut self, ledger: &mut Ledger, now: i64) -> Result<Displaced> {
-        self.members.retain(|member| !member.is_known_folder(ledger));
+    fn claim_names(&mut self, state: &mut VolumeState, now: i64) -> Result<Displaced> {
+        self.members.retain(|member| !member.is_known_folder(state));
         let entries = self.members.iter().map(|member| &member.entry);
         let files = entries.clone().filter(|entry| !entry.is_folder());
         let folders = entries.filter(|entry| entry.is_folder());
@@ -176,9 +179,9 @@ impl Batch {
         )?;
         let mut displaced = Vec::new();
         for member in &mut self.members {
-            let old = member.displaced_file(ledger)?;
+            let old = member.displaced_file(state)?;
             let entry = Arc::make_mut(&mut member.entry);
-            entry.serial = ledger.index.take_serial();
+            entry.serial = state.index.take_serial();
             entry.notes.created.get_or_insert(now);
             if let Some(old) = old {
                 if member.if_taken == IfTaken::Replace {
@@ -190,7 +193,7 @@ impl Batch {
         Ok(displaced)
     }
 
-    fn reveal(&mut self, entries: Option<&mut Written>) -> Result<()> {
+    fn reveal(&mut self, entries: Option<&mut WrittenFrames>) -> Result<()> {
         let mut kept = std::mem::take(&mut self.first_sectors).into_iter();
         let Card { disk, geometry, .. } = &*self.card;
         disk.flush()?;
@@ -207,27 +210,27 @@ impl Batch {
     }
 
     /// Tells memory what the card now holds, and returns the key of each file.
-    fn publish(&mut self, recorded: Option<(Written, Displaced)>) -> Vec<Key> {
-        let mut ledger = self.card.ledger();
+    fn publish(&mut self, recorded: Option<(WrittenFrames, Displaced)>) -> Vec<Key> {
+        let mut state = self.card.state();
         for seal in self.seals() {
             for link in Chain::sealed(seal, &self.card.geometry, None).links {
                 let head = if link.header.index == 0 { seal.head } else { 0 };
-                ledger.table.set(link.block, Slot::written(link.header, link.before, head));
+                state.table.set(link.block, Slot::written(link.header, link.before, head));
             }
         }
         let keys = if let Some((written, displaced)) = recorded {
-            written.publish(&mut ledger);
+            written.publish(&mut state);
             for (old, if_taken) in displaced {
-                ledger.give_way(&old, if_taken);
+                state.give_way(&old, if_taken);
             }
             let files = self.members.iter().filter(|member| !member.entry.is_folder());
             files.map(|file| Key::Entry(file.entry.serial)).collect()
         } else {
-            ledger.has_unlisted = true;
+            state.has_unlisted = true;
             self.seals().map(|seal| Key::Block(seal.first().block)).collect()
         };
         // Dropping a reservation takes this lock, so it must be released first.
-        drop(ledger);
+        drop(state);
         for reservation in self.members.drain(..).filter_map(|member| member.reservation) {
             reservation.fulfil();
         }
@@ -235,7 +238,7 @@ impl Batch {
     }
 }
 
-impl Member {
+impl BatchMember {
     fn seal(&self) -> Option<&Arc<Seal>> {
         match &self.entry.content {
             Content::Sealed(seal) => Some(seal),
@@ -243,18 +246,18 @@ impl Member {
         }
     }
 
-    fn is_known_folder(&self, ledger: &Ledger) -> bool {
-        let known = self.entry.name.as_ref().and_then(|name| ledger.index.current(name));
+    fn is_known_folder(&self, state: &VolumeState) -> bool {
+        let known = self.entry.name.as_ref().and_then(|name| state.index.current(name));
         self.entry.is_folder() && known.is_some_and(|known| known.is_folder())
     }
 
-    fn displaced_file(&self, ledger: &Ledger) -> Result<Option<Arc<Entry>>> {
+    fn displaced_file(&self, state: &VolumeState) -> Result<Option<Arc<Entry>>> {
         match &self.entry.name {
             None => Ok(None),
             Some(name) if self.entry.is_folder() => {
-                naming::check_folder_name(&ledger.index, name).map(|()| None)
+                naming::check_folder_name(&state.index, name).map(|()| None)
             }
-            Some(name) => ledger.file_displaced_by(name, self.if_taken),
+            Some(name) => state.file_displaced_by(name, self.if_taken),
         }
     }
 }

@@ -81,7 +81,7 @@ impl Description {
             return Err(Error::Plain);
         }
         if let Some(name) = &self.name {
-            card.ledger().file_displaced_by(name, self.if_taken)?;
+            card.state().file_displaced_by(name, self.if_taken)?;
         }
         Ok(())
     }

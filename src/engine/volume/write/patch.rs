@@ -18,11 +18,11 @@ pub struct Patcher {
     /// It reads only tags, which no patch changes.
     cursor: Cursor,
     run: Option<Run>,
-    slice: Option<Slice>,
+    slice: Option<PatchedSlice>,
 }
 
 /// The bytes under one checksum.
-struct Slice {
+struct PatchedSlice {
     link: usize,
     number: usize,
     start: u32,
@@ -83,7 +83,7 @@ impl Patcher {
         self.run.filter(|run| run.position <= position)
     }
 
-    fn slice_at(&mut self, at: u32, position: u64) -> Result<&mut Slice> {
+    fn slice_at(&mut self, at: u32, position: u64) -> Result<&mut PatchedSlice> {
         let card = self.staged.reservation.card.clone();
         let link = self.cursor.link;
         let number = (at / slice_len(&card.geometry)) as usize;
@@ -99,11 +99,18 @@ impl Patcher {
         if Some(&crc32fast::hash(&bytes)) != sealed.checksums.get(number) {
             return Err(Error::Damaged(position..position + 1));
         }
-        Ok(self.slice.insert(Slice { link, number, start: range.start, bytes, changed: None }))
+        Ok(self.slice.insert(PatchedSlice {
+            link,
+            number,
+            start: range.start,
+            bytes,
+            changed: None,
+        }))
     }
 
     fn store_slice(&mut self) -> Result<()> {
-        let Some(Slice { link, number, start, bytes, changed: Some(changed) }) = self.slice.take()
+        let Some(PatchedSlice { link, number, start, bytes, changed: Some(changed) }) =
+            self.slice.take()
         else {
             return Ok(());
         };

@@ -20,26 +20,26 @@ pub struct Reservation {
 impl Reservation {
     pub fn new(card: &Arc<Card>, wanted: Option<u16>) -> Result<Self> {
         card.check_allocatable()?;
-        let ledger = &mut *card.ledger();
+        let state = &mut *card.state();
         let id = match wanted {
             Some(0) => return Err(Error::Invalid("a take's ID runs from 1 to 65535".into())),
-            Some(id) if ledger.table.is_id_taken(id) || ledger.lost_ids.contains(&id) => {
+            Some(id) if state.table.is_id_taken(id) || state.lost_ids.contains(&id) => {
                 return Err(Error::id_taken(id));
             }
             Some(id) => id,
-            None => ledger.draw_id()?,
+            None => state.draw_id()?,
         };
-        ledger.table.reserve_id(id);
+        state.table.reserve_id(id);
         Ok(Self { card: card.clone(), id, blocks: SmallVec::new(), touched: 0 })
     }
 
     /// Takes one more block, leaving those that the catalog needs in order to be compacted.
     pub fn extend(&mut self) -> Result<u16> {
-        let mut ledger = self.card.ledger();
+        let mut state = self.card.state();
         let held = self.blocks.len() as u64;
         let is_being_read =
             |block| held == 0 && self.card.disk.is_raised_elsewhere(Flag::Reading(block));
-        let block = if ledger.available() > 0 { ledger.allocate(is_being_read) } else { None };
+        let block = if state.available() > 0 { state.allocate(is_being_read) } else { None };
         let block = block.ok_or(Error::NoSpace { needed: held + 1, free: held })?;
         self.blocks.push(block);
         Ok(block)
@@ -63,13 +63,13 @@ impl Drop for Reservation {
     fn drop(&mut self) {
         // If this fails the blocks stay behind as orphans, and nothing more is written anyway.
         let _ = self.clear_headers();
-        let mut ledger = self.card.ledger();
+        let mut state = self.card.state();
         for (number, &block) in self.blocks.iter().enumerate() {
             if number < self.touched {
-                ledger.table.mark(block, Mark::Cleared);
+                state.table.mark(block, Mark::Cleared);
             }
-            ledger.table.unpin(block);
+            state.table.unpin(block);
         }
-        ledger.table.release_id(self.id);
+        state.table.release_id(self.id);
     }
 }

@@ -88,11 +88,11 @@ impl Estimate {
     }
 
     fn fits(&self, catalog_bytes: u64, reserved: u64) -> bool {
-        let ledger = self.card.ledger();
-        let available = if ledger.keeps_catalog && self.entries > 0 {
-            available_after(&ledger, catalog_bytes)
+        let state = self.card.state();
+        let available = if state.keeps_catalog && self.entries > 0 {
+            available_after(&state, catalog_bytes)
         } else {
-            Some(ledger.available())
+            Some(state.available())
         };
         available.is_some_and(|available| self.blocks <= u64::from(available) + reserved)
     }

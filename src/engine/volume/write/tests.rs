@@ -1,7 +1,7 @@
 use std::io::Read;
 use std::time::{Duration, UNIX_EPOCH};
 
-use crate::testing::simulated::{Contents, SimulatedCard};
+use crate::testing::simulated::{CardBytes, SimulatedCard};
 use crate::{Description, Error, Formatter, NoProgress, Options, Packing, Version, Volume};
 
 fn options(version: Version) -> Options {
@@ -9,7 +9,7 @@ fn options(version: Version) -> Options {
 }
 
 fn volume(version: Version) -> Volume {
-    let card = SimulatedCard::new(Contents::blank(1 << 20, 0), 512);
+    let card = SimulatedCard::new(CardBytes::blank(1 << 20, 0), 512);
     Volume::format_device(card, &options(version)).unwrap()
 }
 
@@ -66,7 +66,7 @@ fn a_batch_refuses_another_volumes_object() {
 
 #[test]
 fn a_formatter_changes_nothing_until_it_runs() {
-    let card = SimulatedCard::new(Contents::blank(1 << 20, 0), 512);
+    let card = SimulatedCard::new(CardBytes::blank(1 << 20, 0), 512);
     let options = options(Version::One);
     let old = Volume::format_device(card.clone(), &options).unwrap();
     old.create(None).unwrap().commit().unwrap();

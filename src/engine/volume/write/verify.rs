@@ -8,9 +8,9 @@ use super::staged::read_sealed;
 use crate::engine::blocks::seal::Seal;
 use crate::engine::catalog::log::Log;
 use crate::engine::volume::card::Card;
-use crate::engine::volume::ledger::Ledger;
 use crate::engine::volume::load::load;
 use crate::engine::volume::read::reader::Reader;
+use crate::engine::volume::state::VolumeState;
 use crate::error::{Error, Result};
 use crate::layout::SECTOR;
 use crate::layout::label::Label;
@@ -63,7 +63,7 @@ fn find_loss(card: &Card) -> Option<&'static str> {
         }
     }
     let found = load(&card.disk, &card.geometry, None);
-    let known = card.ledger();
+    let known = card.state();
     let has_log = known.log.is_none() || found.log.is_some();
     if !has_log || known.index.entries().any(|entry| found.index.get(entry.serial).is_none()) {
         return Some("its catalog has lost entries");
@@ -78,7 +78,7 @@ fn find_loss(card: &Card) -> Option<&'static str> {
     known.table.blocks().any(is_gone).then_some("the header of a block is gone")
 }
 
-fn faults_of_the_log(ledger: &Ledger) -> usize {
+fn faults_of_the_log(state: &VolumeState) -> usize {
     let missing = |log: &Log| log.blocks.iter().filter(|block| block.is_none()).count();
-    ledger.log.as_deref().map_or(0, |log| log.bad_pages.len() + missing(log))
+    state.log.as_deref().map_or(0, |log| log.bad_pages.len() + missing(log))
 }

@@ -256,16 +256,16 @@ impl AppendingWriter {
     fn tell_the_table(&mut self, card: &Card) {
         let block = self.block();
         let header = self.chunker.header;
-        let mut ledger = card.ledger();
-        if ledger.table.header(block) != Some(header) {
+        let mut state = card.state();
+        if state.table.header(block) != Some(header) {
             let before =
                 if header.index == 0 { NOTHING.clone() } else { Arc::new(self.chunker.before()) };
-            ledger.table.set(block, Slot::written(header, before, 0));
-            ledger.has_unlisted = true;
+            state.table.set(block, Slot::written(header, before, 0));
+            state.has_unlisted = true;
         }
         if header.index == 0 {
             self.head = head_of(&self.chunker.buffer);
-            ledger.table.set_head(block, self.head);
+            state.table.set_head(block, self.head);
         }
     }
 
@@ -334,7 +334,7 @@ impl Eraser {
 
     fn wait(self, card: &Card) -> Result<()> {
         let erased = self.thread.join().unwrap_or(Err(Error::Cancelled));
-        card.ledger().table.set(self.block, Slot::default());
+        card.state().table.set(self.block, Slot::default());
         erased
     }
 }

@@ -6,13 +6,13 @@ use std::sync::Arc;
 use super::appending::{AppendingWriter, Room, Urgency};
 use crate::device::Flag;
 use crate::engine::blocks::survey::Depth;
-use crate::engine::catalog::entry::{Content, Entry, Standing, Witness};
+use crate::engine::catalog::entry::{Content, Entry, Fingerprint, Standing};
 use crate::engine::catalog::naming::IfTaken;
 use crate::engine::catalog::record::Record;
 use crate::engine::volume::card::Card;
 use crate::engine::volume::change::transaction::{self, Transaction};
-use crate::engine::volume::ledger::Key;
 use crate::engine::volume::read::object::Object;
+use crate::engine::volume::state::Key;
 use crate::engine::volume::write::description::Description;
 use crate::engine::volume::write::reservation::Reservation;
 use crate::error::{Error, Result};
@@ -33,7 +33,7 @@ pub struct Recorder {
     /// The file that had the name, and goes when the take is closed.
     replaced: Option<u64>,
     /// The bytes that the take had when its entry was last tied to it.
-    witnessed: u64,
+    fingerprinted: u64,
 }
 
 impl Recorder {
@@ -41,11 +41,11 @@ impl Recorder {
         description.check(card)?;
         transaction::reclaim(card)?;
         let writer = AppendingWriter::new(Reservation::new(card, description.id)?)?;
-        card.ledger().recording.insert(writer.id());
+        card.state().recording.insert(writer.id());
         card.disk.raise(Flag::Recording(writer.id()));
         let card = card.clone();
         let mut recorder =
-            Self { card, writer, description, serial: None, replaced: None, witnessed: 0 };
+            Self { card, writer, description, serial: None, replaced: None, fingerprinted: 0 };
         recorder.writer.write(&[], Urgency::Now)?;
         recorder.enter()?;
         recorder.writer.erase_ahead()?;
@@ -92,7 +92,7 @@ impl Recorder {
                 recorded => recorded?,
             }
             if let Some(old) = replaces {
-                card.ledger().doom(old);
+                card.state().mark_pending_free(old);
             }
             transaction.settle()?;
         }
@@ -102,7 +102,7 @@ impl Recorder {
 
     pub(crate) fn write(&mut self, bytes: &[u8], urgency: Urgency) -> Result<Room> {
         let room = self.writer.write(bytes, urgency)?;
-        if [1, TELLING_BYTES].iter().any(|&step| self.witnessed < step && self.size() >= step) {
+        if [1, TELLING_BYTES].iter().any(|&step| self.fingerprinted < step && self.size() >= step) {
             self.enter()?;
         }
         Ok(room)
@@ -110,23 +110,23 @@ impl Recorder {
 
     /// The take's entry as it is now: its folder may have been moved since it was made.
     fn entry(&self) -> Option<Entry> {
-        self.card.ledger().index.get(self.serial?).map(|entry| Entry::clone(entry))
+        self.card.state().index.get(self.serial?).map(|entry| Entry::clone(entry))
     }
 
     fn is_version_of(&self, entry: &Entry, serial: u64) -> bool {
-        let ledger = self.card.ledger();
-        let mut versions = ledger.index.versions(entry.name.as_deref().unwrap_or_default());
+        let state = self.card.state();
+        let mut versions = state.index.versions(entry.name.as_deref().unwrap_or_default());
         versions.any(|old| old.serial == serial && old.standing == Standing::Version)
     }
 
     /// Gives the take its entry, or ties the entry to the bytes that have come since.
     fn enter(&mut self) -> Result<()> {
         let card = self.card.clone();
-        self.witnessed = self.size();
-        if !card.ledger().keeps_catalog && !self.description.needs_catalog() {
+        self.fingerprinted = self.size();
+        if !card.state().keeps_catalog && !self.description.needs_catalog() {
             return Ok(());
         }
-        let content = self.witness()?;
+        let content = self.fingerprint()?;
         let mut transaction = Transaction::begin(&card)?;
         let mut frames = transaction.list_the_unlisted();
         let (entry, old) = match self.entry() {
@@ -142,7 +142,7 @@ impl Recorder {
         }
         self.serial = Some(serial);
         if let Some(old) = old {
-            card.ledger().give_way(&old, IfTaken::Keep);
+            card.state().give_way(&old, IfTaken::Keep);
             if self.description.if_taken == IfTaken::Replace {
                 self.replaced = Some(old.serial);
             }
@@ -150,21 +150,21 @@ impl Recorder {
         transaction.settle()
     }
 
-    fn witness(&self) -> Result<Content> {
+    fn fingerprint(&self) -> Result<Content> {
         let Card { disk, geometry, .. } = &*self.card;
         let chain = self.card.resolve(self.writer.first_block(), Depth::Growing, None);
         let chain = Arc::new(chain.ok_or(Error::Removed)?);
-        Ok(Content::Witnessed(Arc::new(Witness::of(disk, geometry, &chain))))
+        Ok(Content::Fingerprinted(Arc::new(Fingerprint::of(disk, geometry, &chain))))
     }
 
     /// The new entry, and the file that has its name.
     fn first_entry(&self, content: Content) -> (Entry, Option<Arc<Entry>>) {
-        let mut ledger = self.card.ledger();
+        let mut state = self.card.state();
         let mut entry = self.description.clone().into_entry(content);
-        entry.serial = ledger.index.take_serial();
+        entry.serial = state.index.take_serial();
         entry.notes.created.get_or_insert(self.card.now().0);
         let Some(name) = &entry.name else { return (entry, None) };
-        match ledger.file_displaced_by(name, self.description.if_taken) {
+        match state.file_displaced_by(name, self.description.if_taken) {
             Ok(old) => (entry, old),
             // Another thread has taken the name since the take began.
             Err(_) => (Entry { name: None, ..entry }, None),
@@ -174,7 +174,7 @@ impl Recorder {
 
 impl Drop for Recorder {
     fn drop(&mut self) {
-        self.card.ledger().recording.remove(&self.id());
+        self.card.state().recording.remove(&self.id());
         self.card.disk.lower(Flag::Recording(self.id()));
     }
 }
