@@ -1,4 +1,4 @@
-//! Runs the commands in the README and the recipes.
+//! Runs the commands in the README and the manual.
 
 use crate::common::Scratch;
 
@@ -28,7 +28,7 @@ fn checkout() -> Scratch {
 #[test]
 fn the_commands_of_each_page_succeed() {
     for (page, before) in
-        [("README.md", ""), ("docs/recipes.md", ""), ("docs/catalog.md", "afsctl format $CARD")]
+        [("README.md", ""), ("docs/guide.md", ""), ("docs/catalog.md", "afsctl format $CARD")]
     {
         checkout().shell(&format!("{PRELUDE}\n{before}\n{}", blocks(page, "sh"))).exits(0);
     }
@@ -37,9 +37,8 @@ fn the_commands_of_each_page_succeed() {
 #[test]
 fn the_recovery_recipe_recovers_an_interrupted_take() {
     let scratch = checkout();
-    let recipes = blocks("docs/recipes.md", "sh");
-    let recipe =
-        &recipes[recipes.find("afsctl clone").unwrap()..recipes.find("export SOURCE").unwrap()];
+    let guide = blocks("docs/guide.md", "sh");
+    let recipe = &guide[guide.find("afsctl clone").unwrap()..guide.find("export SOURCE").unwrap()];
     let cut = r"printf 'AFS1\x07\0\0\0\0\0\x01\xd0' | cat - testdata/takes/marimba-02.wav > $CARD; truncate -s 64M $CARD";
     assert!(
         scratch.shell(&format!("{PRELUDE}\n{cut}\n{recipe}")).exits(0).text().contains("status 4")

@@ -2,6 +2,10 @@
 //! recorder that updates its header only now and then.
 //!
 //! Fill and text are set aside, and the rest is samples if it sounds like something when played.
+//! Bytes that play as full-scale noise after calmer sound are not samples, unless they are longer
+//! than both the samples and 16 KiB. Nor are up to 4 KiB that tell nothing, after at least eight
+//! times as many bytes of samples. That is wrong for a recorder that lost power in loud noise, just
+//! after it updated its header.
 
 use std::io::{self, Read, Seek};
 use std::ops::Range;

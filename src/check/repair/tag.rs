@@ -7,7 +7,8 @@ use crate::layout::SECTOR;
 use crate::layout::chunk::{TAG_LEN, Tag};
 
 /// The lengths to write in turn, so that each write changes one sector and each length lies between
-/// `len` and `room`. `None` if there is no such way.
+/// `len` and `room`. `None` if there is no such way: the tag is split after its second byte, and
+/// the torn chunk is over 64 KiB long and nearly reaches the end of its block or sub-block.
 pub fn steps_down(chunk: DataExtent, len: u32, room: u32) -> Option<Vec<u32>> {
     let in_first_sector = SECTOR as u32 - (chunk.at - TAG_LEN) % SECTOR as u32;
     if in_first_sector >= 3 {

@@ -1,4 +1,4 @@
-//! The bytes of an undo file, as docs/fsck.md specifies them.
+//! The bytes of an undo file, as docs/format.md specifies them.
 
 use std::io::{self, Read};
 
