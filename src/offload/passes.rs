@@ -56,12 +56,15 @@ pub fn copy_and_prove(
     Ok(())
 }
 
+/// Gives the number of the next task, and what to do for it.
+type NextStep<'a> = &'a mut dyn FnMut(&mut Vec<Task>) -> Option<(usize, TaskStep)>;
+
 /// Reads the card on this thread, while one more thread for each folder proves what came before.
 fn pass(
     tasks: &mut Vec<Task>,
     folders: &mut [TargetFolder],
     settings: Settings,
-    next: &mut dyn FnMut(&mut Vec<Task>) -> Option<(usize, TaskStep)>,
+    next: NextStep,
 ) -> Result<()> {
     let Some(first) = next(tasks) else { return Ok(()) };
     let progress = settings.progress;

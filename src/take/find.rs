@@ -10,6 +10,7 @@ use crate::audio::{AudioError, PcmFormat, Recording, recognise};
 use crate::{Object, Reader};
 
 /// A recording, as far as the ends of its streams tell.
+#[expect(clippy::large_enum_variant, reason = "one is made for each take, and taken apart at once")]
 pub enum FoundRecording {
     Stored { stream: u8, recording: Recording, reader: Reader },
     WavPack(Box<WavPackTake>),

@@ -215,3 +215,14 @@ fn headers_that_an_earlier_release_zeroed_are_no_loss() {
         assert_eq!(has_overwritten_take(&card.open()), is_a_loss, "{is_labelled}, {blocks}");
     }
 }
+
+#[test]
+fn a_rival_does_not_stand_in_for_a_take_whose_last_header_is_spoilt() {
+    let card = TestCard::new(Version::One, 16);
+    card.record(FirmwareTake::new(7, &noise(1, BLOCK + 3000), 1000).open());
+    card.delete(7);
+    card.record(FirmwareTake::new(7, &noise(2, 2 * BLOCK + BLOCK / 2), 1000).in_blocks([0, 5, 6]));
+    card.poke(6, 0, &[0; 512]);
+    assert!(!card.is_called_right(7));
+    assert_eq!(card.run(Plan { seal: true, ..REPAIR }).sealed, 0);
+}

@@ -263,6 +263,9 @@ impl Card {
         let first = chain.first().clone();
         let is_twin = |block: u16| block != first.block && !state.hidden.contains(&block);
         chain.ambiguous |= state.table.at_index(first.header.id, 0).take(8).any(is_twin);
+        // The choice among rivals assumes that none of the take's own blocks is out of sight.
+        chain.ambiguous |= state.table.unexplained().next().is_some()
+            && state.table.has_rivals_under(first.header.id);
         chain
     }
 

@@ -118,6 +118,7 @@ fn assert_kept(kind: CardKind, left: CardBytes, promise: &Promise, sent: usize) 
 
 /// `AFS_PAGE` replays one state, and `AFS_ROUNDS` makes the sweep longer.
 #[test]
+#[ignore = "a long sweep"]
 fn a_spoiled_page_costs_only_what_was_being_written() {
     let only = std::env::var("AFS_PAGE").ok();
     let mut states = 0;

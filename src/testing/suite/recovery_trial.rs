@@ -83,8 +83,10 @@ fn samples() -> Vec<u8> {
     (0..2 * FRAMES).map(sample).flat_map(|it| it.to_le_bytes().into_iter().take(3)).collect()
 }
 
+type Writes = Vec<(u8, Vec<u8>)>;
+
 /// What a recorder writes of a hybrid pair, and which frames each codec block holds.
-fn encode(samples: &[u8]) -> (Vec<(u8, Vec<u8>)>, Vec<(u8, u64, Range<usize>)>) {
+fn encode(samples: &[u8]) -> (Writes, Vec<(u8, u64, Range<usize>)>) {
     let packets = Encoder::of_pcm(Bytes::new(samples), format(), Compression::Hybrid).unwrap();
     let writes: Vec<_> = packets.map(Result::unwrap).map(|it| (it.stream, it.bytes)).collect();
     let describe = |(stream, bytes): &(u8, Vec<u8>)| {

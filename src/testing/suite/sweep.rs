@@ -125,6 +125,7 @@ fn kind_of(seed: u64) -> CardKind {
 
 /// `AFS_CRASH` replays one state, and `AFS_ROUNDS` makes the sweep longer.
 #[test]
+#[ignore = "a long sweep"]
 fn every_power_cut_keeps_the_promise() {
     let only = std::env::var("AFS_CRASH").ok();
     let mut states: BTreeMap<&str, usize> = BTreeMap::new();

@@ -2,5 +2,5 @@
 
 mod assertions;
 mod readable;
-mod recorder;
+mod simulation;
 mod systems;

@@ -5,5 +5,5 @@ mod kit;
 mod listing;
 mod log;
 mod names;
-mod report;
+mod sound_report;
 mod verify;

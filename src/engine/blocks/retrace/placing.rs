@@ -241,7 +241,8 @@ impl<'a> Placer<'a> {
         if is_last && exact.is_none() {
             return Totals::default();
         }
-        let last_blank = self.found.blank.overlapping(&gap.bytes).last().map_or(0, |it| it.end);
+        let last_blank =
+            self.found.blank.overlapping(&gap.bytes).next_back().map_or(0, |it| it.end);
         let mut tail = last_blank.max(gap.bytes.start).min(gap.bytes.end)..gap.bytes.end;
         if let Some(exact) = exact {
             // What does not make up a whole tag is padding at the end of a block or sub-block.
