@@ -5,6 +5,7 @@ use super::takes::harbour;
 use crate::audio::{Colour, ExportPlan, Selection, Waveform, strip_header};
 
 #[test]
+#[ignore = "a long sweep"]
 fn a_mutated_file_is_refused_or_exports_validly() {
     let original = export(&harbour(), &span(6000, 6040));
     for seed in 0..5000 {

@@ -35,6 +35,7 @@ fn a_block_that_fails_before_one_that_fits_proves_nothing() {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn one_wrong_bit_refutes_no_true_join() {
     let (_, streams) = bare(4000, 1, Compression::Hybrid);
     for sound in streams {

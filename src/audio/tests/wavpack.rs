@@ -150,6 +150,7 @@ fn a_bad_block_is_silent_and_a_bad_correction_lossy() {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn no_wrong_bit_in_a_header_shifts_or_stretches_a_take() {
     let cases = [("s16le:48000:2", Compression::Hybrid), ("u8:8000:3", Compression::Lossless)];
     for (format, compression) in cases {

@@ -10,7 +10,7 @@ use super::{damage, doubts};
 use crate::Object;
 use crate::check::code::Code;
 use crate::check::plan::Plan;
-use crate::check::problem::counted;
+use crate::check::problem::{DamagedRange, counted};
 use crate::check::repair::{Fix, empty_blocks, has_room_to_end, is_risky_to_close};
 use crate::engine::blocks::chain::Chain;
 use crate::engine::blocks::survey::{Depth, Survey};
@@ -189,7 +189,12 @@ impl Assessor<'_> {
         if !has_room && !plan.force && !self.may_go_on && empty_blocks(card) == 0 {
             return self.report(Code::LeftOpen, last.block, &safe);
         }
-        self.report(Code::Interrupted, last.block, &safe);
+        let problem = self.found.report_object(object, Code::Interrupted, Some(last.block), &safe);
+        if self.may_go_on {
+            // What may follow the end is missing, which a range without bytes stands for.
+            let at_the_end = |(stream, end)| DamagedRange { stream, start: end, end, time: None };
+            problem.damage = chain.totals.streams().map(at_the_end).collect();
+        }
         if survey.torn > 0 {
             let mut detail = format!("{} too many", counted(survey.torn.into(), "byte"));
             let mut part_of = Some(Code::Interrupted);

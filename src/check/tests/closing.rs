@@ -11,6 +11,7 @@ fn closes_with_the_same_bytes(card: &TestCard, source: &[u8]) {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn a_take_is_closed_after_any_sector() {
     let source = noise(1, 2 * BLOCK + 600);
     for (version, erased) in VERSIONS.into_iter().flat_map(|it| [(it, 0x00), (it, 0xff)]) {

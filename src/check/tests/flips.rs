@@ -36,6 +36,7 @@ fn every_flipped_bit_is_reported_and_never_read_as_right() {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn a_repair_of_random_damage_settles() {
     for seed in 0..1500 {
         let mut dice = fastrand::Rng::with_seed(seed);

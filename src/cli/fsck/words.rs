@@ -33,7 +33,9 @@ pub fn print(report: &Report, image: &Path, plan: Plan, global: &Global) -> io::
     };
     say!("{}: {objects}{sealed}, {result}", harmless(&image.to_string_lossy()))?;
 
-    let left = problems.into_iter().filter(|problem| !problem.repaired);
+    // A take that may go on is not closed by a plain repair, as its own line says.
+    let may_go_on = |it: &Problem| it.code == Code::Interrupted && !it.damage.is_empty();
+    let left = problems.into_iter().filter(|problem| !problem.repaired && !may_go_on(problem));
     let codes: BTreeSet<Code> = left
         .chain(notes.into_iter().filter(|note| note.code.is_note()))
         .map(|problem| problem.code)

@@ -20,7 +20,7 @@ use crate::cli::arguments::values::parse_tag_pattern;
 #[command(after_help = "Examples:\n  \
     afsctl offload /dev/sdb /media/work/sound /media/backup/sound\n  \
     afsctl offload /dev/sdb /media/work/sound /media/backup/sound --check\n  \
-    afsctl offload /dev/sdb /media/work/sound --bwf --name 'day2/A/{n}-{id}'\n  \
+    afsctl offload /dev/sdb /media/work/sound --bwf --name 'day2/A/{scene}-{id}'\n  \
     afsctl offload /dev/sdb /media/work/sound /media/backup/sound --free")]
 pub struct OffloadArgs {
     /// An image file or a block device
@@ -43,10 +43,10 @@ pub struct OffloadArgs {
     /// Write Broadcast Wave files that carry each take's name and tags; it implies --wav
     #[arg(long)]
     pub(super) bwf: bool,
-    /// Name new copies by a pattern, as in day2/A/{n}-{id}
+    /// Name new copies by a pattern, as in day2/A/{scene}-{id}
     ///
-    /// {n} is the take's place in `ls`, from 001. There are also {id}, {name}, {label}, {today}, and
-    /// {KEY} for any tag. Slashes make folders, and the extension is added.
+    /// In braces may stand n (the take's place in `ls`, from 001), id, name, label, today, or the key of
+    /// any tag. Slashes make folders, and the extension is added.
     #[arg(long, value_name = "PATTERN")]
     pub(super) name: Option<NamePattern>,
     /// Skip a take if each folder has a file of its size that agrees in a few samples

@@ -52,6 +52,7 @@ fn a_reader_whose_object_is_replaced_never_gives_the_other_bytes() {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn eight_processes_agree_with_a_model() {
     let scratch = Scratch::new();
     scratch.ok("format card.img --size 1M --block-size 16K");

@@ -45,7 +45,13 @@ pub fn find(
         Some(if is_sure { Bridge::Mended(link) } else { Bridge::Unproved(link) })
     };
     if examiner.at_index(u32::from(last.header.index) + 1).is_empty() {
-        return adopt(examiner).or_else(|| by_headers(examiner, judge, path, survey));
+        // A deleted take would have left a block at the next index too. So later blocks are this
+        // take's own, and what looks like a torn last chunk is silence.
+        let mut whole = survey.clone();
+        if surroundings.shows_no_deleted_take {
+            whole.torn = 0;
+        }
+        return adopt(examiner).or_else(|| by_headers(examiner, judge, path, &whole));
     }
     by_headers(examiner, judge, path, survey)
         .or_else(|| adopt(examiner))

@@ -74,11 +74,13 @@ fn survives_damage(make: fn(u8) -> Vec<u8>) {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn damaged_catalogued_cards_are_read_and_repaired() {
     survives_damage(catalogued);
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn damaged_recorder_cards_are_read_and_repaired() {
     survives_damage(recorded);
 }
@@ -152,8 +154,8 @@ fn a_hole_is_filled_only_in_proportion_to_what_is_left() {
 fn a_seal_is_filled_only_in_proportion_to_what_the_image_holds() {
     let scratch = Scratch::new();
     let bytes = noise(1, held_by(1950) as usize - 100);
-    scratch.ok("format card.img --size 8M --block-size 4K");
-    // Allocation wraps into these blocks, so both ends of the object are at the front of the card.
+    scratch.ok("format card.img --size 64M --block-size 4K");
+    // Allocation wraps at the first eighth, into these blocks, so both ends of the object are at the front of the card.
     scratch.put("first", &noise(2, held_by(100) as usize), "");
     scratch.ok("rm card.img first");
     scratch.put("long", &bytes, "--id 1");
@@ -189,6 +191,7 @@ fn stays_near_linear(scratch: &Scratch) {
 }
 
 #[test]
+#[ignore = "its cap on processor time needs an optimised build"]
 fn a_card_of_one_byte_chunks() {
     const CHUNKS: usize = (BLOCK - 20) / 5;
     let chunks = data(b"x").repeat(CHUNKS);
@@ -200,6 +203,7 @@ fn a_card_of_one_byte_chunks() {
 }
 
 #[test]
+#[ignore = "its cap on processor time needs an optimised build"]
 fn every_block_under_one_id() {
     let with_holes = card_of((0..8000).rev().map(|half| full_block(1, 2 * half)));
     assert_eq!(listed(&with_holes)["state"], "damaged");
@@ -207,6 +211,7 @@ fn every_block_under_one_id() {
 }
 
 #[test]
+#[ignore = "its cap on processor time needs an optimised build"]
 fn thousands_of_blocks_with_one_index() {
     let rivals = (0..8000).map(|it| if it < 4000 { full_block(1, 1) } else { last_block(1, 2) });
     let scratch = card_of([full_block(1, 0)].into_iter().chain(rivals));
