@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::engine::volume::integrity::assessment::{End, assess};
+use crate::engine::volume::integrity::assessment::{End, end_of};
 use crate::{Codec, Damage, Doubt, Loss, Object, ObjectState, PcmFormat, Reader, Take};
 
 /// Finding the time of compressed bytes costs reads, so later stretches go without.
@@ -206,7 +206,7 @@ impl Trust {
 
         // It may have been closed since, which the chain that was read does not show.
         let was_recording = object.state() == ObjectState::Recording;
-        let end = if was_recording { End::Recording } else { assess(&object.card, chain).end };
+        let end = if was_recording { End::Recording } else { end_of(&object.card, chain) };
         let wants_the_end = extent == Extent::ToTheEnd;
         let may_lack_its_end = chain.is_damaged() || end == End::MayContinue;
         let is_right = findings.is_empty() && !(wants_the_end && may_lack_its_end);

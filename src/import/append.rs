@@ -1,7 +1,7 @@
 //! When a new version may be built on what is stored.
 
 use super::outcome::{ImportError, ImportResult};
-use crate::engine::volume::integrity::assessment::{Assessment, End, assess};
+use crate::engine::volume::integrity::assessment::is_in_doubt;
 use crate::{
     AudioError, Codec, Description, Object, PcmFormat, Progress, Reader, Take, TakeOptions,
 };
@@ -17,8 +17,7 @@ pub fn check_extendable(old: &Object, progress: &dyn Progress) -> ImportResult<O
         return Err(ImportError::SeveralStreams(title()));
     }
     let proved = old.proved_to(0, u64::MAX, progress)?;
-    let is_in_doubt = |it: Assessment| it.is_in_doubt || it.end == End::MayContinue;
-    if proved.chain().is_some_and(|chain| is_in_doubt(assess(&proved.card, chain))) {
+    if proved.chain().is_some_and(|chain| is_in_doubt(&proved.card, chain)) {
         return Err(ImportError::Doubtful(title()));
     }
     Ok(proved)

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 
 use rustix::io::Errno;
 
-use crate::engine::volume::integrity::assessment::{End, assess};
+use crate::engine::volume::integrity::assessment::{End, end_of};
 use crate::extract::division::may_be_samples;
 use crate::lock::lock;
 use crate::{
@@ -143,7 +143,7 @@ impl OpenStream {
     }
 
     fn may_continue(&self) -> bool {
-        let end = self.object.chain().map(|chain| assess(&self.object.card, chain).end);
+        let end = self.object.chain().map(|chain| end_of(&self.object.card, chain));
         end == Some(End::MayContinue)
     }
 

@@ -9,7 +9,7 @@ use crate::Object;
 use crate::audio::position_after;
 use crate::engine::volume::card::Card;
 use crate::engine::volume::integrity::account::BlockRole;
-use crate::engine::volume::integrity::assessment::assess;
+use crate::engine::volume::integrity::assessment::possible_blocks;
 use crate::layout::geometry::{Geometry, MAX_BLOCKS};
 use crate::layout::label::Label;
 
@@ -20,7 +20,7 @@ pub fn blocks_of_object(object: &Object, has_faults: bool) -> BTreeSet<u16> {
     let Some(chain) = object.chain() else {
         return if has_faults { blocks_of_catalog(card) } else { BTreeSet::new() };
     };
-    let mut blocks = assess(card, chain).possible_blocks;
+    let mut blocks = possible_blocks(card, chain);
     // The choice among a take's rivals may have gone wrong for want of a block that lost its header.
     let id = chain.first().header.id;
     let has_rivals = card.state().table.under(id, 0).count() > chain.links.len();

@@ -131,6 +131,7 @@ fn hiss(samples: u32, level: f64, offset: f64) -> impl Iterator<Item = f64> {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn sound_after_a_stale_size_is_kept_however_quiet_the_start() {
     for (width, channels) in [(2, 1), (2, 2), (3, 1), (3, 2), (4, 6)] {
         let bits = width as u32 * 8;

@@ -39,7 +39,7 @@ pub fn assess(
     plan: Plan,
     found: &mut Diagnosis,
 ) {
-    let may_continue = assessment::assess(&object.card, chain).end == End::MayContinue;
+    let may_continue = assessment::end_of(&object.card, chain) == End::MayContinue;
     let may_go_on = may_continue && !plan.force;
     let mut assessor = Assessor { object, chain, tally, plan, found, may_change: true, may_go_on };
     if let Some(clash) = identity::clash(&object.card, chain) {

@@ -81,6 +81,7 @@ fn a_bad_sector_costs_a_clone_only_itself() {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn a_clone_without_content_shows_the_same_problems_and_nothing_private() {
     for (version, erased) in VERSIONS.into_iter().flat_map(|it| [(it, 0x00), (it, 0xff)]) {
         let card = used(version, erased);

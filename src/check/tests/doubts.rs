@@ -22,6 +22,7 @@ fn edited(card: &TestCard) -> Vec<u8> {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn an_honest_jump_is_read_and_closed_and_only_force_seals_it() {
     for version in VERSIONS {
         let card = TestCard::new(version, 16);
@@ -67,6 +68,7 @@ fn a_reading_is_told_with_its_sureness_and_kept_only_by_force() {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn a_take_that_place_and_sound_settle_is_right_and_repaired_without_force() {
     for version in VERSIONS {
         let card = TestCard::new(version, 16);

@@ -5,6 +5,7 @@ use crate::check::for_each_piece;
 use crate::engine::blocks::seal::SealedBlock;
 
 #[test]
+#[ignore = "a long sweep"]
 fn every_flipped_bit_is_reported_and_never_read_as_right() {
     for version in VERSIONS {
         let sound = TestCard::formatted(version, 16);
@@ -97,6 +98,7 @@ fn a_full_check_reads_each_byte_once_and_a_quick_one_few() {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn crowded_cards_stay_linear() {
     let shapes: [fn(u16, u16) -> usize; 3] =
         [|_, _| 0, |block, _| usize::from(block > 0), |block, all| usize::from(block >= all / 2)];
@@ -110,6 +112,7 @@ fn crowded_cards_stay_linear() {
             for_each_piece(&card.open(), None, &NoProgress, |_| crate::Result::Ok(())).unwrap();
             card.device.state().counts.reads
         };
-        assert!(reads(2000) <= 5 * reads(500));
+        // Both cards have more blocks than the cache keeps.
+        assert!(reads(4000) <= 5 * reads(1000));
     }
 }

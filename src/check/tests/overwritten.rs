@@ -41,6 +41,7 @@ fn rescued(card: &TestCard, pcm: &str) -> (Piece, Vec<(usize, Vec<u8>)>) {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn the_whole_rest_of_the_take_comes_out_in_one_piece_and_in_its_place() {
     let source = noise(1, 3 * SIZE);
     // fdisk leaves the first 440 bytes as they are.

@@ -71,7 +71,9 @@ impl BlockAges {
 }
 
 fn has_been_full(blocks: &[BlockPast]) -> bool {
-    if blocks.iter().rev().take(UNTOUCHED_BLOCKS).all(|block| *block == BlockPast::Erased) {
+    // The last block may have the label's spare copy.
+    let before_the_spare = blocks.strip_suffix(&[BlockPast::Unused]).unwrap_or(blocks);
+    if before_the_spare.iter().rev().take(UNTOUCHED_BLOCKS).all(|it| *it == BlockPast::Erased) {
         return false;
     }
     let recorded = |block: &BlockPast| match *block {

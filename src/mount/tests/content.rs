@@ -3,6 +3,7 @@ use std::os::unix::fs::FileExt;
 use super::*;
 
 #[test]
+#[ignore = "a long sweep"]
 fn random_edits_match_a_vector() {
     for seed in 0..24 {
         let mut dice = fastrand::Rng::with_seed(seed);

@@ -79,14 +79,24 @@ fn tone(step: f64) -> Vec<u8> {
 }
 
 #[test]
-fn an_ambiguous_wav_reads_as_the_waveform_says() {
+fn a_take_that_only_its_place_speaks_for_is_logged() {
+    let [old, new] = [1, 2].map(|seed| FirmwareTake::new(7, &noise(seed, 2 * BLOCK), 4096));
+    for mounted in Mounted::both_ways(&card_with(old, new)) {
+        let (_, handle) = mounted.open("7", Purpose::Read);
+        assert!(mounted.read(handle, 0, 3 * BLOCK) == noise(2, 2 * BLOCK));
+        assert!(mounted.warnings.lock().unwrap()[0].contains("best reading"));
+    }
+}
+
+#[test]
+fn a_contested_wav_that_place_and_sound_settle_reads_without_a_warning() {
     let live = tone(0.031);
     let contents =
         card_with(FirmwareTake::new(7, &tone(0.047), 4096), FirmwareTake::new(7, &live, 4096));
     for mounted in Mounted::both_ways(&contents) {
         let (_, handle) = mounted.open("7", Purpose::Read);
         assert!(mounted.read(handle, 0, 3 * BLOCK) == live);
-        assert!(mounted.warnings.lock().unwrap()[0].contains("best reading"));
+        assert!(mounted.warnings.lock().unwrap().is_empty());
     }
     let as_wav = MountOptions { wav: true, ..MountOptions::default() };
     let mounted = Mounted::new(&contents, Options::default(), as_wav);

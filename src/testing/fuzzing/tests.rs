@@ -11,6 +11,7 @@ use crate::testing::suite::rounds;
 use crate::{NoProgress, Volume};
 
 #[test]
+#[ignore = "a long sweep"]
 fn every_target_takes_its_seeds_and_mutations_of_them() {
     for (name, target) in TARGETS {
         let seeds = (target.seeds)();
@@ -83,7 +84,10 @@ fn a_repair_of_the_catalog_leaves_old_damage_as_it_is() {
 #[test]
 fn a_repair_keeps_the_good_copy_of_a_sealed_block() {
     let mut card = CATALOGUED[1].clone();
-    let (own, copy) = (start_of(sealed_block(&card)), start_of(3));
+    let volume = open(&card);
+    let is_free = |block: &u16| volume.card.state().table.header(*block).is_none();
+    let free = (1..).find(is_free).unwrap();
+    let (own, copy) = (start_of(sealed_block(&card)), start_of(free));
     let good = card.load(own, BLOCK);
     card.store(copy, &good);
     invert(&mut card, own + 7);

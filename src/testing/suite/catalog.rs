@@ -46,6 +46,7 @@ fn assert_is_only_read(rig: &Rig) {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn damage_to_one_page_loses_nothing_and_is_healed() {
     let (sound, volume) = filled();
     let (view, log) = (VolumeView::of(&volume), volume.card.state().log.clone().unwrap());

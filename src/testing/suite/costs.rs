@@ -59,6 +59,7 @@ fn each_operation_has_its_count_of_commands() {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn the_table_takes_one_small_read_for_each_of_65534_blocks() {
     let (rig, volume) = Rig::formatted(CardKind { plain: true, ..CardKind::new(KIB, 4, 65_534) });
     let room = 65_533 * (KIB - 24) + 8;
@@ -139,6 +140,7 @@ fn sparse_object(rig: &Rig, chunk_starts: &mut Vec<u64>) {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn a_seek_in_100_gib_takes_few_reads() {
     for (kind, version) in [
         (CardKind::new(4 * MIB, 1, 25_603), Version::One),

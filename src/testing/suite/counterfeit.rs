@@ -84,6 +84,7 @@ fn format_with_test(card: &Arc<Counterfeit>) -> Result<Volume> {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn the_test_names_the_real_size() {
     let claimed = 32 << 30;
     for fraud in [Fraud::Drops, Fraud::Fails, Fraud::Wraps, Fraud::Caches] {

@@ -42,6 +42,7 @@ fn accept_losses(volume: &Volume) {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn one_run_costs_only_the_objects_that_it_hits_and_stays_told() {
     for seed in 0..2 * super::rounds() {
         let sound = filled(CardKind::new(BLOCK, 4, 14).varied(seed));

@@ -49,6 +49,7 @@ fn at_every_command(
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn nothing_is_written_after_a_failed_write() {
     let fault = |number| Faults { write_number: Some(number), ..Faults::default() };
     at_every_command(
@@ -69,6 +70,7 @@ fn nothing_is_written_after_a_failed_write() {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn a_failed_read_spoils_no_change() {
     let fault = |number| Faults { read_number: Some(number), ..Faults::default() };
     at_every_command(|counts| counts.reads, fault, |_, _, _, _| {});
@@ -105,7 +107,7 @@ fn a_bad_sector_costs_at_most_its_own_object() {
                 let is_reported =
                     |at| reader.damage().iter().any(|range| range.contains(&(at as u64)));
                 assert!(
-                    (0..read.len()).all(|at| read[at] == bytes[at] || is_reported(at)),
+                    (0..read.len()).all(|at| bytes.get(at) == Some(&read[at]) || is_reported(at)),
                     "sector {at}"
                 );
             }

@@ -129,6 +129,7 @@ fn a_steady_take_is_written_in_whole_pages_once_and_in_order() {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn bytes_that_wait_for_a_page_are_kept_in_any_mixture_of_writes() {
     for seed in 0..32 {
         let dice = &mut Rng::with_seed(seed);

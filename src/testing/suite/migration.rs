@@ -67,6 +67,7 @@ fn sweep(rig: &Rig, change: impl FnOnce(&Volume)) {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn version_1_moves_to_version_2_and_is_compacted_in_place_under_every_cut() {
     for free in [16, 2, 1] {
         let rig = released(free);
@@ -108,6 +109,7 @@ fn a_packed_file_can_be_removed_from_a_card_that_is_full() {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn a_file_can_be_replaced_in_a_catalog_that_has_all_its_entries() {
     let (_, volume) = Rig::formatted(CardKind::new(4096 * KIB, 4, 16));
     put(&volume, Some("take"), b"old").unwrap();

@@ -6,7 +6,7 @@ use super::rig::{Rig, fsck};
 use super::view::{ListedFile, VolumeView};
 use crate::check::{self, Plan};
 use crate::engine::catalog::entry::Standing;
-use crate::engine::volume::integrity::assessment::{End, assess};
+use crate::engine::volume::integrity::assessment::{End, end_of};
 use crate::{NoProgress, Object, Volume};
 
 pub struct Promise {
@@ -74,7 +74,7 @@ impl Promise {
 /// variants of a power cut in which writes land in order, 0 and 2, never leave that.
 pub fn accept_what_looks_like_damage(volume: &Volume, variant: u64) {
     let may_continue = |object: Object| {
-        object.chain().is_some_and(|chain| assess(&volume.card, chain).end == End::MayContinue)
+        object.chain().is_some_and(|chain| end_of(&volume.card, chain) == End::MayContinue)
     };
     if check::has_overwritten_take(volume) || volume.all_objects().any(may_continue) {
         assert!(

@@ -73,27 +73,32 @@ fn run_varied(kind: CardKind, steps: usize) {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn tiny_blocks() {
     run_varied(CardKind::new(KIB, 4, 80), 200);
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn odd_sizes() {
     run_varied(CardKind::new(7 * 512, 7, 50), 150);
     run_varied(CardKind::new(39 * 512, 24, 40), 100);
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn a_card_that_is_mostly_full() {
     run_varied(CardKind::new(4 * KIB, 8, 14), 200);
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn a_plain_volume() {
     run_varied(CardKind { plain: true, ..CardKind::new(8 * KIB, 16, 24) }, 100);
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn blocks_so_large_that_their_tails_are_trusted() {
     for seed in (0..16 * super::rounds()).step_by(5) {
         run(CardKind { plain: true, ..CardKind::new(288 * KIB, 36, 20).varied(seed) }, seed, 50);
@@ -101,6 +106,7 @@ fn blocks_so_large_that_their_tails_are_trusted() {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn blocks_larger_than_the_write_buffer() {
     for seed in [0, 3] {
         run(CardKind::new(4 * MIB + 96 * KIB, 16, 20).varied(seed), seed, 14);

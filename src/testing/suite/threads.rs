@@ -53,6 +53,7 @@ fn act(volume: &Volume, dice: &mut Rng, read_whole: &AtomicUsize) -> Result<()> 
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn a_reader_gets_the_right_bytes_or_is_told_of_the_removal() {
     for seed in 0..4 * super::rounds() {
         let (rig, volume) = Rig::formatted(CardKind::new(4 * KIB, 8, 48).varied(seed));

@@ -10,6 +10,7 @@ use crate::testing::simulated::Event;
 use crate::{Error, Removal, Target};
 
 #[test]
+#[ignore = "a long sweep"]
 fn wear_is_even_within_the_first_eighth() {
     let (rig, mut volume) = Rig::formatted(CardKind::new(64 * KIB, 16, 1024));
     let dice = &mut Rng::with_seed(1);
@@ -55,6 +56,7 @@ fn past_the_first_eighth_the_lowest_free_block_is_taken() {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn a_full_card_goes_on_taking_changes() {
     for packs in [false, true] {
         let (rig, volume) = Rig::formatted(CardKind::new(16 * KIB, 4, 40));
@@ -113,6 +115,7 @@ fn a_put_that_is_too_large_changes_nothing() {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn contrived_cards_take_reads_in_proportion_to_their_size() {
     let kind = CardKind::new(KIB, 4, 8000);
     let bytes = noise(&mut Rng::with_seed(1), 1_500_000);

@@ -52,7 +52,7 @@ fn a_plain_volume_is_read_and_emptied() {
 fn a_card_without_a_label_is_told_of_the_catalog() {
     let mut rig = Rig::new("--size 64M --plain");
     rig.sh("head -c 9M /dev/urandom > take; afsctl put card.img --id 7 take
-        dd if=/dev/zero of=card.img bs=4096 count=1 conv=notrunc");
+        for at in 0 15360; do dd if=/dev/zero of=card.img bs=4K seek=$at count=1 conv=notrunc; done");
     rig.mount(&[]);
     rig.sh("mv card/7 card/named; cmp take card/named");
     rig.finish();

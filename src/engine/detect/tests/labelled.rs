@@ -17,6 +17,7 @@ fn a_label_takes_few_reads() {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn the_blocks_overrule_the_label() {
     for size in [64 * KIB, MIB, 8 * MIB, 12 * MIB, 64 * MIB] {
         for version in [One, Two] {

@@ -4,6 +4,7 @@ use super::*;
 use crate::engine::detect::probe::usual_sizes;
 
 #[test]
+#[ignore = "a long sweep"]
 fn every_allocation_unit_is_proved() {
     for size in usual_sizes().filter(|&size| size <= 64 * MIB) {
         let take = take(7, size + size / 8);

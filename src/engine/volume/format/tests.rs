@@ -56,7 +56,7 @@ fn contents_names_what_would_be_lost() {
     assert_eq!(described(&rig.card), None);
     (1..=2).for_each(|id| drop(rig.record(take(id, 10))));
     rig.card.write(510, b"\x55\xaa");
-    assert_eq!(described(&rig.card).unwrap(), "2 objects and an MBR partition table");
+    assert_eq!(described(&rig.card).unwrap(), "2 takes and an MBR partition table");
 }
 
 #[test]

@@ -22,50 +22,52 @@ pub enum End {
     Lost,
 }
 
-#[must_use]
-pub struct Assessment {
-    pub end: End,
-    /// Some of it is lost, or more than one reading fits.
-    pub is_in_doubt: bool,
-    /// The blocks that may hold more of it than reading it gives. Empty if none may.
-    pub possible_blocks: BTreeSet<u16>,
+/// It reads nothing if the chain is closed, and else its last block.
+pub fn end_of(card: &Card, chain: &Chain) -> End {
+    if chain.closed {
+        End::Closed
+    } else if card.is_recording(chain.last().header.id) {
+        End::Recording
+    } else if chain.is_damaged() {
+        End::Lost
+    } else if open_end(card, chain).is_some_and(|end| may_continue(card, chain, &end)) {
+        End::MayContinue
+    } else {
+        End::PowerCut
+    }
 }
 
-/// It reads nothing if the chain is closed, and else its last block.
-pub fn assess(card: &Card, chain: &Chain) -> Assessment {
-    let last = chain.last();
-    let is_recording = !chain.closed && card.is_recording(last.header.id);
-    let mut window = Window::new(card.disk.clone());
-    let open_end =
-        if is_recording { None } else { OpenEnd::of(&mut window, &card.geometry, chain) };
-    let end = match &open_end {
-        _ if chain.closed => End::Closed,
-        _ if is_recording => End::Recording,
-        _ if chain.is_damaged() => End::Lost,
-        Some(open_end) if may_continue(card, chain, open_end) => End::MayContinue,
-        _ => End::PowerCut,
-    };
-    let is_in_doubt = chain.is_damaged() || chain.ambiguous;
+/// Whether some of it is or may be lost, or more than one reading fits.
+pub fn is_in_doubt(card: &Card, chain: &Chain) -> bool {
+    chain.is_damaged() || chain.ambiguous || end_of(card, chain) == End::MayContinue
+}
 
-    let state = card.state();
-    let under_its_id = |from: u16| {
+/// The blocks that may hold more of a take than reading it gives. Empty if none may.
+pub fn possible_blocks(card: &Card, chain: &Chain) -> BTreeSet<u16> {
+    let last = chain.last();
+    let under_its_id = |from: u16| -> BTreeSet<u16> {
+        let state = card.state();
         let blocks = state.table.under(last.header.id, from).map(|(_, block)| block);
-        blocks.filter(|block| !state.hidden.contains(block))
+        blocks.filter(|block| !state.hidden.contains(block)).collect()
     };
-    let mut possible_blocks = BTreeSet::new();
-    if is_in_doubt || end == End::MayContinue {
+    let mut blocks = BTreeSet::new();
+    if is_in_doubt(card, chain) {
+        blocks = under_its_id(0);
         let own = chain.links.iter().map(|link| link.block);
-        possible_blocks.extend(own.filter(|&block| state.table.slot(block).is_some()));
-        possible_blocks.extend(under_its_id(0));
-    } else if end == End::PowerCut {
+        blocks.extend(own.filter(|&block| u32::from(block) < card.geometry.blocks));
+    } else if end_of(card, chain) == End::PowerCut {
         // Later blocks are a deleted take's as far as anything shows, but a long erased stretch
         // leaves the same.
-        possible_blocks.extend(under_its_id(last.header.index.saturating_add(1)));
-        if !possible_blocks.is_empty() || open_end.is_some_and(|it| it.has_stray_bytes) {
-            possible_blocks.insert(last.block);
+        blocks = under_its_id(last.header.index.saturating_add(1));
+        if !blocks.is_empty() || open_end(card, chain).is_some_and(|end| end.has_stray_bytes) {
+            blocks.insert(last.block);
         }
     }
-    Assessment { end, is_in_doubt, possible_blocks }
+    blocks
+}
+
+fn open_end(card: &Card, chain: &Chain) -> Option<OpenEnd> {
+    OpenEnd::of(&mut Window::new(card.disk.clone()), &card.geometry, chain)
 }
 
 fn may_continue(card: &Card, chain: &Chain, end: &OpenEnd) -> bool {

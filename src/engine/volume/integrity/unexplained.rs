@@ -8,9 +8,13 @@ use std::sync::Arc;
 
 use super::contents::{first_content, holds_chunks};
 use super::mislabelled::{self, is_a_loose_end};
+use crate::engine::blocks::chain::Link;
 use crate::engine::blocks::disk::Disk;
-use crate::engine::blocks::scan::{Slot, Tail};
+use crate::engine::blocks::scan::Slot;
+use crate::engine::blocks::survey::{Depth, Survey};
 use crate::engine::blocks::table::{Unexplained, Use};
+use crate::engine::blocks::walker::Stop;
+use crate::engine::blocks::window::Window;
 use crate::engine::detect::probe::{self, footer_before};
 use crate::engine::volume::state::VolumeState;
 use crate::layout::header::{Header, MAGIC_LEN, Mark, Version};
@@ -50,7 +54,7 @@ pub fn note_all(disk: &Arc<Disk>, state: &mut VolumeState, foreign: &[Signature]
 }
 
 struct UnexplainedSearch<'a> {
-    disk: &'a Disk,
+    disk: &'a Arc<Disk>,
     state: &'a VolumeState,
     found: BTreeMap<u16, Unexplained>,
     /// The blocks that hold data and no chunks.
@@ -195,11 +199,15 @@ impl UnexplainedSearch<'_> {
     /// Whether the block before is full, and its take has no next one.
     fn follows_an_open_end(&self, block: u16) -> bool {
         let VolumeState { table, geometry, .. } = self.state;
-        let Some(before) = block.checked_sub(1) else { return false };
-        let is_full =
-            |it: Header| Tail::read(self.disk, geometry, before, it.version) != Tail::MayEnd;
-        is_a_loose_end(table, before)
-            && !self.state.catalog_claims(before)
-            && table.header(before).is_some_and(is_full)
+        let Some(block) = block.checked_sub(1) else { return false };
+        let (Some(header), Some(before)) = (table.header(block), table.before(block)) else {
+            return false;
+        };
+        if !is_a_loose_end(table, block) || self.state.catalog_claims(block) {
+            return false;
+        }
+        let link = Link { block, header, before: before.clone() };
+        let mut window = Window::new(self.disk.clone());
+        Survey::of(&mut window, geometry, &link, Depth::Quick).stop == Stop::Full
     }
 }

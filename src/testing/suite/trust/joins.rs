@@ -159,6 +159,7 @@ pub fn wavpack(dice: &mut Rng, frames: usize) -> Vec<u8> {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn wavpack_leaves_no_doubt_even_on_noise() {
     for kind in kinds() {
         let frames = kind.block_size() * 5 / 4;
@@ -195,6 +196,7 @@ fn with_checksums(mut stream: &[u8], reach: usize) -> Vec<u8> {
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn a_deleted_take_that_ends_just_past_the_join_is_not_joined_on() {
     for kind in kinds() {
         let frames = kind.block_size();

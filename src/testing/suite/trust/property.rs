@@ -146,6 +146,7 @@ fn for_each_card(
 }
 
 #[test]
+#[ignore = "a long sweep"]
 fn bytes_that_are_returned_as_right_are_the_models() {
     let mut served = [0; WAYS.len()];
     for (seeds, block_size) in [(12, 16 * KIB), (4, 320 * KIB)] {

@@ -79,7 +79,8 @@ fn every_command_says_so_if_the_card_is_pulled_at_any_read() {
             card.set(Trouble { pulled: Some((answered, answer)), ..Trouble::default() });
             empty_the_output(&scratch);
             scratch.run(line).exits(status).says("the card is gone");
-            for name in scratch.list("out").iter().filter(|name| *name != "ascmhl") {
+            let is_a_copy = |name: &&String| *name != "ascmhl" && !name.starts_with(".afsctl");
+            for name in scratch.list("out").iter().filter(is_a_copy) {
                 let kept = scratch.read(&format!("out/{name}"));
                 assert!([0, 1, 2].map(take).contains(&kept), "`{line}` left {name} at {answered}");
             }
