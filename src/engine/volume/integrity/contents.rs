@@ -19,7 +19,10 @@ const CHUNKS_TO_AN_END: usize = 3;
 pub fn samples(size: u64) -> impl Iterator<Item = (u64, u64)> {
     let powers = (FIRST_SAMPLE.ilog2() + 1..u32::BITS).map(|power| (1 << power, SECTOR as u64));
     let samples = [(0, FIRST_SAMPLE)].into_iter().chain(powers);
-    samples.take_while(move |&(at, _)| at < size).map(move |(at, len)| (at, len.min(size - at)))
+    // Of a short version 2 block, only the footer may be left.
+    let last = (size > FIRST_SAMPLE).then(|| (size - SECTOR as u64, SECTOR as u64));
+    let within = samples.take_while(move |&(at, _)| at < size);
+    within.map(move |(at, len)| (at, len.min(size - at))).chain(last)
 }
 
 /// Where in a block something follows its erased first sector.
