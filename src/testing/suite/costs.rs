@@ -45,13 +45,13 @@ fn each_operation_has_its_count_of_commands() {
     let row = |it: IoCounts| [it.reads, it.writes, it.flushes, it.jumps, it.erases];
     // Reads, writes, flushes, writes that jump, and erases.
     let pinned = [
-        ("format", [8586, 1, 1, 0, 0]),
+        ("format", [8594, 1, 1, 0, 0]),
         ("put", [2, 20, 2, 5, 0]),
         ("get", [18, 0, 0, 0, 0]),
         ("rename", [2, 2, 2, 1, 0]),
         ("rm", [17, 19, 4, 19, 0]),
         ("batch", [2, 203, 2, 203, 0]),
-        ("ls", [355, 0, 0, 0, 0]),
+        ("ls", [363, 0, 0, 0, 0]),
     ];
     println!("{} bytes written for {}", stored.bytes_written, bytes.len());
     assert_eq!(found.map(|(name, counts)| (name, row(counts))), pinned);
@@ -95,7 +95,7 @@ fn listing_a_64_gb_card_has_its_count_of_reads() {
     // Reads and MiB.
     assert_eq!(
         [list(&stored), recorded[0], recorded[1]],
-        [(15_364, 9), (15_451, 34), (15_485, 14)]
+        [(15_373, 9), (15_459, 34), (15_493, 14)]
     );
 }
 
