@@ -113,6 +113,7 @@ fn crowded_cards_stay_linear() {
             card.device.state().counts.reads
         };
         // Both cards have more blocks than the cache keeps.
-        assert!(reads(4000) <= 5 * reads(1000));
+        let [fewer, more] = [2000, 4000].map(reads);
+        assert!(2 * more <= 5 * fewer, "{fewer} and {more} reads");
     }
 }

@@ -307,7 +307,10 @@ impl Disk {
             self.forget(range.start..end);
             self.unflushed.store(true, SeqCst);
         }
-        self.erase(range)
+        // The first sector goes last: chunks behind an erased one would pass for a lost take.
+        let second = range.end.min(range.start + self.sector() as u64);
+        self.erase(second..range.end)?;
+        self.erase(range.start..second)
     }
 
     /// Refuses every later write, because what is on the medium is not what memory says.

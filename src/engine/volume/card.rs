@@ -244,7 +244,12 @@ impl Card {
         let header = first_header(&state.table, first)?;
         let candidates = Candidate::gather(&state.table, first, header);
         let has_been_full = state.block_ages().has_been_full();
-        let surroundings = Surroundings::of(&state.table, header.id, &candidates, has_been_full);
+        // afsctl's own sectors can land out of order, and its take ends at the first that did not.
+        let surroundings = if state.was_stored_by_afsctl(first) {
+            Surroundings::default()
+        } else {
+            Surroundings::of(&state.table, header.id, &candidates, has_been_full)
+        };
         drop(state);
         let mut window = Window::new(self.disk.clone());
         let mut resolver = Resolver::new(&mut window, &self.geometry, header, &candidates, depth)

@@ -94,6 +94,10 @@ fn first_sector_last(disk: &Disk, block: Range<u64>) -> [Range<u64>; 2] {
 fn forget(state: &mut VolumeState, leaving: &[Leaving], marks: &HashMap<u16, Mark>) {
     for &block in leaving.iter().flat_map(|it| &it.blocks) {
         state.table.pin(block);
+        // A block whose first sector cannot be read is not given out again.
+        if state.table.slot(block).is_some_and(|slot| slot.mark == Mark::Unreadable) {
+            state.table.pin(block);
+        }
         state.table.mark(block, marks[&block]);
         state.hidden.remove(&block);
     }
