@@ -307,10 +307,15 @@ impl Disk {
             self.forget(range.start..end);
             self.unflushed.store(true, SeqCst);
         }
-        // The first sector goes last: chunks behind an erased one would pass for a lost take.
-        let second = range.end.min(range.start + self.sector() as u64);
-        self.erase(second..range.end)?;
-        self.erase(range.start..second)
+        self.first_sector_last(range).into_iter().try_for_each(|part| self.erase(part))
+    }
+
+    /// The order in which to erase a block: chunks behind an erased start pass for a lost take.
+    pub fn first_sector_last(&self, block: Range<u64>) -> [Range<u64>; 2] {
+        let second =
+            (block.start + self.skip + 1).next_multiple_of(self.sector() as u64) - self.skip;
+        let second = second.min(block.end);
+        [second..block.end, block.start..second]
     }
 
     /// Refuses every later write, because what is on the medium is not what memory says.

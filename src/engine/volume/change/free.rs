@@ -62,7 +62,7 @@ pub fn free(card: &Card, leaving: &[Leaving], wipe: Wipe) -> Result<()> {
     marked.and_then(|()| disk.flush()).inspect_err(|_| disk.give_up())?;
     forget(&mut card.state(), leaving, &marks);
 
-    let mut parts = blocks().flat_map(|&block| first_sector_last(disk, geometry.range_of(block)));
+    let mut parts = blocks().flat_map(|&block| disk.first_sector_last(geometry.range_of(block)));
     let wiped = match wipe {
         Wipe::Headers => {
             leaving.iter().flat_map(|it| it.blocks.iter().skip(1)).try_for_each(write_mark)
@@ -81,13 +81,7 @@ pub fn free(card: &Card, leaving: &[Leaving], wipe: Wipe) -> Result<()> {
 }
 
 pub fn erase_block(disk: &Disk, block: Range<u64>) -> Result<()> {
-    first_sector_last(disk, block).into_iter().try_for_each(|part| disk.erase(part))
-}
-
-/// The order in which to erase a block: chunks behind an erased first sector pass for a lost take.
-fn first_sector_last(disk: &Disk, block: Range<u64>) -> [Range<u64>; 2] {
-    let second = block.end.min(block.start + disk.sector() as u64);
-    [second..block.end, block.start..second]
+    disk.first_sector_last(block).into_iter().try_for_each(|part| disk.erase(part))
 }
 
 /// Takes the objects out of memory, and leaves their blocks pinned until they are wiped.
