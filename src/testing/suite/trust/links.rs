@@ -51,18 +51,26 @@ fn no_range_of_a_deleted_take_is_served_where_only_the_offsets_were_trusted() {
 
 #[test]
 fn a_tolerant_reader_says_which_bytes_lie_past_a_failed_link() {
-    let recorder = card_with_a_long_take(Version::One);
-    let take = &recorder.takes[&7];
-    recorder.rig.card.state().faults.bad_sectors.insert((BLOCK + 512) as u64);
-    let mut reader = recorder.look_up(7).reader(0).unwrap();
-    reader.tolerate_damage(0);
-    let mut bytes = vec![0; 99];
-    reader.read_exact(&mut bytes).unwrap();
-    assert_eq!(reader.doubt(), None);
-    reader.seek(SeekFrom::Start(4 * BLOCK as u64)).unwrap();
-    reader.read_exact(&mut bytes).unwrap();
-    assert_eq!(bytes, take[4 * BLOCK..][..99]);
-    assert!(reader.doubt().unwrap().contains(&(4 * BLOCK as u64)));
+    for is_block_lost in [false, true] {
+        let recorder = card_with_a_long_take(Version::One);
+        let take = &recorder.takes[&7];
+        if is_block_lost {
+            recorder.rig.card.state().contents.write(BLOCK as u64, &vec![0; BLOCK]);
+        } else {
+            // The chunks are found again behind it, and they add up to the next block's offsets.
+            recorder.rig.card.state().faults.bad_sectors.insert((BLOCK + 512) as u64);
+        }
+        let mut reader = recorder.look_up(7).reader(0).unwrap();
+        reader.tolerate_damage(0);
+        let mut bytes = vec![0; 99];
+        reader.read_exact(&mut bytes).unwrap();
+        assert_eq!(reader.doubt(), None);
+        reader.seek(SeekFrom::Start(4 * BLOCK as u64)).unwrap();
+        reader.read_exact(&mut bytes).unwrap();
+        assert_eq!(bytes, take[4 * BLOCK..][..99]);
+        let is_doubted = reader.doubt().is_some_and(|it| it.contains(&(4 * BLOCK as u64)));
+        assert_eq!(is_doubted, is_block_lost);
+    }
 }
 
 #[test]
