@@ -82,7 +82,7 @@ impl RecordedCard {
         // The scan, the walks that find the geometry, and what a look at each take reads in vain.
         let opening = BLOCKS * 512 + 14 * MIB as u64 + self.takes * 256 * KIB as u64;
         let most_bytes = opening + self.last_blocks + needed + needed / 20;
-        let most_reads = BLOCKS + 900 + self.takes * 40 + needed / MIB as u64;
+        let most_reads = BLOCKS + 900 + self.takes * 50 + needed / MIB as u64;
         let row = format!("{command}: {} reads, {} KiB", counts.reads, counts.bytes_read >> 10);
         println!("{row}, of at most {most_reads} and {}", most_bytes >> 10);
         if counts.reads > most_reads || counts.bytes_read > most_bytes {

@@ -50,7 +50,8 @@ impl VerifyMode {
     /// past damage, and past any other doubt unless the object was shown as ambiguous.
     pub fn doubtful_from(&self, shown: &Chain, chain: &Chain, stream: u8) -> Option<u64> {
         self.proof()?;
-        let is_news = chain.ambiguous && !shown.ambiguous;
+        // A take that is damaged too is shown as damaged, which says nothing of its doubts.
+        let is_news = chain.ambiguous && (!shown.ambiguous || shown.is_damaged());
         if is_news && !chain.doubts.iter().any(|doubt| doubt.kind().is_ambiguity()) {
             return Some(0);
         }
