@@ -17,6 +17,7 @@ use crate::engine::blocks::chunker::buffer_len;
 use crate::engine::blocks::disk::{Disk, out_of_memory};
 use crate::engine::blocks::resolve::{Candidate, Chooser, Resolver, Surroundings, first_header};
 use crate::engine::blocks::survey::Depth;
+use crate::engine::blocks::table::Unexplained;
 use crate::engine::blocks::window::Window;
 use crate::engine::blocks::write_behind::WriteBehind;
 use crate::engine::detect::{Basis, Hints, block_outside, find_volume};
@@ -269,8 +270,13 @@ impl Card {
         let is_twin = |block: u16| block != first.block && !state.hidden.contains(&block);
         chain.ambiguous |= state.table.at_index(first.header.id, 0).take(8).any(is_twin);
         // The choice among rivals assumes that none of the take's own blocks is out of sight.
-        chain.ambiguous |= state.table.unexplained().next().is_some()
-            && state.table.has_rivals_under(first.header.id);
+        let id = first.header.id;
+        let may_be_its_own = |(_, why): (u16, Unexplained)| match why {
+            Unexplained::WrongHeader(_, header) => header.id == id,
+            Unexplained::Overwritten | Unexplained::UnderATable(_) => true,
+        };
+        chain.ambiguous |=
+            state.table.unexplained().any(may_be_its_own) && state.table.has_rivals_under(id);
         chain
     }
 
