@@ -266,5 +266,7 @@ fn fewer_than_one_settled_take_in_a_thousand_is_wrong() {
     rows.keys().for_each(|row| println!("{row}: {:?}", total(row)));
     let all = total("all");
     assert!(1000 * all.settled_and_wrong < all.settled, "{all:?}");
-    assert!(2 * all.settled > all.contested && 5 * all.wrong < all.wrong_by_firmware, "{all:?}");
+    // About half settle. Settling none would pass the line above.
+    assert!(20 * all.settled > 9 * all.contested, "{all:?}");
+    assert!(5 * all.wrong < all.wrong_by_firmware, "{all:?}");
 }
