@@ -285,8 +285,7 @@ impl Card {
     pub fn scorer(&self, first: u16, assumed: Option<(u8, PcmFormat)>) -> Option<JoinScorer> {
         let pcm = self.pcm_formats(first, assumed);
         let state = self.state();
-        let entry = state.by_block.get(&first).and_then(|serial| state.index.get(*serial));
-        if entry.is_some_and(|entry| entry.notes.created.is_some()) {
+        if state.was_stored_by_afsctl(first) {
             return None;
         }
         let table = &state.table;
